@@ -1,0 +1,1 @@
+"""The problem and its answers: instances, attention, rules, and the one scorer."""

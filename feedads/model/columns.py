@@ -1,0 +1,75 @@
+"""Checks that turn array-likes into slots and rewards, or name the first bad value."""
+
+from numbers import Real
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from feedads.model.arrays import Floats, Ints
+from feedads.model.errors import InputError, RowError
+from feedads.model.limits import MAX_REWARD, MAX_SLOT
+
+
+def as_slots(values: ArrayLike, name: str = "slot") -> Ints:
+    """Return whole numbers from 1 to MAX_SLOT, or raise RowError for the first that is not."""
+    numbers = _as_numbers(values, name)
+    in_range = not numbers.size or (numbers.min() >= 1 and numbers.max() <= MAX_SLOT)
+    if not in_range or (numbers.dtype.kind == "f" and (numbers % 1).any()):
+        good = (numbers >= 1) & (numbers <= MAX_SLOT) & (numbers == np.floor(numbers))
+        row = int(good.argmin())
+        raise RowError([row], _slot_fault(name, float(numbers[row])))
+    return np.ascontiguousarray(numbers, dtype=np.int64)
+
+
+def as_rewards(values: ArrayLike) -> Floats:
+    """Return numbers from 0 to MAX_REWARD, or raise RowError for the first that is not."""
+    rewards = np.ascontiguousarray(_as_numbers(values, "reward"), dtype=np.float64)
+    if rewards.size and not (rewards.min() >= 0 and rewards.max() <= MAX_REWARD):
+        row = int(((rewards >= 0) & (rewards <= MAX_REWARD)).argmin())
+        raise RowError([row], reward_fault(rewards[row]))
+    return rewards
+
+
+def reward_fault(value: float) -> str:
+    """Say what is wrong with a reward that is out of range."""
+    if np.isnan(value):
+        return "reward is missing. Fill it in, or remove the row if the ad cannot take that slot."
+    if value < 0:
+        return f"reward is {value:g}, but rewards cannot be negative. Use 0, or remove the row."
+    return (
+        f"reward is {value:g}, but rewards must be finite and at most {MAX_REWARD:g}. "
+        "Check how it was computed."
+    )
+
+
+def _slot_fault(name: str, value: float) -> str:
+    if np.isnan(value):
+        return f"{name} is missing. Fill it in, or remove the row."
+    if value < 1:
+        return (
+            f"{name} is {value:.15g}, but {name}s start at 1. "
+            "Add 1 to the column if yours start at 0."
+        )
+    if value > MAX_SLOT:
+        return (
+            f"{name} is {value:.15g}, above the limit of {MAX_SLOT:,}. "
+            "Check that the column holds places in the feed, and not timestamps or ids."
+        )
+    return f"{name} is {value:.15g}, but {name}s are whole numbers. Check the column."
+
+
+def _as_numbers(values: ArrayLike, name: str) -> NDArray[Any]:
+    try:
+        array = np.ma.filled(values.astype(float), np.nan) if np.ma.isMA(values) else values  # type: ignore[union-attr]
+        array = np.asarray(array)
+    except ValueError as error:
+        raise InputError(f"{name} must be a flat list of numbers: {error}") from error
+    if array.ndim != 1:
+        raise InputError(f"{name} must be a flat list of numbers, but has shape {array.shape}.")
+    if array.dtype.kind in "iuf":
+        return array
+    for row, value in enumerate(np.asarray(values, dtype=object)):
+        if value is not None and (isinstance(value, bool) or not isinstance(value, Real)):
+            raise RowError([row], f"{name} is {value!r}, which is not a number. Convert it first.")
+    return array.astype(np.float64)

@@ -1,0 +1,1 @@
+"""What every layer needs from the machine: compiling, caching, safe writes and progress."""
