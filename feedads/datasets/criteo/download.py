@@ -1,0 +1,44 @@
+"""The Criteo download stage."""
+
+from pathlib import Path
+
+from feedads.datasets.chance import random_stream
+from feedads.datasets.criteo.stand_in import stand_in_log
+from feedads.datasets.criteo.table import TABLE
+from feedads.datasets.raw import Dataset, write_raw
+from feedads.datasets.sources.kinds import STAND_IN, WebFile
+from feedads.datasets.stage_file import write_stage_file
+from feedads.model.scalars import whole_number
+
+CRITEO = Dataset(
+    made_by="download_criteo",
+    table=TABLE,
+    home=WebFile(
+        "https://go.criteo.net/criteo-research-kaggle-display-advertising-challenge-dataset.tar.gz"
+    ),
+    rows=45_840_617,
+    md5="df9b1b3766d9ff91d5ca3eb3d23bed27",
+    terms=(
+        "Criteo's terms allow only non-commercial use of this data, and forbid passing it on. "
+        "Stop now if they do not suit you. The full archive is 4.6 GB."
+    ),
+)
+
+
+def download_criteo(
+    source: str, out: Path, *, stand_in_rows: int = 1_000_000, stand_in_seed: int = 0
+) -> None:
+    """Write each row's `label` and `I1` to `I13` to `out`, in the source's order.
+
+    `source` is "stand-in", "download", "kaggle:OWNER/NAME/FILE", an http(s) URL or a path.
+    An archive is streamed and never unpacked, and memory does not grow with the rows.
+    A failed download or a bad row raises InputError, and `out` is not written.
+    """
+    if source != STAND_IN:
+        write_raw(CRITEO, source, out)
+        return
+    seed = whole_number("stand_in_seed", stand_in_seed, 0)
+    rows = whole_number("stand_in_rows", stand_in_rows, 1)
+    log = stand_in_log(random_stream(seed, "download criteo"), rows)
+    parameters = {"download": {"sha256": None, "stand_in_seed": seed}}
+    write_stage_file(log, out, made_by=CRITEO.made_by, source=STAND_IN, parameters=parameters)

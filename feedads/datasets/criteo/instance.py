@@ -1,0 +1,27 @@
+"""The Criteo instance: each block's ads may take that block's slots."""
+
+from pathlib import Path
+
+from feedads.datasets.stage_file import open_stage_file
+from feedads.model.errors import InputError
+from feedads.model.instance import Instance
+
+
+def build_criteo(clusters: Path, blocks: Path, out: Path) -> None:
+    """Write the instance to `out`, from the outputs of `cluster_criteo` and `simulate_criteo`.
+
+    Each block has one ad per cluster: ad `block * clusters + cluster`. It earns the cluster's
+    mean reward in the slot, and keeps its edge when that is 0.
+    """
+    means = open_stage_file(clusters, "cluster_criteo")
+    deal = open_stage_file(blocks, "simulate_criteo")
+    clustered, dealt = means.parameters["cluster"], deal.parameters["simulate"]
+    if clustered["slots"] != dealt["slots"]:
+        raise InputError(
+            f"{clusters} has {clustered['slots']:,} slots, but {blocks} has {dealt['slots']:,}. "
+            "Make both with the same value of slots."
+        )
+    edges = deal.read().join(means.read(), on="slot")
+    ad = edges["block"] * clustered["clusters"] + edges["cluster"]
+    instance = Instance.from_edges(ad, edges["slot"], edges["reward"], dealt["slots"])
+    instance.write_parquet(out, source=means.source, parameters=means.parameters | deal.parameters)

@@ -1,0 +1,67 @@
+"""k-means on a sample drawn from the whole log."""
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+import polars as pl
+
+from feedads.datasets.criteo.table import FEATURES
+from feedads.datasets.stage_file import StageFile
+from feedads.model.arrays import Codes, Floats
+from feedads.model.errors import InputError
+from feedads.runtime.progress import progress
+
+SCALINGS: dict[str, Callable[[Floats], Floats]] = {
+    "none": lambda features: features,
+    "signed-log": lambda features: np.sign(features) * np.log1p(np.abs(features)),
+}
+
+_BATCH_ROWS = 4096
+_STEPS = 200
+
+
+def features_of(rows: pl.DataFrame) -> Floats:
+    """Return a rows x 13 matrix, with blanks as 0."""
+    return rows.select(pl.col(FEATURES).fill_null(0).cast(pl.Float64)).to_numpy(order="c")
+
+
+def fit_clusters(
+    log: StageFile, clusters: int, sample_rows: int, scaling: str, random: np.random.Generator
+) -> Callable[[Floats], Codes]:
+    """Return a function that gives the cluster of each row of unscaled features."""
+    from sklearn.cluster import MiniBatchKMeans
+
+    sample = _sample(log, min(sample_rows, log.rows), random)
+    distinct = sample.fill_null(0).n_unique(FEATURES)
+    if distinct < clusters:
+        raise InputError(
+            f"{log.path}: {clusters:,} clusters need at least {clusters:,} different rows, but the "
+            f"{sample.height:,} rows sampled from {log.rows:,} hold {distinct:,}. "
+            "Use more data, a larger sample_rows or fewer clusters."
+        )
+    # Unlike KMeans, this gives one result on any number of threads. It takes a fixed number of
+    # steps, because its rule for stopping early reads a sum that does depend on the threads.
+    model = MiniBatchKMeans(
+        clusters,
+        batch_size=_BATCH_ROWS,
+        max_iter=math.ceil(_STEPS * min(_BATCH_ROWS / sample.height, 1)),
+        max_no_improvement=None,
+        n_init=1,
+        compute_labels=False,
+        random_state=int(random.integers(2**32)),
+    )
+    scale = SCALINGS[scaling]
+    model.fit(scale(features_of(sample)))
+    return lambda features: model.predict(scale(features))
+
+
+def _sample(log: StageFile, size: int, random: np.random.Generator) -> pl.DataFrame:
+    chosen = np.sort(random.choice(log.rows, size, replace=False))
+    parts = []
+    with progress("Sampling rows for k-means", log.rows) as done:
+        for first, rows in log.batches():
+            start, stop = chosen.searchsorted([first, first + rows.height])
+            parts.append(rows[chosen[start:stop] - first])
+            done(rows.height)
+    return pl.concat(parts)

@@ -1,0 +1,105 @@
+"""The Parquet files that pass between stages, with their provenance in the metadata."""
+
+import json
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import polars as pl
+from polars.io.plugins import register_io_source
+
+from feedads.model.errors import InputError
+from feedads.model.instance_file import ROW_GROUP_SIZE
+from feedads.runtime.atomic import whole_file
+
+FORMAT_VERSION = 1
+_KEY = "feedads.dataset"
+
+
+@dataclass(frozen=True)
+class StageFile:
+    """A stage's output. `parameters` has an entry for that stage and for each one before it."""
+
+    path: Path
+    source: str
+    rows: int
+    parameters: dict[str, dict[str, Any]]
+
+    def read(self) -> pl.DataFrame:
+        return self._scan().collect()
+
+    def batches(self) -> Iterator[tuple[int, pl.DataFrame]]:
+        """Yield one row group at a time, after the index of its first row."""
+        for first in range(0, self.rows, ROW_GROUP_SIZE):
+            yield first, self._scan().slice(first, ROW_GROUP_SIZE).collect()
+
+    def _scan(self) -> pl.LazyFrame:
+        return pl.scan_parquet(self.path, glob=False, hive_partitioning=False)
+
+
+def open_stage_file(path: Path, made_by: str) -> StageFile:
+    """Read the notes of a file, which the function named `made_by` must have written."""
+    fix = f"Run the stage that writes it ({made_by})."
+    try:
+        with Path(path).open("rb") as file:
+            notes = json.loads(pl.read_parquet_metadata(file).get(_KEY, "{}"))
+    except OSError as error:
+        raise InputError(f"{path}: {error.strerror or error}. {fix}") from error
+    except pl.exceptions.PolarsError as error:
+        raise InputError(f"{path}: this is not a whole Parquet file. {fix}") from error
+    if notes.get("made_by") != made_by:
+        writer = notes.get("made_by", "something else")
+        raise InputError(f"{path}: this file was written by {writer}. {fix}")
+    if notes["version"] != FORMAT_VERSION:
+        raise InputError(
+            f"{path}: this file has format version {notes['version']}, and this feedads reads "
+            f"version {FORMAT_VERSION}. {fix}"
+        )
+    if "download" in notes["parameters"]:
+        # The download's row count travels with its checksum to every later file.
+        notes["parameters"]["download"].setdefault("rows", notes["rows"])
+    return StageFile(Path(path), notes["source"], notes["rows"], notes["parameters"])
+
+
+def write_stage_file(
+    frames: Iterable[pl.DataFrame],
+    path: Path,
+    *,
+    made_by: str,
+    source: str,
+    parameters: Mapping[str, Any],
+) -> None:
+    """Write one or more frames as one file, holding only a few of them in memory at a time."""
+    feed = _Feed(frames)
+    notes = {"version": FORMAT_VERSION, "made_by": made_by, "source": source}
+
+    def metadata(_: object) -> dict[str, str]:
+        # polars calls this after the last frame, when the row count is known.
+        ending = {"rows": feed.rows, "parameters": parameters}
+        return {_KEY: json.dumps(notes | ending, sort_keys=True)}
+
+    with whole_file(Path(path)) as partial:
+        table = register_io_source(lambda *_: iter(feed), schema=feed.first.schema)
+        table.sink_parquet(partial, metadata=metadata, row_group_size=ROW_GROUP_SIZE)
+        if feed.error:
+            raise feed.error
+
+
+class _Feed:
+    """Counts the rows handed to polars, and keeps an error that polars would turn into its own."""
+
+    def __init__(self, frames: Iterable[pl.DataFrame]) -> None:
+        self._rest = iter(frames)
+        self.first = next(self._rest)
+        self.rows = self.first.height
+        self.error: Exception | None = None
+
+    def __iter__(self) -> Iterator[pl.DataFrame]:
+        yield self.first
+        try:
+            for frame in self._rest:
+                self.rows += frame.height
+                yield frame
+        except Exception as error:
+            self.error = error

@@ -1,0 +1,1 @@
+"""The YouTube dataset: videos, a browsing session through them, and its instance."""

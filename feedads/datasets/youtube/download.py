@@ -1,0 +1,34 @@
+"""The YouTube download stage."""
+
+from pathlib import Path
+
+from feedads.datasets.chance import random_stream
+from feedads.datasets.raw import Dataset, write_raw
+from feedads.datasets.sources.kaggle import KaggleFile
+from feedads.datasets.sources.kinds import STAND_IN
+from feedads.datasets.stage_file import write_stage_file
+from feedads.datasets.youtube.stand_in import stand_in_videos
+from feedads.datasets.youtube.table import TABLE
+from feedads.model.scalars import whole_number
+
+YOUTUBE = Dataset(
+    made_by="download_youtube",
+    table=TABLE,
+    home=KaggleFile("sidharth178", "youtube-adview-dataset"),
+    rows=14_999,
+)
+
+
+def download_youtube(source: str, out: Path, *, stand_in_seed: int = 0) -> None:
+    """Write each video's `category` and `adview` to `out`, in the source's order.
+
+    `source` is "stand-in", "download", "kaggle:OWNER/NAME/FILE", an http(s) URL or a path.
+    A failed download or a bad row raises InputError, and `out` is not written.
+    """
+    if source != STAND_IN:
+        write_raw(YOUTUBE, source, out)
+        return
+    seed = whole_number("stand_in_seed", stand_in_seed, 0)
+    videos = stand_in_videos(random_stream(seed, "download youtube"))
+    parameters = {"download": {"sha256": None, "stand_in_seed": seed}}
+    write_stage_file([videos], out, made_by=YOUTUBE.made_by, source=STAND_IN, parameters=parameters)

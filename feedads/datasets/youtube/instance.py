@@ -1,0 +1,60 @@
+"""The YouTube instance: every ad may follow every video of a session."""
+
+from pathlib import Path
+
+import numpy as np
+import polars as pl
+
+from feedads.datasets.chance import random_stream
+from feedads.datasets.stage_file import open_stage_file
+from feedads.model.arrays import Floats, Ints
+from feedads.model.errors import InputError
+from feedads.model.instance import Instance, check_edge_count
+from feedads.model.scalars import number, whole_number
+
+
+def build_youtube(
+    raw: Path,
+    session: Path,
+    out: Path,
+    *,
+    seed: int,
+    advertisers: int = 15,
+    alpha_match: float = 0.8,
+    alpha_other: float = 0.01,
+) -> None:
+    """Write the instance of a session to `out`.
+
+    Each advertiser has one ad per category: ad `advertiser * categories + category`, both from 0.
+    A reward is alpha * |N(mean, deviation)|, from the ad views of the video's category. Alpha is
+    `alpha_match` if the ad has that category, and `alpha_other` if not.
+    """
+    advertisers = whole_number("advertisers", advertisers, 1)
+    alphas = {
+        "alpha_match": number("alpha_match", alpha_match, 0),
+        "alpha_other": number("alpha_other", alpha_other, 0),
+    }
+    random = random_stream(seed, "build youtube")
+    videos = open_stage_file(raw, "download_youtube")
+    browsed = open_stage_file(session, "simulate_youtube")
+    if browsed.parameters["download"] != videos.parameters["download"]:
+        raise InputError(f"{session} was not made from {raw}. Run simulate_youtube on it again.")
+    category, mean, deviation = _categories(videos.read())
+    watched = category[browsed.read()["video"].to_numpy()]
+    check_edge_count(advertisers * len(mean) * len(watched))
+    advertised = np.tile(np.arange(len(mean)), advertisers)[:, None]
+    alpha = np.where(advertised == watched, alphas["alpha_match"], alphas["alpha_other"])
+    rewards = alpha * np.abs(random.normal(mean[watched], deviation[watched], alpha.shape))
+    build = {"seed": int(seed), "advertisers": advertisers, **alphas}
+    parameters = browsed.parameters | {"build": build}
+    Instance.from_matrix(rewards).write_parquet(out, source=videos.source, parameters=parameters)
+
+
+def _categories(videos: pl.DataFrame) -> tuple[Ints, Floats, Floats]:
+    """Return each video's category code, and each category's mean and population deviation."""
+    # NumPy's sums do not depend on the number of threads, and those of polars may.
+    category = videos["category"].rank("dense").to_numpy().astype(np.int64) - 1
+    views, sizes = videos["adview"].to_numpy(), np.bincount(category)
+    mean = np.bincount(category, views) / sizes
+    deviation = np.sqrt(np.bincount(category, (views - mean[category]) ** 2) / sizes)
+    return category, mean, deviation
