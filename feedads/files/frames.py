@@ -1,0 +1,91 @@
+"""Reading the needed columns of a polars or pandas frame."""
+
+import sys
+from collections.abc import Sequence
+from numbers import Integral, Real
+from typing import Any
+
+import numpy as np
+import polars as pl
+
+from feedads.files.raw import Cells, RawTable
+from feedads.files.selection import Request
+from feedads.files.wording import cause, quoted, rows_named
+from feedads.model.errors import InputError
+
+_NAME = "the data frame"
+
+
+def is_pandas(source: object) -> bool:
+    # Whoever has a pandas frame has imported pandas, so feedads need not.
+    pandas = sys.modules.get("pandas")
+    return pandas is not None and isinstance(source, pandas.DataFrame)
+
+
+def read_polars(frame: pl.DataFrame | pl.LazyFrame, request: Request) -> RawTable:
+    try:
+        selection = request.select(frame.collect_schema().names(), _NAME)
+        if isinstance(frame, pl.LazyFrame):
+            columns = frame.select(pl.nth(selection.indices)).collect().get_columns()
+        else:
+            columns = [frame.to_series(index) for index in selection.indices]
+    except (OSError, pl.exceptions.PolarsError) as error:
+        raise InputError(f"The lazy frame's query failed: {cause(error)}.") from error
+    part = dict(zip(selection.indices, map(Cells, columns), strict=True))
+    return RawTable(_NAME, "typed", selection, [part], _place)
+
+
+def read_pandas(frame: Any, request: Request) -> RawTable:
+    """The named levels of the index count as columns, as after a `groupby` or `set_index`."""
+    headers = [str(header) for header in frame.columns]
+    levels = [name for name in frame.index.names if name is not None and str(name) not in headers]
+    selection = request.select([*headers, *map(str, levels)], _NAME)
+    part = {}
+    for index in selection.indices:
+        level = index - len(headers)
+        column = frame.iloc[:, index] if level < 0 else frame.index.get_level_values(levels[level])
+        try:
+            part[index] = Cells(_convert(column))
+        except (TypeError, ValueError, OverflowError, pl.exceptions.PolarsError) as error:
+            raise InputError(
+                f"{_NAME}: column {quoted(selection.headers[index])} cannot be read "
+                f"({cause(error)}). Convert it to numbers or text."
+            ) from error
+    return RawTable(_NAME, "typed", selection, [part], _place)
+
+
+def _place(rows: Sequence[int]) -> str:
+    return f"{_NAME}, {rows_named(rows)} (counting from 0)" if len(rows) else _NAME
+
+
+def _convert(column: Any) -> pl.Series:
+    """Convert through NumPy, since polars needs pyarrow for all but the plainest columns."""
+    dtype = column.dtype
+    if isinstance(dtype, np.dtype) and dtype.kind in "iufb":
+        return pl.Series(column.to_numpy())
+    if dtype.name == "category":
+        codes = pl.Series(column.array.codes)
+        return _convert(dtype.categories).gather(codes.set(codes < 0, None))
+    missing = np.asarray(column.isna())
+    if dtype.kind in "iufb" and hasattr(dtype, "numpy_dtype"):
+        plain = dtype.numpy_dtype
+        values = pl.Series(column.to_numpy(dtype=plain, na_value=plain.type(0)))
+        return values.scatter(np.flatnonzero(missing), None) if missing.any() else values
+    objects = np.array(column, dtype=object)
+    objects[missing] = None
+    return _from_objects(objects.tolist())
+
+
+def _from_objects(values: list[Any]) -> pl.Series:
+    kinds = set(map(type, values)) - {type(None)}
+    if kinds <= {str}:
+        return pl.Series(values, dtype=pl.String)
+    if kinds <= {bool, np.bool_}:
+        return pl.Series([None if value is None else bool(value) for value in values])
+    if bool not in kinds and all(issubclass(kind, Real) for kind in kinds):
+        if not all(issubclass(kind, Integral) for kind in kinds):
+            return pl.Series([None if value is None else float(value) for value in values])
+        if all(value is None or -(2**63) <= value < 2**63 for value in values):
+            return pl.Series([None if value is None else int(value) for value in values])
+    # Text loses nothing of a huge integer, a UUID or a Decimal, and numbers are parsed from it.
+    return pl.Series([None if value is None else str(value) for value in values], dtype=pl.String)

@@ -1,0 +1,82 @@
+"""What a user can tell the reader about a table."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Literal
+
+from feedads.files.kinds import COLUMNS
+from feedads.files.wording import listed, quoted
+from feedads.model.errors import InputError
+
+
+@dataclass(frozen=True, kw_only=True)
+class ReadOptions:
+    """How to read a table. Each field is also a command-line option; most files need none.
+
+    columns: our name for a column -> yours. None or "" leaves that column unused.
+    reward: a SQL expression of one row's columns that gives the reward.
+    decimal: the decimal mark, for numbers such as 1,234 that read two ways.
+    delimiter: the character between the cells of a text file, or "tab".
+    encoding: the encoding of a text file that has no byte-order mark.
+    sheet: the name of the workbook's sheet that holds the table.
+
+    >>> options = ReadOptions(columns={"ad": "creative_id"}, reward="bid * pctr")
+    >>> options.columns
+    {'ad': 'creative_id'}
+    """
+
+    columns: Mapping[str, str | None] = field(default_factory=dict, hash=False)
+    reward: str | None = None
+    decimal: Literal[".", ","] | None = None
+    delimiter: str | None = None
+    encoding: str | None = None
+    sheet: str | None = None
+
+    def __post_init__(self) -> None:
+        for name in ("reward", "decimal", "delimiter", "encoding", "sheet"):
+            value = getattr(self, name)
+            if not isinstance(value, str | None):
+                raise InputError(f"{name} (--{name}) is {quoted(value)}, but must be text.")
+        if self.decimal not in (None, ".", ","):
+            raise InputError(f"--decimal is {quoted(self.decimal)}, but must be '.' or ','.")
+        object.__setattr__(self, "columns", _checked_columns(self.columns))
+        object.__setattr__(self, "delimiter", _checked_delimiter(self.delimiter))
+        _check_encoding(self.encoding)
+        if self.reward is not None and self.columns.get("reward"):
+            raise InputError("--reward and --column reward=... both give the reward. Keep one.")
+
+
+def _checked_columns(columns: object) -> dict[str, str | None]:
+    if not isinstance(columns, Mapping):
+        raise InputError(f"columns is {quoted(columns)}, but must be a dict: {{'ad': 'creative'}}.")
+    for ours, theirs in columns.items():
+        if ours not in COLUMNS:
+            raise InputError(
+                f"--column names {quoted(ours)}, but feedads' columns are {listed(COLUMNS)}. "
+                "Put ours first and yours second, as in --column ad=creative_id."
+            )
+        if not isinstance(theirs, str | None):
+            raise InputError(f"--column {ours} is {quoted(theirs)}, but must be a column's name.")
+    return {ours: theirs or None for ours, theirs in columns.items()}
+
+
+def _checked_delimiter(delimiter: str | None) -> str | None:
+    if delimiter is None:
+        return None
+    if delimiter.lower() in ("tab", r"\t"):
+        return "\t"
+    if len(delimiter) != 1 or not delimiter.isascii() or delimiter in '"\r\n\0':
+        raise InputError(
+            f"--delimiter is {quoted(delimiter)}, but must be 'tab' or one character, such as ';'."
+        )
+    return delimiter
+
+
+def _check_encoding(encoding: str | None) -> None:
+    try:
+        "a".encode("utf-8" if encoding is None else encoding)
+    except (LookupError, ValueError) as error:
+        raise InputError(
+            f"--encoding is {quoted(encoding)}, which is not a known encoding. "
+            "Use a name such as utf-8, utf-16, cp1252 or shift_jis."
+        ) from error

@@ -1,0 +1,187 @@
+"""Cutting Parquet into pieces that can be read one at a time, on any machine that sees it."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
+from os import PathLike, fspath
+from pathlib import Path
+from typing import Any
+
+import polars as pl
+
+from feedads.files.content import STANDARD_INPUT, unreadable
+from feedads.files.folder import is_parquet, parquet_files, partition_of
+from feedads.files.selection import key
+from feedads.files.wording import cause, listed, quoted, rows_named, shown
+from feedads.model.errors import InputError
+from feedads.model.instance_file import read_instance_notes
+from feedads.model.scalars import whole_number
+
+
+@dataclass(frozen=True)
+class Slice:
+    """A run of one file's rows. `path` is absolute, and `name` is the path as the user gave it."""
+
+    path: Path
+    name: str
+    offset: int
+    length: int
+    partition: tuple[tuple[str, str | None], ...] = ()
+
+
+@dataclass(frozen=True)
+class Piece:
+    """Some rows of a Parquet file or folder. It is small, and can be pickled.
+
+    The fields after `slices` describe the whole source, so that all its pieces read alike.
+    `mixed` holds the indices of the headers whose type differs between files.
+    """
+
+    slices: tuple[Slice, ...]
+    name: str
+    headers: tuple[str, ...]
+    mixed: frozenset[int] = frozenset()
+    n_slots: int | None = None
+    ads_without_edges: tuple[int | str, ...] = ()
+
+    @property
+    def rows(self) -> int:
+        return sum(part.length for part in self.slices)
+
+
+def parquet_pieces(source: object, rows: int) -> list[Piece] | None:
+    """Cut a Parquet file or folder into pieces of at most `rows` rows, from its metadata alone.
+
+    Returns None for any other source. A source with no rows gives one empty piece.
+    """
+    rows = whole_number("rows", rows, 1)
+    path = path_of(source)
+    whole = None if path is None else whole_piece(path)
+    if whole is None:
+        return None
+    return [replace(whole, slices=slices) for slices in _cut(whole.slices, rows)] or [whole]
+
+
+def piece_place(piece: Piece, rows: Sequence[int]) -> str:
+    """Name rows of a piece by their file and their number in it, counted from 1."""
+    by_file: dict[str, list[int]] = {}
+    for row in rows:
+        for part in piece.slices:
+            if row < part.length:
+                by_file.setdefault(part.name, []).append(part.offset + row + 1)
+                break
+            row -= part.length
+    places = [f"{name}, {rows_named(numbers)}" for name, numbers in by_file.items()]
+    return listed(places) or piece.name
+
+
+def path_of(source: object) -> Path | None:
+    """Return the path that a source names, or None for standard input and all other sources."""
+    if not isinstance(source, str | PathLike) or str(source) == STANDARD_INPUT:
+        return None
+    text = fspath(source)
+    if not isinstance(text, str) or not text or "\0" in text:
+        raise InputError(f"{quoted(text)} is not a path. Name a file or a folder.")
+    if "://" in text:
+        raise InputError(f"{shown(text)}: feedads reads local files only. Download it first.")
+    try:
+        return Path(text).expanduser()
+    except RuntimeError:  # a name such as ~bids.csv
+        return Path(text)
+
+
+def whole_piece(path: Path) -> Piece | None:
+    """Describe all of a Parquet file or folder, or return None if the path is neither."""
+    try:
+        is_folder = path.is_dir()
+        if not is_folder and not is_parquet(path):
+            return None
+    except OSError as error:
+        raise unreadable(shown(path), error) from error
+    if is_folder:
+        files = [_describe(file, partition_of(file, path)) for file in parquet_files(path)]
+        # A file with no rows often has no types either.
+        files = [file for file in files if file[0].length] or files[:1]
+    else:
+        files = [_describe(path, {})]
+    headers, mixed = _unite([schema for _, schema in files])
+    piece = Piece(tuple(part for part, _ in files), shown(path), headers, mixed)
+    return piece if is_folder else _with_instance_notes(piece, path)
+
+
+def _with_instance_notes(piece: Piece, path: Path) -> Piece:
+    try:
+        notes = read_instance_notes(path)
+        if not notes:
+            return piece
+        idle = tuple(notes["ads_without_edges"])
+        return replace(piece, n_slots=notes["n_slots"], ads_without_edges=idle)
+    except InputError:
+        raise
+    except (KeyError, TypeError, ValueError) as error:
+        raise InputError(
+            f"{piece.name}: its instance notes are damaged. Write it again."
+        ) from error
+
+
+def scan(path: Path) -> pl.LazyFrame:
+    return pl.scan_parquet(path, glob=False, hive_partitioning=False)
+
+
+@contextmanager
+def reading_parquet(name: str) -> Iterator[None]:
+    try:
+        yield
+    except (FileNotFoundError, PermissionError, UnicodeError) as error:
+        raise unreadable(name, error) from error
+    except (OSError, pl.exceptions.PolarsError, pl.exceptions.PanicException) as error:
+        raise InputError(
+            f"{name}: this Parquet file is cut short or damaged ({cause(error)}). Copy it again."
+        ) from error
+
+
+def _describe(path: Path, partition: Mapping[str, str | None]) -> tuple[Slice, dict[str, Any]]:
+    with reading_parquet(shown(path)):
+        rows = scan(path.absolute())
+        schema: dict[str, Any] = dict(rows.collect_schema())
+        length = rows.select(pl.len()).collect().item()
+    # Some writers keep the partition's column in the file too, where it has its true type.
+    stored = {key(header) for header in schema}
+    given = tuple((name, value) for name, value in partition.items() if key(name) not in stored)
+    schema |= {name: pl.String for name, _ in given}
+    return Slice(path.absolute(), shown(path), 0, length, given), schema
+
+
+def _unite(schemas: list[dict[str, Any]]) -> tuple[tuple[str, ...], frozenset[int]]:
+    """Return every file's headers, and the indices of those that would give ids of two types."""
+    headers = list(schemas[0])
+    types: dict[str, set[Any]] = {key(header): set() for header in headers}
+    for schema in schemas:
+        for header, dtype in schema.items():
+            if key(header) not in types:
+                headers.append(header)
+            types.setdefault(key(header), set()).add(_id_type(dtype))
+    mixed = (index for index, header in enumerate(headers) if len(types[key(header)]) > 1)
+    return tuple(headers), frozenset(mixed)
+
+
+def _id_type(dtype: Any) -> Any:
+    if dtype == pl.UInt64:
+        return pl.UInt64
+    fits = dtype.is_float() or (dtype.is_integer() and dtype not in (pl.Int128, pl.UInt128))
+    return pl.Int64 if fits else pl.String
+
+
+def _cut(files: Sequence[Slice], rows: int) -> Iterator[tuple[Slice, ...]]:
+    slices, room = [], rows
+    for file in files:
+        offset = 0
+        while offset < file.length:
+            length = min(room, file.length - offset)
+            slices.append(replace(file, offset=offset, length=length))
+            offset, room = offset + length, room - length
+            if not room:
+                yield tuple(slices)
+                slices, room = [], rows
+    if slices:
+        yield tuple(slices)

@@ -1,0 +1,77 @@
+"""Reading each kind of table from any source. Every failure is an InputError."""
+
+import polars as pl
+
+from feedads.files.ids import id_notes
+from feedads.files.kinds import CANDIDATES, ID_COLUMNS, LOG, SERVED, SESSIONS, Kind
+from feedads.files.options import ReadOptions
+from feedads.files.parquet import read_piece
+from feedads.files.parsing import parse_part
+from feedads.files.pieces import Piece
+from feedads.files.raw import Part, RawTable
+from feedads.files.selection import Request
+from feedads.files.sources import Source, read_raw
+from feedads.files.table import Table, naming_rows
+from feedads.files.wording import listed, quoted
+from feedads.model.errors import InputError, RowError
+
+
+def read_candidates(source: Source, options: ReadOptions | None = None) -> Table:
+    """Read ad and reward, and any of session, slot and advertiser."""
+    return _read(source, CANDIDATES, options)
+
+
+def read_served(source: Source, options: ReadOptions | None = None) -> Table:
+    """Read a layout: ad, slot and any session. Our own names serve where the user's are absent."""
+    return _read(source, SERVED, options)
+
+
+def read_log(source: Source, options: ReadOptions | None = None) -> Table:
+    """Read a browsing log: session, position, is_ad and feed_ended."""
+    return _read(source, LOG, options)
+
+
+def read_sessions_column(piece: Piece, options: ReadOptions | None = None) -> pl.Series | None:
+    """Read only a piece's session ids, or return None if it has no such column."""
+    request = Request(SESSIONS, options)
+    raw = read_piece(piece, request)
+    return _parse(raw, request).frame["session"] if raw.selection.columns else None
+
+
+def _read(source: Source, kind: Kind, options: ReadOptions | None) -> Table:
+    request = Request(kind, options)
+    return _parse(read_raw(source, request), request)
+
+
+def _parse(raw: RawTable, request: Request) -> Table:
+    frames, notes, n_rows = [], list(raw.notes), 0
+    if unused := raw.selection.unused():
+        notes.append(f"{raw.name}: columns not used: {listed([quoted(name) for name in unused])}.")
+    for part in raw.parts:
+        with naming_rows(raw.place, n_rows):
+            frames.append(_parse_naming_table(part, raw, request))
+        n_rows += frames[-1].height
+        if raw.origin != "typed":
+            notes += _notes_on_ids(frames[-1], part, raw)
+    if not n_rows and raw.n_slots is None:
+        notes.append(f"{raw.name}: the table has no rows.")
+    frame = pl.concat(frames, rechunk=False)
+    return Table(frame, raw.name, raw.place, notes, raw.n_slots, raw.ads_without_edges)
+
+
+def _parse_naming_table(part: Part, raw: RawTable, request: Request) -> pl.DataFrame:
+    try:
+        return parse_part(part, raw, request)
+    except RowError:
+        raise
+    except InputError as error:
+        raise InputError(f"{raw.name}: {error}") from error
+
+
+def _notes_on_ids(frame: pl.DataFrame, part: Part, raw: RawTable) -> list[str]:
+    return [
+        note
+        for ours, index in raw.selection.columns.items()
+        if ours in ID_COLUMNS
+        for note in id_notes(frame[ours], part[index].values, raw.place)
+    ]

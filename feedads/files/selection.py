@@ -1,0 +1,165 @@
+"""Matching a table's headers to our columns."""
+
+import re
+import shlex
+import unicodedata
+from collections.abc import Sequence
+from dataclasses import dataclass
+from difflib import get_close_matches
+
+from feedads.files.formula import Formula
+from feedads.files.kinds import COLUMNS, Kind
+from feedads.files.options import ReadOptions
+from feedads.files.wording import listed, quoted, shown
+from feedads.model.errors import InputError
+
+_AFFIXES = r"ids?|uuid|key|name|no|nr|num|number|index|idx|pos|position"
+_SYNONYMS = {
+    "ad": ("creative",),
+    "slot": ("position", "pos", "adslot", "adposition", "feedposition"),
+    "position": ("slot", "pos"),
+    "session": ("sess",),
+    "advertiser": ("adv",),
+}
+_WITHOUT = {
+    "session": "read all rows as one feed",
+    "slot": "let every ad take every slot",
+    "advertiser": "allow several ads of one advertiser",
+}
+
+# What pandas calls a row index when it saves one.
+_INDEX = re.compile(r"unnamed:_\d+|index(_level_\d+)?")
+
+
+def key(header: str) -> str:
+    """Return what is left of a header when case and spacing do not count.
+
+    >>> key(" Feed ended ")
+    'feed_ended'
+    """
+    plain = unicodedata.normalize("NFKC", header).casefold()
+    return re.sub(r"[\s_\-\ufeff\u200b]+", "_", plain).strip("_")
+
+
+@dataclass(frozen=True)
+class Selection:
+    """The index in `headers` of each of our columns, and of each input to the reward's formula."""
+
+    headers: Sequence[str]
+    columns: dict[str, int]
+    inputs: dict[str, int]
+
+    @property
+    def indices(self) -> list[int]:
+        return sorted({*self.columns.values(), *self.inputs.values()})
+
+    def unused(self) -> list[str]:
+        """Return the headers left over, but for those of an index or an empty column."""
+        used = self.indices
+        rest = [header for index, header in enumerate(self.headers) if index not in used]
+        return [header for header in rest if key(header) and not _INDEX.fullmatch(key(header))]
+
+
+class Request:
+    """The columns that one kind of table needs, under the user's options."""
+
+    def __init__(self, kind: Kind, options: ReadOptions | None) -> None:
+        if not isinstance(options, ReadOptions | None):
+            raise InputError(f"options is {quoted(options)}, but must be a feedads.ReadOptions.")
+        self.kind = kind
+        self.options = options or ReadOptions()
+        text = self.options.reward if "reward" in kind.required else None
+        self.formula = None if text is None else Formula(text)
+        self._inputs = self.formula.inputs if self.formula else []
+        self._required = [ours for ours in kind.required if ours != "reward" or text is None]
+        for ours in self._required:
+            if not self._names(ours):
+                raise InputError(f"--column {ours}= leaves {ours} out, but this table needs it.")
+
+    def fit(self, cells: Sequence[str]) -> tuple[bool, int]:
+        """Tell whether a row names every column that is needed, and how many of ours it names."""
+        keys = {key(cell) for cell in cells}
+        needed = [any(key(name) in keys for name in self._names(ours)) for ours in self._required]
+        needed += [key(name) in keys for name in self._inputs]
+        return all(needed), sum(needed) + len(keys.intersection(self.kind.optional))
+
+    def select(self, headers: Sequence[str], table: str) -> Selection:
+        """Find our columns among the headers, or say which option would."""
+        columns = {}
+        for ours in sorted((*self._required, *self.kind.optional), key=COLUMNS.index):
+            found = (find_column(name, headers, table) for name in self._names(ours))
+            if (index := next((index for index in found if index is not None), None)) is not None:
+                columns[ours] = index
+        for ours in (*self._required, *self.kind.optional):
+            if ours not in columns and self._names(ours):
+                self._check_absent(ours, headers, table)
+        inputs = {name: _find_input(name, headers, table) for name in self._inputs}
+        return Selection(headers, columns, inputs)
+
+    def _names(self, ours: str) -> list[str]:
+        """Return the headers that may hold one of our columns, best first."""
+        theirs = self.options.columns.get(ours, ours)
+        if theirs is None:
+            return [ours] if self.kind.companion and ours in self.kind.required else []
+        return [theirs, ours] if self.kind.companion else [theirs]
+
+    def _check_absent(self, ours: str, headers: Sequence[str], table: str) -> None:
+        """Pass only if the table may do without this column and plainly does not have it."""
+        theirs = self.options.columns.get(ours)
+        if theirs and not self.kind.companion:
+            raise InputError(
+                f"{table}: {_option(ours, theirs)} names a column that is not there. "
+                f"{_columns_are(headers)}"
+            )
+        taken = {key(name) for name in self.options.columns.values() if name}
+        like = next((h for h in headers if key(h) not in taken and _resembles(h, ours)), None)
+        if ours in self._required:
+            compute = ', or compute it, as in --reward "bid * pctr"' if ours == "reward" else ""
+            raise InputError(
+                f"{table}: there is no {ours} column. {_columns_are(headers)} "
+                f"Name yours with {_option(ours, like or 'NAME')}{compute}."
+            )
+        if like is not None:
+            raise InputError(
+                f"{table}: there is no {ours} column, but {quoted(like)} looks like one. "
+                f"Pass {_option(ours, like)} to use it, or --column {ours}= to {_WITHOUT[ours]}."
+            )
+
+
+def find_column(name: str, headers: Sequence[str], table: str) -> int | None:
+    wanted = key(name)
+    found = [index for index, header in enumerate(headers) if key(header) == wanted]
+    if len(found) > 1:
+        raise InputError(
+            f"{table}: columns {listed([str(index + 1) for index in found])} are each called "
+            f"{quoted(name)}. Rename or remove all but one."
+        )
+    return found[0] if found else None
+
+
+def _find_input(name: str, headers: Sequence[str], table: str) -> int:
+    index = find_column(name, headers, table)
+    if index is None:
+        raise InputError(
+            f"{table}: --reward uses {quoted(name)}, which is not a column. {_columns_are(headers)}"
+        )
+    return index
+
+
+def _resembles(header: str, ours: str) -> bool:
+    """Tell whether a header is our name with an affix, in the plural or mistyped, or a synonym."""
+    word = re.sub(r"[\W_]", "", key(header).rpartition(".")[2] or key(header))
+    stems = {word, re.sub(rf"^id|({_AFFIXES})$", "", word), word.removesuffix("s")}
+    name = ours.replace("_", "")
+    if stems & {name, *_SYNONYMS.get(ours, ())}:
+        return True
+    same_letters = any(sorted(stem) == sorted(name) and stem[0] == name[0] for stem in stems)
+    return same_letters or bool(get_close_matches(name, stems, cutoff=0.85))
+
+
+def _option(ours: str, theirs: str) -> str:
+    return "--column " + shown(shlex.quote(f"{ours}={theirs.strip()}"))
+
+
+def _columns_are(headers: Sequence[str]) -> str:
+    return f"The columns are {listed([quoted(header) for header in headers]) or 'none'}."

@@ -1,0 +1,48 @@
+"""A table that has been read and checked, and the way back from its rows to the user's."""
+
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import AbstractContextManager, contextmanager
+from dataclasses import dataclass, field
+
+import polars as pl
+
+from feedads.files.wording import rows_named
+from feedads.model.arrays import Ints
+from feedads.model.errors import InputError, RowError
+
+Place = Callable[[Sequence[int]], str]
+
+
+@dataclass(frozen=True, eq=False)
+class Table:
+    """Our columns under our names, with the rows in input order.
+
+    `place` names rows of `frame` as the user sees them, such as "bids.csv, rows 3 and 14".
+    `notes` are the reader's decisions, which the user should be told. `n_slots` and
+    `ads_without_edges` come from an instance file.
+    """
+
+    frame: pl.DataFrame
+    name: str
+    place: Place
+    notes: list[str] = field(default_factory=list)
+    n_slots: int | None = None
+    ads_without_edges: Sequence[int | str] = ()
+
+    def naming_rows(self) -> AbstractContextManager[None]:
+        """Turn a RowError raised in the block into an InputError that names the user's rows."""
+        return naming_rows(self.place)
+
+
+@contextmanager
+def naming_rows(place: Place, first_row: int = 0) -> Iterator[None]:
+    try:
+        yield
+    except RowError as error:
+        where = place([first_row + row for row in error.rows])
+        raise InputError(f"{where}: {error.fault}") from None
+
+
+def line_place(name: str, lines: Ints, rows: Sequence[int]) -> str:
+    """Name rows of a file or sheet, given each row's line number."""
+    return f"{name}, {rows_named([lines[row] for row in rows])}" if len(rows) else name

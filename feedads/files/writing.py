@@ -1,0 +1,119 @@
+"""Writing a table in the format that its suffix names, whole or not at all."""
+
+import gzip
+import tempfile
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import ExitStack
+from itertools import chain
+from pathlib import Path
+from typing import BinaryIO
+
+import polars as pl
+
+from feedads.files.escaping import escape
+from feedads.files.kinds import ID_COLUMNS
+from feedads.files.wording import cause, shown
+from feedads.model.errors import InputError
+from feedads.model.instance_file import ROW_GROUP_SIZE
+from feedads.runtime.atomic import whole_file
+
+TABLE_SUFFIXES = (".csv", ".tsv", ".csv.gz", ".tsv.gz", ".parquet", ".json")
+
+# Text is made this many rows at a time, so that it adds little to the frame's own memory.
+_BATCH_ROWS = 100_000
+
+
+def write_table(frames: Iterable[pl.DataFrame], path: Path) -> None:
+    """Write one or more frames of one schema as one table, holding one frame at a time."""
+    suffix = suffix_of(path, TABLE_SUFFIXES)
+    upstream: list[BaseException] = []
+    try:
+        with whole_file(path) as partial, partial.open("wb") as file:
+            checked = _of_one_schema(frames, upstream)
+            if suffix == ".parquet":
+                _write_parquet(checked, file, path.parent)
+            elif suffix == ".json":
+                _write_json(checked, file)
+            else:
+                _write_text(checked, file, suffix)
+    except (OSError, pl.exceptions.ComputeError) as error:
+        if error in upstream:
+            raise
+        raise unwritable(path, cause(error)) from error
+
+
+def suffix_of(path: Path, suffixes: Sequence[str]) -> str:
+    for suffix in suffixes:
+        if path.name.lower().endswith(suffix):
+            return suffix
+    raise InputError(
+        f"{shown(path)}: the name does not say which format to write. "
+        f"End it with {' or '.join(suffixes)}."
+    )
+
+
+def unwritable(path: Path, reason: str) -> InputError:
+    return InputError(f"{shown(path)}: cannot be written ({reason}). Choose another place.")
+
+
+def _of_one_schema(
+    frames: Iterable[pl.DataFrame], upstream: list[BaseException]
+) -> Iterator[pl.DataFrame]:
+    """Yield the frames. An error in making them is noted in `upstream`: it is not the disk's."""
+    schema = None
+    try:
+        for frame in frames:
+            if schema is not None and frame.schema != schema:
+                raise ValueError(f"A frame has {frame.schema}, but the first had {schema}.")
+            schema = frame.schema
+            yield frame
+    except Exception as error:
+        upstream.append(error)
+        raise
+    if schema is None:
+        raise ValueError("write_table needs at least one frame, which may be empty.")
+
+
+def _write_text(frames: Iterator[pl.DataFrame], file: BinaryIO, suffix: str) -> None:
+    separator = "\t" if suffix.startswith(".tsv") else ","
+    with ExitStack() as stack:
+        write = file.write
+        if suffix.endswith(".gz"):
+            # With no name or time in it, the same table always gives the same bytes.
+            packer = gzip.GzipFile("", "wb", compresslevel=6, fileobj=file, mtime=0)
+            write = stack.enter_context(packer).write
+        first = next(frames)
+        write(first.clear().write_csv(separator=separator).encode())
+        for batch in _batches(chain([first], frames)):
+            text = batch.select(pl.col(pl.String, pl.Categorical, pl.Enum).cast(pl.String))
+            batch = batch.with_columns(escape(column) for column in text)
+            write(batch.write_csv(separator=separator, include_header=False).encode())
+
+
+def _write_json(frames: Iterator[pl.DataFrame], file: BinaryIO) -> None:
+    """Write a list of objects. Ids are strings, since many readers round a long integer."""
+    file.write(b"[")
+    lead = b"\n"
+    for batch in _batches(frames):
+        ids = [name for name in ID_COLUMNS if name in batch.columns]
+        lines = batch.cast(dict.fromkeys(ids, pl.String)).write_ndjson().encode()
+        file.write(lead + lines.rstrip(b"\n").replace(b"\n", b",\n"))
+        lead = b",\n"
+    file.write(b"\n]\n")
+
+
+def _batches(frames: Iterable[pl.DataFrame]) -> Iterator[pl.DataFrame]:
+    for frame in frames:
+        yield from frame.iter_slices(_BATCH_ROWS)
+
+
+def _write_parquet(frames: Iterator[pl.DataFrame], file: BinaryIO, folder: Path) -> None:
+    # polars cannot append to Parquet, and would pull a generator from another thread. So the
+    # frames wait on disk, beside the output because the temporary folder may be in memory.
+    with tempfile.TemporaryDirectory(prefix=".feedads-", dir=folder) as spool:
+        parts = []
+        for number, frame in enumerate(frames):
+            parts.append(Path(spool).absolute() / f"{number}.parquet")
+            frame.write_parquet(parts[-1], compression="lz4", statistics=False)
+        rows = pl.scan_parquet(parts, glob=False, hive_partitioning=False)
+        rows.sink_parquet(file, row_group_size=ROW_GROUP_SIZE)
