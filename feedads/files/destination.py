@@ -41,7 +41,8 @@ def check_output(
 
 def _status(path: Path) -> os.stat_result | None:
     try:
-        return path.stat()
+        # Resolved first: new/../bids.csv leads nowhere now, but will once its folders are made.
+        return Path(os.path.realpath(path)).stat()
     except FileNotFoundError:
         return None
     except ValueError as error:

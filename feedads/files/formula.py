@@ -21,6 +21,9 @@ _LONGEST = 2_000
 _TEXT_LITERAL = re.compile(r"'[^']*'")
 _CALL = re.compile(r"""([^\W\d]\w*|["`])\s*\(""")
 _QUOTED_NAME = re.compile(r'"[^"]*"|`[^`]*`')
+_QUOTED_OR_DECIMAL = re.compile(
+    rf"{_TEXT_LITERAL.pattern}|{_QUOTED_NAME.pattern}|(?<![\w.])(\d+\.\d*|\.\d+)(?![\w.])"
+)
 _SUBQUERY = re.compile(r"\bselect\b|\(\s*(with|from|table|values)\b", re.IGNORECASE)
 _HANDLES_MISSING = re.compile(r"\b(coalesce|ifnull)\s*\(|\bis\s+(not\s+)?null\b", re.IGNORECASE)
 _COMPARISON = r"(?:==?|<>|!=|(?:not\s+)?(?:in\s*\(|i?like)|when)"
@@ -35,7 +38,7 @@ class Formula:
         try:
             pl.sql_expr(text)
             # Without brackets, "bid pctr" would be the column bid under the alias pctr.
-            self._expression = pl.sql_expr(f"({text})")
+            self._expression = pl.sql_expr(f"({_with_float_literals(text)})")
             self.inputs = list(dict.fromkeys(self._expression.meta.root_names()))
         except (pl.exceptions.PolarsError, pl.exceptions.PanicException, UnicodeError) as error:
             self._refuse(f'is not a SQL expression ({cause(error)}). Write it like "bid * pctr".')
@@ -48,7 +51,7 @@ class Formula:
         return bool(re.search(pattern, self.text))
 
     def evaluate(self, inputs: Mapping[str, pl.Series], n_rows: int) -> pl.Series:
-        frame = pl.DataFrame(dict(inputs), height=n_rows)
+        frame = pl.DataFrame(dict(inputs)) if inputs else pl.DataFrame(height=n_rows)
         try:
             rewards = frame.with_columns(reward=self._expression)["reward"]
         except (pl.exceptions.PolarsError, pl.exceptions.PanicException) as error:
@@ -75,3 +78,8 @@ class Formula:
 
     def _refuse(self, fault: str) -> NoReturn:
         raise InputError(f"--reward {quoted(self.text)} {fault}") from None
+
+
+def _with_float_literals(text: str) -> str:
+    """SQL takes 1.0 for a decimal, and would round 1.0 / 3 to seven places. 1.0e0 is a float."""
+    return _QUOTED_OR_DECIMAL.sub(lambda found: f"{found[1]}e0" if found[1] else found[0], text)

@@ -47,12 +47,13 @@ def id_notes(ids: pl.Series, written: pl.Series, place: Place) -> list[str]:
         )
     distinct = ids.unique(maintain_order=True)
     looks = distinct.str.normalize("NFKC").str.strip_chars().str.to_lowercase()
+    looks = looks.str.replace(r"^([0-9]+)\.0+$", "$1")
     if looks.n_unique() < len(looks):
         pair = distinct.filter(looks == looks.filter(looks.is_duplicated())[0])[:2]
         rows = [(ids == one).arg_true()[0] for one in pair]
         notes.append(
             f"{place(rows)}: {ids.name} {quoted(pair[0])} and {quoted(pair[1])} count as two ids, "
-            "though they differ only in case, spaces or how a letter is encoded."
+            "though they differ only in case, spaces, a final .0 or how a letter is encoded."
         )
     return notes
 
@@ -71,7 +72,8 @@ def _with_numbers(text: pl.Series, numbers: pl.Series, name: str) -> pl.Series:
 
 def _fault(name: str, value: str | None) -> str:
     if value is None or not value.strip():
-        return f"{name} is missing. Give every row an id."
+        off = ", or leave the column out with --column advertiser=" if name == "advertiser" else ""
+        return f"{name} is missing. Give every row an id{off}."
     return (
         f"{name} is {quoted(value)}, which is what a spreadsheet leaves of an id that it took "
         f"for a number, a date or a formula. {_EXPORT_AGAIN}"

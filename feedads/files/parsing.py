@@ -21,8 +21,7 @@ def parse_part(part: Part, raw: RawTable, request: Request) -> pl.DataFrame:
     """Return the part as a frame, or raise RowError with its own row numbers."""
     numbers = _numbers(part, raw, request)
     if raw.origin != "typed":
-        amounts = [numbers[index] for index in numbers if not _is_place(index, raw)]
-        check_no_total((cells.values for cells in part.values()), amounts)
+        _check_no_total(part, raw, numbers)
     columns = {}
     for ours, index in raw.selection.columns.items():
         if ours in ID_COLUMNS:
@@ -41,6 +40,13 @@ def parse_part(part: Part, raw: RawTable, request: Request) -> pl.DataFrame:
         }
         columns["reward"] = _computed(request.formula, inputs, len(columns["ad"]))
     return pl.DataFrame({ours: columns[ours] for ours in COLUMNS if ours in columns})
+
+
+def _check_no_total(part: Part, raw: RawTable, numbers: Mapping[int, pl.Series]) -> None:
+    columns = raw.selection.columns
+    labels = [part[columns[ours]].values for ours in ("session", "ad") if ours in columns]
+    amounts = [numbers[index] for index in numbers if not _is_place(index, raw)]
+    check_no_total(labels, amounts)
 
 
 def _is_place(index: int, raw: RawTable) -> bool:

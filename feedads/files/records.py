@@ -62,7 +62,7 @@ def _positions(text: bytes, byte: int) -> Ints:
 
 
 def _outside(positions: Ints, quotes: Ints) -> Flags:
-    return np.logical_not(np.searchsorted(quotes, positions) & 1)
+    return ~(np.searchsorted(quotes, positions) & 1).astype(np.bool_)
 
 
 def _is_strictly_quoted(data: NDArray[np.uint8], quotes: Ints, separator: int) -> bool:

@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Iterable
+from collections.abc import Sequence
 
 import polars as pl
 
@@ -19,18 +19,21 @@ _LABEL = re.compile(
 _TOLERANCE = 0.01
 
 
-def check_no_total(columns: Iterable[pl.Series], numbers: Iterable[pl.Series]) -> None:
+def check_no_total(ids: Sequence[pl.Series], numbers: Sequence[pl.Series]) -> None:
     """Refuse a first or last row with a label such as Total, and a gap or the others' sum.
 
     The label alone is not enough, since an ad may be called that.
     """
-    columns, numbers = list(columns), list(numbers)
-    height = len(columns[0])
+    height = len(ids[0])
     for row in (height - 1, 0) if height > 1 else ():
-        cells = [(column[row] or "").strip() for column in columns]
+        cells = [(column[row] or "").strip() for column in ids]
         label = next((cell for cell in cells if _LABEL.fullmatch(cell)), None)
         if label and (not all(cells) or any(_is_sum(column, row) for column in numbers)):
-            raise RowError([row], f"{quoted(label)} marks a row of totals, not data. Remove it.")
+            raise RowError(
+                [row],
+                f"{quoted(label)} looks like a row of totals. Remove it, "
+                "or move it between other rows if that is an id.",
+            )
 
 
 def _is_sum(numbers: pl.Series, row: int) -> bool:

@@ -24,6 +24,7 @@ if TYPE_CHECKING:
 # A sheet is held as a full rectangle, so one stray cell far from the table can exhaust memory.
 MAX_CELLS = 100_000_000
 
+_ZIP_ERRORS = (zipfile.BadZipFile, zlib.error, EOFError, OSError, RuntimeError, ValueError)
 _EXTENT = re.compile(rb'<(?:\w+:)?dimension ref="(?:\w+:)?([A-Z]+)(\d+)"')
 _FILLED_CELL = re.compile(rb'<(?:\w+:)?c [^>]*?\br="([A-Z]+)(\d+)"[^>]*(?<!/)>')
 
@@ -34,13 +35,9 @@ def read_workbook(data: bytes, name: str, request: Request) -> RawTable:
     try:
         _check_size(data, name)
         return _read_sheet(fastexcel.read_excel(data), name, request)
-    except (
-        fastexcel.FastExcelError,
-        zipfile.BadZipFile,
-        zlib.error,
-        EOFError,
-        RuntimeError,
-    ) as error:
+    except InputError:
+        raise
+    except (fastexcel.FastExcelError, *_ZIP_ERRORS) as error:
         raise InputError(
             f"{name}: this is not a whole xlsx workbook ({cause(error)}). "
             "Save it again, or unpack it if it is a zip archive."
