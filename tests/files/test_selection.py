@@ -1,0 +1,90 @@
+import pickle
+
+import polars as pl
+import pytest
+
+from feedads import InputError
+from feedads.files import ReadOptions, read_candidates, read_log, read_served
+
+
+def bids(**columns):
+    return pl.DataFrame({"ad": ["a"], "reward": [1.0], **columns})
+
+
+def test_columns_are_mapped_and_switched_off():
+    options = ReadOptions(columns={"ad": "Creative ID", "advertiser": "", "is_ad": "paid"})
+    table = read_candidates(bids(creative_id=["c"], advertiser=["x"]), options)
+    assert table.frame.to_dicts() == [{"ad": "c", "reward": 1.0}]
+
+
+@pytest.mark.parametrize(
+    ("header", "ours"),
+    [
+        ("session_id", "session"),
+        ("Sessions", "session"),
+        ("sessionId", "session"),
+        ("sesion", "session"),
+        ("advertiser_id", "advertiser"),
+        ("advertizer", "advertiser"),
+        ("slot_id", "slot"),
+        ("solt", "slot"),
+        ("position", "slot"),
+    ],
+)
+def test_a_near_miss_is_refused_until_it_is_mapped_or_switched_off(header, ours):
+    frame = bids(**{header: [1]})
+    with pytest.raises(
+        InputError, match=f"--column {ours}={header} to use it, or --column {ours}= "
+    ):
+        read_candidates(frame)
+    assert ours in read_candidates(frame, ReadOptions(columns={ours: header})).frame.columns
+    assert read_candidates(frame, ReadOptions(columns={ours: None})).frame.width == 2
+
+
+@pytest.mark.parametrize("header", ["session_length", "cost", "lost", "advertiser_budget"])
+def test_an_unrelated_column_is_only_noted(header):
+    assert header in read_candidates(bids(**{header: [1]})).notes[0]
+
+
+def test_a_missing_column_is_refused_with_the_likely_mapping():
+    with pytest.raises(InputError, match="Name yours with --column 'ad=Ad ID'"):
+        read_candidates(bids().rename({"ad": "Ad ID"}))
+    with pytest.raises(InputError, match="--column session=visit names a column that is not"):
+        read_candidates(bids(), ReadOptions(columns={"session": "visit"}))
+    with pytest.raises(InputError, match="this table needs it"):
+        read_log(bids(), ReadOptions(columns={"session": None}))
+
+
+def test_a_header_given_twice_is_refused_only_if_it_is_used(saved):
+    assert read_candidates(saved("ad,reward,x,x\na,1,2,3\n")).frame.rows() == [("a", 1.0)]
+    with pytest.raises(InputError, match="columns 2 and 3 are each called 'reward'"):
+        read_candidates(saved("ad,reward,Reward\na,1,2\n"))
+
+
+@pytest.mark.parametrize("text", ["visit;creative;slot\ns;a;2\n", "session,ad,slot\ns,a,2\n"])
+def test_a_served_table_may_use_their_form_or_ours(saved, text):
+    columns = {"session": "visit", "ad": "creative", "slot": None, "advertiser": "brand"}
+    options = ReadOptions(columns=columns, reward="bid * pctr", delimiter=";")
+    assert read_served(saved(text), options).frame.rows() == [("s", "a", 2)]
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"columns": {"creative_id": "ad"}}, "Put ours first"),
+        ({"columns": ["ad"]}, "must be a dict"),
+        ({"columns": {"reward": "value"}, "reward": "bid"}, "Keep one"),
+        ({"decimal": "comma"}, "--decimal"),
+        ({"delimiter": "::"}, "--delimiter"),
+        ({"encoding": "base64"}, "--encoding"),
+        ({"sheet": 2}, "--sheet"),
+    ],
+)
+def test_a_bad_option_is_refused_by_name(options, message):
+    with pytest.raises(InputError, match=message):
+        ReadOptions(**options)
+
+
+def test_options_survive_pickling():
+    options = ReadOptions(columns={"ad": "creative"}, reward="bid", delimiter="tab")
+    assert pickle.loads(pickle.dumps(options)) == options

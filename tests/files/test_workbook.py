@@ -1,0 +1,91 @@
+import datetime
+import io
+from pathlib import Path
+
+import pytest
+import xlsxwriter
+
+from feedads import InputError
+from feedads.files import ReadOptions, read_candidates, read_log
+
+HEADER = ["ad", "slot", "reward"]
+
+
+def test_numbers_keep_their_digits_and_ids_become_text(workbook):
+    rows = [HEADER, ["007", 1, 1 / 3], [7, "2", 1e-12], ["NA", 3.0, "0,5"], [0.25, 4, 1.234]]
+    assert read_candidates(workbook(bids=rows)).frame.rows() == [
+        ("007", 1, 1 / 3),
+        ("7", 2, 1e-12),
+        ("NA", 3, 0.5),
+        ("0.25", 4, 1.234),
+    ]
+
+
+def test_rows_are_named_as_the_spreadsheet_numbers_them(workbook):
+    rows = [[], [None, "Bids"], [None, *HEADER], [None, "a", 1, 1], [], [None, "b", 2, 1]]
+    table = read_candidates(workbook(bids=rows))
+    assert table.place([0, 1]) == "bids.xlsx, rows 4 and 6"
+    assert "skipped row 5" in table.notes[1]
+
+
+def test_boolean_cells_are_flags(workbook):
+    rows = [["session", "position", "is_ad", "feed_ended"], [12, 1, True, 0], [12, 2, False, 1]]
+    log = read_log(workbook(log=rows)).frame
+    assert log.rows() == [("12", 1, True, False), ("12", 2, False, True)]
+
+
+def test_the_only_sheet_with_the_columns_is_read(workbook):
+    table = read_candidates(workbook(notes=[["Read me"]], empty=[], bids=[HEADER, ["a", 1, 2]]))
+    assert table.place([0]) == "bids.xlsx, sheet 'bids', row 2"
+
+
+def test_a_choice_of_sheets_is_left_to_the_user(workbook):
+    name = workbook(May=[HEADER, ["a", 1, 2]], June=[HEADER, ["b", 1, 3]])
+    with pytest.raises(InputError, match=r"'May' and 'June' .* --sheet"):
+        read_candidates(name)
+    with pytest.raises(InputError, match="--sheet is 'July'"):
+        read_candidates(name, ReadOptions(sheet="July"))
+    assert read_candidates(name, ReadOptions(sheet="june")).frame.rows() == [("b", 1, 3.0)]
+
+
+@pytest.mark.parametrize(
+    ("row", "message"),
+    [
+        ([12345678901234567891, 1, 1], "only 15 digits"),
+        ([datetime.date(2024, 3, 1), 1, 1], "formatted as text"),
+        (["a", 1, datetime.date(2024, 5, 1)], "not a number"),
+        (["a", 1, True], "not a number"),
+        (["a", 1, "1,234"], "--decimal"),
+        (["a", 1], "reward is missing"),
+    ],
+)
+def test_a_damaged_cell_is_refused_with_its_row(workbook, row, message):
+    with pytest.raises(InputError, match=f"bids.xlsx, row 3: .*{message}"):
+        read_candidates(workbook(bids=[HEADER, ["z", 1, 1], row]))
+
+
+def test_an_empty_sheet_is_refused(workbook):
+    with pytest.raises(InputError, match="the sheet is empty"):
+        read_candidates(workbook(bids=[]))
+
+
+def test_a_workbook_whose_index_is_damaged_is_refused(workbook, saved):
+    data = bytearray(Path(workbook(bids=[HEADER])).read_bytes())
+    data[-3] = 0x7F  # the top byte of the index's offset
+    with pytest.raises(InputError, match="not a whole xlsx"):
+        read_candidates(saved(bytes(data)))
+
+
+def test_a_far_cell_is_refused_but_far_formatting_is_not(saved):
+    def book_with_far_cell(value):
+        file = io.BytesIO()
+        with xlsxwriter.Workbook(file) as book:
+            sheet = book.add_worksheet()
+            sheet.write_row(0, 0, HEADER)
+            sheet.write_row(1, 0, ["a", 1, 2])
+            sheet.write("XFD100000", value, book.add_format({"bold": True}))
+        return saved(file.getvalue(), "bids.xlsx")
+
+    assert read_candidates(book_with_far_cell(None)).frame.rows() == [("a", 1, 2.0)]
+    with pytest.raises(InputError, match="reaches to cell XFD100000"):
+        read_candidates(book_with_far_cell("x"))
