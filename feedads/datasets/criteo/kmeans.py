@@ -17,8 +17,10 @@ SCALINGS: dict[str, Callable[[Floats], Floats]] = {
     "signed-log": lambda features: np.sign(features) * np.log1p(np.abs(features)),
 }
 
-_BATCH_ROWS = 4096
-_STEPS = 200
+# Few large steps, since each waits for all its threads, which is slow on a busy machine.
+_BATCH_ROWS = 32_768
+_STEPS = 30
+_SEEDING_ROWS = 12_000
 
 
 def features_of(rows: pl.DataFrame) -> Floats:
@@ -48,6 +50,10 @@ def fit_clusters(
         max_iter=math.ceil(_STEPS * min(_BATCH_ROWS / sample.height, 1)),
         max_no_improvement=None,
         n_init=1,
+        init_size=max(_SEEDING_ROWS, 3 * clusters),
+        # By default the centres of small clusters are moved away. I5's long tail needs them:
+        # without them the squared error is some 200 times as large.
+        reassignment_ratio=0,
         compute_labels=False,
         random_state=int(random.integers(2**32)),
     )

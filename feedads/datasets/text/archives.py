@@ -43,7 +43,7 @@ class Member(NamedTuple):
 
     name: str
     head: bytes
-    stream: io.BufferedReader
+    stream: BinaryIO
 
 
 @contextmanager
@@ -51,13 +51,10 @@ def open_members(path: Path, name: str, doing: str) -> Iterator[Iterator[Member]
     """Yield the plain files in `path`, in turn. Going through them all checks the packing."""
     with progress(f"{doing} {name}", path.stat().st_size) as done, _Watched(path, done) as file:
         stream = io.BufferedReader(file, HEAD_BYTES)
-        head = stream.peek()
-        if not head:
-            raise DamagedFileError(name, "the file is empty")
-        if _SERVER_TEXT.match(head):
-            raise DamagedFileError(name, "this is a web page or a server's error, not the data")
+        is_zip = stream.peek().startswith(b"PK\3\4")
+        members = _zip_members(stream, name) if is_zip else _members(stream, "")
         try:
-            yield _zip_members(stream, name) if head.startswith(b"PK\3\4") else _members(stream, "")
+            yield (_checked(member, name) for member in members)
         except _DAMAGE as error:
             # Decompressors raise OSError with no number. One that has a number is the disk's.
             if isinstance(error, OSError) and error.errno:
@@ -73,8 +70,17 @@ def check_whole(path: Path, name: str) -> None:
             _drain(member.stream)
 
 
+def _checked(member: Member, name: str) -> Member:
+    """Refuse what a server sends in place of a file. An archive may hold such files of its own."""
+    if not member.name and not member.head:
+        raise DamagedFileError(name, "the file is empty")
+    if not member.name and _SERVER_TEXT.match(member.head):
+        raise DamagedFileError(name, "this is a web page or a server's error, not the data")
+    return member
+
+
 def _members(source: Any, name: str) -> Iterator[Member]:
-    stream = io.BufferedReader(source, HEAD_BYTES)
+    stream = io.BufferedReader(_Forward(source), HEAD_BYTES)
     head = stream.peek()
     for magic, decompress in _DECOMPRESSORS.items():
         if head.startswith(magic):
@@ -108,9 +114,22 @@ def _is_hidden(name: str) -> bool:
     return PurePosixPath(name).name.startswith(".")
 
 
-def _drain(stream: io.BufferedReader) -> None:
+def _drain(stream: BinaryIO) -> None:
     while stream.read(HEAD_BYTES):
         pass
+
+
+class _Forward(io.RawIOBase):
+    """A stream that admits it cannot seek. An entry of a streamed tar file fails when asked."""
+
+    def __init__(self, source: io.BufferedIOBase) -> None:
+        self._source = source
+
+    def readable(self) -> bool:
+        return True
+
+    def readinto(self, buffer: Any) -> int:
+        return self._source.readinto(buffer)
 
 
 class _Watched(io.FileIO):

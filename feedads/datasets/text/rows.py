@@ -13,6 +13,7 @@ from feedads.datasets.text.layout import Layout
 from feedads.model.errors import RowError
 
 BLOCK_CHARACTERS = 8 << 20
+_LONGEST_LINE = 8 << 20
 
 # The column that holds each row's line in the file, from 1.
 LINE = "line"
@@ -26,7 +27,7 @@ def read_rows(text: TextIO, separator: str, layout: Layout) -> Iterator[pl.DataF
     header = csv.reader(text, delimiter=separator, skipinitialspace=True)
     list(islice(header, layout.start))
     lines_read = header.line_num
-    while block := text.read(BLOCK_CHARACTERS) + text.readline(BLOCK_CHARACTERS):
+    while block := text.read(BLOCK_CHARACTERS) + text.readline(_LONGEST_LINE):
         block = block if block.endswith("\n") else block + "\n"
         data = block.encode()
         if _is_regular(data, separator, layout.width):

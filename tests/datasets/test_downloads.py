@@ -1,0 +1,175 @@
+"""The real clients, requests and kagglehub, against a loopback server."""
+
+import hashlib
+
+import pytest
+
+from feedads.datasets import download_criteo, download_youtube
+from feedads.datasets.sources import failures
+from feedads.datasets.sources.cache import ATTEMPTS
+from feedads.model.errors import InputError
+from tests.datasets import samples
+from tests.datasets.samples import CRITEO, CRITEO_ROWS, notes_of, rows_of, tar_gz, zipped
+
+ARCHIVE = tar_gz({"test.txt": samples.CRITEO_UNLABELLED, "train.txt": CRITEO})
+
+
+@pytest.fixture(params=["url", "kaggle"])
+def source(request, server):
+    server.content = ARCHIVE
+    return f"{server.url}/dac.tar.gz" if request.param == "url" else "kaggle:ann/ads/dac/train.txt"
+
+
+def test_a_download_records_its_source_checksum_and_rows(source, out):
+    download_criteo(source, out)
+    notes = notes_of(out)
+    assert rows_of(out) == CRITEO_ROWS
+    assert (notes["source"], notes["rows"]) == (source, 8)
+    assert notes["parameters"]["download"]["sha256"] == hashlib.sha256(ARCHIVE).hexdigest()
+
+
+def test_the_cache_holds_only_the_packed_file_and_spares_a_second_request(
+    source, server, downloads, out
+):
+    server.content = zipped({"train.txt": CRITEO})
+    download_criteo(source, out)
+    download_criteo(source, out)
+    assert [path.read_bytes() for path in downloads.iterdir()] == [server.content]
+    assert server.attempts == 1
+
+
+def test_a_download_resumes_for_as_long_as_each_attempt_gets_further(source, server, out):
+    server.faults = ["drop"] * (ATTEMPTS + 1)
+    download_criteo(source, out)
+    assert rows_of(out) == CRITEO_ROWS
+    assert [offset for offset in server.offsets if offset] == [100, 200, 300, 400, 500, 600]
+
+
+def test_a_later_run_resumes_a_failed_download(source, server, out):
+    server.faults = ["drop"] + [500] * (ATTEMPTS - 1)
+    with pytest.raises(InputError, match="again to resume"):
+        download_criteo(source, out)
+    download_criteo(source, out)
+    assert (rows_of(out), server.offsets[-1]) == (CRITEO_ROWS, 100)
+
+
+@pytest.mark.parametrize("faults", [[], ["no-if-range"]])
+def test_a_file_that_changed_on_the_server_is_not_spliced(source, server, out, faults):
+    server.faults = ["drop"] + [500] * (ATTEMPTS - 1) + faults
+    with pytest.raises(InputError):
+        download_criteo(source, out)
+    server.content = CRITEO * 2
+    download_criteo(source, out)
+    assert rows_of(out) == CRITEO_ROWS * 2
+
+
+@pytest.mark.parametrize("faults", [["drop", "no-ranges"], ["no-length"], [500, 503]])
+def test_a_passing_fault_is_overcome(source, server, out, faults):
+    server.faults = list(faults)
+    download_criteo(source, out)
+    assert rows_of(out) == CRITEO_ROWS
+
+
+def test_bytes_that_miss_the_servers_checksum_are_fetched_again(source, server, out):
+    server.content, server.faults = CRITEO, ["garble"]
+    download_criteo(source, out)
+    assert (rows_of(out), server.attempts) == (CRITEO_ROWS, 2)
+
+
+def test_a_silent_server_times_out_and_is_tried_again(source, server, out, monkeypatch, caplog):
+    monkeypatch.setattr(failures, "TIMEOUT_SECONDS", 1.0)
+    server.faults = ["stall"]
+    download_criteo(source, out)
+    assert "stopped answering" in caplog.text
+
+
+def test_pauses_double_and_honour_retry_after(server, pauses, out):
+    server.content, server.faults = ARCHIVE, [500, 500, 429, 500]
+    download_criteo(f"{server.url}/dac.tar.gz", out)
+    assert pauses == [1, 2, 7, 8]
+
+
+@pytest.mark.parametrize(
+    ("fault", "cause", "attempts"),
+    [
+        (403, "403 Forbidden", 1),
+        (404, "404 Not Found", 1),
+        (429, "429 Too Many Requests", ATTEMPTS),
+        (500, "500 Internal Server Error", ATTEMPTS),
+        ("short", "cut short", 1),
+        ("no-length", "cut short", ATTEMPTS),
+        ("page", "web page", 1),
+    ],
+)
+def test_a_failed_download_names_the_cause_and_the_choices_and_leaves_nothing(
+    source, server, downloads, out, fault, cause, attempts
+):
+    server.faults = [fault] * 20
+    with pytest.raises(InputError, match=rf"(?s){cause}.*stand-in.*kaggle:OWNER/NAME/FILE"):
+        download_criteo(source, out)
+    assert server.attempts == attempts
+    assert not out.exists()
+    assert list(downloads.iterdir()) == []
+
+
+def test_a_whole_download_of_the_wrong_table_says_where_it_is_kept(source, server, downloads, out):
+    server.content = samples.CRITEO_UNLABELLED
+    with pytest.raises(InputError, match="test file") as refusal:
+        download_criteo(source, out)
+    assert str(next(downloads.iterdir())) in str(refusal.value)
+
+
+def test_a_urls_password_and_query_are_never_shown_or_stored(server, downloads, out, caplog):
+    url = server.url.replace("//", "//ann:s3cret@") + "/dac.tar.gz?token=s3cret"
+    server.content, server.faults = ARCHIVE, ["drop", 403]
+    with pytest.raises(InputError) as refusal:
+        download_criteo(url, out)
+    download_criteo(url, out)
+    assert notes_of(out)["source"] == f"{server.url}/dac.tar.gz"
+    assert "s3cret" not in f"{refusal.value} {caplog.text} {list(downloads.iterdir())}"
+
+
+def test_urls_that_differ_only_in_their_query_are_cached_apart(server, out):
+    for copies in (1, 2):
+        server.content = CRITEO * copies
+        download_criteo(f"{server.url}/get?id={copies}", out)
+    assert rows_of(out) == CRITEO_ROWS * 2
+
+
+def test_criteos_terms_are_shown_even_if_no_byte_arrives(source, server, out, caplog):
+    server.faults = [404]
+    with pytest.raises(InputError):
+        download_criteo(source, out)
+    assert "non-commercial" in caplog.text
+
+
+def test_criteos_own_archive_is_used_with_a_warning_if_it_has_changed(server, out, caplog):
+    server.content = ARCHIVE
+    download_criteo("download", out)
+    assert notes_of(out)["source"] == "download"
+    assert (
+        f"8 rows, not 45,840,617, and its MD5 is {hashlib.md5(ARCHIVE).hexdigest()}" in caplog.text
+    )
+
+
+def test_youtube_comes_from_kaggle_and_is_found_by_its_columns(server, out):
+    server.content = zipped({"a.csv": samples.YOUTUBE_UNLABELLED, "b.csv": samples.YOUTUBE})
+    download_youtube("download", out)
+    assert rows_of(out) == samples.YOUTUBE_ROWS
+    assert server.kaggle_request == {
+        "ownerSlug": "sidharth178",
+        "datasetSlug": "youtube-adview-dataset",
+        "datasetVersionNumber": 3,
+    }
+
+
+def test_a_kaggle_source_asks_for_its_one_file(server, out):
+    server.content = CRITEO
+    download_criteo("kaggle:ann/ads/dac/train.txt", out)
+    assert server.kaggle_request["fileName"] == "dac/train.txt"
+
+
+def test_a_cache_that_cannot_be_written_names_the_setting(source, downloads, out):
+    downloads.parent.write_text("a file where the folder should be")
+    with pytest.raises(InputError, match="FEEDADS_CACHE"):
+        download_criteo(source, out)
