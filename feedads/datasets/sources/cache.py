@@ -32,7 +32,7 @@ def cached_download(remote: Remote, terms: str | None) -> Path:
         raise InputError(f"Could not download {remote.label}: {error}.\n{CHOICES}") from error
     except OSError as error:
         raise InputError(
-            f"Could not save {remote.label} in {target.parent}: {error.strerror}. "
+            f"Could not save {remote.label} in {target.parent}: {error.strerror or error}. "
             "Set FEEDADS_CACHE to a writable folder with room for it."
         ) from error
     return target
