@@ -47,8 +47,8 @@ class Instance:
         # ones. The public properties hand out read-only views.
         self._edges = edges
         self._ad_ids = ad_ids
-        self._advertiser = advertiser
-        self._advertiser_ids = advertiser_ids
+        self._advertiser = advertiser  # for each ad, the first ad of its advertiser
+        self._advertiser_ids = advertiser_ids  # for each ad
 
     @classmethod
     def from_edges(
@@ -85,7 +85,9 @@ class Instance:
         strays = np.flatnonzero(owner_codes != owner_codes[first_row][codes])
         if len(strays):
             raise two_advertisers([first_row[codes[strays[0]]], strays[0]], ads, owners)
-        return cls(edges, ad_ids, owner_codes[first_row], owner_ids)
+        owner = owner_codes[first_row]
+        _, first_ad = np.unique(owner, return_index=True)
+        return cls(edges, ad_ids, first_ad[owner], owner_ids[owner])
 
     @classmethod
     def from_matrix(cls, rewards: ArrayLike) -> Self:
@@ -157,7 +159,7 @@ class Instance:
         if self._advertiser_ids is None:
             return frame
         owners = id_column("advertiser", self._advertiser_ids)
-        return frame.with_columns(owners.gather(self._advertiser[edges.ad]))
+        return frame.with_columns(owners.gather(edges.ad))
 
     def write_parquet(
         self,
@@ -176,6 +178,16 @@ class Instance:
         }
         write_instance_file(self.to_frame(), Path(path), notes)
 
+    def _codes_of(self, ads: ArrayLike) -> Ints:
+        """Return the codes of the user's ids, which are compared as text."""
+        known = id_column("ad", self._ad_ids).cast(pl.String)
+        given = as_ids(ads, "ad")
+        codes = given.cast(pl.String).cast(pl.Enum(known), strict=False).to_physical()
+        if codes.has_nulls():
+            stranger = given.filter(codes.is_null())[0]
+            raise InputError(f"The instance has no ad {stranger!r}. Use the ids in its ad_ids.")
+        return codes.to_numpy().astype(np.int64)
+
     def _with_ads(self, ad_ids: list[Any]) -> Self:
         """Return this instance with further ads, which have no edges and no advertiser."""
         known = id_column("ad", self._ad_ids)
@@ -185,6 +197,15 @@ class Instance:
 
     def __repr__(self) -> str:
         return f"Instance(n_ads={self.n_ads}, n_slots={self.n_slots}, n_edges={self.n_edges})"
+
+
+def check_instance(instance: object) -> Instance:
+    if not isinstance(instance, Instance):
+        raise InputError(
+            f"instance is a {type(instance).__name__}. Build an Instance with "
+            "feedads.read_instance, Instance.from_edges or Instance.from_matrix."
+        )
+    return instance
 
 
 def feed_length(slots: Ints, n_slots: int | None) -> int:

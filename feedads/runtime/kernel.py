@@ -24,22 +24,13 @@ def kernel(function: F) -> F:
 
     Division by zero gives infinity or NaN, as in NumPy.
     """
-    return _compile(function, inline="never")
-
-
-def inlined_kernel(function: F) -> F:
-    """Like `kernel`, but copied into its callers, so that it can take a kernel as an argument."""
-    return _compile(function, inline="always")
-
-
-def _compile(function: F, inline: str) -> F:
     folder = _kernel_folder()
     digest = _module_digest(function)
     users_folder = numba.config.CACHE_DIR
     # numba reads this setting while it decorates, so the user's own functions are not affected.
     numba.config.CACHE_DIR = str(folder / digest) if folder else users_folder
     try:
-        compiler = numba.njit(nogil=True, cache=bool(folder), error_model="numpy", inline=inline)
+        compiler = numba.njit(nogil=True, cache=bool(folder), error_model="numpy")
         return cast(F, compiler(function))
     finally:
         numba.config.CACHE_DIR = users_folder

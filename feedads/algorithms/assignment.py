@@ -1,0 +1,75 @@
+"""Maximum-weight matching of slots to ads, by shortest augmenting paths.
+
+SciPy's solver cannot be called from a kernel, needs a dense matrix and gives no prices.
+"""
+
+import numpy as np
+
+from feedads.algorithms.placing import NO_AD
+from feedads.model.arrays import Floats, Ints
+from feedads.model.edges import Edges
+from feedads.runtime.kernel import kernel
+
+_FREE = -1
+
+
+@kernel
+def assign(edges: Edges, slots: Ints, scale: Floats, toll: Floats, price: Floats) -> Ints:
+    """Return an ad or NO_AD for each of `slots`, so that the total weight is largest.
+
+    An edge of `slots[k]` weighs `scale[k] * reward - toll[k]`. Pass `price` as zeros, with
+    infinity for an ad to leave out; it comes back as the least dual prices of the ads.
+
+    Slots enter one at a time and free ads keep a price of 0. So a light slot far down the feed
+    is decided among small numbers, and not in the rounding error of the heavy ones.
+    """
+    ad_of, profit = np.full(len(slots), NO_AD), np.zeros(len(slots))
+    holder = np.full(edges.n_ads, _FREE)
+    # One search labels the rows whose ad it could take: with what gain, and for which row.
+    gain, via = np.empty(len(slots)), np.empty(len(slots), np.int64)
+    seen_by, labelled = np.full(len(slots), -1), np.empty(len(slots), np.int64)
+    for new in range(len(slots)):
+        best, last_row, last_ad = 0.0, new, NO_AD
+        row, row_gain, n_labelled, n_done = new, np.inf, 0, 0
+        while True:
+            low, high = edges.start[slots[row] - 1], edges.start[slots[row]]
+            ads, rewards = edges.ad[low:high], edges.reward[low:high]
+            row_scale, row_toll = scale[row], toll[row]
+            base, owed = (0.0, 0.0) if row == new else (row_gain, profit[row])
+            if base - owed > best:
+                best, last_row, last_ad = base - owed, row, NO_AD
+            for k in range(len(ads)):
+                ad = np.uint32(ads[k])
+                value = base + (row_scale * rewards[k] - row_toll - price[ad] - owed)
+                if value <= best:
+                    continue
+                value, other = min(value, row_gain), holder[ad]
+                if other == _FREE:
+                    best, last_row, last_ad = value, row, np.int64(ad)
+                elif seen_by[other] != new:
+                    seen_by[other], labelled[n_labelled] = new, other
+                    gain[other], via[other] = value, row
+                    n_labelled += 1
+                elif value > gain[other]:
+                    gain[other], via[other] = value, row
+            pick, row_gain = -1, best
+            for k in range(n_done, n_labelled):
+                if gain[labelled[k]] > row_gain:
+                    pick, row_gain = k, gain[labelled[k]]
+            if pick < 0:
+                break
+            row = labelled[pick]
+            labelled[pick], labelled[n_done] = labelled[n_done], row
+            n_done += 1
+        for row in labelled[:n_done]:
+            price[ad_of[row]] += gain[row] - best
+            profit[row] -= gain[row] - best
+        profit[new] = best
+        while True:
+            ad_of[last_row], released = last_ad, ad_of[last_row]
+            if last_ad != NO_AD:
+                holder[last_ad] = last_row
+            if last_row == new:
+                break
+            last_row, last_ad = via[last_row], released
+    return ad_of

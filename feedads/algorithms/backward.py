@@ -1,0 +1,136 @@
+"""The paper's Algorithms 1 and 2, which fill the feed from its last slot to its first."""
+
+import numpy as np
+
+from feedads.algorithms.placing import NO_AD, trim
+from feedads.algorithms.repeating import best_without_cap
+from feedads.model.arrays import Codes, Floats
+from feedads.model.edges import Edges
+from feedads.model.problem import Choice, Problem, kernel_inputs
+from feedads.model.terms import Placed, Terms
+from feedads.runtime.kernel import kernel
+
+_RESCALE_BELOW = 1e-60
+
+
+def backward_greedy(problem: Problem) -> Choice:
+    """Algorithm 1: give each slot the ad of largest exact gain, moving it up if it is placed.
+
+    Optimal with `repeat`, and otherwise at least half the optimum. O(edges + slots x placed).
+    """
+    return Choice(*backward_greedy_kernel(*kernel_inputs(problem)))
+
+
+def backward_proxy(problem: Problem) -> Choice:
+    """Algorithm 2: as Algorithm 1, but by a lower bound on the gain.
+
+    At least half the optimum. O(edges + slots x placed).
+    """
+    return Choice(*backward_proxy_kernel(*kernel_inputs(problem)))
+
+
+@kernel
+def backward_greedy_kernel(edges: Edges, terms: Terms) -> Placed:
+    ads, slots = best_without_cap(edges, terms) if terms.repeat else _sweep(edges, terms, True)
+    return trim(edges, terms, ads, slots)
+
+
+@kernel
+def backward_proxy_kernel(edges: Edges, terms: Terms) -> Placed:
+    ads, slots = _sweep(edges, terms, False)
+    return trim(edges, terms, ads, slots)
+
+
+@kernel
+def _sweep(edges: Edges, terms: Terms, exact: bool) -> Placed:
+    """Run either algorithm. All values are relative to the reach of the current slot j.
+
+    `future` is the paper's f_j(M). `cost[i] * scale` is what moving ad i up to j is charged: tau_i
+    times the chance of staying on from j to its slot. The exact rule counts the ads on the way
+    in that chance, and the proxy does not. Decay is applied to `scale` alone.
+    """
+    stay_ad, quit_ad = terms.stay_ad, 1.0 - terms.stay_ad
+    most = min(edges.n_ads, len(edges.start))
+    cost, slot_of = np.zeros(edges.n_ads), np.zeros(edges.n_ads, np.int64)
+    order = np.empty(most, np.uint32)  # the placed ads, deepest first
+    power = np.ones(most + 1)
+    for k in range(most):
+        power[k + 1] = power[k] * stay_ad
+    size, future, scale = 0, 0.0, 1.0
+    for j in range(len(edges.start) - 1, 0, -1):
+        low, high = edges.start[j - 1], edges.start[j]
+        best = _best_edge(edges.ad[low:high], edges.reward[low:high], cost, scale, quit_ad * future)
+        if best != NO_AD:
+            ad, reward = edges.ad[low + best], edges.reward[low + best]
+            if slot_of[ad]:
+                position = _position(order[:size], ad)
+                above, moved = order[position:size], cost[ad]
+                if exact:
+                    # The ads below are reached more often, which `scale` takes up for them.
+                    future -= moved * scale / stay_ad
+                    _shift_exact(above, cost, quit_ad * moved, stay_ad)
+                    scale /= stay_ad
+                else:
+                    future -= moved * scale * power[len(above) - 1]
+                    _shift_proxy(above, cost, quit_ad * moved, power)
+                size -= 1
+            future = max(future, 0.0)
+            cost[ad] = (reward - quit_ad * future) / scale
+            future = reward + stay_ad * future
+            if exact:
+                scale *= stay_ad
+            slot_of[ad], order[size] = j, ad
+            size += 1
+        future *= terms.stay[j - 1]
+        scale *= terms.stay[j - 1]
+        if scale < _RESCALE_BELOW:
+            for k in range(size):
+                cost[order[k]] *= scale
+            scale = 1.0
+    ads, slots = np.empty(size, np.int64), np.empty(size, np.int64)
+    for k in range(size):
+        ads[k] = order[size - 1 - k]
+        slots[k] = slot_of[ads[k]]
+    return ads, slots
+
+
+@kernel
+def _best_edge(ads: Codes, rewards: Floats, cost: Floats, scale: float, bar: float) -> int:
+    """Return the index of the largest reward less cost, or NO_AD if none is above `bar`."""
+    best = NO_AD
+    for k in range(len(ads)):
+        charge = cost[np.uint32(ads[k])]
+        value = rewards[k] - charge * scale
+        # Of two equal rewards the cheaper wins, even where rounding hides both costs.
+        if value >= bar and (
+            value > bar
+            or (best != NO_AD and rewards[k] == rewards[best] and charge < cost[ads[best]])
+        ):
+            best, bar = k, value
+    return best
+
+
+@kernel
+def _position(order: Codes, ad: int) -> int:
+    position = len(order) - 1
+    while order[position] != ad:
+        position -= 1
+    return position
+
+
+@kernel
+def _shift_exact(order: Codes, cost: Floats, relief: float, stay_ad: float) -> None:
+    """Take out `order[0]`. The ads above it now hold back less, so each is worth more."""
+    for k in range(len(order) - 1):
+        ad = order[k + 1]
+        order[k] = ad
+        cost[ad] = cost[ad] * stay_ad + relief
+
+
+@kernel
+def _shift_proxy(order: Codes, cost: Floats, relief: float, power: Floats) -> None:
+    """As `_shift_exact`, but the relief fades with each ad between the two."""
+    for k in range(len(order) - 1):
+        ad = order[k + 1]
+        order[k] = ad
+        cost[ad] += relief * power[k]

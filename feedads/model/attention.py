@@ -1,0 +1,75 @@
+"""How likely a reader is to leave."""
+
+from dataclasses import dataclass
+from numbers import Real
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from feedads.model.arrays import Floats, read_only
+from feedads.model.errors import InputError
+from feedads.model.scalars import number
+
+PAPER_Q = 0.1
+
+
+@dataclass(frozen=True, eq=False)
+class Attention:
+    """The chance of leaving after each item (`q`) and after an ad (`q_ad`).
+
+    `q` is one number or one per slot. With `open_ended`, its last entry also serves every deeper
+    slot, as fitted rates need.
+    """
+
+    q: float | Floats
+    q_ad: float
+    open_ended: bool = False
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "q", _checked_q(self.q))
+        object.__setattr__(self, "q_ad", number("q_ad", self.q_ad, 0, 1))
+
+    def per_slot(self, n_slots: int) -> Floats:
+        """Return the chance of leaving after each of the items 1..n_slots."""
+        if isinstance(self.q, float):
+            return np.full(n_slots, self.q)
+        missing = n_slots - len(self.q)
+        if missing <= 0:
+            return self.q[:n_slots]
+        if not self.open_ended:
+            raise InputError(
+                f"q has {len(self.q)} rates, but the feed has {n_slots} slots. "
+                "Give one rate per slot, or a single number."
+            )
+        return np.concatenate([self.q, np.full(missing, self.q[-1])])
+
+
+def as_attention(q: ArrayLike | Attention, q_ad: float | None) -> Attention:
+    """Combine the `q` and `q_ad` arguments of a public function. A given `q_ad` wins."""
+    if isinstance(q, Attention):
+        return q if q_ad is None else Attention(q.q, q_ad, q.open_ended)
+    rates = _checked_q(q)
+    if q_ad is not None:
+        return Attention(rates, q_ad)
+    if not isinstance(rates, float):
+        raise InputError(
+            "q has one rate per slot, so the chance of leaving after an ad is unknown. "
+            "Give q_ad (--q-ad)."
+        )
+    return Attention(rates, rates)
+
+
+def _checked_q(q: ArrayLike) -> float | Floats:
+    if isinstance(q, Real | str) or q is None:
+        return number("q", q, 0, 1)
+    try:
+        rates = np.array(q, dtype=np.float64)
+    except (TypeError, ValueError) as error:
+        raise InputError(f"q must be a number, or one number per slot: {error}") from error
+    if rates.ndim == 0:
+        return number("q", float(rates), 0, 1)
+    if rates.ndim > 1 or not len(rates):
+        raise InputError(f"q must be a number, or one per slot, but has shape {rates.shape}.")
+    worst = int(((rates >= 0) & (rates < 1)).argmin())
+    number(f"q for slot {worst + 1}", float(rates[worst]), 0, 1)
+    return read_only(rates)

@@ -1,0 +1,50 @@
+"""What an algorithm is given, and what it gives back."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+from numpy.typing import ArrayLike
+
+from feedads.model.attention import Attention
+from feedads.model.edges import Edges
+from feedads.model.instance import Instance
+from feedads.model.rules import Rules
+from feedads.model.terms import Terms, terms_of
+
+
+@dataclass(frozen=True)
+class Problem:
+    """One feed to fill.
+
+    `instance` holds only edges that `rules.first_slot`, `rules.floor` and the advertiser rule
+    allow, so an algorithm has to mind `max_ads`, `min_gap` and `repeat` alone. Under the
+    advertiser rule, an advertiser's first ad stands for them all, with their best reward per slot.
+    """
+
+    instance: Instance
+    attention: Attention
+    rules: Rules
+
+
+@dataclass(frozen=True, eq=False)
+class Choice:
+    """An algorithm's answer, which the scorer then checks and values."""
+
+    ads: ArrayLike
+    """Ad codes: indices into `problem.instance.ad_ids`."""
+    slots: ArrayLike
+    """Each ad's slot, from 1, in any order."""
+    upper_bound: float | None = None
+    """A proven bound on the best expected reward."""
+    stopped_early: bool = False
+    """Whether a limit ended the search."""
+    gap: float | None = None
+    """1 - reward / upper_bound. Needed only where both may round to 0."""
+
+
+Algorithm = Callable[..., Choice]
+
+
+def kernel_inputs(problem: Problem) -> tuple[Edges, Terms]:
+    instance = problem.instance
+    return instance._edges, terms_of(problem.attention, problem.rules, instance.n_slots)
