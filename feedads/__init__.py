@@ -1,6 +1,67 @@
-"""Decide which ads go where in a content feed that the reader may leave at any time."""
+"""Decide which ads go where in a content feed that the reader may leave at any time.
 
-from feedads.model.errors import InputError
-from feedads.model.instance import Instance
+>>> import feedads
+>>> instance = feedads.Instance.from_edges(["tea", "car"], [1, 2], [1.0, 40.0])
+>>> feedads.allocate(instance, q=0.5).ads.tolist()
+['car']
+"""
 
-__all__ = ["InputError", "Instance"]
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from feedads.attention.fit import fit_attention as fit_attention
+    from feedads.attention.fitted import FittedAttention as FittedAttention
+    from feedads.attention.fitted import read_attention as read_attention
+    from feedads.attention.readers import Readers as Readers
+    from feedads.attention.readers import simulate_readers as simulate_readers
+    from feedads.comparison.policies import compare as compare
+    from feedads.comparison.result import Comparison as Comparison
+    from feedads.files import ReadOptions as ReadOptions
+    from feedads.files import read_instance as read_instance
+    from feedads.model.allocation import Allocation as Allocation
+    from feedads.model.attention import Attention as Attention
+    from feedads.model.errors import InputError as InputError
+    from feedads.model.instance import Instance as Instance
+    from feedads.model.problem import Choice as Choice
+    from feedads.model.problem import Problem as Problem
+    from feedads.model.rules import Rules as Rules
+    from feedads.solve.sessions.allocate import allocate_sessions as allocate_sessions
+    from feedads.solve.single import allocate as allocate
+    from feedads.solve.single import expected_reward as expected_reward
+
+# Names load on first use, so that `feedads --help` does not wait for NumPy, numba and polars.
+_HOMES = {
+    "Allocation": "model.allocation",
+    "Attention": "model.attention",
+    "Choice": "model.problem",
+    "Comparison": "comparison.result",
+    "FittedAttention": "attention.fitted",
+    "InputError": "model.errors",
+    "Instance": "model.instance",
+    "Problem": "model.problem",
+    "ReadOptions": "files",
+    "Readers": "attention.readers",
+    "Rules": "model.rules",
+    "allocate": "solve.single",
+    "allocate_sessions": "solve.sessions.allocate",
+    "compare": "comparison.policies",
+    "expected_reward": "solve.single",
+    "fit_attention": "attention.fit",
+    "read_attention": "attention.fitted",
+    "read_instance": "files",
+    "simulate_readers": "attention.readers",
+}
+__all__ = list(_HOMES)
+
+if not TYPE_CHECKING:
+
+    def __getattr__(name: str) -> Any:
+        if name not in _HOMES:
+            raise AttributeError(f"module 'feedads' has no attribute {name!r}")
+        value = globals()[name] = getattr(import_module(f"feedads.{_HOMES[name]}"), name)
+        return value
+
+
+def __dir__() -> list[str]:
+    return __all__

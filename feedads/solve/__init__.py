@@ -1,0 +1,1 @@
+"""Running algorithms for users: validate, run, check, score."""

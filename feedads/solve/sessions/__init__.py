@@ -1,0 +1,1 @@
+"""Many feeds at once: in memory, past memory, and on many machines."""

@@ -1,0 +1,78 @@
+"""Runs an algorithm's kernel on many sessions, without the GIL or any Python in between."""
+
+from collections.abc import Callable
+from functools import cache
+from typing import Any, NamedTuple
+
+import numba
+import numpy as np
+
+from feedads.algorithms.registry import Kernel
+from feedads.model.arrays import Floats, Ints
+from feedads.model.edges import Edges
+from feedads.model.scorer import find_breaches, score
+from feedads.model.terms import Terms
+from feedads.runtime.kernel import kernel
+from feedads.solve.restriction import real_ads, restrict
+from feedads.solve.sessions.batch import Rows
+from feedads.solve.sessions.feed import feed_of
+
+
+class Results(NamedTuple):
+    """The first three have an entry per session, and the others one per placement."""
+
+    n_placed: Ints
+    reward: Floats
+    items_read: Floats
+    row: Ints  # a row that names the ad
+    slot: Ints
+    ad_reward: Floats
+    reach: Floats
+
+
+def run_kernel(choose: Kernel, rows: Rows, terms: Terms, room: int) -> Results | None:
+    """Allocate the sessions, which hold `room` edges. Returns None if one is not in order."""
+    sessions = len(rows.begin)
+    per_session = np.empty(sessions, np.int64), np.empty(sessions), np.empty(sessions)
+    per_ad = np.empty(room, np.int64), np.empty(room, np.int64), np.empty(room), np.empty(room)
+    results = Results(*per_session, *per_ad)
+    size = _loop_for(rows, terms, results)(choose, rows, terms, results)
+    return None if size < 0 else Results(*per_session, *(array[:size].copy() for array in per_ad))
+
+
+def _loop_for(*arguments: Any) -> Callable[..., int]:
+    if numba.config.DISABLE_JIT:
+        return _loop
+    return _compiled_loop(*map(numba.typeof, arguments))
+
+
+@cache
+def _compiled_loop(rows: Any, terms: Any, results: Any) -> Callable[..., int]:
+    """Compile the loop once for all algorithms, by passing them as function pointers."""
+    ints = numba.int64[::1]
+    edges = numba.typeof(Edges(np.empty(0, np.int64), np.empty(0, np.int32), np.empty(0), 0))
+    algorithm = numba.types.FunctionType(numba.types.UniTuple(ints, 2)(edges, terms))
+    loop: Callable[..., int] = _loop.compile((algorithm, rows, terms, results))  # type: ignore[attr-defined]
+    return loop
+
+
+@kernel
+def _loop(choose: Kernel, rows: Rows, terms: Terms, out: Results) -> int:
+    size = 0
+    for session in range(len(rows.begin)):
+        edges, advertiser, first_row, consistent = feed_of(rows, session)
+        if not consistent:
+            return -1
+        ads, slots = choose(restrict(edges, advertiser, terms), terms)
+        ads = real_ads(edges, advertiser, ads, slots)
+        for flags in find_breaches(edges, advertiser, terms, ads, slots):
+            if flags:
+                return -1
+        scored = score(edges, terms, ads, slots)
+        out.n_placed[session], out.reward[session] = len(ads), scored.reward
+        out.items_read[session] = scored.items_read
+        for k in range(len(ads)):
+            out.row[size], out.slot[size] = first_row[ads[k]], slots[k]
+            out.ad_reward[size], out.reach[size] = scored.rewards[k], scored.reach[k]
+            size += 1
+    return size

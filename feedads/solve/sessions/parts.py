@@ -1,0 +1,213 @@
+"""Splits candidates that may not fit in memory into parts that hold whole sessions.
+
+A session's rows may lie anywhere, so the input is dealt out first: each piece of it is checked,
+sorted by part and written to a scratch folder. Parts are ranges of session ids, so their results
+come out in order. Every step is a task that can safely run again, here or on a Dask worker.
+"""
+
+import logging
+import tempfile
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+from os import PathLike
+from pathlib import Path
+from typing import TypeVar
+
+import numpy as np
+import polars as pl
+
+from feedads.files import (
+    Piece,
+    ReadOptions,
+    Source,
+    Table,
+    parquet_pieces,
+    piece_place,
+    read_candidates,
+    read_served,
+    read_sessions_column,
+)
+from feedads.files.table import Place
+from feedads.model.arrays import Ints
+from feedads.model.errors import InputError
+from feedads.model.ids import order_key
+from feedads.runtime.atomic import whole_file
+from feedads.runtime.progress import progress
+from feedads.solve.workers import Mapper, workers
+from feedads.solve.sessions.run import Advance
+
+T = TypeVar("T")
+Job = Callable[[Table, Table | None, Advance], T]
+Reader = Callable[[Source, ReadOptions | None], Table]
+
+ROWS_IN_MEMORY = 12_000_000
+ROWS_PER_PART = 2_000_000
+_LEAST_PARTS_ON_A_CLUSTER = 32
+_SAMPLES_PER_PART = 64
+_ROW_GROUP = 16_384  # small, as each part reads only a slice of each scratch file
+
+
+@dataclass(frozen=True)
+class Inputs:
+    candidates: Source
+    served: Source | None = None
+    read_options: ReadOptions | None = None
+    scheduler: str | None = None
+    scratch: str | PathLike[str] | None = None
+
+
+@dataclass(frozen=True)
+class _Spill:
+    """A piece of the input in the scratch folder. Part p has the rows `cuts[p]:cuts[p + 1]`."""
+
+    path: Path
+    cuts: Ints
+    head: Table  # with no rows
+
+
+def map_parts(job: Job[T], inputs: Inputs, description: str) -> Iterator[T]:
+    """Yield `job(candidates, served, advance)` for each part, in the order of their sessions."""
+    pieces = parquet_pieces(inputs.candidates, ROWS_PER_PART)
+    if pieces is None and inputs.scheduler:
+        raise InputError(
+            "With a scheduler, workers read the candidates themselves, so they must be a Parquet "
+            "file or folder. Convert them, or leave out the scheduler."
+        )
+    if pieces and (inputs.scheduler or sum(piece.rows for piece in pieces) > ROWS_IN_MEMORY):
+        yield from _map_spilled(job, inputs, pieces, description)
+        return
+    candidates = announced(read_candidates(inputs.candidates, inputs.read_options))
+    served = inputs.served
+    layout = None if served is None else announced(read_served(served, inputs.read_options))
+    with progress(description, 1.0) as advance:
+        result = job(candidates, layout, advance)
+    yield result
+
+
+def announced(table: Table) -> Table:
+    """Tell the user what the reader decided."""
+    for note in table.notes:
+        logging.getLogger("feedads").warning("%s", note)
+    return table
+
+
+def _map_spilled(job: Job[T], inputs: Inputs, pieces: list[Piece], description: str) -> Iterator[T]:
+    options, rows = inputs.read_options, sum(piece.rows for piece in pieces)
+    n_parts = max(rows // ROWS_PER_PART + 1, _LEAST_PARTS_ON_A_CLUSTER if inputs.scheduler else 1)
+    with _scratch_folder(inputs.scratch) as name, workers(inputs.scheduler) as run:
+        folder = Path(name).resolve()
+        limits = _part_limits(run, pieces, options, n_parts)
+        spill = partial(_spill_piece, read_candidates, options, limits, folder, "candidates")
+        candidates = list(run(spill, list(enumerate(pieces)), "Reading candidates"))
+        announced(candidates[0].head)
+        served = _spill_served(run, inputs, limits, folder)
+        tasks = [
+            (_slices(candidates, part), _slices(served, part)) for part in range(len(limits) + 1)
+        ]
+        yield from run(partial(_run_part, job), tasks, description)
+
+
+def _scratch_folder(parent: str | PathLike[str] | None) -> tempfile.TemporaryDirectory[str]:
+    try:
+        return tempfile.TemporaryDirectory(
+            prefix="feedads-", dir=parent, ignore_cleanup_errors=True
+        )
+    except OSError as error:
+        raise InputError(
+            f"{parent}: no scratch folder can be made here ({error.strerror}). "
+            "Give scratch (--scratch) a folder that exists and has room for a copy of the input."
+        ) from error
+
+
+def _part_limits(
+    run: Mapper, pieces: list[Piece], options: ReadOptions | None, n_parts: int
+) -> pl.Series:
+    """Return the first session key of each part but the first, from a sample of the rows."""
+    step = max(1, sum(piece.rows for piece in pieces) // (n_parts * _SAMPLES_PER_PART))
+    samples = run(partial(_sample_keys, options, step), pieces, "Finding sessions")
+    keys = pl.concat(list(samples)).sort()
+    if keys.is_empty():
+        return keys
+    limits = keys.gather(np.arange(1, n_parts) * len(keys) // n_parts).unique().sort()
+    return limits.filter(limits > keys[0])
+
+
+def _sample_keys(options: ReadOptions | None, step: int, piece: Piece) -> pl.Series:
+    sessions = read_sessions_column(piece, options)
+    if sessions is None:
+        return pl.Series("key", [], pl.String)
+    return order_key(sessions.gather_every(step)).alias("key")
+
+
+def _spill_served(run: Mapper, inputs: Inputs, limits: pl.Series, folder: Path) -> list[_Spill]:
+    if inputs.served is None:
+        return []
+    if pieces := parquet_pieces(inputs.served, ROWS_PER_PART):
+        spill = partial(_spill_piece, read_served, inputs.read_options, limits, folder, "served")
+        spills = list(run(spill, list(enumerate(pieces)), "Reading the served layout"))
+    else:
+        table = read_served(inputs.served, inputs.read_options)
+        spills = [_spill(table, limits, folder / "served.parquet")]
+    announced(spills[0].head)
+    return spills
+
+
+def _spill_piece(
+    read: Reader,
+    options: ReadOptions | None,
+    limits: pl.Series,
+    folder: Path,
+    kind: str,
+    numbered: tuple[int, Piece],
+) -> _Spill:
+    number, piece = numbered
+    if not folder.is_dir():
+        raise InputError(
+            f"A worker cannot see the scratch folder {folder}. "
+            "Give scratch (--scratch) a folder that all machines share."
+        )
+    table = replace(read(piece, options), place=partial(piece_place, piece))
+    return _spill(table, limits, folder / f"{kind}-{number}.parquet")
+
+
+def _spill(table: Table, limits: pl.Series, path: Path) -> _Spill:
+    frame = table.frame.with_row_index("_row")
+    part = np.zeros(frame.height, np.int64)
+    if "session" in frame and frame.height:
+        runs = frame["session"].rle().struct.unnest()
+        parts = limits.search_sorted(order_key(runs["value"]), side="right")
+        part = np.repeat(parts.to_numpy(), runs["len"].to_numpy())
+    with whole_file(path) as partial_path, partial_path.open("wb") as file:
+        ordered = frame[np.argsort(part, kind="stable")]
+        ordered.write_parquet(file, compression="lz4", row_group_size=_ROW_GROUP, statistics=False)
+    cuts = np.append(0, np.cumsum(np.bincount(part, minlength=len(limits) + 1)))
+    return _Spill(path, cuts, replace(table, frame=table.frame.clear()))
+
+
+def _slices(spills: list[_Spill], part: int) -> list[_Spill]:
+    """Return the spills that hold rows of the part, or else one that gives its columns."""
+    sliced = [replace(spill, cuts=spill.cuts[part : part + 2]) for spill in spills]
+    return [spill for spill in sliced if spill.cuts[1] > spill.cuts[0]] or sliced[:1]
+
+
+def _run_part(job: Job[T], task: tuple[list[_Spill], list[_Spill]]) -> T:
+    candidates, served = task
+    return job(_gather(candidates), _gather(served) if served else None, lambda share: None)
+
+
+def _gather(spills: list[_Spill]) -> Table:
+    frames = [
+        pl.scan_parquet(spill.path, glob=False, hive_partitioning=False)
+        .slice(int(spill.cuts[0]), int(spill.cuts[1] - spill.cuts[0]))
+        .collect()
+        for spill in spills
+    ]
+    frame, ends = pl.concat(frames, rechunk=True), np.cumsum([len(part) for part in frames])
+
+    def place(rows: Sequence[int]) -> str:
+        places: list[Place] = [spills[k].head.place for k in np.searchsorted(ends, rows, "right")]
+        origins = frame["_row"].gather(list(rows))
+        return " and ".join(where([row]) for where, row in zip(places, origins, strict=True))
+
+    return replace(spills[0].head, frame=frame.drop("_row"), place=place)
