@@ -10,6 +10,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from feedads.algorithms.registry import ALGORITHM_NAMES as ALGORITHM_NAMES
     from feedads.attention.fit import fit_attention as fit_attention
     from feedads.attention.fitted import FittedAttention as FittedAttention
     from feedads.attention.fitted import read_attention as read_attention
@@ -32,6 +33,7 @@ if TYPE_CHECKING:
 
 # Names load on first use, so that `feedads --help` does not wait for NumPy, numba and polars.
 _HOMES = {
+    "ALGORITHM_NAMES": "algorithms.registry",
     "Allocation": "model.allocation",
     "Attention": "model.attention",
     "Choice": "model.problem",

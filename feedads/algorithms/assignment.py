@@ -45,7 +45,7 @@ def assign(edges: Edges, slots: Ints, scale: Floats, toll: Floats, price: Floats
                     continue
                 value, other = min(value, row_gain), holder[ad]
                 if other == _FREE:
-                    best, last_row, last_ad = value, row, np.int64(ad)
+                    best, last_row, last_ad = value, row, int(ads[k])
                 elif seen_by[other] != new:
                     seen_by[other], labelled[n_labelled] = new, other
                     gain[other], via[other] = value, row

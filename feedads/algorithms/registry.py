@@ -25,7 +25,7 @@ class Entry:
 
     def refused(self, rules: Rules) -> list[str]:
         """Return the rules that are set and that this algorithm cannot honour."""
-        return [name for name in self.refuses if getattr(rules, name) != getattr(Rules, name)]
+        return [name for name in self.refuses if name in rules._in_force()]
 
 
 ALGORITHMS = {
@@ -49,3 +49,4 @@ ALGORITHMS = {
         forward.fixed_interval, (), forward.fixed_interval_kernel, forward.spaced_rules
     ),
 }
+ALGORITHM_NAMES = tuple(ALGORITHMS)

@@ -10,8 +10,6 @@ from feedads.model.arrays import Floats, read_only
 from feedads.model.errors import InputError
 from feedads.model.scalars import number
 
-PAPER_Q = 0.1
-
 
 @dataclass(frozen=True, eq=False)
 class Attention:
@@ -28,6 +26,11 @@ class Attention:
     def __post_init__(self) -> None:
         object.__setattr__(self, "q", _checked_q(self.q))
         object.__setattr__(self, "q_ad", number("q_ad", self.q_ad, 0, 1))
+
+    def __str__(self) -> str:
+        one = isinstance(self.q, float)
+        q = f"{self.q:.4g}" if one else f"{np.min(self.q):.4g} to {np.max(self.q):.4g} by slot"
+        return f"q={q}, q_ad={self.q_ad:.4g}"
 
     def per_slot(self, n_slots: int) -> Floats:
         """Return the chance of leaving after each of the items 1..n_slots."""

@@ -61,7 +61,7 @@ def _slot_fault(name: str, value: float) -> str:
 
 def _as_numbers(values: ArrayLike, name: str) -> NDArray[Any]:
     try:
-        array = np.ma.filled(values.astype(float), np.nan) if np.ma.isMA(values) else values  # type: ignore[union-attr]
+        array = np.ma.filled(values.astype(float), np.nan) if np.ma.isMA(values) else values
         array = np.asarray(array)
     except ValueError as error:
         raise InputError(f"{name} must be a flat list of numbers: {error}") from error

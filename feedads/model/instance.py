@@ -67,7 +67,12 @@ class Instance:
         """
         ads, slots, rewards = as_ids(ad, "ad"), as_slots(slot), as_rewards(reward)
         owners = None if advertiser is None else as_ids(advertiser, "advertiser")
-        columns = {"ad": ads, "slot": slots, "reward": rewards, "advertiser": owners}
+        columns: dict[str, Any] = {
+            "ad": ads,
+            "slot": slots,
+            "reward": rewards,
+            "advertiser": owners,
+        }
         lengths = {name: len(column) for name, column in columns.items() if column is not None}
         if len(set(lengths.values())) > 1:
             raise InputError(f"Each edge needs one entry per list, but the lengths are {lengths}.")
@@ -94,7 +99,7 @@ class Instance:
         """Build an instance from an ads x slots matrix. NaN means not eligible; ads are 0..n-1."""
         try:
             if isinstance(rewards, np.ma.MaskedArray):
-                rewards = rewards.astype(np.float64).filled(np.nan)
+                rewards = np.ma.filled(rewards.astype(np.float64), np.nan)
             matrix = np.asarray(rewards, dtype=np.float64)
         except (TypeError, ValueError) as error:
             raise InputError(f"rewards must be a matrix of numbers: {error}") from error

@@ -28,3 +28,7 @@ class Rules:
         whole_number("first_slot", self.first_slot, 1, MAX_SLOT)
         whole_number("min_gap", self.min_gap, 1, MAX_SLOT)
         number("floor", self.floor, 0)
+
+    def _in_force(self) -> dict[str, object]:
+        """Return the rules that differ from the defaults."""
+        return {name: value for name, value in vars(self).items() if value != getattr(Rules, name)}

@@ -8,9 +8,10 @@ from dataclasses import dataclass
 from functools import lru_cache
 from typing import Any
 
-from feedads.algorithms.optimal.search import DEFAULT_TIME_LIMIT, DEFAULT_TOLERANCE, check_limits
+from feedads.algorithms.optimal.search import check_limits
 from feedads.algorithms.registry import ALGORITHMS, Entry
 from feedads.model.attention import Attention
+from feedads.model.defaults import DEFAULT_TIME_LIMIT, DEFAULT_TOLERANCE
 from feedads.model.errors import InputError
 from feedads.model.problem import Algorithm
 from feedads.model.rules import Rules
@@ -61,6 +62,10 @@ def make_request(
                 "%s has no %s and runs to its end. That setting is for optimal.", name, limit
             )
     return request
+
+
+def describe_settings(attention: Attention, rules: Rules) -> str:
+    return ", ".join([str(attention), *(f"{k}={value}" for k, value in rules._in_force().items())])
 
 
 def check_name(algorithm: object) -> str:

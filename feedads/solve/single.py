@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from feedads.algorithms.optimal.search import DEFAULT_TIME_LIMIT, DEFAULT_TOLERANCE
 from feedads.model.allocation import Allocation
 from feedads.model.arrays import Ints
-from feedads.model.attention import PAPER_Q, Attention, as_attention
+from feedads.model.attention import Attention, as_attention
 from feedads.model.columns import as_slots
+from feedads.model.defaults import DEFAULT_TIME_LIMIT, DEFAULT_TOLERANCE, PAPER_Q
 from feedads.model.errors import InputError
 from feedads.model.instance import Instance, check_instance
 from feedads.model.problem import Algorithm, Choice, Problem

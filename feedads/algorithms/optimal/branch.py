@@ -40,7 +40,7 @@ def split(edges: Edges, used: Ints, flow: Floats, price: Floats) -> tuple[Ban, .
     priced ad is spread, there are none.
     """
     used, position = np.unique(used, return_inverse=True)
-    flow, ads = np.bincount(position, flow), edges.ad[used]
+    flow, ads = np.bincount(position, flow).astype(np.float64), edges.ad[used]
     heaviest = np.zeros(edges.n_ads)
     np.maximum.at(heaviest, ads, flow)
     spread = np.bincount(ads, flow, edges.n_ads) - heaviest

@@ -6,7 +6,7 @@ import numpy as np
 
 from feedads.algorithms.graph import Graph
 from feedads.algorithms.optimal.pricing import SKIP
-from feedads.model.arrays import Floats, Ints
+from feedads.model.arrays import Codes, Floats, Ints
 from feedads.model.edges import Edges
 
 # HiGHS's tolerances are absolute, so a good allocation is scaled to be worth this much.
@@ -81,7 +81,7 @@ class Programme:
         self._open = np.concatenate([self._open, np.ones(len(arcs), np.bool_)])
 
     def solve(self, allowed: Edges, seconds: float) -> Relaxed | None:
-        """Solve on the edges that pay, from the last basis. Returns None if HiGHS did not finish."""
+        """Solve on the edges that pay, from the last basis. None if HiGHS did not finish."""
         edge = self._arcs[:, 2]
         is_open = (edge == SKIP) | (allowed.reward[edge] > 0)
         changed = np.flatnonzero(is_open != self._open).astype(np.int32)
@@ -103,7 +103,7 @@ class Programme:
         value = -self._highs.getObjectiveValue() * self._unit
         return Relaxed(value, price, self._arcs[used], flow[used])
 
-    def _rows_for(self, things: Ints) -> Ints:
+    def _rows_for(self, things: Ints) -> Codes:
         new = np.unique(things[self._row[things] < 0])
         is_ad = new >= self._n_states
         self._row[new] = self._highs.getNumRow() + np.arange(len(new))

@@ -18,14 +18,13 @@ from feedads.algorithms.optimal.programme import Programme, Relaxed
 from feedads.algorithms.refined import refined_kernel
 from feedads.algorithms.window import open_window
 from feedads.model.arrays import Floats, Ints
+from feedads.model.defaults import DEFAULT_TIME_LIMIT, DEFAULT_TOLERANCE
 from feedads.model.edges import Edges
 from feedads.model.problem import Choice, Problem, kernel_inputs
 from feedads.model.scalars import number
 from feedads.model.scorer import score
 from feedads.model.terms import Placed, Terms
 
-DEFAULT_TOLERANCE = 1e-6
-DEFAULT_TIME_LIMIT = 120.0
 LEAST_TOLERANCE = 1e-12
 
 # The shares of the tolerance that the horizon and the last layer may each use up.

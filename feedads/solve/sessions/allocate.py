@@ -9,9 +9,9 @@ from typing import Any
 import polars as pl
 from numpy.typing import ArrayLike
 
-from feedads.algorithms.optimal.search import DEFAULT_TIME_LIMIT, DEFAULT_TOLERANCE
 from feedads.files import ReadOptions, Source, Table
-from feedads.model.attention import PAPER_Q, Attention, as_attention
+from feedads.model.attention import Attention, as_attention
+from feedads.model.defaults import DEFAULT_TIME_LIMIT, DEFAULT_TOLERANCE, PAPER_Q
 from feedads.model.problem import Algorithm
 from feedads.model.rules import Rules
 from feedads.solve.request import Request, make_request

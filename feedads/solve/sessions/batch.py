@@ -1,10 +1,11 @@
 """A table of candidates as arrays, with each session's rows side by side."""
 
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import polars as pl
+from numpy.typing import NDArray
 
 from feedads.files.table import Table
 from feedads.model.arrays import Floats, Ints, read_only
@@ -57,7 +58,7 @@ def batch_of(table: Table, n_slots: int | None) -> Batch:
     longest = _longest_feed(table, n_slots)
     sessions, begin, end, origin = _group(frame)
 
-    def column(values: Ints | Floats) -> Ints:
+    def column(values: NDArray[Any]) -> NDArray[Any]:
         return read_only(values if origin is None else values[origin])
 
     rows = Rows(

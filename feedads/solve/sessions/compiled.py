@@ -33,11 +33,12 @@ class Results(NamedTuple):
 def run_kernel(choose: Kernel, rows: Rows, terms: Terms, room: int) -> Results | None:
     """Allocate the sessions, which hold `room` edges. Returns None if one is not in order."""
     sessions = len(rows.begin)
-    per_session = np.empty(sessions, np.int64), np.empty(sessions), np.empty(sessions)
-    per_ad = np.empty(room, np.int64), np.empty(room, np.int64), np.empty(room), np.empty(room)
-    results = Results(*per_session, *per_ad)
+    kinds = (np.int64, np.float64, np.float64, np.int64, np.int64, np.float64, np.float64)
+    results = Results._make(map(np.empty, [sessions] * 3 + [room] * 4, kinds))
     size = _loop_for(rows, terms, results)(choose, rows, terms, results)
-    return None if size < 0 else Results(*per_session, *(array[:size].copy() for array in per_ad))
+    if size < 0:
+        return None
+    return Results._make([*results[:3], *(array[:size].copy() for array in results[3:])])
 
 
 def _loop_for(*arguments: Any) -> Callable[..., int]:

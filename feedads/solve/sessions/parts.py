@@ -34,8 +34,8 @@ from feedads.model.errors import InputError
 from feedads.model.ids import order_key
 from feedads.runtime.atomic import whole_file
 from feedads.runtime.progress import progress
-from feedads.solve.workers import Mapper, workers
 from feedads.solve.sessions.run import Advance
+from feedads.solve.workers import Mapper, workers
 
 T = TypeVar("T")
 Job = Callable[[Table, Table | None, Advance], T]
@@ -55,6 +55,11 @@ class Inputs:
     read_options: ReadOptions | None = None
     scheduler: str | None = None
     scratch: str | PathLike[str] | None = None
+    served_sheet: str | None = None
+
+    @property
+    def served_options(self) -> ReadOptions:
+        return replace(self.read_options or ReadOptions(), sheet=self.served_sheet)
 
 
 @dataclass(frozen=True)
@@ -79,7 +84,7 @@ def map_parts(job: Job[T], inputs: Inputs, description: str) -> Iterator[T]:
         return
     candidates = announced(read_candidates(inputs.candidates, inputs.read_options))
     served = inputs.served
-    layout = None if served is None else announced(read_served(served, inputs.read_options))
+    layout = None if served is None else announced(read_served(served, inputs.served_options))
     with progress(description, 1.0) as advance:
         result = job(candidates, layout, advance)
     yield result
@@ -144,10 +149,10 @@ def _spill_served(run: Mapper, inputs: Inputs, limits: pl.Series, folder: Path) 
     if inputs.served is None:
         return []
     if pieces := parquet_pieces(inputs.served, ROWS_PER_PART):
-        spill = partial(_spill_piece, read_served, inputs.read_options, limits, folder, "served")
+        spill = partial(_spill_piece, read_served, inputs.served_options, limits, folder, "served")
         spills = list(run(spill, list(enumerate(pieces)), "Reading the served layout"))
     else:
-        table = read_served(inputs.served, inputs.read_options)
+        table = read_served(inputs.served, inputs.served_options)
         spills = [_spill(table, limits, folder / "served.parquet")]
     announced(spills[0].head)
     return spills

@@ -11,7 +11,7 @@ import numpy as np
 import polars as pl
 
 from feedads.files import Table, instance_of
-from feedads.model.arrays import Floats, Ints
+from feedads.model.arrays import Flags, Floats, Ints
 from feedads.model.instance import Instance
 from feedads.model.terms import terms_of
 from feedads.solve.request import Request
@@ -37,15 +37,16 @@ class Outcome:
     n_placed: Ints
     ads_seen: Floats
     upper_bound: Floats  # NaN where the algorithm gives none
-    stopped_early: Ints
+    gap: Floats
+    stopped_early: Flags
 
 
 def run_batch(batch: Batch, request: Request, advance: Advance) -> Outcome:
     """Allocate each session. `advance` is called with each share of them that is done."""
     check_advertiser_rule("advertiser" in batch.table.frame, request.rules)
     count = len(batch.sessions)
-    bounds, stopped = np.full(count, np.nan), np.zeros(count, np.int64)
-    one_by_one = partial(_run_one_by_one, batch, request, bounds, stopped)
+    proofs = np.full((count, 3), np.nan)  # upper bound, gap, stopped early
+    one_by_one = partial(_run_one_by_one, batch, request, proofs)
     compiled = request.entry.kernel is not None
     task = partial(_run_compiled, batch, request, one_by_one) if compiled else one_by_one
     spans = _spans(batch.sizes, _KERNEL_TASK if compiled else _PYTHON_TASK)
@@ -66,8 +67,9 @@ def run_batch(batch: Batch, request: Request, advance: Advance) -> Outcome:
         results.items_read,
         results.n_placed,
         np.bincount(session, results.reach, count).astype(np.float64),
-        bounds,
-        stopped,
+        proofs[:, 0],
+        proofs[:, 1],
+        proofs[:, 2] == 1,
     )
 
 
@@ -96,15 +98,12 @@ def _run_compiled(
     return run_kernel(entry.kernel, rows, terms, int(batch.sizes[part].sum())) or one_by_one(span)
 
 
-def _run_one_by_one(
-    batch: Batch, request: Request, bounds: Floats, stopped: Ints, span: range
-) -> Results:
+def _run_one_by_one(batch: Batch, request: Request, proofs: Floats, span: range) -> Results:
     done = []
     for session in span:
         instance = instance_at(batch, session)
         result = solve(instance, request)
-        bounds[session] = np.nan if result.upper_bound is None else result.upper_bound
-        stopped[session] = result.stopped_early
+        proofs[session] = np.array([result.upper_bound, result.gap, result.stopped_early], float)
         begin, end = batch.rows.begin[session], batch.rows.end[session]
         _, first_row = np.unique(batch.rows.ad_key[begin:end], return_index=True)
         score, codes = result._score, result._codes

@@ -1,0 +1,1 @@
+"""Readers: simulating them, and fitting their quit rates to a log."""

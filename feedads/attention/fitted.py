@@ -1,0 +1,108 @@
+"""Fitted quit rates, and their JSON file."""
+
+import json
+import logging
+from dataclasses import dataclass
+from os import PathLike
+from pathlib import Path
+from typing import Any, Self
+
+import numpy as np
+import polars as pl
+
+from feedads.model.attention import Attention
+from feedads.model.errors import InputError
+from feedads.model.limits import MAX_SLOT
+from feedads.runtime.atomic import whole_file
+
+FORMAT = "feedads.attention"
+FORMAT_VERSION = 1
+
+RATE_COLUMNS = pl.Schema(
+    {
+        "after": pl.String,
+        "from_slot": pl.Int64,
+        "views": pl.Int64,
+        "quits": pl.Int64,
+        "rate": pl.Float64,
+        "low": pl.Float64,
+        "high": pl.Float64,
+    }
+)
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class FittedAttention(Attention):
+    """Quit rates fitted to a log. Pass it as `q` wherever that is taken.
+
+    `rates` has a row for each band of items, which runs from `from_slot` to the next band, and one
+    for ads if the log has any. `low` and `high` bound a 95% interval.
+    """
+
+    rates: pl.DataFrame
+    sessions: int
+    notes: tuple[str, ...]
+
+    @classmethod
+    def _of(cls, rates: pl.DataFrame, sessions: int, notes: tuple[str, ...]) -> Self:
+        items, ads = rates.filter(after="item"), rates.filter(after="ad")
+        starts = items["from_slot"].to_numpy()
+        if (
+            not len(starts)
+            or starts[0] != 1
+            or (np.diff(starts) < 1).any()
+            or starts[-1] > MAX_SLOT
+        ):
+            raise InputError("the item rates must start at slot 1 and go down the feed.")
+        per_slot = np.repeat(items["rate"].to_numpy(), np.diff(starts, append=starts[-1] + 1))
+        pooled = float(items["quits"].sum()) / float(items["views"].sum())
+        return cls(
+            per_slot if len(per_slot) > 1 else float(per_slot[0]),
+            ads["rate"].item() if ads.height else pooled,
+            open_ended=True,
+            rates=rates,
+            sessions=sessions,
+            notes=notes,
+        )
+
+    def to_dict(self) -> dict[str, Any]:
+        """Return what the file holds."""
+        return {
+            "format": FORMAT,
+            "version": FORMAT_VERSION,
+            "sessions": self.sessions,
+            "rates": self.rates.to_dicts(),
+            "notes": list(self.notes),
+        }
+
+    def write_json(self, path: str | PathLike[str]) -> None:
+        """Write a file for `read_attention` and `--attention`."""
+        with whole_file(Path(path)) as partial:
+            partial.write_text(json.dumps(self.to_dict(), indent=2) + "\n", encoding="utf-8")
+
+
+def read_attention(path: str | PathLike[str]) -> FittedAttention:
+    """Read the rates that `feedads fit-attention` wrote. Logs a warning if q_ad was not fitted."""
+    try:
+        stored = json.loads(Path(path).read_bytes())
+        if stored["format"] != FORMAT:
+            raise KeyError("format")
+        if stored["version"] > FORMAT_VERSION:
+            raise InputError(f"format version {stored['version']} is too new. Upgrade feedads.")
+        rates = pl.DataFrame(stored["rates"], schema=RATE_COLUMNS)
+        fitted = FittedAttention._of(rates, stored["sessions"], tuple(stored["notes"]))
+    except OSError as error:
+        raise InputError(f"{path}: {error.strerror}. Check the path.") from error
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from error
+    except (ValueError, KeyError, TypeError, ArithmeticError, pl.exceptions.PolarsError) as error:
+        raise InputError(
+            f"{path}: this is not a file of fitted rates. "
+            "Make one with: feedads fit-attention LOG --out rates.json"
+        ) from error
+    if "ad" not in rates["after"]:
+        logging.getLogger("feedads").warning(
+            "%s has no fitted rate for ads. Unless q_ad (--q-ad) is set, the items' rate is used.",
+            path,
+        )
+    return fitted

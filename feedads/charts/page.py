@@ -1,0 +1,26 @@
+"""Renders a self-contained HTML page, in which every value is escaped."""
+
+import base64
+from pathlib import Path
+from typing import Any
+
+import jinja2
+
+from feedads.runtime.atomic import whole_file
+from feedads.runtime.numbers import shown, shown_share
+
+
+def write_page(package: str, template: str, path: Path, **values: Any) -> None:
+    """Render a template from a package's `templates` folder. It may extend "base.html"."""
+    loaders = [jinja2.PackageLoader(name) for name in (package, "feedads.charts")]
+    environment = jinja2.Environment(
+        loader=jinja2.ChoiceLoader(loaders), autoescape=True, undefined=jinja2.StrictUndefined
+    )
+    environment.filters |= {"image": _image, "shown": shown, "share": shown_share}
+    page = environment.get_template(template).render(values)
+    with whole_file(path) as partial:
+        partial.write_text(page, encoding="utf-8")
+
+
+def _image(svg: bytes) -> str:
+    return "data:image/svg+xml;base64," + base64.b64encode(svg).decode()

@@ -1,0 +1,23 @@
+"""The `feedads` command. Each command imports the library only when it runs, so help is quick."""
+
+import typer
+
+from feedads.cli.allocate import allocate
+from feedads.cli.compare import compare
+from feedads.cli.console import run
+from feedads.cli.fit_attention import fit_attention
+from feedads.cli.init import init
+
+app = typer.Typer(
+    help="Decide which ads go where in a content feed that the reader may leave at any time.",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode="markdown",
+)
+for command in (allocate, compare, fit_attention, init):
+    app.command()(command)
+
+
+def main() -> None:
+    run(app)

@@ -1,0 +1,37 @@
+"""How commands speak: results on standard output, and all else on standard error."""
+
+import logging
+import sys
+from collections.abc import Callable
+
+from feedads.model.errors import InputError
+from feedads.runtime.progress import showing_progress
+from feedads.runtime.terminal import printable
+
+_BAD_INPUT = 2
+
+
+def run(app: Callable[[], object]) -> None:
+    """Run a Typer app with progress and notes shown. Bad input exits with status 2."""
+    for stream in (sys.stdout, sys.stderr):
+        if hasattr(stream, "reconfigure"):
+            stream.reconfigure(errors="backslashreplace")
+    logger, handler = logging.getLogger("feedads"), _Notes()
+    logger.addHandler(handler)
+    try:
+        with showing_progress():
+            app()
+    except InputError as error:
+        _say(f"Error: {error}")
+        sys.exit(_BAD_INPUT)
+    finally:
+        logger.removeHandler(handler)
+
+
+class _Notes(logging.Handler):
+    def emit(self, record: logging.LogRecord) -> None:
+        _say(record.getMessage())
+
+
+def _say(message: str) -> None:
+    print("\n".join(map(printable, message.split("\n"))), file=sys.stderr)

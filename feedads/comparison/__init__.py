@@ -1,0 +1,1 @@
+"""What a feed team would gain: algorithms beside fixed intervals and the served layout."""
