@@ -1,0 +1,37 @@
+# Each target sets up .venv first. Paths stay relative, so the folder's own path may have spaces.
+PYTHON ?= python3
+READY := .venv/ready
+# DVC's stages use the first python on PATH.
+RUN := PATH="$$PWD/.venv/bin:$$PATH"
+
+.PHONY: reproduce reproduce-real test lint bench lock
+
+reproduce: $(READY)
+	$(RUN) feedads init .
+	$(RUN) dvc repro
+
+reproduce-real: $(READY)
+	$(RUN) python -m pipeline sources --youtube download --criteo download
+	$(MAKE) reproduce
+
+test: $(READY)
+	$(RUN) pytest
+
+lint: $(READY)
+	$(RUN) ruff check .
+	$(RUN) ruff format --check .
+	$(RUN) mypy
+
+bench: $(READY)
+	$(RUN) python -m tests.benchmarks $(ONLY)
+
+lock: $(READY)
+	$(RUN) uv pip compile --quiet --universal --python-version 3.11 --all-extras \
+		--no-header --no-annotate pyproject.toml --output-file requirements.lock
+
+$(READY): requirements.lock pyproject.toml
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "feedads needs Python 3.11 or later. Name one with: make PYTHON=python3.11")'
+	$(PYTHON) -m venv .venv
+	.venv/bin/python -m pip install --quiet --no-deps --requirement requirements.lock
+	.venv/bin/python -m pip install --quiet --no-deps --editable .
+	touch $(READY)

@@ -1,0 +1,1 @@
+"""Findings, figures and the report, all derived from stored runs."""

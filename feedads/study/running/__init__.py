@@ -1,0 +1,1 @@
+"""Running algorithms on instances, with a row for every run."""

@@ -1,0 +1,78 @@
+"""Runs a grid of trials. One that fails or hangs becomes a marked row, and the others go on."""
+
+import logging
+from collections.abc import Iterator
+from functools import partial
+from itertools import groupby
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import polars as pl
+
+from feedads.runtime.child import CallFailed, Child
+from feedads.solve.workers import workers
+from feedads.study.running.trial import Measured, Trial, load, measure, warm_up
+from feedads.study.store import FAILED, KEY, MAIN, OK, SCHEMAS, TIMED_OUT, write_results
+
+
+class Cell(NamedTuple):
+    key: dict[str, Any]  # the columns of KEY
+    trial: Trial
+
+
+Result = Measured | dict[str, Any]
+
+
+def run_grid(cells: list[Cell], out: Path, time_limit: float, scheduler: str | None) -> None:
+    """Write runs.parquet, placements.parquet and timings.parquet into the folder `out`."""
+    runs, timings, placements = [], [], [pl.DataFrame(schema=SCHEMAS["placements"])]
+    for (key, trial), result in zip(cells, _results(cells, time_limit, scheduler), strict=True):
+        row = key | {"q": trial.q} | (result.row if isinstance(result, Measured) else result)
+        runs.append(row)
+        if row["status"] != OK:
+            logging.getLogger("feedads").warning("Warning: %s", describe_run(row))
+        if isinstance(result, Measured):
+            timings.append(key | {"seconds": result.seconds})
+            keys = [pl.lit(key[name], dtype).alias(name) for name, dtype in KEY.items()]
+            placements.append(
+                result.placements.with_columns(keys).select(SCHEMAS["placements"].names())
+            )
+    write_results(pl.concat(placements), out / "placements.parquet")
+    write_results(pl.DataFrame(timings, SCHEMAS["timings"]), out / "timings.parquet")
+    write_results(pl.DataFrame(runs, SCHEMAS["runs"]), out / "runs.parquet")
+
+
+def describe_run(row: dict[str, Any]) -> str:
+    setting = "" if row["experiment"] == MAIN else f", {row['experiment']} {row['value']:g}"
+    detail = row.get("message") or "It may not repeat exactly."
+    place = f"{row['algorithm']} on {row['dataset']} (seed {row['seed']}{setting})"
+    return f"{place}: {row['status']}. {detail}"
+
+
+def _results(cells: list[Cell], time_limit: float, scheduler: str | None) -> Iterator[Result]:
+    trials = [cell.trial for cell in cells]
+    with workers(scheduler) as run:
+        if scheduler is None:
+            with Child() as child:
+                yield from run(partial(_attempt, child, time_limit), trials, "Running")
+            return
+        by_instance = [list(group) for _, group in groupby(trials, lambda trial: trial.recipe)]
+        for results in run(partial(_attempt_all, time_limit), by_instance, "Running"):
+            yield from results
+
+
+def _attempt_all(time_limit: float, trials: list[Trial]) -> list[Result]:
+    with Child() as child:
+        return [_attempt(child, time_limit, trial) for trial in trials]
+
+
+def _attempt(child: Child, time_limit: float, trial: Trial) -> Result:
+    try:
+        child.call(partial(load, trial))
+        if trial.is_own:
+            child.call(partial(warm_up, trial), time_limit)
+        return child.call(partial(measure, trial), time_limit)
+    except TimeoutError:
+        return {"status": TIMED_OUT, "message": f"It gave no answer within {time_limit:g} s."}
+    except CallFailed as failure:
+        return {"status": FAILED, "message": str(failure)}

@@ -1,0 +1,1 @@
+"""The stages of the study. Each reads params.yaml, calls the library and writes its outputs."""

@@ -1,0 +1,172 @@
+"""The contents of params.yaml, validated."""
+
+import difflib
+from collections.abc import Collection, Mapping
+from pathlib import Path
+from typing import Annotated, Any, Literal, Self, TypeVar
+
+from pydantic import AfterValidator, BaseModel, ConfigDict, Field, ValidationError, model_validator
+from ruamel.yaml import YAML
+from ruamel.yaml.error import YAMLError
+
+from feedads import ALGORITHM_NAMES, InputError
+from feedads.datasets import FAMILIES
+
+PARAMS_FILE = Path("params.yaml")
+T = TypeVar("T")
+
+
+def _distinct(values: list[T]) -> list[T]:
+    if len(set(values)) < len(values):
+        raise ValueError("a value is listed twice")
+    return values
+
+
+Grid = Annotated[list[T], AfterValidator(_distinct)]
+Count = Annotated[int, Field(ge=1)]
+Seed = Annotated[int, Field(ge=0)]
+Amount = Annotated[float, Field(ge=0)]
+Share = Annotated[float, Field(ge=0, le=1)]
+QuitRate = Annotated[float, Field(ge=0, lt=1)]
+Source = Annotated[str, Field(min_length=1)]
+# A name becomes part of a stage's name, of its command and of a path.
+Name = Annotated[str, Field(pattern=r"^[A-Za-z][A-Za-z0-9_-]*$")]
+
+
+class Section(BaseModel):
+    model_config = ConfigDict(extra="forbid", strict=True, frozen=True, allow_inf_nan=False)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _no_misspelt_key(cls, given: Any) -> Any:
+        for key in given if isinstance(given, dict) else ():
+            _check_known(key, cls.model_fields, "key")
+        return given
+
+
+class YouTubeStandIn(Section):
+    seed: Seed
+
+
+class Browsing(Section):
+    stay: Share
+
+
+class Ads(Section):
+    advertisers: Count
+    alpha_match: Amount
+    alpha_other: Amount
+
+
+class YouTube(Section):
+    source: Source
+    stand_in: YouTubeStandIn
+    browsing: Browsing
+    ads: Ads
+
+
+class CriteoStandIn(Section):
+    seed: Seed
+    rows: Count
+
+
+class Day(Section):
+    blocks: Count
+    slots_per_block: Count
+
+
+class Clustering(Section):
+    clusters: Count
+    click_factor: Amount
+    sample_rows: Count
+    scaling: Literal["none", "signed-log"]
+
+
+class Criteo(Section):
+    source: Source
+    stand_in: CriteoStandIn
+    slots: Count
+    day: Day
+    clustering: Clustering
+
+
+class Synthetic(Section):
+    n_ads: Count
+    n_slots: Count
+    low: Amount
+    high: Amount
+    bid_sigma: Amount
+    relevance_sigma: Amount
+    keep: Share
+
+
+class Sweeps(Section):
+    leave_out: list[str]
+    ads: Grid[Count]
+    slots: Grid[Count]
+    q: Grid[QuitRate]
+    cap: Grid[Count]
+
+
+class Params(Section):
+    version: Literal[1]
+    q: QuitRate
+    seeds: Annotated[Grid[Seed], Field(min_length=1)]
+    youtube: YouTube
+    criteo: Criteo
+    synthetic: Synthetic
+    algorithms: Annotated[Grid[str], Field(min_length=1)]
+    options: dict[str, dict[str, Any]]
+    run_time_limit: Annotated[float, Field(gt=0, le=1e6)]
+    readers: Annotated[int, Field(ge=0)]
+    threshold_factors: Grid[Amount]
+    sweeps: Sweeps
+    own_algorithms: dict[Name, str]
+    own_instances: dict[Name, Source]
+    scheduler: str | None
+
+    @model_validator(mode="after")
+    def _names_fit(self) -> Self:
+        for name in self.algorithms:
+            _check_known(name, ALGORITHM_NAMES, "algorithm")
+        for name in [*self.options, *self.sweeps.leave_out]:
+            _check_known(name, [*ALGORITHM_NAMES, *self.own_algorithms], "algorithm")
+        taken = {"youtube", "criteo", "algorithm", *FAMILIES} & self.own_instances.keys()
+        taken |= {name for name in self.own_instances if name.startswith("by-")}
+        for name in sorted(taken | (self.own_algorithms.keys() & set(ALGORITHM_NAMES))):
+            raise ValueError(f"the name {name!r} is taken. Give yours another")
+        return self
+
+
+def read_params() -> Params:
+    """Read params.yaml in the working folder, or say what is wrong with it."""
+    try:
+        return Params.model_validate(YAML(typ="safe").load(PARAMS_FILE))
+    except OSError as error:
+        raise InputError(f"{PARAMS_FILE}: {error.strerror}. Run this in the project.") from error
+    except YAMLError as error:
+        raise InputError(f"{PARAMS_FILE} is not valid YAML: {error}") from error
+    except ValidationError as error:
+        raise InputError("\n".join(map(_describe, error.errors()))) from error
+
+
+def pick(name: str, known: Mapping[str, T], kind: str) -> T:
+    """Look up a name that was given on the command line."""
+    _check_known(name, known, kind)
+    return known[name]
+
+
+def _check_known(name: object, known: Collection[str], kind: str) -> None:
+    if name not in known:
+        close = difflib.get_close_matches(str(name), known, n=1)
+        fix = f"Did you mean {close[0]!r}?" if close else f"Use one of: {', '.join(known) or '-'}."
+        raise InputError(f"There is no {kind} {name!r}. {fix}")
+
+
+def _describe(fault: Mapping[str, Any]) -> str:
+    place = ", ".join(filter(None, [str(PARAMS_FILE), ".".join(map(str, fault["loc"]))]))
+    if fault["type"] == "value_error":
+        return f"{place}: {fault['ctx']['error']}"
+    if fault["type"] == "missing":
+        return f"{place}: this key is missing. Add it."
+    return f"{place}: {fault['msg']}, but is {fault['input']!r}."

@@ -1,0 +1,30 @@
+"""Turns parameters into the arguments of the stages that run algorithms."""
+
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+
+from feedads.study import Setup, run_sweep
+from pipeline.params import Params
+
+
+def built_in(params: Params) -> dict[str, str]:
+    return {name: name for name in params.algorithms}
+
+
+def setup_of(params: Params, algorithms: Mapping[str, str]) -> Setup:
+    return Setup(
+        algorithms=algorithms,
+        q=params.q,
+        time_limit=params.run_time_limit,
+        options=params.options,
+        scheduler=params.scheduler,
+    )
+
+
+def run_sweeps(
+    params: Params, algorithms: Mapping[str, str], sweeps: Sequence[str], out: Path
+) -> None:
+    kept = {name: spec for name, spec in algorithms.items() if name not in params.sweeps.leave_out}
+    grids = {sweep: getattr(params.sweeps, sweep) for sweep in sweeps}
+    constants = params.synthetic.model_dump()
+    run_sweep(grids, out, setup_of(params, kept), seeds=params.seeds, constants=constants)
