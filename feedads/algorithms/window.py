@@ -30,8 +30,9 @@ def open_window(edges: Edges, terms: Terms, share: float) -> Window:
     n_slots = len(edges.start) - 1
     # future[j] is the optimum after slot j with repeats and no rules, which nothing can beat.
     top, future = np.empty(n_slots), np.zeros(n_slots + 1)
+    for j in range(n_slots):
+        top[j] = largest(edges.reward[edges.start[j] : edges.start[j + 1]])
     for j in range(n_slots, 0, -1):
-        top[j - 1] = largest(edges.reward[edges.start[j - 1] : edges.start[j]])
         future[j - 1] = terms.stay[j - 1] * max(future[j], top[j - 1] + terms.stay_ad * future[j])
     slots, reaches = np.empty(n_slots, np.int64), np.empty(n_slots)
     size, reach, best_single, tail = 0, 1.0, 0.0, 0.0

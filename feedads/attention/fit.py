@@ -11,7 +11,6 @@ from feedads.files import ReadOptions, Source, read_log
 from feedads.model.defaults import DEFAULT_MIN_VIEWS
 from feedads.model.errors import InputError
 from feedads.model.scalars import flag, whole_number
-from feedads.solve.sessions.parts import announced
 
 _LEVEL = 0.05
 
@@ -37,7 +36,7 @@ def fit_attention(
     0.4
     """
     whole_number("min_views", min_views, 1)
-    table = announced(read_log(log, read_options))
+    table = read_log(log, read_options).announced()
     counts = count_views(table)
     items, ads = counts.filter(~pl.col("is_ad")), counts.filter("is_ad")
     _check_someone_stays(table.name, items, "an item")

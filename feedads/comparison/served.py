@@ -11,7 +11,7 @@ from feedads.model.errors import InputError, RowError
 from feedads.model.scorer import Breach, find_breaches, score
 from feedads.model.terms import Terms
 from feedads.runtime.kernel import kernel
-from feedads.solve.sessions.batch import Batch, Rows
+from feedads.solve.sessions.batch import Batch, Chunk, Rows
 from feedads.solve.sessions.feed import feed_of
 
 _UNSCORABLE = (Breach.NO_EDGE | Breach.SHARED_SLOT).value
@@ -37,15 +37,21 @@ def score_served(batch: Batch, served: Table, terms: Terms) -> Served:
     with served.naming_rows():
         session, slot = _session_indices(batch, frame), frame["slot"].to_numpy()
         order = np.lexsort((slot, session))
+        measures, flags = np.zeros((len(batch.sessions), 4)), np.zeros(len(order), np.int64)
         cuts = np.searchsorted(session[order], np.arange(len(batch.sessions) + 1))
-        keys = _ad_keys(batch, frame["ad"])
-        measures, flags = _score_all(batch.rows, terms, cuts, keys[order], slot[order])
+        for chunk in batch.chunks:
+            first, last = chunk.sessions.start, chunk.sessions.stop
+            rows = order[cuts[first] : cuts[last]]
+            keys, own_cuts = _ad_keys(chunk, frame["ad"].gather(rows)), cuts[first : last + 1]
+            scored = _score_all(chunk.rows, terms, own_cuts - own_cuts[0], keys, slot[rows])
+            measures[first:last], flags[cuts[first] : cuts[last]] = scored
         _refuse_unscorable(frame, order, flags)
-    return Served(measures, np.array([np.count_nonzero(flags & b) for b in RULE_BREACHES]))
+    counts = [np.count_nonzero(flags & breach) for breach in RULE_BREACHES]
+    return Served(measures[batch.order], np.array(counts))
 
 
 def _session_indices(batch: Batch, frame: pl.DataFrame) -> Ints:
-    if "session" not in frame:
+    if "session" not in frame or not len(batch.sessions):
         return np.zeros(frame.height, np.int64)
     known = pl.Enum(batch.sessions.cast(pl.String))
     index = frame["session"].cast(pl.String).cast(known, strict=False).to_physical()
@@ -58,13 +64,13 @@ def _session_indices(batch: Batch, frame: pl.DataFrame) -> Ints:
     return index.to_numpy().astype(np.int64)
 
 
-def _ad_keys(batch: Batch, ads: pl.Series) -> Ints:
-    """Return the batch's key for each ad, or -1. Ids are compared as text."""
-    keys = pl.Series(batch.rows.ad_key)
-    rows = keys.arg_unique().to_numpy().astype(np.int64)
-    known = batch.table.frame["ad"].gather(batch.table_rows(rows)).cast(pl.String)
+def _ad_keys(chunk: Chunk, ads: pl.Series) -> Ints:
+    """Return the chunk's key for each ad, or -1. Ids are compared as text."""
+    keys = pl.Series(chunk.rows.ad_key)
+    rows = keys.arg_unique()
+    known = chunk.table.frame["ad"].gather(rows).cast(pl.String)
     found = ads.cast(pl.String).replace_strict(known, keys.gather(rows), default=-1)
-    return found.cast(pl.Int64).to_numpy()
+    return found.cast(pl.Int64).to_numpy(writable=True)
 
 
 def _refuse_unscorable(frame: pl.DataFrame, order: Ints, flags: Ints) -> None:
@@ -86,8 +92,8 @@ def _refuse_unscorable(frame: pl.DataFrame, order: Ints, flags: Ints) -> None:
 def _score_all(
     rows: Rows, terms: Terms, cuts: Ints, keys: Ints, slots: Ints
 ) -> tuple[Floats, Ints]:
-    measures, flags = np.zeros((len(rows.begin), 4)), np.zeros(len(keys), np.int64)
-    for session in range(len(rows.begin)):
+    measures, flags = np.zeros((len(cuts) - 1, 4)), np.zeros(len(keys), np.int64)
+    for session in range(len(cuts) - 1):
         feed, low, high = feed_of(rows, session), cuts[session], cuts[session + 1]
         ads, scorable = np.full(high - low, -1), True
         for k in range(len(ads)):

@@ -1,7 +1,5 @@
 """From a table of candidates to the instance of one feed."""
 
-import logging
-
 import numpy as np
 import polars as pl
 
@@ -33,10 +31,7 @@ def read_instance(
     >>> instance.candidates(1)[1].tolist()
     [1.0, 0.75]
     """
-    table = read_candidates(source, options)
-    for note in table.notes:
-        logging.getLogger("feedads").warning("%s", note)
-    return instance_of(table, n_slots)
+    return instance_of(read_candidates(source, options).announced(), n_slots)
 
 
 def instance_of(table: Table, n_slots: int | None = None) -> Instance:
@@ -47,17 +42,22 @@ def instance_of(table: Table, n_slots: int | None = None) -> Instance:
         _check_one_session(frame)
         if "slot" in frame.columns:
             instance = _of_edges(frame, n_slots)
-        elif n_slots is not None:
-            instance = _in_every_slot(frame, whole_number("n_slots", n_slots, 1, MAX_SLOT))
         else:
-            raise InputError(
-                f"{table.name}: there is no slot column. Give the feed's length with n_slots "
-                "(--slots) to let every ad take every slot, or name yours with --column slot=NAME."
-            )
+            instance = _in_every_slot(frame, slots_for_all(table, n_slots))
     if table.ads_without_edges and "advertiser" not in frame.columns:
         idle = pl.Series(table.ads_without_edges).cast(frame["ad"].dtype, strict=False)
         return instance._with_ads(idle.drop_nulls().to_list())
     return instance
+
+
+def slots_for_all(table: Table, n_slots: int | None) -> int:
+    """Return the length of the feed of a table that has no slot column."""
+    if n_slots is None:
+        raise InputError(
+            f"{table.name}: there is no slot column. Give the feed's length with n_slots "
+            "(--slots) to let every ad take every slot, or name yours with --column slot=NAME."
+        )
+    return whole_number("n_slots", n_slots, 1, MAX_SLOT)
 
 
 def _check_one_session(frame: pl.DataFrame) -> None:

@@ -1,8 +1,10 @@
 """A table that has been read and checked, and the way back from its rows to the user's."""
 
+import logging
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import AbstractContextManager, contextmanager
 from dataclasses import dataclass, field
+from typing import Self
 
 import polars as pl
 
@@ -28,6 +30,12 @@ class Table:
     notes: list[str] = field(default_factory=list)
     n_slots: int | None = None
     ads_without_edges: Sequence[int | str] = ()
+
+    def announced(self) -> Self:
+        """Log the notes, and return the table."""
+        for note in self.notes:
+            logging.getLogger("feedads").warning("%s", note)
+        return self
 
     def naming_rows(self) -> AbstractContextManager[None]:
         """Turn a RowError raised in the block into an InputError that names the user's rows."""

@@ -9,13 +9,15 @@ from numpy.typing import ArrayLike, NDArray
 from feedads.model.arrays import Floats, Ints
 from feedads.model.errors import InputError, RowError
 from feedads.model.limits import MAX_REWARD, MAX_SLOT
+from feedads.runtime.threads import map_in_threads
+
+_BLOCK = 500_000  # numbers that stay in the cache between two passes
 
 
 def as_slots(values: ArrayLike, name: str = "slot") -> Ints:
     """Return whole numbers from 1 to MAX_SLOT, or raise RowError for the first that is not."""
     numbers = _as_numbers(values, name)
-    in_range = not numbers.size or (numbers.min() >= 1 and numbers.max() <= MAX_SLOT)
-    if not in_range or (numbers.dtype.kind == "f" and (numbers % 1).any()):
+    if not _all_within(numbers, 1, MAX_SLOT) or (numbers.dtype.kind == "f" and (numbers % 1).any()):
         good = (numbers >= 1) & (numbers <= MAX_SLOT) & (numbers == np.floor(numbers))
         row = int(good.argmin())
         raise RowError([row], _slot_fault(name, float(numbers[row])))
@@ -25,10 +27,23 @@ def as_slots(values: ArrayLike, name: str = "slot") -> Ints:
 def as_rewards(values: ArrayLike) -> Floats:
     """Return numbers from 0 to MAX_REWARD, or raise RowError for the first that is not."""
     rewards = np.ascontiguousarray(_as_numbers(values, "reward"), dtype=np.float64)
-    if rewards.size and not (rewards.min() >= 0 and rewards.max() <= MAX_REWARD):
+    if not _all_within(rewards, 0, MAX_REWARD):
         row = int(((rewards >= 0) & (rewards <= MAX_REWARD)).argmin())
         raise RowError([row], reward_fault(rewards[row]))
     return rewards
+
+
+def extremes(numbers: NDArray[Any]) -> tuple[float, float]:
+    """Return the least and the largest, which are NaN if any number is. Reads memory once."""
+    if len(numbers) <= _BLOCK:
+        return numbers.min(), numbers.max()
+    blocks = [numbers[start : start + _BLOCK] for start in range(0, len(numbers), _BLOCK)]
+    return extremes(np.ravel(list(map_in_threads(extremes, blocks))))
+
+
+def _all_within(numbers: NDArray[Any], lowest: float, highest: float) -> bool:
+    least, largest = extremes(numbers) if len(numbers) else (lowest, highest)
+    return bool(lowest <= least and largest <= highest)
 
 
 def reward_fault(value: float) -> str:

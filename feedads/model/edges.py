@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from feedads.model.arrays import Codes, Floats, Ints
+from feedads.model.grouping import stable_order
 from feedads.model.limits import MAX_REWARD
 from feedads.runtime.kernel import kernel
 
@@ -31,7 +32,7 @@ def group_by_slot(
 
     Also returns two rows that give one edge different rewards, or NO_ROW twice.
     """
-    rows = _stable_order(slot, n_slots + 1, _stable_order(ad, n_ads, np.arange(len(ad))))
+    rows = stable_order(slot, n_slots + 1, stable_order(ad, n_ads, np.arange(len(ad))))
     start = np.zeros(n_slots + 1, np.int64)
     edge_ad = np.empty(len(ad), np.int32)
     edge_reward = np.empty(len(ad))
@@ -51,21 +52,6 @@ def group_by_slot(
         start[j] = max(start[j], start[j - 1])
     edges = Edges(start, edge_ad[:size], edge_reward[:size], n_ads)
     return edges, NO_ROW if clash == NO_ROW else kept, clash
-
-
-@kernel
-def _stable_order(key: Ints, n_keys: int, rows: Ints) -> Ints:
-    """Counting sort of `rows` by `key`."""
-    place = np.zeros(n_keys + 1, np.int64)
-    for value in key:
-        place[value + 1] += 1
-    for value in range(n_keys):
-        place[value + 1] += place[value]
-    ordered = np.empty(len(rows), np.int64)
-    for row in rows:
-        ordered[place[key[row]]] = row
-        place[key[row]] += 1
-    return ordered
 
 
 def edges_of_matrix(matrix: Floats) -> Edges | None:

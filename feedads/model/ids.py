@@ -9,8 +9,9 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from feedads.model.arrays import Ids, Ints
+from feedads.model.arrays import Ids, Ints, read_only
 from feedads.model.errors import InputError, RowError
+from feedads.model.grouping import factorize
 
 _LARGEST_EXACT_FLOAT = 2**53
 
@@ -37,12 +38,29 @@ def as_ids(values: Any, name: str) -> pl.Series:
 
 def encode(ids: pl.Series) -> tuple[Ids, Ints]:
     """Return the distinct ids in tie order, and each row's index among them."""
-    if ids.dtype != pl.String and is_own_order(ids):
-        return np.unique(ids.to_numpy(), return_inverse=True)
-    distinct = ids.unique()
-    distinct = distinct.gather(order_key(distinct).arg_sort())
-    codes = ids.cast(pl.String).cast(pl.Enum(distinct.cast(pl.String))).to_physical()
-    return distinct.to_numpy(), codes.to_numpy().astype(np.int64)
+    codes, first_row = number_ids(ids)
+    if is_own_order(ids):
+        distinct = ids.to_numpy()[first_row]
+        order = distinct.argsort()
+    else:
+        found = ids.gather(first_row)
+        distinct, order = found.to_numpy(), order_key(found).arg_sort().to_numpy()
+    rank = np.empty(len(order), np.int64)
+    rank[order] = np.arange(len(order))
+    return distinct[order], rank[codes]
+
+
+def number_ids(ids: pl.Series) -> tuple[Ints, Ints]:
+    """Number the ids in order of appearance, as `factorize` does for integers."""
+    if ids.dtype != pl.String:
+        return factorize(read_only(ids.to_numpy().view(np.int64)))
+    # Hashing and checking is three times as quick as a categorical cast. A collision redraws.
+    ids, seed = ids.rechunk(), 0
+    while True:
+        codes, first_row = factorize(read_only(ids.hash(seed).to_numpy().view(np.int64)))
+        if ids.equals(ids.gather(first_row).gather(codes)):
+            return codes, first_row
+        seed += 1
 
 
 def is_own_order(ids: pl.Series) -> bool:

@@ -10,7 +10,7 @@ import polars as pl
 from numpy.typing import ArrayLike
 
 from feedads.model.arrays import Codes, Floats, Ids, Ints, read_only
-from feedads.model.columns import as_rewards, as_slots, reward_fault
+from feedads.model.columns import as_rewards, as_slots, extremes, reward_fault
 from feedads.model.edges import NO_ROW, Edges, edges_of_matrix, group_by_slot
 from feedads.model.errors import InputError, RowError
 from feedads.model.ids import as_ids, encode, id_column
@@ -215,7 +215,7 @@ def check_instance(instance: object) -> Instance:
 
 def feed_length(slots: Ints, n_slots: int | None) -> int:
     """Return `n_slots`, or the last slot if it is None. Refuses a slot past the feed's end."""
-    last = int(slots.max(initial=0))
+    last = int(extremes(slots)[1]) if len(slots) else 0
     if n_slots is None:
         return last
     n_slots = whole_number("n_slots", n_slots, 0, MAX_SLOT)

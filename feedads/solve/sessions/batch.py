@@ -1,29 +1,34 @@
-"""A table of candidates as arrays, with each session's rows side by side."""
+"""A table of candidates as chunks of whole sessions, in the arrays that kernels read."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from functools import partial
+from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
 import polars as pl
-from numpy.typing import NDArray
 
-from feedads.files.table import Table
+from feedads.files import Table
+from feedads.files.instances import slots_for_all
 from feedads.model.arrays import Floats, Ints, read_only
-from feedads.model.errors import InputError
-from feedads.model.ids import encode, is_own_order, order_key
+from feedads.model.grouping import stable_order
+from feedads.model.ids import encode, is_own_order, number_ids, order_key
 from feedads.model.instance import check_edge_count, feed_length
-from feedads.model.limits import MAX_SLOT
-from feedads.model.scalars import whole_number
+from feedads.runtime.threads import map_in_threads
 
 OWN_LENGTH = -1
-_ABSENT: Ints = np.empty(0, np.int64)
+_ABSENT: Ints = read_only(np.empty(0, np.int64))
+
+# Enough edges to hide Python's overhead, and few enough to stay in the processor's cache.
+EDGES_PER_CHUNK = 250_000
+_ROWS_PER_BLOCK = 1_000_000
 
 
 class Rows(NamedTuple):
-    """Session s has the rows `begin[s]:end[s]`. Keys are integers that sort as the ids do."""
+    """Session s has the rows `cuts[s]:cuts[s + 1]`. Keys are integers that sort as the ids do."""
 
-    begin: Ints
-    end: Ints
+    cuts: Ints
     ad_key: Ints
     slot: Ints  # empty if each ad may take every slot
     reward: Floats
@@ -32,76 +37,89 @@ class Rows(NamedTuple):
 
 
 @dataclass(frozen=True)
+class Chunk:
+    table: Table  # with no session column
+    rows: Rows
+    sessions: range  # their indices in the batch
+
+
+@dataclass(frozen=True)
 class Batch:
-    """`sessions` holds the ids in tie order. A table with no session column is one session."""
+    """A table with no session column is one session."""
 
     table: Table
-    sessions: pl.Series
-    rows: Rows
+    sessions: pl.Series  # the ids, in order of appearance
+    order: Ints  # sorts them as the results are sorted
+    chunks: list[Chunk]
     longest: int
-    origin: Ints | None  # each row's index in the table, if they had to be regrouped
-
-    @property
-    def sizes(self) -> Ints:
-        """Each session's edges, at most."""
-        per_row = 1 if len(self.rows.slot) else self.longest
-        return (self.rows.end - self.rows.begin) * per_row
-
-    def table_rows(self, rows: Ints) -> Ints:
-        return rows if self.origin is None else self.origin[rows]
 
 
 def batch_of(table: Table, n_slots: int | None) -> Batch:
     """Group a table by session. Rows that are grouped already are not copied."""
-    frame = table.frame
     n_slots = table.n_slots if n_slots is None else n_slots
-    longest = _longest_feed(table, n_slots)
-    sessions, begin, end, origin = _group(frame)
+    has_slots = "slot" in table.frame
+    with table.naming_rows():
+        slots = table.frame["slot"].to_numpy() if has_slots else _ABSENT
+        longest = feed_length(slots, n_slots) if has_slots else slots_for_all(table, n_slots)
+    sessions, cuts, regrouped = _group(table.frame)
+    edges = cuts * (1 if has_slots else longest)
+    check_edge_count(int(np.diff(edges).max(initial=0)))
+    starts = np.flatnonzero(np.diff(edges[:-1] // EDGES_PER_CHUNK, prepend=-1)).tolist()
+    spans = [range(*span) for span in pairwise([*starts, len(sessions)])]
+    chunk = partial(_chunk, table, cuts, regrouped, OWN_LENGTH if n_slots is None else longest)
+    order = order_key(sessions).arg_sort().to_numpy().astype(np.int64)
+    return Batch(table, sessions, order, list(map_in_threads(chunk, spans)), longest)
 
-    def column(values: NDArray[Any]) -> NDArray[Any]:
-        return read_only(values if origin is None else values[origin])
 
+def rows_of(table: Table, rows: Ints | range) -> Table:
+    """Return some rows of a table, which still names them by their place in the user's file."""
+    frame = table.frame.drop("session", strict=False)
+
+    def place(faulty: Sequence[int]) -> str:
+        return table.place([int(rows[row]) for row in faulty])
+
+    part = frame[rows.start : rows.stop] if isinstance(rows, range) else frame[rows]
+    return Table(part, table.name, place)
+
+
+def _group(frame: pl.DataFrame) -> tuple[pl.Series, Ints, Ints | None]:
+    """Return the sessions, where their rows are cut, and the order that groups them if need be."""
+    if "session" not in frame or frame.is_empty():
+        ids = frame.get_column("session", default=pl.Series([0]))
+        return ids.head(frame.height), np.unique([0, frame.height]), None
+    ids = frame["session"]
+    blocks = map_in_threads(partial(_changes, ids), range(0, len(ids), _ROWS_PER_BLOCK))
+    changes = pl.concat(list(blocks))
+    if 2 * changes.sum() < len(ids):
+        starts = np.append(0, changes.arg_true().to_numpy().astype(np.int64) + 1)
+        if (sessions := ids.gather(starts)).n_unique() == len(starts):
+            return sessions, np.append(starts, len(ids)), None
+    codes, first_row = number_ids(ids)
+    cuts = np.append(0, np.cumsum(np.bincount(codes)))
+    return ids.gather(first_row), cuts, stable_order(codes, len(first_row), np.arange(len(codes)))
+
+
+def _changes(ids: pl.Series, start: int) -> pl.Series:
+    """Tell for each row of a block whether the next row has another id."""
+    block = ids[start : start + _ROWS_PER_BLOCK + 1]
+    return block[1:] != block[:-1]
+
+
+def _chunk(table: Table, cuts: Ints, regrouped: Ints | None, n_slots: int, span: range) -> Chunk:
+    low, high = int(cuts[span.start]), int(cuts[span.stop])
+    part = rows_of(table, range(low, high) if regrouped is None else regrouped[low:high])
+    frame = part.frame
     rows = Rows(
-        begin,
-        end,
-        column(keys_of(frame["ad"])),
-        column(frame["slot"].to_numpy()) if "slot" in frame else read_only(_ABSENT),
-        column(frame["reward"].to_numpy()),
-        column(keys_of(frame["advertiser"])) if "advertiser" in frame else read_only(_ABSENT),
-        OWN_LENGTH if n_slots is None else longest,
+        cuts[span.start : span.stop + 1] - low,
+        _keys(frame["ad"]),
+        read_only(frame["slot"].to_numpy()) if "slot" in frame else _ABSENT,
+        read_only(frame["reward"].to_numpy()),
+        _keys(frame["advertiser"]) if "advertiser" in frame else _ABSENT,
+        n_slots,
     )
-    batch = Batch(table, sessions, rows, longest, origin)
-    check_edge_count(int(batch.sizes.max(initial=0)))
-    return batch
+    return Chunk(part, rows, span)
 
 
-def keys_of(ids: pl.Series) -> Ints:
-    return ids.to_numpy() if ids.dtype == pl.Int64 and is_own_order(ids) else encode(ids)[1]
-
-
-def _longest_feed(table: Table, n_slots: int | None) -> int:
-    if "slot" in table.frame:
-        with table.naming_rows():
-            return feed_length(table.frame["slot"].to_numpy(), n_slots)
-    if n_slots is None:
-        raise InputError(
-            f"{table.name}: there is no slot column. Give the feed's length with n_slots "
-            "(--slots) to let every ad take every slot, or name yours with --column slot=NAME."
-        )
-    return whole_number("n_slots", n_slots, 1, MAX_SLOT)
-
-
-def _group(frame: pl.DataFrame) -> tuple[pl.Series, Ints, Ints, Ints | None]:
-    if "session" not in frame:
-        ends = np.array([frame.height] if frame.height else [], np.int64)
-        return pl.Series("session", ends * 0), ends * 0, ends, None
-    runs = frame["session"].rle().struct.unnest()
-    origin = None
-    if runs["value"].n_unique() < runs.height:
-        origin = frame["session"].to_frame().with_row_index().group_by("session").agg("index")
-        runs = origin.select(value="session", len=pl.col("index").list.len())
-        origin = origin["index"].explode().to_numpy().astype(np.int64)
-    order = order_key(runs["value"]).arg_sort().to_numpy()
-    lengths = runs["len"].to_numpy().astype(np.int64)
-    end = np.cumsum(lengths)
-    return runs["value"].gather(order).alias("session"), (end - lengths)[order], end[order], origin
+def _keys(ids: pl.Series) -> Ints:
+    usable = ids.dtype == pl.Int64 and is_own_order(ids)
+    return read_only(ids.to_numpy() if usable else encode(ids)[1])

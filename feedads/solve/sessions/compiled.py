@@ -29,15 +29,20 @@ class Results(NamedTuple):
     ad_reward: Floats
     reach: Floats
 
+    @classmethod
+    def empty(cls, sessions: int, placements: int) -> "Results":
+        kinds = (np.int64, np.float64, np.float64, np.int64, np.int64, np.float64, np.float64)
+        return cls._make(map(np.empty, [sessions] * 3 + [placements] * 4, kinds))
 
-def run_kernel(choose: Kernel, rows: Rows, terms: Terms, room: int) -> Results | None:
-    """Allocate the sessions, which hold `room` edges. Returns None if one is not in order."""
-    sessions = len(rows.begin)
-    kinds = (np.int64, np.float64, np.float64, np.int64, np.int64, np.float64, np.float64)
-    results = Results._make(map(np.empty, [sessions] * 3 + [room] * 4, kinds))
-    size = _loop_for(rows, terms, results)(choose, rows, terms, results)
-    if size < 0:
-        return None
+
+def run_kernel(choose: Kernel, rows: Rows, terms: Terms) -> Results | int:
+    """Allocate the sessions, or return the index of the first that has a fault."""
+    sessions = len(rows.cuts) - 1
+    results = Results.empty(sessions, len(rows.slot) or sessions * rows.n_slots)
+    done = _loop_for(rows, terms, results)(choose, rows, terms, results)
+    if done < sessions:
+        return done
+    size = results.n_placed.sum()
     return Results._make([*results[:3], *(array[:size].copy() for array in results[3:])])
 
 
@@ -60,15 +65,15 @@ def _compiled_loop(rows: Any, terms: Any, results: Any) -> Callable[..., int]:
 @kernel
 def _loop(choose: Kernel, rows: Rows, terms: Terms, out: Results) -> int:
     size = 0
-    for session in range(len(rows.begin)):
+    for session in range(len(rows.cuts) - 1):
         edges, advertiser, first_row, consistent = feed_of(rows, session)
         if not consistent:
-            return -1
+            return session
         ads, slots = choose(restrict(edges, advertiser, terms), terms)
         ads = real_ads(edges, advertiser, ads, slots)
         for flags in find_breaches(edges, advertiser, terms, ads, slots):
             if flags:
-                return -1
+                return session
         scored = score(edges, terms, ads, slots)
         out.n_placed[session], out.reward[session] = len(ads), scored.reward
         out.items_read[session] = scored.items_read
@@ -76,4 +81,4 @@ def _loop(choose: Kernel, rows: Rows, terms: Terms, out: Results) -> int:
             out.row[size], out.slot[size] = first_row[ads[k]], slots[k]
             out.ad_reward[size], out.reach[size] = scored.rewards[k], scored.reach[k]
             size += 1
-    return size
+    return len(rows.cuts) - 1

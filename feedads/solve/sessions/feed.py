@@ -6,10 +6,9 @@ import numpy as np
 
 from feedads.model.arrays import Ints
 from feedads.model.edges import NO_ROW, Edges, group_by_slot
+from feedads.model.grouping import factorize
 from feedads.runtime.kernel import kernel
 from feedads.solve.sessions.batch import OWN_LENGTH, Rows
-
-_GOLDEN = np.uint64(0x9E3779B97F4A7C15)  # multiplicative hashing
 
 
 class Feed(NamedTuple):
@@ -22,7 +21,7 @@ class Feed(NamedTuple):
 @kernel
 def feed_of(rows: Rows, session: int) -> Feed:
     """Do what `Instance.from_edges` does, for one session."""
-    begin, end = rows.begin[session], rows.end[session]
+    begin, end = rows.cuts[session], rows.cuts[session + 1]
     codes, first_row = _dense_codes(rows.ad_key[begin:end])
     advertiser, consistent = np.empty(0, np.int64), True
     if len(rows.advertiser_key):
@@ -59,25 +58,12 @@ def feed_of(rows: Rows, session: int) -> Feed:
 @kernel
 def _dense_codes(keys: Ints) -> tuple[Ints, Ints]:
     """Return each row's rank among the distinct keys, and the first row of each rank."""
-    bits = 1
-    while 1 << bits < 2 * len(keys):
-        bits += 1
-    table = np.full(1 << bits, -1, np.int32)  # open addressing: the first row with a key
-    codes, first_row = np.empty(len(keys), np.int64), np.empty(len(keys), np.int64)
-    count = 0
+    codes, first_row = factorize(keys)
+    first_row, rank = _sorted_by_key(first_row, keys), np.empty(len(first_row), np.int64)
+    for position, row in enumerate(first_row):
+        rank[codes[row]] = position
     for row in range(len(keys)):
-        cell = (np.uint64(keys[row]) * _GOLDEN) >> np.uint64(64 - bits)
-        while table[cell] >= 0 and keys[table[cell]] != keys[row]:
-            cell = (cell + np.uint64(1)) & np.uint64(len(table) - 1)
-        if table[cell] < 0:
-            table[cell], first_row[count] = row, row
-            count += 1
-        codes[row] = table[cell]
-    first_row = _sorted_by_key(first_row[:count], keys)
-    for rank in range(count):
-        table[first_row[rank]] = rank
-    for row in range(len(keys)):
-        codes[row] = table[np.uint64(codes[row])]
+        codes[row] = rank[np.uint64(codes[row])]
     return codes, first_row
 
 

@@ -5,7 +5,6 @@ sorted by part and written to a scratch folder. Parts are ranges of session ids,
 come out in order. Every step is a task that can safely run again, here or on a Dask worker.
 """
 
-import logging
 import tempfile
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
@@ -82,19 +81,12 @@ def map_parts(job: Job[T], inputs: Inputs, description: str) -> Iterator[T]:
     if pieces and (inputs.scheduler or sum(piece.rows for piece in pieces) > ROWS_IN_MEMORY):
         yield from _map_spilled(job, inputs, pieces, description)
         return
-    candidates = announced(read_candidates(inputs.candidates, inputs.read_options))
+    candidates = read_candidates(inputs.candidates, inputs.read_options).announced()
     served = inputs.served
-    layout = None if served is None else announced(read_served(served, inputs.served_options))
+    layout = None if served is None else read_served(served, inputs.served_options).announced()
     with progress(description, 1.0) as advance:
         result = job(candidates, layout, advance)
     yield result
-
-
-def announced(table: Table) -> Table:
-    """Tell the user what the reader decided."""
-    for note in table.notes:
-        logging.getLogger("feedads").warning("%s", note)
-    return table
 
 
 def _map_spilled(job: Job[T], inputs: Inputs, pieces: list[Piece], description: str) -> Iterator[T]:
@@ -105,7 +97,7 @@ def _map_spilled(job: Job[T], inputs: Inputs, pieces: list[Piece], description: 
         limits = _part_limits(run, pieces, options, n_parts)
         spill = partial(_spill_piece, read_candidates, options, limits, folder, "candidates")
         candidates = list(run(spill, list(enumerate(pieces)), "Reading candidates"))
-        announced(candidates[0].head)
+        candidates[0].head.announced()
         served = _spill_served(run, inputs, limits, folder)
         tasks = [
             (_slices(candidates, part), _slices(served, part)) for part in range(len(limits) + 1)
@@ -154,7 +146,7 @@ def _spill_served(run: Mapper, inputs: Inputs, limits: pl.Series, folder: Path) 
     else:
         table = read_served(inputs.served, inputs.served_options)
         spills = [_spill(table, limits, folder / "served.parquet")]
-    announced(spills[0].head)
+    spills[0].head.announced()
     return spills
 
 
