@@ -90,9 +90,8 @@ def show_rewards(results: Path) -> None:
     has_shares = rewards["share_of_optimum"].null_count() < rewards.height
     column, show = ("share_of_optimum", shown_share) if has_shares else ("reward_mean", shown)
     wide = rewards.pivot("dataset", index="algorithm", values=column)
-    print(
-        f"\n{'Share of the optimum (rounded down)' if has_shares else 'Reward'}, at q = {rewards['q'][0]}\n"
-    )
+    title = "Share of the optimum (rounded down)" if has_shares else "Reward"
+    print(f"\n{title}, at q = {rewards['q'][0]}\n")
     rows = [(name, *map(show, cells)) for name, *cells in wide.iter_rows()]
     print_table(wide.columns, rows)
     print()

@@ -1,4 +1,4 @@
-"""Edges and price: split the allocations into parts, until no part can beat the best one."""
+"""Branch and price: split the allocations into parts, until no part can beat the best one."""
 
 import heapq
 import itertools

@@ -1,0 +1,40 @@
+"""The throughput of `allocate_sessions`."""
+
+import json
+from functools import partial
+
+import polars as pl
+
+import feedads
+from tests.benchmarks.measuring import child, row, seconds
+from tests.examples import bid_sessions
+
+SESSIONS = 10_000
+TARGETS = {"refined": 2_000, "backward-proxy": 20_000}
+
+
+def throughput():
+    """10,000 sessions of 20 x 50 in a frame, in a process that is held to one core or two"""
+    one, two = (json.loads(child("-m", __name__, cores=cores)[2]) for cores in (1, 2))
+    for work, rate in one.items():
+        yield row(work, rate, "sessions/s", at_least=TARGETS[work.split(",")[0]])
+        yield row("  two cores over one", two[work] / rate, "times", at_least=1.7)
+
+
+def _rates():
+    frame = bid_sessions(SESSIONS)
+    forms = {
+        "integer ids": frame,
+        "text ids": frame.cast({"session": pl.String, "ad": pl.String}),
+        "shuffled rows": frame.sample(fraction=1, shuffle=True, seed=0),
+    }
+    return {
+        f"{name}, {form}": SESSIONS
+        / seconds(partial(feedads.allocate_sessions, rows, 0.1, name), 3)
+        for name in TARGETS
+        for form, rows in forms.items()
+    }
+
+
+if __name__ == "__main__":
+    print(json.dumps(_rates()))

@@ -1,0 +1,97 @@
+"""Small instances and seeded sessions that several test modules and the benchmarks use."""
+
+from fractions import Fraction
+
+import numpy as np
+import polars as pl
+from hypothesis import strategies as st
+
+import feedads
+
+PAPER_ALGORITHMS = (
+    "backward-greedy",
+    "backward-proxy",
+    "global-greedy",
+    "forward-greedy",
+    "online",
+    "matching",
+    "flow",
+    "flow-greedy",
+)
+
+
+def instance_of(edges, **more):
+    """Build an instance from a dict of (ad, slot) to reward."""
+    rewards = [float(reward) for reward in edges.values()]
+    return feedads.Instance.from_edges(
+        [e[0] for e in edges], [e[1] for e in edges], rewards, **more
+    )
+
+
+def edges_of(instance):
+    return {(ad, slot): reward for ad, slot, reward in instance.to_frame().iter_rows()}
+
+
+def placed_of(result):
+    return dict(zip(result.slots.tolist(), result.ads.tolist(), strict=True))
+
+
+def random_edges(seed, n_ads, n_slots, keep):
+    """Exact rewards that are too fine for two sums of them to tie."""
+    random = np.random.default_rng(seed)
+    rewards = random.lognormal(0, 1, (n_ads, 1)) * random.lognormal(0, 0.7, (n_ads, n_slots))
+    kept = np.argwhere(random.random(rewards.shape) < keep).tolist()
+    return {(ad, j + 1): Fraction(rewards[ad, j]) for ad, j in kept}
+
+
+def distinct_edges(ads=5, slots=8):
+    sizes = st.integers(1, ads), st.integers(1, slots), st.sampled_from([0.3, 0.7, 1.0])
+    return st.builds(random_edges, st.integers(0, 2**32), *sizes)
+
+
+def tied_edges(ads=4, slots=6):
+    """Few distinct rewards, 0 among them. With HALVES for q, floats hold every value exactly."""
+    pairs = st.tuples(st.integers(0, ads - 1), st.integers(1, slots))
+    return st.dictionaries(pairs, st.integers(0, 4).map(Fraction))
+
+
+RATES = st.sampled_from([0.0, 0.02, 0.1, 0.3, 0.6, 0.99]).map(Fraction)
+HALVES = st.sampled_from([0.0, 0.5, 0.75]).map(Fraction)
+
+
+def bid_session(seed, n_ads=20, n_slots=50):
+    """Return an instance and its q: dense or sparse, with flat or rising rewards."""
+    random = np.random.default_rng(seed)
+    rewards = random.lognormal(0, 1, (n_ads, 1)) * random.lognormal(0, 0.5, (n_ads, n_slots))
+    if seed % 2:
+        rewards[random.random(rewards.shape) > 0.2] = np.nan
+    if seed // 2 % 2:
+        rewards *= np.linspace(0.2, 3, n_slots)
+    return feedads.Instance.from_matrix(rewards), random.uniform(0.02, 0.3)
+
+
+def session_rules(seed, q, n_slots=50):
+    """Return the arguments of `allocate` for a random mix of rules and attention."""
+    random = np.random.default_rng([seed, 1])
+    return {
+        "q": q * np.linspace(1.5, 0.5, n_slots) if random.random() < 0.5 else q,
+        "q_ad": random.uniform(0, 0.4),
+        "first_slot": int(random.integers(1, 5)),
+        "min_gap": int(random.integers(1, 6)),
+        "max_ads": [None, 3, 5, 8][random.integers(4)],
+    }
+
+
+def bid_sessions(sessions, n_ads=20, n_slots=50, seed=0):
+    """Return a frame of complete sessions, whose ads come from a pool 500 times as large."""
+    random = np.random.default_rng(seed)
+    bids = random.lognormal(0, 1, (sessions, n_ads, 1))
+    ads = np.arange(n_ads) * 500 + random.integers(500, size=(sessions, n_ads))
+    return pl.DataFrame(
+        {
+            "session": np.repeat(np.arange(sessions), n_ads * n_slots),
+            "ad": np.repeat(random.permuted(ads, axis=1), n_slots),
+            "slot": np.tile(np.arange(1, n_slots + 1), sessions * n_ads),
+            "reward": (bids * random.lognormal(0, 0.5, (sessions, n_ads, n_slots))).ravel(),
+        }
+    )

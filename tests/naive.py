@@ -1,0 +1,146 @@
+"""Slow, literal twins of the kernels.
+
+They work on a dict from (ad, slot) to reward, and an allocation is a dict from slot to ad. With
+fractions for the rewards and q they are exact, so ties and tiny gains are decided rightly.
+"""
+
+import math
+from functools import cache
+
+
+def value(edges, placed, q, after=0, q_ad=None):
+    """The paper's f_j: the reward of the slots past `after`, for a reader who stands there."""
+    q_ad = q if q_ad is None else q_ad
+    total, reach, at = 0, 1, after
+    for slot in sorted(slot for slot in placed if slot > after):
+        reach *= _staying(q, at, slot)
+        total += edges[placed[slot], slot] * reach
+        reach, at = reach * (1 - q_ad), slot
+    return total
+
+
+def _staying(q, start, stop):
+    if isinstance(q, list):
+        return math.prod(1 - rate for rate in q[start:stop])
+    return (1 - q) ** (stop - start)
+
+
+def _by_slot(edges):
+    slots = {}
+    for ad, slot in sorted(edges, key=lambda edge: edge[::-1]):
+        if edges[ad, slot] > 0:
+            slots.setdefault(slot, []).append(ad)
+    return slots
+
+
+def _moved(placed, ad, slot):
+    return {j: other for j, other in placed.items() if other != ad} | {slot: ad}
+
+
+def backward_greedy(edges, q, q_ad=None, repeat=False):
+    placed = {}
+    for slot, ads in reversed(_by_slot(edges).items()):
+        options = [placed | {slot: ad} if repeat else _moved(placed, ad, slot) for ad in ads]
+        placed = max([placed, *options], key=lambda each: value(edges, each, q, slot - 1, q_ad))
+    return placed
+
+
+def backward_proxy(edges, q, q_ad=None):
+    placed, quit_ad = {}, q if q_ad is None else q_ad
+    for slot, ads in reversed(_by_slot(edges).items()):
+        charge = {
+            ad: (edges[ad, j] - quit_ad * value(edges, placed, q, j, q_ad)) * _staying(q, slot, j)
+            for j, ad in placed.items()
+        }
+        best = max(ads, key=lambda ad: edges[ad, slot] - charge.get(ad, 0))
+        if edges[best, slot] - charge.get(best, 0) > quit_ad * value(edges, placed, q, slot, q_ad):
+            placed = _moved(placed, best, slot)
+    return placed
+
+
+def global_greedy(edges, q, q_ad=None, placed=(), max_ads=math.inf, min_gap=1):
+    placed, by_slot = dict(placed), _by_slot(edges)
+    while len(placed) < max_ads:
+        options = [
+            placed | {slot: ad}
+            for slot, ads in by_slot.items()
+            if all(abs(slot - other) >= min_gap for other in placed)
+            for ad in ads
+            if ad not in placed.values()
+        ]
+        best = max([placed, *options], key=lambda each: value(edges, each, q, 0, q_ad))
+        if best is placed:
+            break
+        placed = best
+    return placed
+
+
+def forward(edges, accept=lambda reward, slot: True, max_ads=math.inf, min_gap=1, repeat=False):
+    placed = {}
+    for slot, ads in _by_slot(edges).items():
+        free = [ad for ad in ads if repeat or ad not in placed.values()]
+        if free and len(placed) < max_ads and all(slot - other >= min_gap for other in placed):
+            ad = max(free, key=lambda ad: edges[ad, slot])
+            if accept(edges[ad, slot], slot):
+                placed[slot] = ad
+    return placed
+
+
+def online(edges, q, max_ads=math.inf):
+    first = min((slot for _, slot in edges), default=0)
+    bar = max((reward for (_, slot), reward in edges.items() if slot == first), default=0)
+    return forward(edges, lambda reward, slot: reward * _staying(q, 0, slot) >= bar, max_ads)
+
+
+def trim(edges, placed, q, max_ads):
+    while len(placed) > max_ads:
+        options = [{j: ad for j, ad in placed.items() if j != slot} for slot in sorted(placed)]
+        placed = max(options, key=lambda each: value(edges, each, q))
+    return placed
+
+
+def weight(edges, placed, q):
+    """What `matching` maximises: the reward if ads cost no attention."""
+    return value(edges, placed, q, 0, q_ad=0)
+
+
+def matchings(edges):
+    """Every matching of the edges that pay."""
+    found = [{}]
+    for slot, ads in _by_slot(edges).items():
+        found += [each | {slot: ad} for each in found for ad in ads if ad not in each.values()]
+    return found
+
+
+def flow_candidates(edges, q, most):
+    """The heaviest matchings of each size from 1 to `most`, with all that tie."""
+    by_size = {}
+    for each in matchings(edges):
+        by_size.setdefault(len(each), []).append(each)
+    tops = {size: max(weight(edges, m, q) for m in same) for size, same in by_size.items()}
+    return [
+        [each for each in by_size[size] if weight(edges, each, q) == tops[size]]
+        for size in sorted(by_size)
+        if 1 <= size <= most
+    ]
+
+
+def optimum(
+    edges, q, q_ad=None, max_ads=None, repeat=False, first_slot=1, min_gap=1, floor=0, owner=None
+):
+    """The best reward, by a dynamic programme over the sets of ads or advertisers used."""
+    by_slot, stay_ad = _by_slot(edges), 1 - (q if q_ad is None else q_ad)
+    slots = [slot for slot in by_slot if slot >= first_slot]
+
+    @cache
+    def best(after, earliest, used, left):
+        values = [0]
+        for slot in slots if left else ():
+            for ad in by_slot[slot] if slot >= earliest else ():
+                key = ad if owner is None else owner[ad]
+                if key not in used and edges[ad, slot] >= floor:
+                    rest = best(slot, slot + min_gap, used if repeat else used | {key}, left - 1)
+                    values.append(_staying(q, after, slot) * (edges[ad, slot] + stay_ad * rest))
+        return max(values)
+
+    return best(0, 0, frozenset(), len(slots) if max_ads is None else max_ads)
