@@ -11,8 +11,10 @@ from ruamel.yaml.error import YAMLError
 
 from feedads import ALGORITHM_NAMES, InputError
 from feedads.datasets import FAMILIES
+from feedads.study import Setup
 
 PARAMS_FILE = Path("params.yaml")
+FORMAT_VERSION = 1
 T = TypeVar("T")
 
 
@@ -109,7 +111,7 @@ class Sweeps(Section):
 
 
 class Params(Section):
-    version: Literal[1]
+    version: Count
     q: QuitRate
     seeds: Annotated[Grid[Seed], Field(min_length=1)]
     youtube: YouTube
@@ -124,6 +126,20 @@ class Params(Section):
     own_algorithms: dict[Name, str]
     own_instances: dict[Name, Source]
     scheduler: str | None
+
+    @model_validator(mode="before")
+    @classmethod
+    def _not_too_new(cls, given: Any) -> Any:
+        version = given.get("version") if isinstance(given, dict) else None
+        if isinstance(version, int) and version > FORMAT_VERSION:
+            raise ValueError(f"version {version} is too new. Upgrade feedads and pipeline/")
+        return given
+
+    @model_validator(mode="after")
+    def _options_fit(self) -> Self:
+        built_in = {name: name for name in self.options if name in ALGORITHM_NAMES}
+        Setup(algorithms=built_in, q=self.q, time_limit=self.run_time_limit, options=self.options)
+        return self
 
     @model_validator(mode="after")
     def _names_fit(self) -> Self:

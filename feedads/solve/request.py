@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from functools import lru_cache
 from typing import Any
 
-from feedads.algorithms.optimal.search import check_limits
+from feedads.algorithms.optimal.search import check_limits, optimal
 from feedads.algorithms.registry import ALGORITHMS, Entry
 from feedads.model.attention import Attention
 from feedads.model.defaults import DEFAULT_TIME_LIMIT, DEFAULT_TOLERANCE
@@ -44,7 +44,7 @@ def make_request(
     if not isinstance(options, Mapping | None):
         raise InputError(f"options is {options!r}, but must be a dict: {{'threshold': 5.0}}.")
     own = algorithm if callable(algorithm) else None
-    name = getattr(own, "__name__", type(own).__name__) if own else check_name(algorithm)
+    name = getattr(own, "__name__", type(own).__name__) if own else _check_name(algorithm)
     request = Request(name, own, attention, rules, dict(options or {}))
     _check_rules(request)
     choose = request.entry.choose
@@ -61,6 +61,8 @@ def make_request(
             logging.getLogger("feedads").warning(
                 "%s has no %s and runs to its end. That setting is for optimal.", name, limit
             )
+    if choose is optimal:
+        check_limits(**request.options)
     return request
 
 
@@ -68,7 +70,7 @@ def describe_settings(attention: Attention, rules: Rules) -> str:
     return ", ".join([str(attention), *(f"{k}={value}" for k, value in rules._in_force().items())])
 
 
-def check_name(algorithm: object) -> str:
+def _check_name(algorithm: object) -> str:
     if isinstance(algorithm, str) and algorithm in ALGORITHMS:
         return algorithm
     close = difflib.get_close_matches(str(algorithm), ALGORITHMS, n=1)

@@ -14,6 +14,7 @@ from feedads.study.store import ANSWERED, MAIN, THRESHOLD
 
 _REWARD = "Expected reward (reward units)"
 _DEVIATION = "Error bars: one standard deviation over the seeds."
+_SWEEP_NOTES = {"time": "Compilation is left out.", "reward": "Close algorithms hide each other."}
 _LOG_LOG = {"xscale": "log", "yscale": "log"}
 
 
@@ -105,7 +106,7 @@ def _rewards(name: str, title: str, runs: pl.DataFrame) -> Figure:
 
 def _sweeps(evidence: Evidence) -> Iterator[Figure]:
     seconds = {"ylabel": "Seconds per run", **_LOG_LOG}
-    log_reward = {"ylabel": "Expected reward (reward units, log above 2)", "yscale": "symlog"}
+    log_reward = {"ylabel": "Reward (reward units, log above 2)", "yscale": "symlog"}
     sweeps: list[tuple[str, str, str, dict[str, Any]]] = [
         ("ads", "time", "the number of ads", {"xlabel": "Ads", **seconds}),
         ("slots", "time", "the number of slots", {"xlabel": "Slots", **seconds}),
@@ -120,7 +121,7 @@ def _sweeps(evidence: Evidence) -> Iterator[Figure]:
             f"{measure}-by-{sweep}",
             "Sweeps",
             f"{measure.capitalize()} by {varied} (symmetric)",
-            _DEVIATION + " Compilation is left out." * (measure == "time"),
+            f"{_DEVIATION} {_SWEEP_NOTES[measure]}",
             _spread(frame.filter(experiment=sweep), column, "algorithm", "value").sort(
                 "value", maintain_order=True
             ),

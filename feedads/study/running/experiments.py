@@ -5,9 +5,11 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
+from feedads.model.attention import Attention
 from feedads.model.errors import InputError
 from feedads.model.instance_file import read_instance_notes
-from feedads.solve.request import check_name
+from feedads.model.rules import Rules
+from feedads.solve.request import make_request
 from feedads.study.running.grid import Cell, run_grid
 from feedads.study.running.trial import Recipe, Trial
 from feedads.study.store import MAIN, THRESHOLD
@@ -19,7 +21,7 @@ _TRIAL_SWEEPS = {"q": "q", "cap": "max_ads"}
 
 @dataclass(frozen=True, kw_only=True)
 class Setup:
-    """What all the runs of a stage have in common."""
+    """What all the runs of a stage have in common. An unknown name or option is an InputError."""
 
     algorithms: Mapping[str, str]
     """From the name in the tables to a built-in name or "module:function"."""
@@ -32,17 +34,15 @@ class Setup:
     """Where users' modules are looked for."""
     scheduler: str | None = None
 
+    def __post_init__(self) -> None:
+        for name, spec in self.algorithms.items():
+            if ":" not in spec:
+                make_request(spec, Attention(self.q, self.q), Rules(), self.options.get(name))
+
     def _trials(self, recipe: Recipe, seed: int) -> list[Trial]:
+        project = self.project.resolve()
         return [
-            Trial(
-                name,
-                spec if ":" in spec else check_name(spec),
-                self.project.resolve(),
-                recipe,
-                seed,
-                self.q,
-                dict(self.options.get(name, {})),
-            )
+            Trial(name, spec, project, recipe, seed, self.q, dict(self.options.get(name, {})))
             for name, spec in self.algorithms.items()
         ]
 

@@ -101,7 +101,8 @@ def _request(trial: Trial, instance: Instance) -> Request:
         options["threshold"] = trial.threshold_factor * default_threshold(instance._edges)
     algorithm = load_algorithm(trial.spec, trial.project) if trial.is_own else trial.spec
     attention, rules = Attention(trial.q, trial.q), Rules(max_ads=trial.max_ads)
-    return replace(make_request(algorithm, attention, rules, options), name=trial.name)
+    request = make_request(algorithm, attention, rules, options)
+    return replace(request, name=trial.name) if trial.is_own else request
 
 
 def _rehearse(trial: Trial) -> None:
