@@ -4,7 +4,7 @@ READY := .venv/ready
 # DVC's stages use the first python on PATH.
 RUN := PATH="$$PWD/.venv/bin:$$PATH"
 
-.PHONY: reproduce reproduce-real test lint bench lock
+.PHONY: reproduce reproduce-real test check-install lint bench lock
 
 reproduce: $(READY)
 	$(RUN) feedads init .
@@ -16,6 +16,9 @@ reproduce-real: $(READY)
 
 test: $(READY)
 	$(RUN) pytest
+
+check-install: $(READY)
+	$(RUN) pytest -m install
 
 lint: $(READY)
 	$(RUN) ruff check .

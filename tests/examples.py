@@ -95,3 +95,12 @@ def bid_sessions(sessions, n_ads=20, n_slots=50, seed=0):
             "reward": (bids * random.lognormal(0, 0.5, (sessions, n_ads, n_slots))).ravel(),
         }
     )
+
+
+def save_scattered(frame, folder, files=3):
+    """Deal the rows at random to Parquet files, so that each session spans them."""
+    folder.mkdir(exist_ok=True)
+    shuffled = frame.sample(fraction=1, shuffle=True, seed=0)
+    for number in range(files):
+        shuffled[number::files].write_parquet(folder / f"{number}.parquet")
+    return folder

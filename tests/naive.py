@@ -94,7 +94,8 @@ def online(edges, q, max_ads=math.inf):
 
 def trim(edges, placed, q, max_ads):
     while len(placed) > max_ads:
-        options = [{j: ad for j, ad in placed.items() if j != slot} for slot in sorted(placed)]
+        last_first = sorted(placed, reverse=True)  # on a tie, the earlier slot keeps its ad
+        options = [{j: ad for j, ad in placed.items() if j != slot} for slot in last_first]
         placed = max(options, key=lambda each: value(edges, each, q))
     return placed
 

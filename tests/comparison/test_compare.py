@@ -1,0 +1,101 @@
+import numpy as np
+import polars as pl
+import pytest
+from scipy import stats
+
+from feedads import InputError, allocate_sessions, compare
+from tests.examples import bid_sessions
+
+BIDS = bid_sessions(30, 5, 12)
+SMALL = pl.DataFrame(
+    {"session": list("sssst"), "ad": list("aabca"), "slot": [1, 3, 2, 3, 2], "reward": 8.0}
+)
+
+
+def layout(*rows):
+    return pl.DataFrame(list(rows), ["session", "ad", "slot"], orient="row")
+
+
+def figures(result, policy):
+    return result.policies.filter(policy=policy).row(0, named=True)
+
+
+def rewards(*arguments, **settings):
+    placed = allocate_sessions(BIDS, 0.1, *arguments, **settings)
+    return placed.group_by("session", maintain_order=True).sum()["expected"].to_numpy()
+
+
+def test_the_gain_has_the_paired_t_interval_and_the_lift_nearly_the_bootstraps():
+    ours, theirs = rewards("refined"), rewards("fixed-interval", options={"interval": 5})
+    row = figures(compare(BIDS), "refined")
+    assert row["reward"] == pytest.approx(ours.mean())
+    paired = stats.ttest_rel(ours, theirs).confidence_interval()
+    assert (row["gain_low"], row["gain_high"]) == pytest.approx(tuple(paired))
+    assert row["lift"] == pytest.approx(ours.sum() / theirs.sum() - 1)
+    draws = np.random.default_rng(0).integers(30, size=(5000, 30))
+    low, high = np.percentile(ours[draws].sum(1) / theirs[draws].sum(1), [2.5, 97.5])
+    assert row["lift_high"] - row["lift_low"] == pytest.approx(high - low, rel=0.15)
+
+
+def test_a_served_layout_is_scored_by_hand_and_its_breaches_are_counted():
+    served = layout(("s", "a", 3), ("s", "a", 1), ("s", "b", 2))
+    result = compare(SMALL, 0.5, served=served, first_slot=2, min_gap=2, max_ads=2)
+    row, seen = figures(result, "served"), 1 / 2 + 1 / 8 + 1 / 32
+    assert (row["reward"], row["ads_seen"], row["ads_placed"]) == (8 * seen / 2, seen / 2, 1.5)
+    assert row["items_read"] == ((1 + 1 / 4 + 1 / 16) + (1 + 1 / 2)) / 2
+    assert result.breaches == {"repeat": 1, "first_slot": 1, "min_gap": 2, "max_ads": 1}
+    assert result.baseline == "served"
+
+
+def test_serving_our_own_layout_gives_no_lift_whatever_the_type_of_its_ids():
+    served = allocate_sessions(BIDS).cast({"session": pl.String, "ad": pl.String}).reverse()
+    row = figures(compare(BIDS, served=served), "refined")
+    assert (row["lift"], row["lift_low"], row["lift_high"]) == (0, 0, 0)
+
+
+@pytest.mark.parametrize(
+    ("served", "message"),
+    [
+        (layout(("s", "a", 1), ("u", "a", 1)), "row 1 .* session 'u' has no candidates"),
+        (layout(("s", "z", 1)), "ad 'z' is not a candidate for slot 1"),
+        (layout(("t", "a", 9)), "ad 'a' is not a candidate for slot 9"),
+        (layout(("s", "a", 3), ("s", "c", 3)), "rows 0 and 1 .* slot 3 holds two ads"),
+        (layout(("s", "a", 1)).drop("session"), "has a session column"),
+    ],
+)
+def test_a_served_row_with_no_reward_is_refused(served, message):
+    with pytest.raises(InputError, match=message):
+        compare(SMALL, served=served)
+
+
+def test_each_cap_is_refined_under_that_cap():
+    result = compare(BIDS, caps=[1, 3], min_gap=2)
+    expected = [rewards(max_ads=cap, min_gap=2).mean() for cap in (1, 3)]
+    assert result.ad_load["reward"].to_list() == pytest.approx(expected)
+
+
+def test_the_notes_say_what_the_figures_are_and_what_was_left_out():
+    result = compare(SMALL.filter(session="s"), min_gap=4)
+    assert "predictions, not the result of an experiment" in result.notes[0]
+    assert "backward-proxy (min_gap)" in result.notes[1]
+    assert result.notes[2] == "One session gives no interval."
+    assert figures(result, "fixed-interval-4")["lift_low"] is None
+
+
+def test_a_baseline_that_earns_nothing_gives_a_gain_and_no_lift():
+    row = figures(compare(SMALL, 0, served=layout(("s", "a", 1)).clear()), "refined")
+    assert (row["gain"], row["lift"]) == (16, None)
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        ({"algorithms": ["matching"], "min_gap": 2}, "matching cannot honour min_gap"),
+        ({"intervals": [2], "min_gap": 3}, "interval of 2 breaks min_gap=3"),
+        ({"baseline": "served"}, "'served' is not compared"),
+        ({"frame": SMALL.clear()}, "nothing to compare"),
+    ],
+)
+def test_a_bad_request_is_refused(arguments, message):
+    with pytest.raises(InputError, match=message):
+        compare(**{"frame": SMALL} | arguments)

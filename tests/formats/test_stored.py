@@ -1,0 +1,59 @@
+"""Files as each format version wrote them. Add a folder for a new version, and never edit one."""
+
+import json
+import shutil
+from pathlib import Path
+
+import polars as pl
+import pytest
+
+import feedads
+from feedads import InputError
+from feedads.study import write_report, write_tables
+from pipeline.params import read_params
+
+
+@pytest.fixture(autouse=True)
+def _in_version_1(tmp_path, monkeypatch):
+    monkeypatch.chdir(shutil.copytree(Path(__file__).with_name("v1"), tmp_path / "v1"))
+
+
+def tabulate():
+    write_tables({"feed": {0: Path("instance.parquet")}}, [Path("runs")], Path("results"))
+
+
+def test_an_instance_opens_whole():
+    instance = feedads.read_instance("instance.parquet")
+    rows = [("007", 1, 8, "x"), ("car", 2, 40, "y"), ("car", 3, 1, "y")]
+    assert (instance.to_frame().rows(), instance.n_slots) == (rows, 5)
+
+
+def test_fitted_rates_open_whole():
+    rates = feedads.read_attention("rates.json")
+    assert (rates.per_slot(4).tolist(), rates.q_ad) == ([1 / 7, 1 / 6, 3 / 5, 3 / 5], 1 / 3)
+    assert rates.to_dict() == json.loads(Path("rates.json").read_text())
+
+
+def test_runs_give_their_tables_and_report():
+    tabulate()
+    write_report(Path("results"), [])
+    assert pl.read_csv("results/rewards.csv")["reward_mean"].item() == 40 / 4
+    assert Path("results/report.html").is_file()
+
+
+def test_params_open():
+    assert read_params().criteo.clustering.clusters == 100
+
+
+def test_a_later_version_asks_for_an_upgrade():
+    later = {"instance.parquet": {"feedads.instance": '{"version": 99}'}}
+    later["runs/runs.parquet"] = {"feedads.results": "99"}
+    for name, metadata in later.items():
+        pl.read_parquet(Path(name).read_bytes()).write_parquet(name, metadata=metadata)
+    Path("rates.json").write_text('{"format": "feedads.attention", "version": 99}')
+    with pytest.raises(InputError, match=r"instance\.parquet.*Upgrade feedads"):
+        feedads.read_instance("instance.parquet")
+    with pytest.raises(InputError, match=r"rates\.json.*Upgrade feedads"):
+        feedads.read_attention("rates.json")
+    with pytest.raises(InputError, match=r"runs\.parquet.*Upgrade feedads"):
+        tabulate()

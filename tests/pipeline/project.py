@@ -1,0 +1,68 @@
+"""A project that runs every stage of the study, on small data."""
+
+import os
+import re
+import shutil
+import subprocess
+
+from ruamel.yaml import YAML
+
+SMALL = {
+    "seeds": [0],
+    "youtube.ads.advertisers": 1,
+    "criteo.stand_in.rows": 3000,
+    "criteo.slots": 20,
+    "criteo.day": {"blocks": 4, "slots_per_block": 5},
+    "criteo.clustering.clusters": 3,
+    "synthetic.n_ads": 8,
+    "synthetic.n_slots": 30,
+    "readers": 2000,
+    "threshold_factors": [0, 1],
+    "sweeps.ads": [4, 8],
+    "sweeps.slots": [10, 20],
+    "sweeps.q": [0.1, 0.6],
+    "sweeps.cap": [20, 30],
+}
+
+
+class Project:
+    def __init__(self, folder, programs=None):
+        self.folder, self.results = folder, folder / "data" / "results"
+        self.path = os.pathsep.join(map(str, filter(None, [programs, os.environ["PATH"]])))
+
+    def create(self):
+        self.folder.mkdir(exist_ok=True)
+        self.run("feedads", "init", ".")
+        self.set(SMALL)
+        return self
+
+    def run(self, program, *arguments):
+        done = subprocess.run(
+            [shutil.which(program, path=self.path), *arguments],
+            cwd=self.folder,
+            env=os.environ | {"PATH": self.path},
+            stdout=subprocess.PIPE,
+            stderr=subprocess.STDOUT,
+            encoding="utf-8",
+        )
+        assert done.returncode == 0, done.stdout
+        return done.stdout
+
+    def set(self, changes):
+        set_params(self.folder / "params.yaml", changes)
+
+    def repro(self):
+        """Return the stages that ran, apart from `stamp`."""
+        self.output = self.run("dvc", "repro")
+        return set(re.findall(r"Running stage '(.*)'", self.output)) - {"stamp"}
+
+
+def set_params(path, changes):
+    params = YAML().load(path)
+    for dotted, value in changes.items():
+        *parents, key = dotted.split(".")
+        section = params
+        for parent in parents:
+            section = section[parent]
+        section[key] = value
+    YAML().dump(params, path)

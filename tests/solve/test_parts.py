@@ -1,0 +1,62 @@
+"""Input that is treated as larger than memory."""
+
+import polars as pl
+import pytest
+from polars.testing import assert_frame_equal
+
+from feedads import InputError, allocate_sessions, compare
+from feedads.solve.sessions import parts
+from tests.examples import bid_sessions, save_scattered
+
+BIDS = bid_sessions(40, 4, 6)
+
+
+@pytest.fixture(autouse=True)
+def largest_part(monkeypatch):
+    """Shrink the memory, and note the most rows that were gathered at once."""
+    monkeypatch.setattr(parts, "ROWS_IN_MEMORY", 100)
+    monkeypatch.setattr(parts, "ROWS_PER_PART", 100)
+    sizes, gather = [], parts._gather
+
+    def noting(spills):
+        table = gather(spills)
+        sizes.append(table.frame.height)
+        return table
+
+    monkeypatch.setattr(parts, "_gather", noting)
+    return lambda: max(sizes)
+
+
+@pytest.mark.parametrize("ids", [pl.Int64, pl.String])
+def test_sessions_that_span_files_get_the_placements_of_one_frame(tmp_path, largest_part, ids):
+    frame = BIDS.cast({"session": ids, "ad": ids})
+    day = save_scattered(frame, tmp_path / "day")
+    placed = allocate_sessions(day, min_gap=2, scratch=tmp_path)
+    assert_frame_equal(placed, allocate_sessions(frame, min_gap=2), check_exact=True)
+    assert largest_part() < BIDS.height / 4
+    assert list(tmp_path.iterdir()) == [day]
+
+
+@pytest.mark.parametrize("served_as", ["frame", "folder"])
+def test_a_comparison_does_not_depend_on_the_parts(tmp_path, served_as):
+    served = allocate_sessions(BIDS, 0.1, "forward-greedy").select("session", "ad", "slot")
+    given = served if served_as == "frame" else save_scattered(served, tmp_path / "served")
+    spilled = compare(save_scattered(BIDS, tmp_path / "day"), served=given, max_ads=2)
+    assert spilled.to_dict() == compare(BIDS, served=served, max_ads=2).to_dict()
+
+
+def test_a_clash_between_files_names_both_rows(tmp_path):
+    BIDS.write_parquet(tmp_path / "a.parquet")
+    BIDS[500].with_columns(reward=99.0).write_parquet(tmp_path / "b.parquet")
+    with pytest.raises(InputError, match=r"a\.parquet, row 501 and .*b\.parquet, row 1: .*two"):
+        allocate_sessions(tmp_path)
+
+
+def test_a_file_with_no_session_column_is_one_session(tmp_path):
+    feed = bid_sessions(1).drop("session")
+    assert_frame_equal(allocate_sessions(save_scattered(feed, tmp_path)), allocate_sessions(feed))
+
+
+def test_a_missing_scratch_folder_is_refused(tmp_path):
+    with pytest.raises(InputError, match="no scratch folder can be made"):
+        allocate_sessions(save_scattered(BIDS, tmp_path), scratch=tmp_path / "nowhere")

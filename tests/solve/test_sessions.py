@@ -1,0 +1,84 @@
+import numpy as np
+import pandas as pd
+import polars as pl
+import pytest
+from polars.testing import assert_frame_equal
+
+import feedads
+from feedads import InputError, Instance, allocate, allocate_sessions
+from feedads.solve.sessions import batch
+from tests.examples import bid_sessions
+
+BIDS = bid_sessions(12, 5, 9).sample(fraction=0.7, seed=0).sort("session")
+OWNED = BIDS.with_columns(advertiser=pl.col("ad") % 3)
+
+
+@pytest.fixture(autouse=True)
+def _several_chunks(monkeypatch):
+    monkeypatch.setattr(batch, "EDGES_PER_CHUNK", 100)
+
+
+def one_by_one(frame, *arguments, **settings):
+    placements = []
+    for (session,), rows in frame.sort("session").group_by("session", maintain_order=True):
+        instance = Instance.from_edges(**rows.drop("session").to_dict())
+        placed = allocate(instance, *arguments, **settings).to_frame()
+        placements.append(placed.select(pl.lit(session, pl.Int64).alias("session"), pl.all()))
+    return pl.concat(placements)
+
+
+@pytest.mark.parametrize("algorithm", feedads.ALGORITHM_NAMES)
+@pytest.mark.parametrize("frame", [BIDS, OWNED], ids=["plain", "advertisers"])
+def test_each_session_gets_what_allocate_gives_it(frame, algorithm):
+    settings = {"first_slot": 2, "max_ads": 3, "floor": 0.3, "q_ad": 0.2}
+    placed = allocate_sessions(
+        frame.sample(fraction=1, shuffle=True, seed=0), 0.1, algorithm, **settings
+    )
+    assert_frame_equal(placed, one_by_one(frame, 0.1, algorithm, **settings), check_exact=True)
+
+
+@pytest.mark.parametrize(
+    "settings",
+    [{}, {"min_gap": 3}, {"repeat": True}, {"q": np.linspace(0.3, 0, 9), "q_ad": 0.1}],
+    ids=str,
+)
+def test_the_rules_and_rates_reach_each_session(settings):
+    assert_frame_equal(allocate_sessions(BIDS, **settings), one_by_one(BIDS, **settings))
+
+
+def test_text_ids_in_a_pandas_frame_give_the_same_placements():
+    as_text = {"session": pl.String, "ad": pl.String}
+    frame = pd.DataFrame(BIDS.cast(as_text).reverse().to_dict(as_series=False))
+    assert_frame_equal(allocate_sessions(frame), allocate_sessions(BIDS).cast(as_text))
+
+
+@pytest.mark.parametrize("algorithm", ["refined", "optimal"])
+def test_candidates_with_no_slot_may_take_any(algorithm):
+    bids = BIDS.unique(["session", "ad"], maintain_order=True).drop("slot")
+    everywhere = bids.join(pl.DataFrame({"slot": range(1, 8)}), how="cross")
+    assert_frame_equal(
+        allocate_sessions(bids, 0.1, algorithm, n_slots=7, min_gap=2),
+        allocate_sessions(everywhere, 0.1, algorithm, min_gap=2),
+    )
+    with pytest.raises(InputError, match="--slots"):
+        allocate_sessions(bids, 0.1, algorithm)
+
+
+def test_no_rows_give_no_placements():
+    placed = allocate_sessions(BIDS.clear())
+    assert (placed.height, placed.schema) == (0, allocate_sessions(BIDS).schema)
+
+
+@pytest.mark.parametrize("algorithm", ["refined", "optimal"])
+@pytest.mark.parametrize(
+    ("column", "fault"), [("reward", "rewards"), ("advertiser", "advertisers")]
+)
+def test_a_clash_inside_a_session_names_its_rows(algorithm, column, fault):
+    frame = pl.concat([OWNED, OWNED[200].with_columns(pl.col(column) + 1)])
+    with pytest.raises(InputError, match=f"rows 200 and {OWNED.height} .* has two {fault}"):
+        allocate_sessions(frame, 0.1, algorithm)
+
+
+def test_searches_that_stop_early_are_counted(caplog):
+    allocate_sessions(bid_sessions(3), 0.1, "optimal", time_limit=0)
+    assert "optimal stopped early in 3 session(s)" in caplog.text

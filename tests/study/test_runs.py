@@ -1,0 +1,102 @@
+import polars as pl
+import pytest
+
+from feedads import Instance
+from feedads.datasets import synthetic_instance
+from feedads.study import Setup, run_dataset, run_sweep, write_report, write_tables
+
+IDEAS = """
+import os, time
+import feedads
+
+def good(problem):
+    print("a user's print")
+    return feedads.Choice([0], [1])
+
+def greedy_for_slots(problem):
+    return feedads.Choice([0, 1], [1, 1])
+
+def raises(problem):
+    return 1 / 0
+
+def crashes(problem):
+    os._exit(3)
+
+def hangs(problem):
+    time.sleep(1000)
+"""
+
+
+def study(folder, instances, algorithms, time_limit=300, options=None, **more):
+    files = {name: {0: folder / f"{name}.parquet"} for name in instances}
+    for name, instance in instances.items():
+        instance.write_parquet(files[name][0], source="made up")
+    setup = Setup(
+        algorithms=algorithms, q=0.1, time_limit=time_limit, options=options or {}, project=folder
+    )
+    run_dataset(files, folder / "runs", setup, **more)
+    write_tables(files, [folder / "runs"], folder)
+    return pl.read_parquet(folder / "runs.parquet"), pl.read_csv(folder / "rewards.csv")
+
+
+def named(*names):
+    return {name: name for name in names}
+
+
+def test_a_run_that_fails_is_a_marked_row_and_a_warning_and_the_others_go_on(tmp_path, caplog):
+    (tmp_path / "ideas.py").write_text(IDEAS)
+    names = ["greedy_for_slots", "raises", "crashes", "missing", "good"]
+    feed = Instance.from_matrix([[2.0], [1.0]])
+    runs, rewards = study(tmp_path, {"feed": feed}, {name: f"ideas:{name}" for name in names})
+    assert runs["status"].to_list() == ["failed"] * 4 + ["ok"]
+    faults = ["shares slot 1", "ZeroDivisionError", "status 3", "no function missing"]
+    for fault, message in zip(faults, runs["message"][:4], strict=True):
+        assert fault in message
+        assert fault in caplog.text
+    assert rewards.select("runs", "reward_mean").rows() == [(0, None)] * 4 + [(1, 1.8)]
+    write_report(tmp_path, [])
+    assert "4 run(s) failed" in (tmp_path / "report.html").read_text("utf-8")
+
+
+def test_a_run_that_passes_its_time_limit_is_ended_and_marked(tmp_path):
+    (tmp_path / "ideas.py").write_text(IDEAS)
+    feed = {"feed": Instance.from_matrix([[1.0]])}
+    runs, rewards = study(tmp_path, feed, {"slow": "ideas:hangs"}, time_limit=0.2)
+    assert (runs["status"].item(), rewards["stopped_early"].item()) == ("timed-out", True)
+
+
+def test_a_share_is_over_the_bound_even_where_the_reward_rounds_to_zero(tmp_path):
+    tight = [1, 2, 1], [1.0, 1.0, 1.5]
+    instances = {
+        "near": Instance.from_edges(tight[0], [1, 2, 2], tight[1]),
+        "far": Instance.from_edges(tight[0], [9001, 9002, 9002], tight[1]),
+        "worthless": Instance.from_matrix([[0.0]]),
+    }
+    _, rewards = study(tmp_path, instances, named("backward-proxy", "optimal"))
+    share = 1.5 * 0.9**2 / (0.9 + 0.9**3)
+    assert rewards["share_of_optimum"].to_list() == pytest.approx([share, 1, share, 1, 1, 1])
+    assert rewards["share_of_optimum"].max() <= 1
+
+
+def test_a_search_that_stops_early_is_marked_and_does_not_flatter(tmp_path):
+    bids = {"bids": synthetic_instance("bids", seed=0)}
+    runs, rewards = study(tmp_path, bids, named("optimal"), options={"optimal": {"time_limit": 0}})
+    run = runs.row(0, named=True)
+    assert (run["status"], rewards["stopped_early"].item()) == ("stopped-early", True)
+    assert run["share_of_optimum"] == pytest.approx(run["reward"] / run["upper_bound"])
+    assert run["share_of_optimum"] < 1 - 1e-6
+
+
+def test_online_runs_at_each_multiple_of_its_threshold(tmp_path):
+    feed = {"feed": Instance.from_edges([0, 1, 2], [1, 2, 3], [10.0, 7.0, 1.0])}
+    runs, _ = study(tmp_path, feed, named("online"), threshold_factors=[0, 0.5, 0.8])
+    assert runs.select("value", "ads").rows() == [(None, 0), (0, 3), (0.5, 2), (0.8, 1)]
+
+
+def test_each_sweep_varies_what_it_names(tmp_path):
+    grids = {"ads": [2], "slots": [3], "cap": [1], "q": [0.5]}
+    constants = {"n_ads": 4, "n_slots": 5, "low": 1, "high": 1}
+    setup = Setup(algorithms={"ours": "forward-greedy"}, q=0, time_limit=300)
+    run_sweep(grids, tmp_path, setup, seeds=[0], constants=constants)
+    rewards = pl.read_parquet(tmp_path / "runs.parquet")["reward"].to_list()
+    assert rewards == [2, 3, 1, 1 / 2 + 1 / 8 + 1 / 32 + 1 / 128]

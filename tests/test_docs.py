@@ -1,0 +1,56 @@
+import doctest
+import re
+import shlex
+import shutil
+import subprocess
+
+import polars as pl
+import pytest
+from polars.testing import assert_frame_equal
+
+import feedads
+from tests.pages import DOCS, ROOT, blocks
+
+PAGES = [ROOT / "README.md", *sorted(DOCS.glob("*.md"))]
+
+
+def test_the_tutorials_commands_print_what_it_shows_and_agree_with_its_python(
+    tmp_path, monkeypatch
+):
+    monkeypatch.chdir(shutil.copytree(DOCS / "example", tmp_path / "example"))
+    for block in blocks(DOCS / "tutorial.md", "console"):
+        command, *shown = block.replace("\\\n", "").splitlines()
+        printed = subprocess.check_output(shlex.split(command)[1:], encoding="utf-8")
+        assert set(shown) <= set(printed.splitlines())
+    names = {}
+    exec(*blocks(DOCS / "tutorial.md", "python"), names)
+    assert_frame_equal(names["placements"], pl.read_csv("placements.csv"))
+
+
+def test_the_own_algorithm_of_the_how_to_runs_alone(tmp_path, python):
+    module, trial = blocks(DOCS / "extending.md", "python")
+    (tmp_path / "my_idea.py").write_text(module)
+    assert 0 < float(python(trial, tmp_path).stdout.partition("%")[0]) < 100
+
+
+@pytest.mark.parametrize("page", [ROOT / "README.md", DOCS / "interface.md"], ids=lambda p: p.name)
+def test_the_sessions_at_the_prompt_are_true(page):
+    text = "\n".join(blocks(page, "pycon"))
+    examples = doctest.DocTestParser().get_doctest(text, {}, page.name, None, 0)
+    results = doctest.DocTestRunner().run(examples)
+    assert results.attempted > results.failed == 0
+
+
+def test_every_public_name_is_documented():
+    text = (DOCS / "interface.md").read_text("utf-8")
+    assert [name for name in feedads.__all__ if f"`{name}" not in text] == []
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_lead_somewhere(page):
+    for target, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text("utf-8")):
+        path = page.parent / target if target else page
+        assert path.exists()
+        if anchor:
+            headings = re.findall(r"^#+ (.*)", path.read_text("utf-8"), re.M)
+            assert anchor in [re.sub(r"[^\w -]", "", h).lower().replace(" ", "-") for h in headings]

@@ -1,0 +1,64 @@
+"""The package's shape: what it loads, what imports what, and what is public."""
+
+import ast
+from importlib import import_module
+from pathlib import Path
+
+import pytest
+from numba.core.dispatcher import Dispatcher
+
+import feedads
+from feedads.algorithms.registry import ALGORITHMS
+
+ROOT = Path(__file__).parents[1]
+LAYERS = [
+    {"runtime"},
+    {"model", "charts"},
+    {"algorithms", "files"},
+    {"solve", "datasets", "attention"},
+    {"study", "comparison"},
+    {"cli"},
+]
+LEVEL = {package: level for level, layer in enumerate(LAYERS) for package in layer}
+
+
+def imports_of(folder):
+    for file in folder.rglob("*.py"):
+        for node in ast.walk(ast.parse(file.read_bytes())):
+            if isinstance(node, ast.ImportFrom) and node.module.partition(".")[0] == "feedads":
+                yield node.module, {alias.name for alias in node.names}
+
+
+@pytest.mark.parametrize("package", LEVEL)
+def test_imports_point_down_the_layers(package):
+    modules = {module for module, _ in imports_of(ROOT / "feedads" / package)}
+    others = {module.split(".")[1] for module in modules - {"feedads"}} - {package}
+    assert [other for other in others if LEVEL[other] >= LEVEL[package]] == []
+    assert "feedads" not in modules or package == "cli"
+
+
+def test_the_pipeline_imports_only_public_names():
+    for module, names in imports_of(ROOT / "pipeline"):
+        assert module in ("feedads", "feedads.cli", "feedads.datasets", "feedads.study")
+        assert names <= set(import_module(module).__all__)
+
+
+def test_every_public_name_loads():
+    assert [name for name in feedads.__all__ if not hasattr(feedads, name)] == []
+
+
+def test_the_algorithms_kernels_release_the_gil():
+    kernels = [entry.kernel for entry in ALGORITHMS.values() if entry.kernel]
+    assert all(isinstance(each, Dispatcher) and each.targetoptions["nogil"] for each in kernels)
+
+
+@pytest.mark.parametrize(
+    "code",
+    [
+        "from feedads import *",
+        "from feedads.cli.app import app; app(['--help'], standalone_mode=False)",
+    ],
+)
+def test_the_heavy_libraries_stay_unloaded(python, code):
+    loaded = python(f"{code}; import sys; print(*sys.modules)").stdout.splitlines()[-1].split()
+    assert not {"dvc", "sklearn", "matplotlib", "kagglehub", "dask", "distributed"} & set(loaded)
