@@ -6,6 +6,7 @@ from polars.testing import assert_frame_equal
 
 import feedads
 from feedads import InputError, Instance, allocate, allocate_sessions
+from feedads.files import read_candidates
 from feedads.solve.sessions import batch
 from tests.examples import bid_sessions
 
@@ -62,6 +63,14 @@ def test_candidates_with_no_slot_may_take_any(algorithm):
     )
     with pytest.raises(InputError, match="--slots"):
         allocate_sessions(bids, 0.1, algorithm)
+
+
+def test_the_grouped_rows_of_a_file_are_not_copied_for_each_chunk(tmp_path):
+    bid_sessions(300).write_parquet(tmp_path / "bids.parquet", row_group_size=100_000)
+    table = read_candidates(tmp_path / "bids.parquet")
+    assert table.frame["ad"].n_chunks() > table.frame["reward"].n_chunks()
+    first = batch.batch_of(table, None).chunks[0]
+    assert np.shares_memory(first.rows.ad_key, table.frame["ad"].get_chunks()[0].to_numpy())
 
 
 def test_no_rows_give_no_placements():

@@ -73,13 +73,14 @@ def batch_of(table: Table, n_slots: int | None) -> Batch:
 
 def rows_of(table: Table, rows: Ints | range) -> Table:
     """Return some rows of a table, which still names them by their place in the user's file."""
-    frame = table.frame.drop("session", strict=False)
 
     def place(faulty: Sequence[int]) -> str:
         return table.place([int(rows[row]) for row in faulty])
 
-    part = frame[rows.start : rows.stop] if isinstance(rows, range) else frame[rows]
-    return Table(part, table.name, place)
+    # Column by column: polars copies a whole frame whose columns are chunked differently.
+    index = slice(rows.start, rows.stop) if isinstance(rows, range) else rows
+    columns = [column[index] for column in table.frame if column.name != "session"]
+    return Table(pl.DataFrame(columns), table.name, place)
 
 
 def _group(frame: pl.DataFrame) -> tuple[pl.Series, Ints, Ints | None]:
