@@ -10,6 +10,7 @@ from tests.benchmarks import baselines, commands, feeds, quality, scaling, sessi
 BENCHMARKS = {
     "passes": feeds.passes,
     "datasets": feeds.datasets,
+    "patient": feeds.patient_readers,
     "request": feeds.request,
     "twins": baselines.twins,
     "matching": baselines.matching,

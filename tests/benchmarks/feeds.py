@@ -51,6 +51,16 @@ def datasets():
         yield row(f"{name}: optimal (gap {run().gap:.0e})", 1000 * seconds(run, 2), "ms", limit)
 
 
+def patient_readers():
+    """`optimal` with a limit of 10 s, where a small q makes its graph large"""
+    for name in ("youtube", "criteo"):
+        for q in (0.01, 0.001):
+            run = partial(feedads.allocate, dataset(name), q, "optimal")
+            run(time_limit=0)
+            taken, result = once(partial(run, time_limit=10))
+            yield row(f"{name}, q = {q}: gap after {taken:.1f} s", 100 * result.gap, "%")
+
+
 def request():
     """`refined` on 2,000 requests of 20 ads x 50 slots, from arrays to result"""
     sessions = bid_sessions(2000).partition_by("session", include_key=False)
