@@ -1,11 +1,13 @@
 """The real clients, requests and kagglehub, against a loopback server."""
 
 import hashlib
+import threading
+from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
 from feedads.datasets import download_criteo, download_youtube
-from feedads.datasets.sources import failures
+from feedads.datasets.sources import cache, failures
 from feedads.datasets.sources.cache import ATTEMPTS
 from feedads.model.errors import InputError
 from tests.datasets import samples
@@ -36,6 +38,22 @@ def test_the_cache_holds_only_the_packed_file_and_spares_a_second_request(
     download_criteo(source, out)
     assert [path.read_bytes() for path in downloads.iterdir()] == [server.content]
     assert server.attempts == 1
+
+
+def test_two_runs_at_once_fetch_the_file_once(source, server, tmp_path, monkeypatch):
+    transfer, overlap = cache.transfer, threading.Barrier(2)
+
+    def slow_transfer(*arguments):
+        overlap.wait(30)
+        transfer(*arguments)
+
+    # The first run's transfer starts once the second is waiting for it, or transferring too.
+    monkeypatch.setattr(cache, "transfer", slow_transfer)
+    monkeypatch.setattr(cache._log, "warning", lambda text, *_: "Wait" in text and overlap.wait(30))
+    outs = [tmp_path / "first.parquet", tmp_path / "second.parquet"]
+    with ThreadPoolExecutor(2) as pool:
+        list(pool.map(download_criteo, [source] * 2, outs))
+    assert ([rows_of(out) for out in outs], server.attempts) == ([CRITEO_ROWS] * 2, 1)
 
 
 def test_a_download_resumes_for_as_long_as_each_attempt_gets_further(source, server, out):

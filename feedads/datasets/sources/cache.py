@@ -4,7 +4,11 @@ import hashlib
 import logging
 import re
 import time
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
+
+from filelock import FileLock, Timeout
 
 from feedads.datasets.sources.failures import DownloadError, PassingError
 from feedads.datasets.sources.kinds import CHOICES, Remote
@@ -27,7 +31,9 @@ def cached_download(remote: Remote, terms: str | None) -> Path:
         if not target.exists():
             if terms:
                 _log.warning(terms)
-            _download(remote, target)
+            with _alone(target, remote.label):
+                if not target.exists():
+                    _download(remote, target)
     except DownloadError as error:
         raise InputError(f"Could not download {remote.label}: {error}.\n{CHOICES}") from error
     except OSError as error:
@@ -42,6 +48,19 @@ def _file_name(remote: Remote) -> str:
     # The label alone will not do: two URLs may differ only in the query that it leaves out.
     key = hashlib.sha256(repr(remote).encode()).hexdigest()[:16]
     return key + "-" + re.sub(r"[^\w.-]", "_", remote.label.rpartition("/")[2])[-80:]
+
+
+@contextmanager
+def _alone(target: Path, label: str) -> Iterator[None]:
+    """Wait for any other run that is fetching this file, since both would append to one copy."""
+    lock = FileLock(cache_folder() / "locks" / target.name)
+    try:
+        held = lock.acquire(blocking=False)
+    except Timeout:
+        _log.warning("Another run is downloading %s. Waiting for it.", label)
+        held = lock.acquire()
+    with held:
+        yield
 
 
 def _download(remote: Remote, target: Path) -> None:
