@@ -1,5 +1,7 @@
 """The `feedads` command. Each command imports the library only when it runs, so help is quick."""
 
+from typing import Annotated
+
 import typer
 
 from feedads.cli.allocate import allocate
@@ -17,6 +19,23 @@ app = typer.Typer(
 )
 for command in (allocate, compare, fit_attention, init):
     app.command()(command)
+
+
+def _print_version(asked: bool) -> None:
+    if asked:
+        from importlib.metadata import version
+
+        print(f"feedads {version('feedads')}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[
+        bool, typer.Option("--version", help="Print the version.", callback=_print_version)
+    ] = False,
+) -> None:
+    pass
 
 
 def main() -> None:

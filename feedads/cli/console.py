@@ -5,9 +5,11 @@ import sys
 from collections.abc import Callable
 
 from feedads.model.errors import InputError
+from feedads.runtime.atomic import NO_ROOM
 from feedads.runtime.progress import showing_progress
 from feedads.runtime.terminal import printable
 
+_FAILED = 1
 _BAD_INPUT = 2
 
 
@@ -24,6 +26,12 @@ def run(app: Callable[[], object]) -> None:
     except InputError as error:
         _say(f"Error: {error}")
         sys.exit(_BAD_INPUT)
+    except OSError as error:
+        if error.errno not in NO_ROOM:
+            raise
+        place = error.filename or "the output"
+        _say(f"Error: {place} cannot be written ({error.strerror}). Make room and run it again.")
+        sys.exit(_FAILED)
     finally:
         logger.removeHandler(handler)
 

@@ -1,18 +1,33 @@
 """Files that appear whole or not at all."""
 
+import errno
+import os
 import uuid
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
+NO_ROOM = (errno.ENOSPC, errno.EDQUOT)
+
 
 @contextmanager
 def whole_file(path: Path) -> Iterator[Path]:
-    """Yield a temporary path beside `path`, and rename it into place if the block succeeds."""
+    """Yield a temporary path beside `path`, and rename it into place if the block succeeds.
+
+    A full disk raises an OSError that names `path`, whichever library was writing.
+    """
     path.parent.mkdir(parents=True, exist_ok=True)
     partial = path.with_name(f".{path.name}.{uuid.uuid4().hex[:8]}.partial")
     try:
         yield partial
         partial.replace(path)
+    except ValueError:
+        raise  # bad input, whose message may quote anything
+    except Exception as error:
+        # polars raises errors of its own, and keeps only the text of the system's.
+        for number in NO_ROOM:
+            if os.strerror(number) in str(error):
+                raise OSError(number, os.strerror(number), str(path)) from error
+        raise
     finally:
         partial.unlink(missing_ok=True)
