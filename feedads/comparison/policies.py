@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from functools import partial
+from functools import cache, partial
 from os import PathLike
 from typing import NamedTuple
 
@@ -158,6 +158,7 @@ def _compare_part(
     advance: Advance,
 ) -> _Part:
     batch = batch_of(candidates, n_slots)
+    batch = replace(batch, chunk=cache(batch.chunk))  # all policies share each chunk
     measures = np.empty((len(batch.sessions), len(requests) + (served is not None), len(MEASURES)))
     breaches, stopped = np.zeros(len(RULE_BREACHES), np.int64), 0
     for index, request in enumerate(requests):

@@ -39,7 +39,7 @@ def score_served(batch: Batch, served: Table, terms: Terms) -> Served:
         order = np.lexsort((slot, session))
         measures, flags = np.zeros((len(batch.sessions), 4)), np.zeros(len(order), np.int64)
         cuts = np.searchsorted(session[order], np.arange(len(batch.sessions) + 1))
-        for chunk in batch.chunks:
+        for chunk in map(batch.chunk, batch.spans):
             first, last = chunk.sessions.start, chunk.sessions.stop
             rows = order[cuts[first] : cuts[last]]
             keys, own_cuts = _ad_keys(chunk, frame["ad"].gather(rows)), cuts[first : last + 1]

@@ -30,7 +30,7 @@ def _rates():
     }
     return {
         f"{name}, {form}": SESSIONS
-        / seconds(partial(feedads.allocate_sessions, rows, 0.1, name), 3)
+        / seconds(partial(feedads.allocate_sessions, rows, 0.1, name), 5)
         for name in TARGETS
         for form, rows in forms.items()
     }

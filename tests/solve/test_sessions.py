@@ -69,7 +69,8 @@ def test_the_grouped_rows_of_a_file_are_not_copied_for_each_chunk(tmp_path):
     bid_sessions(300).write_parquet(tmp_path / "bids.parquet", row_group_size=100_000)
     table = read_candidates(tmp_path / "bids.parquet")
     assert table.frame["ad"].n_chunks() > table.frame["reward"].n_chunks()
-    first = batch.batch_of(table, None).chunks[0]
+    grouped = batch.batch_of(table, None)
+    first = grouped.chunk(grouped.spans[0])
     assert np.shares_memory(first.rows.ad_key, table.frame["ad"].get_chunks()[0].to_numpy())
 
 

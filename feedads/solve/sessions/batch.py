@@ -1,6 +1,6 @@
 """A table of candidates as chunks of whole sessions, in the arrays that kernels read."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import partial
 from itertools import pairwise
@@ -45,12 +45,16 @@ class Chunk:
 
 @dataclass(frozen=True)
 class Batch:
-    """A table with no session column is one session."""
+    """A table with no session column is one session.
+
+    A chunk is built when it is needed, so that one thread waits on memory while another computes.
+    """
 
     table: Table
     sessions: pl.Series  # the ids, in order of appearance
     order: Ints  # sorts them as the results are sorted
-    chunks: list[Chunk]
+    spans: list[range]  # the sessions of each chunk
+    chunk: Callable[[range], Chunk]
     longest: int
 
 
@@ -68,7 +72,7 @@ def batch_of(table: Table, n_slots: int | None) -> Batch:
     spans = [range(*span) for span in pairwise([*starts, len(sessions)])]
     chunk = partial(_chunk, table, cuts, regrouped, OWN_LENGTH if n_slots is None else longest)
     order = order_key(sessions).arg_sort().to_numpy().astype(np.int64)
-    return Batch(table, sessions, order, list(map_in_threads(chunk, spans)), longest)
+    return Batch(table, sessions, order, spans, chunk, longest)
 
 
 def rows_of(table: Table, rows: Ints | range) -> Table:
@@ -89,15 +93,21 @@ def _group(frame: pl.DataFrame) -> tuple[pl.Series, Ints, Ints | None]:
         ids = frame.get_column("session", default=pl.Series([0]))
         return ids.head(frame.height), np.unique([0, frame.height]), None
     ids = frame["session"]
-    blocks = map_in_threads(partial(_changes, ids), range(0, len(ids), _ROWS_PER_BLOCK))
-    changes = pl.concat(list(blocks))
-    if 2 * changes.sum() < len(ids):
-        starts = np.append(0, changes.arg_true().to_numpy().astype(np.int64) + 1)
-        if (sessions := ids.gather(starts)).n_unique() == len(starts):
-            return sessions, np.append(starts, len(ids)), None
+    starts = _run_starts(ids)
+    if starts is not None and (sessions := ids.gather(starts)).n_unique() == len(starts):
+        return sessions, np.append(starts, len(ids)), None
     codes, first_row = number_ids(ids)
     cuts = np.append(0, np.cumsum(np.bincount(codes)))
     return ids.gather(first_row), cuts, stable_order(codes, len(first_row), np.arange(len(codes)))
+
+
+def _run_starts(ids: pl.Series) -> Ints | None:
+    """Return the first row of each run of one id, or None if the runs are too short to help."""
+    blocks = map_in_threads(partial(_changes, ids), range(0, len(ids), _ROWS_PER_BLOCK))
+    changes = pl.concat(list(blocks))
+    if 2 * changes.sum() >= len(ids):
+        return None
+    return np.append(0, changes.arg_true().to_numpy().astype(np.int64) + 1)
 
 
 def _changes(ids: pl.Series, start: int) -> pl.Series:
@@ -122,5 +132,9 @@ def _chunk(table: Table, cuts: Ints, regrouped: Ints | None, n_slots: int, span:
 
 
 def _keys(ids: pl.Series) -> Ints:
-    usable = ids.dtype == pl.Int64 and is_own_order(ids)
-    return read_only(ids.to_numpy() if usable else encode(ids)[1])
+    if ids.dtype == pl.Int64 and is_own_order(ids):
+        return read_only(ids.to_numpy())
+    starts = _run_starts(ids)
+    if starts is None:
+        return read_only(encode(ids)[1])
+    return read_only(np.repeat(encode(ids.gather(starts))[1], np.diff(starts, append=len(ids))))

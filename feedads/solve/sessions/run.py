@@ -46,12 +46,12 @@ def run_batch(batch: Batch, request: Request, advance: Advance) -> Outcome:
     """Allocate each session. `advance` is called with each share of them that is done."""
     check_advertiser_rule("advertiser" in batch.table.frame, request.rules)
     if request.entry.kernel:
-        work = map_in_threads(partial(_run_chunk, request, batch.longest), batch.chunks)
+        work = map_in_threads(partial(_run_chunk, request, batch), batch.spans)
     else:
         # These spend their time under the GIL, and a user's own may not be safe in threads.
         work = (
             _run_session(request, chunk, session)
-            for chunk in batch.chunks
+            for chunk in map(batch.chunk, batch.spans)
             for session in range(len(chunk.sessions))
         )
     done = [_Done(Results.empty(0, 0), batch.table.frame["ad"].clear(), np.empty((0, 3)))]
@@ -68,12 +68,13 @@ def instance_at(chunk: Chunk, session: int) -> Instance:
     return instance_of(table, None if n_slots == OWN_LENGTH else n_slots)
 
 
-def _run_chunk(request: Request, longest: int, chunk: Chunk) -> _Done:
-    entry, rules = request.entry, request.rules
+def _run_chunk(request: Request, batch: Batch, span: range) -> _Done:
+    entry, rules, chunk = request.entry, request.rules, batch.chunk(span)
     assert entry.kernel is not None
     if entry.kernel_rules:
         rules = entry.kernel_rules(rules, **request.options)
-    results = run_kernel(entry.kernel, chunk.rows, terms_of(request.attention, rules, longest))
+    terms = terms_of(request.attention, rules, batch.longest)
+    results = run_kernel(entry.kernel, chunk.rows, terms)
     if isinstance(results, int):
         _run_session(request, chunk, results)  # the slower path can say what is wrong
         raise AssertionError(f"The kernel of {request.name} alone finds a fault.")
