@@ -1,10 +1,10 @@
 """Runs each policy on the same sessions."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from functools import cache, partial
 from os import PathLike
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 import polars as pl
@@ -27,6 +27,8 @@ from feedads.solve.request import Request, describe_settings, make_request
 from feedads.solve.sessions.batch import batch_of
 from feedads.solve.sessions.parts import Inputs, map_parts
 from feedads.solve.sessions.run import Advance, run_batch
+
+T = TypeVar("T")
 
 SERVED = "served"
 _DEFAULT_ALGORITHMS = (
@@ -90,6 +92,7 @@ def compare(
     ]
     if intervals is None:
         intervals = sorted({max(interval, min_gap) for interval in _DEFAULT_INTERVALS})
+    intervals, caps = _listed(intervals), _listed(caps)
     names = [request.name for request in requests]
     for interval in intervals:
         spaced_rules(rules, interval=interval)
@@ -124,12 +127,17 @@ def compare(
     )
 
 
+def _listed(given: Iterable[T] | T) -> list[T]:
+    """Take an array or a generator as a list, and a single value as a list of one."""
+    return list(given) if isinstance(given, Iterable) and not isinstance(given, str) else [given]
+
+
 def _algorithms(
     asked: Sequence[str | Algorithm] | None, rules: Rules
 ) -> tuple[Sequence[str | Algorithm], list[str]]:
     """Return the algorithms to run, and a note if the rules leave out some of the usual ones."""
     if asked is not None:
-        return [asked] if isinstance(asked, str) else asked, []
+        return _listed(asked), []
     refused = {name: ALGORITHMS[name].refused(rules) for name in _DEFAULT_ALGORITHMS}
     left_out = ", ".join(f"{name} ({' and '.join(why)})" for name, why in refused.items() if why)
     notes = [f"Left out, as they cannot honour a rule: {left_out}."] if left_out else []

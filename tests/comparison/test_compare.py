@@ -99,3 +99,16 @@ def test_a_baseline_that_earns_nothing_gives_a_gain_and_no_lift():
 def test_a_bad_request_is_refused(arguments, message):
     with pytest.raises(InputError, match=message):
         compare(**{"frame": SMALL} | arguments)
+
+
+@pytest.mark.parametrize("form", [np.array, iter, tuple])
+def test_the_policies_may_come_in_any_kind_of_list(form):
+    asked = {"algorithms": ["refined", "flow"], "intervals": [2, 4], "caps": [1, 3]}
+    result = compare(SMALL, **{name: form(values) for name, values in asked.items()})
+    assert result.to_dict() == compare(SMALL, **asked).to_dict()
+
+
+def test_a_single_policy_needs_no_list():
+    result = compare(SMALL, algorithms="flow", intervals=2, caps=1)
+    assert result.policies["policy"].to_list() == ["flow", "fixed-interval-2"]
+    assert result.ad_load["max_ads"].to_list() == [1]
