@@ -24,6 +24,8 @@ def whole_file(path: Path) -> Iterator[Path]:
     except ValueError:
         raise  # bad input, whose message may quote anything
     except Exception as error:
+        if isinstance(error, OSError) and error.filename not in (None, str(partial)):
+            raise  # it names another file, which may be on another disk
         # polars raises errors of its own, and keeps only the text of the system's.
         for number in NO_ROOM:
             if os.strerror(number) in str(error):

@@ -6,6 +6,7 @@ import polars as pl
 import pytest
 
 from feedads.cli import run
+from feedads.files import write_table
 from feedads.runtime.atomic import whole_file
 from tests.pages import ROOT
 
@@ -31,3 +32,17 @@ def test_a_full_disk_names_the_file_and_keeps_the_old_one(write, tmp_path, capsy
         run(stage)
     assert f"{out} cannot be written (No space left on device)" in capsys.readouterr().err
     assert out.read_text() == "kept"
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="needs Linux's /dev/full")
+def test_a_full_scratch_disk_is_not_blamed_on_the_output(tmp_path, capsys):
+    scratch = tmp_path / "scratch"
+
+    def frames():
+        with whole_file(scratch):
+            pl.DataFrame({"slot": range(100_000)}).write_parquet(FULL_DISK)
+        yield pl.DataFrame({"slot": [1]})
+
+    with pytest.raises(SystemExit, match="1"):
+        run(lambda: write_table(frames(), tmp_path / "out.csv"))
+    assert f"{scratch} cannot be written (No space left on device)" in capsys.readouterr().err
