@@ -6,7 +6,7 @@ from typing import Any
 
 import jinja2
 
-from feedads.runtime.atomic import whole_file
+from feedads.runtime.atomic import write_whole_text
 from feedads.runtime.numbers import shown, shown_share
 
 
@@ -17,9 +17,7 @@ def write_page(package: str, template: str, path: Path, **values: Any) -> None:
         loader=jinja2.ChoiceLoader(loaders), autoescape=True, undefined=jinja2.StrictUndefined
     )
     environment.filters |= {"image": _image, "shown": shown, "share": shown_share}
-    page = environment.get_template(template).render(values)
-    with whole_file(path) as partial:
-        partial.write_text(page, encoding="utf-8")
+    write_whole_text(path, environment.get_template(template).render(values))
 
 
 def _image(svg: bytes) -> str:

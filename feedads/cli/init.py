@@ -8,7 +8,7 @@ from typing import Annotated
 import typer
 
 from feedads.model.errors import InputError
-from feedads.runtime.atomic import whole_file
+from feedads.runtime.atomic import whole_file, write_whole_text
 from feedads.runtime.terminal import printable
 
 _PACKAGE = Path(__file__).parents[1]
@@ -64,14 +64,16 @@ def _holds_project(directory: Path) -> bool:
 def _write_project(directory: Path) -> None:
     template = _template()
     for source in [template / "params.yaml", *(template / "pipeline").glob("*.py")]:
-        _write(directory / source.relative_to(template), source.read_text("utf-8"))
+        write_whole_text(directory / source.relative_to(template), source.read_text("utf-8"))
     stages = (template / "dvc.yaml").read_text("utf-8")
-    _write(directory / "dvc.yaml", stages.replace(_IN_CHECKOUT, _INSTALLED))
+    write_whole_text(directory / "dvc.yaml", stages.replace(_IN_CHECKOUT, _INSTALLED))
 
 
 def _write_dvc_settings(directory: Path) -> None:
     if not (directory / ".dvc/config").exists():
-        _write(directory / ".dvc/config", (_template() / ".dvc/config").read_text("utf-8"))
+        write_whole_text(
+            directory / ".dvc/config", (_template() / ".dvc/config").read_text("utf-8")
+        )
     for name in _IGNORE_FILES:
         target = directory / name
         theirs = target.read_bytes().splitlines() if target.exists() else []
@@ -79,11 +81,6 @@ def _write_dvc_settings(directory: Path) -> None:
         if missing := [line for line in ours if line not in theirs]:
             with whole_file(target) as partial:
                 partial.write_bytes(b"\n".join([*theirs, *missing, b""]))
-
-
-def _write(path: Path, text: str) -> None:
-    with whole_file(path) as partial:
-        partial.write_text(text, encoding="utf-8")
 
 
 def _choose_scm(directory: Path) -> bool:

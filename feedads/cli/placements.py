@@ -12,9 +12,8 @@ from typing import IO, Any
 
 import numpy as np
 import polars as pl
-import polars.selectors as cs
 
-from feedads.files import write_table
+from feedads.files.writing import with_text_ids, write_table
 from feedads.runtime.numbers import shown
 from feedads.runtime.terminal import print_table, printable
 from feedads.solve.request import Request, describe_settings
@@ -74,10 +73,7 @@ def _noted(
     for outcome in parts:
         totals.add(outcome)
         if spool is not None and outcome.placements.height:
-            # Ids are text, since many JSON readers would round a long integer.
-            listed = outcome.placements.cast(
-                {cs.by_name("session", "ad", require_all=False): pl.String}
-            )
+            listed = with_text_ids(outcome.placements)
             spool.write(b"," * bool(spool.tell()) + listed.write_json().encode()[1:-1])
         yield outcome.placements
 

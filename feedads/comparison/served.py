@@ -8,6 +8,7 @@ import polars as pl
 from feedads.files import Table
 from feedads.model.arrays import Floats, Ints
 from feedads.model.errors import InputError, RowError
+from feedads.model.ids import find_ids
 from feedads.model.scorer import Breach, find_breaches, score
 from feedads.model.terms import Terms
 from feedads.runtime.kernel import kernel
@@ -53,8 +54,7 @@ def score_served(batch: Batch, served: Table, terms: Terms) -> Served:
 def _session_indices(batch: Batch, frame: pl.DataFrame) -> Ints:
     if "session" not in frame or not len(batch.sessions):
         return np.zeros(frame.height, np.int64)
-    known = pl.Enum(batch.sessions.cast(pl.String))
-    index = frame["session"].cast(pl.String).cast(known, strict=False).to_physical()
+    index = find_ids(frame["session"], batch.sessions)
     for row in index.is_null().arg_true().head(1):
         raise RowError(
             [row],

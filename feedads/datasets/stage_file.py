@@ -10,7 +10,7 @@ import polars as pl
 from polars.io.plugins import register_io_source
 
 from feedads.model.errors import InputError
-from feedads.model.instance_file import ROW_GROUP_SIZE
+from feedads.model.parquet import ROW_GROUP_SIZE, scan
 from feedads.runtime.atomic import whole_file
 
 FORMAT_VERSION = 1
@@ -27,15 +27,12 @@ class StageFile:
     parameters: dict[str, dict[str, Any]]
 
     def read(self) -> pl.DataFrame:
-        return self._scan().collect()
+        return scan(self.path).collect()
 
     def batches(self) -> Iterator[tuple[int, pl.DataFrame]]:
         """Yield one row group at a time, after the index of its first row."""
         for first in range(0, self.rows, ROW_GROUP_SIZE):
-            yield first, self._scan().slice(first, ROW_GROUP_SIZE).collect()
-
-    def _scan(self) -> pl.LazyFrame:
-        return pl.scan_parquet(self.path, glob=False, hive_partitioning=False)
+            yield first, scan(self.path).slice(first, ROW_GROUP_SIZE).collect()
 
 
 def open_stage_file(path: Path, made_by: str) -> StageFile:

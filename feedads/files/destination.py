@@ -9,7 +9,7 @@ from contextlib import suppress
 from pathlib import Path
 
 from feedads.files.folder import parquet_files
-from feedads.files.pieces import Piece, path_of
+from feedads.files.pieces import path_of
 from feedads.files.sources import Source
 from feedads.files.wording import cause, shown
 from feedads.files.writing import TABLE_SUFFIXES, suffix_of, unwritable
@@ -69,7 +69,7 @@ def _check_apart(path: Path, target: os.stat_result | None, source: Source) -> N
 
 def _statuses(source: Source) -> Iterator[tuple[str, os.stat_result]]:
     """Yield the files and folders that a source reads. Their own faults are left to the reader."""
-    paths = [part.path for part in source.slices] if isinstance(source, Piece) else []
+    paths = []
     with suppress(OSError, ValueError):
         if (path := path_of(source)) is not None:
             paths.append(path)

@@ -7,11 +7,12 @@ from pathlib import Path
 
 import polars as pl
 
-from feedads.files.pieces import Piece, Slice, piece_place, reading_parquet, scan, whole_piece
+from feedads.files.pieces import Piece, Slice, piece_place, reading_parquet, whole_piece
 from feedads.files.raw import Cells, Part, RawTable
 from feedads.files.selection import Request, Selection, find_column
 from feedads.files.wording import quoted, shown
 from feedads.model.errors import InputError
+from feedads.model.parquet import scan
 
 
 def read_piece(piece: Piece, request: Request) -> RawTable:

@@ -15,6 +15,7 @@ from feedads.files.selection import key
 from feedads.files.wording import cause, listed, quoted, rows_named, shown
 from feedads.model.errors import InputError
 from feedads.model.instance_file import read_instance_notes
+from feedads.model.parquet import scan
 from feedads.model.scalars import whole_number
 
 
@@ -122,10 +123,6 @@ def _with_instance_notes(piece: Piece, path: Path) -> Piece:
         raise InputError(
             f"{piece.name}: its instance notes are damaged. Write it again."
         ) from error
-
-
-def scan(path: Path) -> pl.LazyFrame:
-    return pl.scan_parquet(path, glob=False, hive_partitioning=False)
 
 
 @contextmanager

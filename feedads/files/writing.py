@@ -14,7 +14,7 @@ from feedads.files.escaping import escape
 from feedads.files.kinds import ID_COLUMNS
 from feedads.files.wording import cause, shown
 from feedads.model.errors import InputError
-from feedads.model.instance_file import ROW_GROUP_SIZE
+from feedads.model.parquet import ROW_GROUP_SIZE, scan
 from feedads.runtime.atomic import whole_file
 
 TABLE_SUFFIXES = (".csv", ".tsv", ".csv.gz", ".tsv.gz", ".parquet", ".json")
@@ -90,13 +90,17 @@ def _write_text(frames: Iterator[pl.DataFrame], file: BinaryIO, suffix: str) -> 
             write(batch.write_csv(separator=separator, include_header=False).encode())
 
 
+def with_text_ids(frame: pl.DataFrame) -> pl.DataFrame:
+    """Prepare a frame for JSON, many of whose readers round a long integer."""
+    return frame.cast({name: pl.String for name in ID_COLUMNS if name in frame})
+
+
 def _write_json(frames: Iterator[pl.DataFrame], file: BinaryIO) -> None:
-    """Write a list of objects. Ids are strings, since many readers round a long integer."""
+    """Write a list of objects."""
     file.write(b"[")
     lead = b"\n"
     for batch in _batches(frames):
-        ids = [name for name in ID_COLUMNS if name in batch.columns]
-        lines = batch.cast(dict.fromkeys(ids, pl.String)).write_ndjson().encode()
+        lines = with_text_ids(batch).write_ndjson().encode()
         file.write(lead + lines.rstrip(b"\n").replace(b"\n", b",\n"))
         lead = b",\n"
     file.write(b"\n]\n")
@@ -115,5 +119,4 @@ def _write_parquet(frames: Iterator[pl.DataFrame], file: BinaryIO, folder: Path)
         for number, frame in enumerate(frames):
             parts.append(Path(spool).absolute() / f"{number}.parquet")
             frame.write_parquet(parts[-1], compression="lz4", statistics=False)
-        rows = pl.scan_parquet(parts, glob=False, hive_partitioning=False)
-        rows.sink_parquet(file, row_group_size=ROW_GROUP_SIZE)
+        scan(parts).sink_parquet(file, row_group_size=ROW_GROUP_SIZE)

@@ -63,6 +63,11 @@ def number_ids(ids: pl.Series) -> tuple[Ints, Ints]:
         seed += 1
 
 
+def find_ids(given: pl.Series, known: pl.Series) -> pl.Series:
+    """Return each id's index among the distinct `known` ones, or null. Compares them as text."""
+    return given.cast(pl.String).cast(pl.Enum(known.cast(pl.String)), strict=False).to_physical()
+
+
 def is_own_order(ids: pl.Series) -> bool:
     """Tell whether the ids are integers whose numeric order is their tie order."""
     return ids.dtype.is_integer() and (ids.is_empty() or ids.to_numpy().min() >= 0)

@@ -13,7 +13,7 @@ from feedads.model.arrays import Codes, Floats, Ids, Ints, read_only
 from feedads.model.columns import as_rewards, as_slots, extremes, reward_fault
 from feedads.model.edges import NO_ROW, Edges, edges_of_matrix, group_by_slot
 from feedads.model.errors import InputError, RowError
-from feedads.model.ids import as_ids, encode, id_column
+from feedads.model.ids import as_ids, encode, find_ids, id_column
 from feedads.model.instance_file import write_instance_file
 from feedads.model.limits import MAX_EDGES, MAX_REWARD, MAX_SLOT
 from feedads.model.scalars import whole_number
@@ -185,9 +185,8 @@ class Instance:
 
     def _codes_of(self, ads: ArrayLike) -> Ints:
         """Return the codes of the user's ids, which are compared as text."""
-        known = id_column("ad", self._ad_ids).cast(pl.String)
         given = as_ids(ads, "ad")
-        codes = given.cast(pl.String).cast(pl.Enum(known), strict=False).to_physical()
+        codes = find_ids(given, id_column("ad", self._ad_ids))
         if codes.has_nulls():
             stranger = given.filter(codes.is_null())[0]
             raise InputError(f"The instance has no ad {stranger!r}. Use the ids in its ad_ids.")

@@ -8,13 +8,11 @@ from typing import Any
 import polars as pl
 
 from feedads.model.errors import InputError
+from feedads.model.parquet import ROW_GROUP_SIZE
 from feedads.runtime.atomic import whole_file
 
 FORMAT_VERSION = 1
 _KEY = "feedads.instance"
-
-# A fixed size makes the file's bytes independent of the number of threads.
-ROW_GROUP_SIZE = 262_144
 
 
 def write_instance_file(edges: pl.DataFrame, path: Path, notes: Mapping[str, Any]) -> None:

@@ -6,7 +6,7 @@ from pathlib import Path
 import polars as pl
 
 from feedads.model.errors import InputError
-from feedads.model.instance_file import ROW_GROUP_SIZE
+from feedads.model.parquet import ROW_GROUP_SIZE
 from feedads.runtime.atomic import whole_file
 
 FORMAT_VERSION = 1

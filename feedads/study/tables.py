@@ -9,7 +9,7 @@ import polars as pl
 
 from feedads.files import read_instance, write_table
 from feedads.model.errors import InputError
-from feedads.runtime.atomic import whole_file
+from feedads.runtime.atomic import write_whole_text
 from feedads.runtime.numbers import shown, shown_share
 from feedads.runtime.terminal import print_table, printable
 from feedads.study.store import (
@@ -43,8 +43,7 @@ def write_tables(
         write_results(frame, out / f"{kind}.parquet")
     write_table([pl.DataFrame(sizes)], out / "datasets.csv")
     write_table([rewards], out / "rewards.csv")
-    with whole_file(out / "metrics.json") as partial:
-        partial.write_text(json.dumps(_metrics(rewards), indent=2) + "\n", encoding="utf-8")
+    write_whole_text(out / "metrics.json", json.dumps(_metrics(rewards), indent=2) + "\n")
 
 
 def with_shares(runs: pl.DataFrame) -> pl.DataFrame:

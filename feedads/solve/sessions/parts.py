@@ -22,7 +22,6 @@ from feedads.files import (
     Source,
     Table,
     parquet_pieces,
-    piece_place,
     read_candidates,
     read_served,
     read_sessions_column,
@@ -31,6 +30,7 @@ from feedads.files.table import Place
 from feedads.model.arrays import Ints
 from feedads.model.errors import InputError
 from feedads.model.ids import order_key
+from feedads.model.parquet import scan
 from feedads.runtime.atomic import whole_file
 from feedads.runtime.progress import progress
 from feedads.solve.sessions.run import Advance
@@ -164,8 +164,7 @@ def _spill_piece(
             f"A worker cannot see the scratch folder {folder}. "
             "Give scratch (--scratch) a folder that all machines share."
         )
-    table = replace(read(piece, options), place=partial(piece_place, piece))
-    return _spill(table, limits, folder / f"{kind}-{number}.parquet")
+    return _spill(read(piece, options), limits, folder / f"{kind}-{number}.parquet")
 
 
 def _spill(table: Table, limits: pl.Series, path: Path) -> _Spill:
@@ -195,9 +194,7 @@ def _run_part(job: Job[T], task: tuple[list[_Spill], list[_Spill]]) -> T:
 
 def _gather(spills: list[_Spill]) -> Table:
     frames = [
-        pl.scan_parquet(spill.path, glob=False, hive_partitioning=False)
-        .slice(int(spill.cuts[0]), int(spill.cuts[1] - spill.cuts[0]))
-        .collect()
+        scan(spill.path).slice(int(spill.cuts[0]), int(spill.cuts[1] - spill.cuts[0])).collect()
         for spill in spills
     ]
     frame, ends = pl.concat(frames, rechunk=True), np.cumsum([len(part) for part in frames])

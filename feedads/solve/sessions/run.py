@@ -11,7 +11,7 @@ import polars as pl
 from feedads.files import instance_of
 from feedads.model.arrays import Flags, Floats, Ints
 from feedads.model.instance import Instance
-from feedads.model.terms import terms_of
+from feedads.model.terms import Terms, terms_of
 from feedads.runtime.threads import map_in_threads
 from feedads.solve.request import Request
 from feedads.solve.restriction import check_advertiser_rule
@@ -45,8 +45,12 @@ class _Done(NamedTuple):
 def run_batch(batch: Batch, request: Request, advance: Advance) -> Outcome:
     """Allocate each session. `advance` is called with each share of them that is done."""
     check_advertiser_rule("advertiser" in batch.table.frame, request.rules)
-    if request.entry.kernel:
-        work = map_in_threads(partial(_run_chunk, request, batch), batch.spans)
+    entry, rules = request.entry, request.rules
+    if entry.kernel and batch.spans:
+        if entry.kernel_rules:
+            rules = entry.kernel_rules(rules, **request.options)
+        terms = terms_of(request.attention, rules, batch.longest)
+        work = map_in_threads(partial(_run_chunk, request, terms, batch), batch.spans)
     else:
         # These spend their time under the GIL, and a user's own may not be safe in threads.
         work = (
@@ -68,12 +72,9 @@ def instance_at(chunk: Chunk, session: int) -> Instance:
     return instance_of(table, None if n_slots == OWN_LENGTH else n_slots)
 
 
-def _run_chunk(request: Request, batch: Batch, span: range) -> _Done:
-    entry, rules, chunk = request.entry, request.rules, batch.chunk(span)
+def _run_chunk(request: Request, terms: Terms, batch: Batch, span: range) -> _Done:
+    entry, chunk = request.entry, batch.chunk(span)
     assert entry.kernel is not None
-    if entry.kernel_rules:
-        rules = entry.kernel_rules(rules, **request.options)
-    terms = terms_of(request.attention, rules, batch.longest)
     results = run_kernel(entry.kernel, chunk.rows, terms)
     if isinstance(results, int):
         _run_session(request, chunk, results)  # the slower path can say what is wrong
