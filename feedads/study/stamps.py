@@ -11,7 +11,26 @@ from feedads.study.running.own import split_spec
 
 _PACKAGE = Path(__file__).parents[1]
 
-# The libraries whose version can change a subpackage's results.
+_BASE = ("model", "runtime")
+
+# From each stamp's name to the sources that it stands for. Users' dvc.yaml files depend on these
+# names, so a name is never removed: when a source moves, change the right-hand side.
+LIBRARY_STAMPS = {
+    "algorithms": ("algorithms",),
+    "attention": ("attention",),
+    "charts": ("charts",),
+    "datasets": ("datasets", *_BASE),
+    "files": ("files", *_BASE),
+    "model": ("model",),
+    "runtime": ("runtime",),
+    "solve": ("solve",),
+    "study/reporting": ("study/reporting",),
+    "study/running": ("study/running", "datasets"),
+    "study/store.py": ("study/store.py",),
+    "study/tables.py": ("study/tables.py",),
+}
+
+# The libraries whose version can change the results of a stamp's sources.
 _LIBRARIES = {
     "algorithms": ("highspy",),
     "datasets": ("numpy", "scikit-learn"),
@@ -27,13 +46,11 @@ def stamp_file(path: Path | None, out: Path) -> None:
 
 
 def stamp_library(out: Path) -> None:
-    """Write a hash of the source of each subpackage of feedads, under the same relative path."""
-    for folder in _PACKAGE.iterdir():
-        if folder.name == "study":
-            for part in folder.iterdir():
-                _stamp_sources(part, out / folder.name / part.name)
-        else:
-            _stamp_sources(folder, out / folder.name)
+    """Write a hash of each part of the source of feedads, under names that never change."""
+    for name, parts in LIBRARY_STAMPS.items():
+        files = [file for part in parts for file in _sources(_PACKAGE / part)]
+        versions = [f"{each} {metadata.version(each)}" for each in _LIBRARIES.get(name, ())]
+        _write(out / name, [_digest(files), *versions])
 
 
 def stamp_algorithm(spec: str, project: Path, out: Path) -> None:
@@ -51,12 +68,6 @@ def stamp_algorithm(spec: str, project: Path, out: Path) -> None:
         files = [file for place in map(Path, places) if place.name for file in _sources(place)]
         files += [*project.glob("*.py"), *_sources(project / top)]
     _write(out, [spec, _digest(files)])
-
-
-def _stamp_sources(path: Path, out: Path) -> None:
-    if files := _sources(path):
-        versions = [f"{name} {metadata.version(name)}" for name in _LIBRARIES.get(path.name, ())]
-        _write(out, [_digest(files), *versions])
 
 
 def _sources(path: Path) -> list[Path]:

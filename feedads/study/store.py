@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from pathlib import Path
+from typing import Any
 
 import polars as pl
 
@@ -70,3 +71,10 @@ def read_joined(folders: Iterable[Path], kind: str) -> pl.DataFrame:
     """Return one kind of file from each folder of runs, as one frame."""
     frames = [read_results(folder / f"{kind}.parquet") for folder in folders]
     return pl.concat([pl.DataFrame(schema=SCHEMAS[kind]), *frames])
+
+
+def describe_run(row: dict[str, Any]) -> str:
+    setting = "" if row["experiment"] == MAIN else f", {row['experiment']} {row['value']:g}"
+    detail = row.get("message") or "It may not repeat exactly."
+    place = f"{row['algorithm']} on {row['dataset']} (seed {row['seed']}{setting})"
+    return f"{place}: {row['status']}. {detail}"

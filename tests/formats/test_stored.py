@@ -9,6 +9,7 @@ import pytest
 
 import feedads
 from feedads import InputError
+from feedads.datasets import build_criteo, build_youtube, cluster_criteo
 from feedads.study import write_report, write_tables
 from pipeline.params import read_params
 
@@ -26,6 +27,18 @@ def test_an_instance_opens_whole():
     instance = feedads.read_instance("instance.parquet")
     rows = [("007", 1, 8, "x"), ("car", 2, 40, "y"), ("car", 3, 1, "y")]
     assert (instance.to_frame().rows(), instance.n_slots) == (rows, 5)
+
+
+def test_dataset_files_give_their_instances():
+    files, out = Path("datasets"), Path("out.parquet")
+    build_youtube(files / "videos.parquet", files / "session.parquet", out, seed=0, advertisers=1)
+    rewards = sorted(feedads.read_instance(out).edge_rewards)
+    assert rewards == pytest.approx([0.04, 0.04, 0.1, 3.2, 3.2, 8.0])
+    build_criteo(files / "clusters.parquet", files / "blocks.parquet", out)
+    means = pl.read_parquet(files / "clusters.parquet")["reward"]
+    assert feedads.read_instance(out).edge_rewards.tolist() == means.to_list()
+    cluster_criteo(files / "log.parquet", out, seed=0, clusters=2, slots=2)
+    assert pl.read_parquet(out)["rows"].sum() == 8
 
 
 def test_fitted_rates_open_whole():

@@ -7,6 +7,8 @@ import subprocess
 
 from ruamel.yaml import YAML
 
+from tests.pages import ROOT
+
 SMALL = {
     "seeds": [0],
     "youtube.ads.advertisers": 1,
@@ -66,3 +68,9 @@ def set_params(path, changes):
             section = section[parent]
         section[key] = value
     YAML().dump(params, path)
+
+
+def unpack_release(folder):
+    """Write the files that `feedads init` of release 1.0 wrote."""
+    shutil.unpack_archive(ROOT / "tests/formats/v1/project.zip", folder)
+    return folder

@@ -14,8 +14,15 @@ from feedads.runtime.atomic import whole_file
 from feedads.study.reporting import paper
 from feedads.study.reporting.evidence import Evidence
 from feedads.study.reporting.findings import FINDINGS, judge
-from feedads.study.running.grid import describe_run
-from feedads.study.store import MAIN, OK, SCHEMAS, read_joined, read_results, write_results
+from feedads.study.store import (
+    MAIN,
+    OK,
+    SCHEMAS,
+    describe_run,
+    read_joined,
+    read_results,
+    write_results,
+)
 from feedads.study.tables import rewards_table
 
 # The algorithm to use is the quickest of those this close to the best on their worst dataset.

@@ -12,7 +12,7 @@ import polars as pl
 from feedads.runtime.child import CallFailed, Child
 from feedads.solve.workers import workers
 from feedads.study.running.trial import Measured, Trial, load, measure, warm_up
-from feedads.study.store import FAILED, KEY, MAIN, OK, SCHEMAS, TIMED_OUT, write_results
+from feedads.study.store import FAILED, KEY, OK, SCHEMAS, TIMED_OUT, describe_run, write_results
 
 
 class Cell(NamedTuple):
@@ -40,13 +40,6 @@ def run_grid(cells: list[Cell], out: Path, time_limit: float, scheduler: str | N
     write_results(pl.concat(placements), out / "placements.parquet")
     write_results(pl.DataFrame(timings, SCHEMAS["timings"]), out / "timings.parquet")
     write_results(pl.DataFrame(runs, SCHEMAS["runs"]), out / "runs.parquet")
-
-
-def describe_run(row: dict[str, Any]) -> str:
-    setting = "" if row["experiment"] == MAIN else f", {row['experiment']} {row['value']:g}"
-    detail = row.get("message") or "It may not repeat exactly."
-    place = f"{row['algorithm']} on {row['dataset']} (seed {row['seed']}{setting})"
-    return f"{place}: {row['status']}. {detail}"
 
 
 def _results(cells: list[Cell], time_limit: float, scheduler: str | None) -> Iterator[Result]:

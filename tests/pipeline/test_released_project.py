@@ -1,0 +1,32 @@
+"""A project exactly as release 1.0 of `feedads init` wrote it, run with today's library."""
+
+import polars as pl
+import pytest
+from ruamel.yaml import YAML
+
+import feedads
+from tests.pipeline.project import SMALL, Project, unpack_release
+
+
+@pytest.fixture(scope="module")
+def released(tmp_path_factory):
+    project = Project(unpack_release(tmp_path_factory.mktemp("released")))
+    project.run("feedads", "init", ".")
+    project.set(SMALL)
+    project.repro()
+    return project
+
+
+def test_it_gives_its_tables(released):
+    rewards = pl.read_csv(released.results / "rewards.csv")
+    assert set(rewards["algorithm"]) == set(feedads.ALGORITHM_NAMES) - {"fixed-interval"}
+    assert rewards["dataset"].n_unique() == 8
+    assert rewards.filter(algorithm="optimal")["share_of_optimum"].min() >= 1 - 1e-6
+
+
+def test_every_plot_that_it_names_is_drawn(released):
+    chart, *images = YAML(typ="safe").load(released.folder / "dvc.yaml")["plots"]
+    assert [name for name in images if not (released.folder / name).is_file()] == []
+    for axis in "xy":
+        ((name, column),) = chart["share-of-the-optimum"][axis].items()
+        assert pl.read_csv(released.folder / name)[column].drop_nulls().len() == 10
