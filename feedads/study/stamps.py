@@ -25,7 +25,7 @@ LIBRARY_STAMPS = {
     "runtime": ("runtime",),
     "solve": ("solve",),
     "study/reporting": ("study/reporting",),
-    "study/running": ("study/running", "datasets"),
+    "study/running": ("study/running", "attention", "datasets", "files"),
     "study/store.py": ("study/store.py",),
     "study/tables.py": ("study/tables.py",),
 }
