@@ -7,6 +7,7 @@ from typing import Protocol
 from urllib.parse import urlsplit
 
 from feedads.datasets.sources.kaggle import KaggleFile
+from feedads.datasets.sources.redaction import looks_like_url, redact_url
 from feedads.model.errors import InputError
 
 STAND_IN = "stand-in"
@@ -43,6 +44,20 @@ class WebFile:
 
     def locate(self) -> str:
         return self.url
+
+
+def source_label(source: str) -> str:
+    """Return any source as text that is safe to show and to store. It never raises.
+
+    A URL, valid or mistyped, loses its login, query and fragment. Other text is unchanged.
+
+    >>> source_label("https://ann:secret@example.org/train.csv?token=secret")
+    'https://example.org/train.csv'
+    >>> source_label("copies/train.csv")
+    'copies/train.csv'
+    """
+    text = str(source)
+    return redact_url(text) if looks_like_url(text) and not _KAGGLE.fullmatch(text) else text
 
 
 def local_source(source: str) -> Path | None:
