@@ -7,8 +7,8 @@ from concurrent.futures import ThreadPoolExecutor
 import pytest
 
 from feedads.datasets import download_criteo, download_youtube
-from feedads.datasets.sources import cache, failures
-from feedads.datasets.sources.cache import ATTEMPTS
+from feedads.datasets.sources import cache, failures, retries
+from feedads.datasets.sources.retries import ATTEMPTS
 from feedads.model.errors import InputError
 from tests.datasets import samples
 from tests.datasets.samples import CRITEO, CRITEO_ROWS, notes_of, rows_of, tar_gz, zipped
@@ -41,14 +41,14 @@ def test_the_cache_holds_only_the_packed_file_and_spares_a_second_request(
 
 
 def test_two_runs_at_once_fetch_the_file_once(source, server, tmp_path, monkeypatch):
-    transfer, overlap = cache.transfer, threading.Barrier(2)
+    transfer, overlap = retries.transfer, threading.Barrier(2)
 
     def slow_transfer(*arguments):
         overlap.wait(30)
         transfer(*arguments)
 
     # The first run's transfer starts once the second is waiting for it, or transferring too.
-    monkeypatch.setattr(cache, "transfer", slow_transfer)
+    monkeypatch.setattr(retries, "transfer", slow_transfer)
     monkeypatch.setattr(cache._log, "warning", lambda text, *_: "Wait" in text and overlap.wait(30))
     outs = [tmp_path / "first.parquet", tmp_path / "second.parquet"]
     with ThreadPoolExecutor(2) as pool:
@@ -82,7 +82,7 @@ def test_a_file_that_changed_on_the_server_is_not_spliced(source, server, out, f
 
 
 @pytest.mark.parametrize("faults", [["drop", "no-ranges"], ["no-length"], [500, 503]])
-def test_a_passing_fault_is_overcome(source, server, out, faults):
+def test_a_transient_fault_is_overcome(source, server, out, faults):
     server.faults = list(faults)
     download_criteo(source, out)
     assert rows_of(out) == CRITEO_ROWS

@@ -11,12 +11,23 @@ from feedads.datasets.stage_file import write_stage_file
 from feedads.model.scalars import whole_number
 
 CRITEO = Dataset(
+    name="Criteo",
     made_by="download_criteo",
     table=TABLE,
-    home=WebFile(
-        "https://go.criteo.net/criteo-research-kaggle-display-advertising-challenge-dataset.tar.gz"
+    addresses=(
+        WebFile(
+            "https://go.criteo.net/"
+            "criteo-research-kaggle-display-advertising-challenge-dataset.tar.gz"
+        ),
+        WebFile(
+            "https://criteostorage.blob.core.windows.net/criteo-research-datasets/"
+            "kaggle-display-advertising-challenge-dataset.tar.gz"
+        ),
     ),
+    # The form figshare.com/ndownloader/... answers programs with an empty 202.
+    mirror=WebFile("https://ndownloader.figshare.com/files/10082655"),
     rows=45_840_617,
+    # Criteo publishes no checksum. This is the one that other users of the archive record.
     md5="df9b1b3766d9ff91d5ca3eb3d23bed27",
     terms=(
         "Criteo's terms allow only non-commercial use of this data, and forbid passing it on. "
@@ -30,7 +41,8 @@ def download_criteo(
 ) -> None:
     """Write each row's `label` and `I1` to `I13` to `out`, in the source's order.
 
-    `source` is "stand-in", "download", "kaggle:OWNER/NAME/FILE", an http(s) URL or a path.
+    `source` is "stand-in", "download" (Criteo's own addresses), "mirror" (a third party's copy,
+    which must have the known MD5), "kaggle:OWNER/NAME/FILE", an http(s) URL or a path.
     An archive is streamed and never unpacked, and memory does not grow with the rows.
     A failed download or a bad row raises InputError, and `out` is not written.
     """

@@ -3,98 +3,138 @@
 import hashlib
 import logging
 import re
-import time
-from collections.abc import Iterator
-from contextlib import contextmanager
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, suppress
 from pathlib import Path
+from typing import NamedTuple
 
 from filelock import FileLock, Timeout
 
-from feedads.datasets.sources.failures import DownloadError, PassingError
-from feedads.datasets.sources.kinds import CHOICES, Remote
-from feedads.datasets.sources.transfer import PartialFile, transfer
-from feedads.datasets.text.archives import DamagedFileError, check_whole
+from feedads.datasets.sources.checksum import checksum
+from feedads.datasets.sources.failures import DownloadError
+from feedads.datasets.sources.kinds import Remote
+from feedads.datasets.sources.partial import PartialFile
+from feedads.datasets.sources.retries import download
 from feedads.model.errors import InputError
 from feedads.runtime.folders import cache_folder
 
-ATTEMPTS = 5
-FIRST_PAUSE_SECONDS = 1.0
-LONGEST_PAUSE_SECONDS = 120.0
+# A file's addresses share this time to send their first bytes, so that if all are dead the error
+# comes within a minute.
+SECONDS_TO_START = 50.0
 
 _log = logging.getLogger("feedads")
 
 
-def cached_download(remote: Remote, terms: str | None) -> Path:
-    """Return the cached copy of a file. If there is none, show the terms and fetch it."""
-    target = cache_folder() / "downloads" / _file_name(remote)
+class Download(NamedTuple):
+    """A file in the cache, and the address that it came from."""
+
+    remote: Remote
+    path: Path
+
+
+def cached_download(
+    addresses: Sequence[Remote], *, terms: str | None, advice: str, md5: str | None = None
+) -> Download:
+    """Return a file's cached copy. If there is none, show the terms and try each address in turn.
+
+    A file that lacks the `md5`, if one is given, is deleted. `advice` ends the error for a failure.
+    """
+    folder = cache_folder() / "downloads"
+    copies = [Download(remote, folder / file_name(remote)) for remote in addresses]
     try:
-        if not target.exists():
-            if terms:
-                _log.warning(terms)
-            with _alone(target, remote.label):
-                if not target.exists():
-                    _download(remote, target)
+        return _first_available(copies, terms, md5)
     except DownloadError as error:
-        raise InputError(f"Could not download {remote.label}: {error}.\n{CHOICES}") from error
+        message = f"{error}\n{advice}"
     except OSError as error:
-        raise InputError(
-            f"Could not save {remote.label} in {target.parent}: {error.strerror or error}. "
+        message = (
+            f"Could not save {addresses[0].label} in {folder}: {error.strerror or error}. "
             "Set FEEDADS_CACHE to a writable folder with room for it."
-        ) from error
-    return target
+        )
+    # Raised out here so that it has no context: a client's errors quote URLs and tokens.
+    raise InputError(message)
 
 
-def _file_name(remote: Remote) -> str:
+def file_name(remote: Remote) -> str:
+    """Return a file's name in the cache. Changing it would orphan every user's downloads."""
     # The label alone will not do: two URLs may differ only in the query that it leaves out.
     key = hashlib.sha256(repr(remote).encode()).hexdigest()[:16]
     return key + "-" + re.sub(r"[^\w.-]", "_", remote.label.rpartition("/")[2])[-80:]
 
 
+def _first_available(copies: list[Download], terms: str | None, md5: str | None) -> Download:
+    if cached := _cached(copies, md5):
+        return cached
+    if terms:
+        _log.warning(terms)
+    seconds_to_start = SECONDS_TO_START / len(copies) if len(copies) > 1 else None
+    causes: list[str] = []
+    # An address that has already sent part of the file goes first.
+    for copy in sorted(copies, key=lambda copy: -PartialFile(copy.path).size):
+        if causes:
+            _log.warning("%s Trying %s.", causes[-1], copy.remote.label)
+        with _file_lock(copy):
+            if cached := _cached(copies, md5):
+                return cached
+            try:
+                _fetch(copy, seconds_to_start, md5)
+            except DownloadError as error:
+                causes.append(f"Could not download {copy.remote.label}: {error}.")
+                continue
+        _discard_partial_files(copies)
+        return copy
+    raise DownloadError("\n".join(causes))
+
+
+def _cached(copies: list[Download], md5: str | None) -> Download | None:
+    for copy in copies:
+        if copy.path.exists():
+            # The same address may have been fetched as a plain URL, with no MD5 to meet.
+            if fault := _md5_fault(copy.path, md5):
+                copy.path.unlink(missing_ok=True)
+                raise DownloadError(
+                    f"The cached copy of {copy.remote.label} is not used: {fault}. "
+                    "Run it again to fetch a new one."
+                )
+            return copy
+    return None
+
+
+def _fetch(copy: Download, seconds_to_start: float | None, md5: str | None) -> None:
+    copy.path.parent.mkdir(parents=True, exist_ok=True)
+    partial = PartialFile(copy.path)
+    download(copy.remote, partial, seconds_to_start)
+    if fault := _md5_fault(partial.path, md5):
+        partial.discard()
+        raise DownloadError(fault)
+    partial.path.replace(copy.path)
+    partial.discard()
+
+
+def _md5_fault(path: Path, md5: str | None) -> str | None:
+    if md5 and (found := checksum(path, "md5")) != md5:
+        return f"its MD5 is {found}, not the known {md5}, so it has been deleted"
+    return None
+
+
+def _discard_partial_files(copies: list[Download]) -> None:
+    """Free what failed addresses left behind, unless another run is adding to it."""
+    for copy in copies:
+        with suppress(Timeout), _lock_for(copy).acquire(blocking=False):
+            PartialFile(copy.path).discard()
+
+
 @contextmanager
-def _alone(target: Path, label: str) -> Iterator[None]:
+def _file_lock(copy: Download) -> Iterator[None]:
     """Wait for any other run that is fetching this file, since both would append to one copy."""
-    lock = FileLock(cache_folder() / "locks" / target.name)
+    lock = _lock_for(copy)
     try:
         held = lock.acquire(blocking=False)
     except Timeout:
-        _log.warning("Another run is downloading %s. Waiting for it.", label)
+        _log.warning("Another run is downloading %s. Waiting for it.", copy.remote.label)
         held = lock.acquire()
     with held:
         yield
 
 
-def _download(remote: Remote, target: Path) -> None:
-    target.parent.mkdir(parents=True, exist_ok=True)
-    partial = PartialFile(target)
-    failed, furthest = 0, partial.size
-    while True:
-        try:
-            transfer(remote.locate(), partial, remote.label)
-            _verify(partial, remote.label)
-            break
-        except PassingError as error:
-            # A link that drops often is still worth following while each attempt gets further.
-            failed = 1 if partial.size > furthest else failed + 1
-            furthest = max(furthest, partial.size)
-            if failed == ATTEMPTS:
-                kept = ". Run it again to resume" if partial.size else ""
-                raise DownloadError(f"{error} ({ATTEMPTS} attempts){kept}") from error
-            _pause(remote, error, failed)
-    partial.path.replace(target)
-    partial.discard()
-
-
-def _pause(remote: Remote, error: PassingError, failed: int) -> None:
-    seconds = min(max(FIRST_PAUSE_SECONDS * 2 ** (failed - 1), error.wait), LONGEST_PAUSE_SECONDS)
-    _log.warning("%s: %s. Trying again in %g s.", remote.label, error, seconds)
-    time.sleep(seconds)
-
-
-def _verify(partial: PartialFile, label: str) -> None:
-    try:
-        check_whole(partial.path, label)
-    except DamagedFileError as error:
-        # Without a stated length, a dropped connection looks like the end of the file.
-        may_have_dropped = error.cut_short and "length" not in partial.promised()
-        partial.discard()
-        raise (PassingError if may_have_dropped else DownloadError)(error.fault) from error
+def _lock_for(copy: Download) -> FileLock:
+    return FileLock(cache_folder() / "locks" / copy.path.name)

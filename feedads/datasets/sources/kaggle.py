@@ -1,16 +1,19 @@
 """Files on Kaggle.
 
-kagglehub's client signs in and finds the file, and the transfer is ours. `dataset_download` has
-no timeout, and it unpacks what it fetches, which for Criteo is 11 GB.
+Kaggle's client signs in and finds the file, and the transfer is ours. kagglehub's
+`dataset_download` has no timeout, and it unpacks what it fetches, which for Criteo is 11 GB.
 """
 
-import threading
-from concurrent.futures import Future
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass
+from http import HTTPStatus
+from typing import Any
 
 import requests
 
-from feedads.datasets.sources import failures
+from feedads.datasets.sources import failures, kaggle_login
+from feedads.datasets.sources.client_calls import call_client
 
 
 @dataclass(frozen=True)
@@ -27,29 +30,13 @@ class KaggleFile:
 
     def locate(self) -> str:
         """Return a signed link, which expires."""
-        # Imported here, so that its cost is paid only when needed and is not taken for a stall.
-        import kagglehub  # noqa: F401
-
-        link: Future[str] = Future()
-
-        def ask() -> None:
+        with _open_client() as client:
             try:
-                link.set_result(self._ask_for_link())
+                return call_client(lambda: self._ask_for_link(client), failures.TIMEOUT_SECONDS)
             except Exception as error:
-                link.set_exception(error)
+                raise _failure(error) from None
 
-        # The client takes no timeout. A daemon thread can be left behind if it hangs.
-        threading.Thread(target=ask, daemon=True).start()
-        try:
-            return link.result(failures.TIMEOUT_SECONDS)
-        except (requests.RequestException, TimeoutError) as error:
-            raise failures.network_failure(error) from None
-        except Exception as error:
-            # It raises plain errors for a bad credentials file and for replies it cannot parse.
-            raise failures.DownloadError(f"kagglehub stopped with {error!r}") from error
-
-    def _ask_for_link(self) -> str:
-        from kagglehub.clients import build_kaggle_client
+    def _ask_for_link(self, client: Any) -> str:
         from kagglesdk.datasets.types import dataset_api_service as messages
 
         about, download = messages.ApiGetDatasetRequest(), messages.ApiDownloadDatasetRequest()
@@ -57,8 +44,60 @@ class KaggleFile:
         about.dataset_slug = download.dataset_slug = self.dataset
         if self.file:
             download.file_name = self.file
-        with build_kaggle_client() as client:
-            api = client.datasets.dataset_api_client
-            download.dataset_version_number = api.get_dataset(about).current_version_number
-            with api.download_dataset(download) as reply:
-                return str(reply.url)
+        api = client.datasets.dataset_api_client
+        download.dataset_version_number = api.get_dataset(about).current_version_number
+        with api.download_dataset(download) as reply:
+            return str(reply.url)
+
+
+@contextmanager
+def _open_client() -> Iterator[Any]:
+    # Imported here, so that the cost is paid only when needed and is not taken for a stall.
+    from kagglehub.clients import get_user_agent
+    from kagglesdk import KaggleClient
+
+    login = kaggle_login.read_login()
+    try:
+        client = KaggleClient(user_agent=get_user_agent(), **login)
+    except Exception:  # It raises a bare Exception, and only for this.
+        raise failures.DownloadError("KAGGLE_API_ENVIRONMENT is not valid. Unset it") from None
+    with ExitStack() as stack:
+        try:
+            # Given no login, the client reads ~/.kaggle/kaggle.json for itself.
+            stack.enter_context(client)
+        except (OSError, ValueError, TypeError) as error:
+            raise kaggle_login.unreadable_login(error) from None
+        yield client
+
+
+def _failure(error: Exception) -> failures.DownloadError:
+    if isinstance(error, requests.HTTPError) and error.response is not None:
+        return _refusal(error.response)
+    is_network = isinstance(error, requests.RequestException | TimeoutError)
+    if is_network and not isinstance(error, requests.JSONDecodeError):
+        return failures.network_failure(error)
+    return failures.DownloadError(
+        f"Kaggle's reply could not be read ({type(error).__name__}), so a proxy or a sign-in page "
+        "is in the way, or kagglehub needs an upgrade"
+    )
+
+
+def _refusal(reply: requests.Response) -> failures.DownloadError:
+    status = reply.status_code
+    if reply.ok:  # The error is in the body.
+        with suppress(ValueError, TypeError, KeyError):
+            status = int(reply.json()["code"])
+    if status not in (HTTPStatus.UNAUTHORIZED, HTTPStatus.FORBIDDEN):
+        return failures.refusal(status, reply.headers.get("Retry-After", ""))
+    cause = f"Kaggle answered {status} {HTTPStatus(status).phrase}"
+    if reply.history:
+        return failures.TransientError(f"{cause} to its own signed link")
+    if status == HTTPStatus.UNAUTHORIZED and "Authorization" in reply.request.headers:
+        return kaggle_login.login_failure(
+            f"{cause}, so your Kaggle token is stale or wrong",
+            "replace it with a new token from your Kaggle settings",
+        )
+    return failures.DownloadError(
+        f"{cause}, so the name is wrong or the dataset is private. For a private one, set "
+        "KAGGLE_API_TOKEN to the token of an account that may read it"
+    )

@@ -1,5 +1,6 @@
 """The kinds of source, told apart by their text."""
 
+import os
 import re
 from dataclasses import dataclass
 from pathlib import Path
@@ -12,10 +13,11 @@ from feedads.model.errors import InputError
 
 STAND_IN = "stand-in"
 DOWNLOAD = "download"
+MIRROR = "mirror"
 CHOICES = (
     "A source is one of: stand-in (generated data, needs no network); download (the paper's "
-    "source); kaggle:OWNER/NAME/FILE; an http(s) URL; or the path of your own copy "
-    "(plain, .gz, .zip or .tar.gz)."
+    "source); mirror (a third party's copy, for Criteo only); kaggle:OWNER/NAME/FILE; an http(s) "
+    "URL; or the path of your own copy (plain, .gz, .zip or .tar.gz)."
 )
 
 _REMOTE = re.compile(r"kaggle:|[a-z][a-z0-9+]+://", re.IGNORECASE)
@@ -39,8 +41,7 @@ class WebFile:
 
     @property
     def label(self) -> str:
-        parts = urlsplit(self.url)
-        return f"{parts.scheme}://{parts.netloc.rpartition('@')[2]}{parts.path}"
+        return redact_url(urlsplit(self.url).geturl())
 
     def locate(self) -> str:
         return self.url
@@ -63,6 +64,8 @@ def source_label(source: str) -> str:
 def local_source(source: str) -> Path | None:
     """Return the path that a source names, which may not exist, or None if it is not a path.
 
+    "mirror", and text that looks like a mistyped URL, are paths only if there is such a file.
+
     >>> local_source("copies/train.csv").name
     'train.csv'
     >>> local_source("stand-in") is None
@@ -73,18 +76,25 @@ def local_source(source: str) -> Path | None:
     if source in (STAND_IN, DOWNLOAD) or _REMOTE.match(str(source)):
         return None
     try:
-        return Path(source).expanduser()
+        path = Path(source).expanduser()
     except RuntimeError:  # No such user, so the tilde is part of a name.
-        return Path(source)
+        path = Path(source)
+    if source == MIRROR:
+        return path if path.is_file() else None
+    if looks_like_url(str(source)) and not os.path.lexists(path):
+        return None
+    return path
 
 
 def remote_source(source: str) -> Remote:
     """Return the file that a kaggle: source or a URL names."""
+    source = str(source)
     if source.lower().startswith("kaggle:"):
         if match := _KAGGLE.fullmatch(source):
             return KaggleFile(*match.groups())
         raise InputError(
-            f"The source {source} must name an owner, a dataset and a file.\n{CHOICES}"
+            f"The source {source_label(source)} must name an owner, a dataset and a file, "
+            f"and no login.\n{CHOICES}"
         )
     try:
         parts = urlsplit(source)
@@ -92,6 +102,7 @@ def remote_source(source: str) -> Remote:
             return WebFile(source)
     except ValueError:
         pass
-    # The URL is not quoted, since it may hold a password that could not be told from the rest.
-    scheme = source.partition(":")[0]
-    raise InputError(f"The source that starts {scheme}:// is not a valid http(s) URL.\n{CHOICES}")
+    raise InputError(
+        f"The source {redact_url(source)} is neither a file nor a valid http(s) URL. Write it as "
+        f"https://HOST/PATH, and put any login in ~/.netrc.\n{CHOICES}"
+    )

@@ -1,122 +1,132 @@
 """One attempt to bring a file over HTTP, going on from where the last attempt stopped."""
 
-import base64
-import json
-import re
+import hashlib
+from contextlib import ExitStack
 from http import HTTPStatus
-from pathlib import Path
+from itertools import chain
 
 import requests
 import urllib3
 
 from feedads.datasets.sources import failures
 from feedads.datasets.sources.checksum import checksum
+from feedads.datasets.sources.client_calls import call_client
+from feedads.datasets.sources.headers import body_md5, continues, promises
+from feedads.datasets.sources.partial import PartialFile
+from feedads.datasets.sources.sniffing import SNIFF_BYTES, could_be_data
 from feedads.runtime.progress import progress
 
+_BLOCK_BYTES = 1 << 18
+_RANGE_REPLIES = (HTTPStatus.PARTIAL_CONTENT, HTTPStatus.REQUESTED_RANGE_NOT_SATISFIABLE)
 
-class PartialFile:
-    """The bytes received so far, and beside them what the server said of the whole file."""
 
-    def __init__(self, target: Path) -> None:
-        self.path = target.with_name(f"{target.name}.partial")
-        self._notes = target.with_name(f"{target.name}.partial.json")
+def transfer(url: str, partial: PartialFile, label: str, seconds_to_start: float | None) -> None:
+    """Complete `partial` from `url` and check it against the server's word, or raise.
 
-    @property
-    def size(self) -> int:
-        return self.path.stat().st_size if self.path.exists() else 0
-
-    def promised(self) -> dict[str, str]:
-        """Return whichever of `length`, `version` and `md5` the server gave."""
+    The first bytes must come within `seconds_to_start`, if that is given. `partial` is not touched
+    until they have come and look like data.
+    """
+    offset, promised = partial.size, partial.promised()
+    if not offset or str(offset) != promised.get("length"):
         try:
-            return dict(json.loads(self._notes.read_text()))
-        except (OSError, ValueError):
-            return {}
-
-    def start_over(self, promised: dict[str, str]) -> None:
-        self.path.write_bytes(b"")
-        self._notes.write_text(json.dumps(promised))
-
-    def discard(self) -> None:
-        self.path.unlink(missing_ok=True)
-        self._notes.unlink(missing_ok=True)
-
-
-def transfer(url: str, partial: PartialFile, label: str) -> None:
-    """Complete `partial` from `url` and check it against the server's word, or raise."""
-    try:
-        if str(partial.size) != partial.promised().get("length"):
-            with _request(url, partial) as reply:
-                _prepare(reply, partial)
-                _receive(reply, partial, label)
-    except (requests.RequestException, urllib3.exceptions.HTTPError) as error:
-        raise failures.network_failure(error) from None
-    _check(partial)
+            reply, head = call_client(lambda: _open(url, offset, promised), seconds_to_start)
+        except (OSError, ValueError, urllib3.exceptions.HTTPError) as error:
+            raise failures.network_failure(error) from None
+        with reply:
+            if reply.status_code == HTTPStatus.OK:
+                partial.start_over(promises(reply))
+            digest = _receive(reply, head, partial, label)
+        if reply.status_code == HTTPStatus.PARTIAL_CONTENT:
+            _check_range(partial, offset, digest, body_md5(reply))
+    _check_file(partial)
 
 
-def _request(url: str, partial: PartialFile) -> requests.Response:
+def _open(url: str, offset: int, promised: dict[str, str]) -> tuple[requests.Response, bytes]:
+    """Return a 206 with the rest of the file or a 200 with all of it, and its first bytes."""
+    reply = _get(url, _range_headers(offset, promised))
+    if reply.status_code in _RANGE_REPLIES and not continues(reply, offset, promised):
+        # The file has changed, or this is a range of some page. Only its start can tell which.
+        reply.close()
+        reply = _get(url, {})
+    with ExitStack() as on_failure:
+        on_failure.callback(reply.close)
+        resumes = reply.status_code == HTTPStatus.PARTIAL_CONTENT and continues(
+            reply, offset, promised
+        )
+        if reply.status_code != HTTPStatus.OK and not (resumes and offset):
+            raise failures.refusal(reply.status_code, reply.headers.get("Retry-After", ""))
+        head = reply.raw.read(SNIFF_BYTES, decode_content=False)
+        if not resumes:
+            _check_start(reply, head, offset)
+        on_failure.pop_all()
+    return reply, head
+
+
+def _get(url: str, headers: dict[str, str]) -> requests.Response:
     # Lengths and ranges count the bytes as sent, so the server must not compress on the fly.
-    headers = {"Accept-Encoding": "identity"}
-    promised = partial.promised()
-    if partial.size and promised:
-        headers["Range"] = f"bytes={partial.size}-"
-        if "version" in promised:
-            headers["If-Range"] = promised["version"]
+    headers = headers | {"Accept-Encoding": "identity"}
     return requests.get(url, headers=headers, stream=True, timeout=failures.TIMEOUT_SECONDS)
 
 
-def _prepare(reply: requests.Response, partial: PartialFile) -> None:
-    """Make `partial` end where the reply's body starts."""
-    if reply.status_code == HTTPStatus.OK:
-        partial.start_over(_promises(reply))
-    elif reply.status_code not in (206, 416):
-        raise failures.refusal(reply)
-    elif not _continues(reply, partial):
-        partial.discard()
-        raise failures.PassingError("the file changed on the server during the download")
+def _range_headers(offset: int, promised: dict[str, str]) -> dict[str, str]:
+    if not offset or not promised:
+        return {}
+    # Azure's storage, as anonymous users get it, ignores a range that has no end.
+    end = int(promised["length"]) - 1 if "length" in promised else ""
+    headers = {"Range": f"bytes={offset}-{end}"}
+    if "version" in promised:
+        headers["If-Range"] = promised["version"]
+    return headers
 
 
-def _promises(reply: requests.Response) -> dict[str, str]:
-    headers = reply.headers
-    promised = {}
-    if headers.get("Content-Length", "").isdecimal():
-        promised["length"] = headers["Content-Length"]
-    # If-Range takes only a strong tag, which starts with its quotation mark.
-    tag = headers.get("ETag", "")
-    if version := tag if tag.startswith('"') else headers.get("Last-Modified"):
-        promised["version"] = version
-    # Google's storage serves Kaggle's files. Its hash is of the bytes as they are stored.
-    as_stored = headers.get("x-goog-stored-content-encoding", "identity") == "identity"
-    if as_stored and (
-        md5 := re.search(r"md5=([A-Za-z0-9+/]{22}==)", headers.get("x-goog-hash", ""))
-    ):
-        promised["md5"] = base64.b64decode(md5[1]).hex()
-    return promised
+def _check_start(reply: requests.Response, head: bytes, bytes_kept: int) -> None:
+    """Raise unless a 200 that starts with `head` is worth giving up the bytes kept so far."""
+    is_data = could_be_data(head)
+    dropped = len(head) < min(SNIFF_BYTES, int(promises(reply).get("length", 0)))
+    if dropped and (not is_data or len(head) < bytes_kept):
+        raise failures.TransientError("the connection dropped before the end of the file")
+    if not head:
+        raise failures.DownloadError("the server sent an empty reply")
+    if not is_data:
+        raise failures.DownloadError(
+            "the reply is a web page or a server's message, not the data, "
+            "so the file needs a sign-in or has moved"
+        )
 
 
-def _continues(reply: requests.Response, partial: PartialFile) -> bool:
-    """Tell whether the reply is the rest of the same file, even if If-Range was ignored."""
-    span = re.fullmatch(r"bytes (\d+)-\d+/(\d+)", reply.headers.get("Content-Range", ""))
-    if not span or int(span[1]) != partial.size:
-        return False
-    before, now = partial.promised(), _promises(reply) | {"length": span[2]}
-    return all(before[key] == now[key] for key in before.keys() & now.keys())
-
-
-def _receive(reply: requests.Response, partial: PartialFile, label: str) -> None:
+def _receive(reply: requests.Response, head: bytes, partial: PartialFile, label: str) -> str:
+    """Append the reply's body to `partial`, and return the body's MD5."""
     length = int(partial.promised().get("length", 0)) or None
+    digest = hashlib.md5(usedforsecurity=False)
     with progress(f"Downloading {label}", length) as done, partial.path.open("ab") as file:
         done(partial.size)
-        for block in reply.raw.stream(1 << 18, decode_content=False):
-            file.write(block)
-            done(len(block))
+        try:
+            for block in chain([head], reply.raw.stream(_BLOCK_BYTES, decode_content=False)):
+                file.write(block)
+                digest.update(block)
+                partial.received += len(block)
+                done(len(block))
+        except urllib3.exceptions.HTTPError as error:
+            raise failures.network_failure(error) from None
+    return digest.hexdigest()
 
 
-def _check(partial: PartialFile) -> None:
+def _check_range(partial: PartialFile, offset: int, digest: str, stated: str | None) -> None:
+    """Drop the bytes from `offset` on if they miss the Content-MD5 that came with them."""
+    # Some servers repeat the whole file's MD5 on a range, though the standard says otherwise.
+    if stated in (None, digest, partial.promised().get("md5")):
+        return
+    if checksum(partial.path, "md5") != stated:
+        partial.cut_back(offset)
+        raise failures.TransientError("the bytes that arrived do not match the server's checksum")
+
+
+def _check_file(partial: PartialFile) -> None:
     promised = partial.promised()
     length = int(promised.get("length", partial.size))
     if partial.size < length:
-        raise failures.PassingError(f"only {partial.size:,} of {length:,} bytes arrived")
+        raise failures.TransientError(f"only {partial.size:,} of {length:,} bytes arrived")
     wrong_md5 = "md5" in promised and checksum(partial.path, "md5") != promised["md5"]
     if wrong_md5 or partial.size > length:
         partial.discard()
-        raise failures.PassingError("the bytes that arrived do not match the server's checksum")
+        raise failures.TransientError("the bytes that arrived do not match the server's checksum")

@@ -12,9 +12,10 @@ from feedads.datasets.youtube.table import TABLE
 from feedads.model.scalars import whole_number
 
 YOUTUBE = Dataset(
+    name="YouTube",
     made_by="download_youtube",
     table=TABLE,
-    home=KaggleFile("sidharth178", "youtube-adview-dataset"),
+    addresses=(KaggleFile("sidharth178", "youtube-adview-dataset"),),
     rows=14_999,
 )
 
