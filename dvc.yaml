@@ -1,16 +1,9 @@
+# DVC cannot pick parameters by a stage's name. So the stamp stage copies what each such stage
+# reads into data/stamps/params/, and the stage depends on that file.
 vars:
   # What stands for the library's source. `feedads init` points this at the stamp stage's hashes.
   - library: feedads
-  # DVC has no optional dependency, so the synthetic families name a file that they read anyway.
-  - datasets:
-      youtube: {first: data/raw/youtube.parquet, second: data/interim/youtube/feeds, params: youtube.ads}
-      criteo: {first: data/interim/criteo/clusters, second: data/interim/criteo/feeds, params: criteo.slots}
-      symmetric: &synthetic {first: pipeline/build.py, second: pipeline/build.py, params: synthetic}
-      heavy-top: *synthetic
-      heavy-bottom: *synthetic
-      finely-targeted: *synthetic
-      bids: *synthetic
-      sparse-bids: *synthetic
+  - pipeline/prepared.yaml
 
 stages:
   stamp:
@@ -18,155 +11,259 @@ stages:
     cmd: python -m pipeline stamp
     always_changed: true
     outs:
-      - data/stamps
+      - data/stamps:
+          persist: true
 
   download:
-    foreach: [youtube, criteo]
+    foreach: ${prepared.downloads}
     do:
+      desc: The rows go to data/raw, which DVC does not track, and so never pushes.
       cmd: python -m pipeline download ${item}
       deps:
+        - data/stamps/params/download/${item}
         - data/stamps/sources/${item}
         - pipeline/download.py
+        - pipeline/params.py
         - pipeline/paths.py
         - ${library}/datasets
-      params:
-        - ${item}.source
-        - ${item}.stand_in
+        - ${library}/model
+        - ${library}/runtime
       outs:
-        - data/raw/${item}.parquet
+        - data/interim/${item}/source
 
   simulate:
-    foreach:
-      youtube: {input: data/raw/youtube.parquet, first: youtube.browsing, second: seeds}
-      criteo: {input: pipeline/simulate.py, first: criteo.day, second: criteo.slots}
+    foreach: ${prepared.downloads}
     do:
-      cmd: python -m pipeline simulate ${key}
+      cmd: python -m pipeline simulate ${item}
       deps:
-        - ${item.input}
-        - pipeline/simulate.py
+        - data/interim/${item}/source
+        - data/stamps/params/simulate/${item}
+        - pipeline/download.py
+        - pipeline/params.py
         - pipeline/paths.py
+        - pipeline/simulate.py
         - ${library}/datasets
+        - ${library}/model
+        - ${library}/runtime
       params:
         - seeds
-        - ${item.first}
-        - ${item.second}
       outs:
-        - data/interim/${key}/feeds
+        - data/interim/${item}/feeds
 
   cluster:
-    cmd: python -m pipeline cluster
-    deps:
-      - data/raw/criteo.parquet
-      - pipeline/cluster.py
-      - pipeline/paths.py
-      - ${library}/datasets
-    params:
-      - seeds
-      - criteo.slots
-      - criteo.clustering
-    outs:
-      - data/interim/criteo/clusters
+    foreach: ${prepared.clusters}
+    do:
+      cmd: python -m pipeline cluster
+      deps:
+        - data/interim/${item}/source
+        - pipeline/cluster.py
+        - pipeline/download.py
+        - pipeline/params.py
+        - pipeline/paths.py
+        - ${library}/datasets
+        - ${library}/model
+        - ${library}/runtime
+      params:
+        - seeds
+        - criteo.slots
+        - criteo.clustering
+      outs:
+        - data/interim/${item}/clusters
 
   build:
     foreach: ${datasets}
     do:
-      cmd: python -m pipeline build ${key}
+      cmd: python -m pipeline build ${item}
       deps:
-        - ${item.first}
-        - ${item.second}
+        - data/interim/${item}
+        - data/stamps/sources/${item}
         - pipeline/build.py
+        - pipeline/download.py
+        - pipeline/params.py
         - pipeline/paths.py
         - ${library}/datasets
         - ${library}/model
-      params:
-        - seeds
-        - ${item.params}
+        - ${library}/runtime
       outs:
-        - data/instances/${key}
+        - data/instances/${item}
 
-  allocate:
-    foreach: ${datasets}
-    do: &allocate
-      cmd: python -m pipeline allocate ${key}
+  own-dataset:
+    foreach: ${own_datasets}
+    do:
+      cmd: python -m pipeline own-dataset ${key}
       deps:
-        - data/instances/${key}
-        - pipeline/allocate.py
+        - data/stamps/functions/${key}
+        - data/stamps/params/options/${key}
+        - pipeline/own_dataset.py
+        - pipeline/params.py
         - pipeline/paths.py
-        - pipeline/running.py
-        - ${library}/algorithms
-        - ${library}/attention
+        - ${library}/datasets
         - ${library}/files
         - ${library}/model
         - ${library}/runtime
-        - ${library}/solve
         - ${library}/study/running
-        - ${library}/study/store.py
       params:
-        - q
         - seeds
-        - algorithms
-        - options
-        - run_time_limit
-        - readers
-        - threshold_factors
       outs:
-        - data/interim/runs/datasets/${key}
-
-  sweep:
-    foreach: [ads, slots, q, cap]
-    do:
-      cmd: python -m pipeline sweep ${item}
-      deps:
-        - pipeline/sweep.py
-        - pipeline/paths.py
-        - pipeline/running.py
-        - ${library}/algorithms
-        - ${library}/datasets
-        - ${library}/model
-        - ${library}/runtime
-        - ${library}/solve
-        - ${library}/study/running
-        - ${library}/study/store.py
-      params:
-        - q
-        - seeds
-        - algorithms
-        - options
-        - run_time_limit
-        - synthetic
-        - sweeps.leave_out
-        - sweeps.${item}
-      outs:
-        - data/interim/runs/sweeps/${item}
+        - data/instances/${key}
 
   own-instance:
     foreach: ${own_instances}
     do:
       cmd: python -m pipeline own-instance ${key}
       deps:
-        - data/stamps/instances/${key}
+        - data/stamps/sources/${key}
         - pipeline/own_instance.py
+        - pipeline/params.py
         - pipeline/paths.py
         - ${library}/files
         - ${library}/model
+        - ${library}/runtime
         - ${library}/study/running
       params:
         - own_instances.${key}
       outs:
         - data/instances/${key}
 
-  allocate-own:
-    foreach: ${own_instances}
-    do: *allocate
+  allocate: &allocate
+    matrix:
+      dataset: ${datasets}
+    cmd: python -m pipeline allocate ${item.dataset}
+    deps:
+      - data/instances/${item.dataset}
+      - data/stamps/params/allocate
+      - pipeline/allocate.py
+      - pipeline/params.py
+      - pipeline/paths.py
+      - pipeline/running.py
+      - ${library}/algorithms
+      - ${library}/attention
+      - ${library}/datasets
+      - ${library}/files
+      - ${library}/model
+      - ${library}/runtime
+      - ${library}/solve
+      - ${library}/study/paper.py
+      - ${library}/study/running
+      - ${library}/study/store.py
+    params:
+      - q
+      - algorithms
+      - run_time_limit
+      - readers
+      - threshold_factors
+    outs:
+      - data/interim/runs/datasets/${item.dataset}
 
-  own-algorithm:
+  allocate-own-dataset:
+    <<: *allocate
+    matrix:
+      dataset: ${own_datasets}
+
+  allocate-own:
+    <<: *allocate
+    matrix:
+      dataset: ${own_instances}
+
+  sweep:
+    foreach: [ads, slots, q, cap]
+    do:
+      cmd: python -m pipeline sweep ${item}
+      deps:
+        - data/stamps/params/sweep
+        - pipeline/params.py
+        - pipeline/paths.py
+        - pipeline/running.py
+        - pipeline/sweep.py
+        - ${library}/algorithms
+        - ${library}/attention
+        - ${library}/datasets
+        - ${library}/files
+        - ${library}/model
+        - ${library}/runtime
+        - ${library}/solve
+        - ${library}/study/paper.py
+        - ${library}/study/running
+        - ${library}/study/store.py
+      params:
+        - q
+        - run_time_limit
+        - synthetic
+        - sweeps.${item}
+      outs:
+        - data/interim/runs/sweeps/${item}
+
+  theorems:
+    cmd: python -m pipeline theorems
+    deps:
+      - pipeline/params.py
+      - pipeline/paths.py
+      - pipeline/theorems.py
+      - ${library}/algorithms
+      - ${library}/attention
+      - ${library}/datasets
+      - ${library}/files
+      - ${library}/model
+      - ${library}/runtime
+      - ${library}/solve
+      - ${library}/study/paper.py
+      - ${library}/study/running
+      - ${library}/study/store.py
+    outs:
+      - data/interim/runs/sweeps/theorems
+
+  own-algorithm: &own-algorithm
+    matrix:
+      algorithm: ${own_algorithms}
+      dataset: ${datasets}
+    cmd: python -m pipeline own-algorithm ${item.algorithm} --on ${item.dataset}
+    deps:
+      - data/instances/${item.dataset}
+      - data/stamps/functions/${item.algorithm}
+      - data/stamps/params/options/${item.algorithm}
+      - pipeline/own_algorithm.py
+      - pipeline/params.py
+      - pipeline/paths.py
+      - pipeline/running.py
+      - ${library}/algorithms
+      - ${library}/attention
+      - ${library}/datasets
+      - ${library}/files
+      - ${library}/model
+      - ${library}/runtime
+      - ${library}/solve
+      - ${library}/study/paper.py
+      - ${library}/study/running
+      - ${library}/study/store.py
+    params:
+      - q
+      - run_time_limit
+      - readers
+    outs:
+      - data/interim/runs/datasets/by-${item.algorithm}/${item.dataset}
+
+  own-algorithm-own-dataset:
+    <<: *own-algorithm
+    matrix:
+      algorithm: ${own_algorithms}
+      dataset: ${own_datasets}
+
+  own-algorithm-own-instance:
+    <<: *own-algorithm
+    matrix:
+      algorithm: ${own_algorithms}
+      dataset: ${own_instances}
+
+  own-sweep:
     foreach: ${own_algorithms}
     do:
-      cmd: python -m pipeline own-algorithm ${key}
+      cmd: python -m pipeline own-algorithm ${key} --on sweeps
       deps:
-        - data/stamps/algorithms/${key}
-        - data/instances
+        - data/stamps/functions/${key}
+        - data/stamps/params/options/${key}
+        - data/stamps/params/own-sweep/${key}
         - pipeline/own_algorithm.py
+        - pipeline/params.py
         - pipeline/paths.py
         - pipeline/running.py
         - ${library}/algorithms
@@ -176,20 +273,14 @@ stages:
         - ${library}/model
         - ${library}/runtime
         - ${library}/solve
+        - ${library}/study/paper.py
         - ${library}/study/running
         - ${library}/study/store.py
       params:
         - q
-        - seeds
-        - options
         - run_time_limit
-        - readers
         - synthetic
-        - sweeps
-        - own_instances
-        - own_algorithms.${key}
       outs:
-        - data/interim/runs/datasets/by-${key}
         - data/interim/runs/sweeps/by-${key}
 
   tables:
@@ -197,48 +288,62 @@ stages:
     deps:
       - data/instances
       - data/interim/runs/datasets
-      - pipeline/tables.py
+      - pipeline/params.py
       - pipeline/paths.py
+      - pipeline/tables.py
       - ${library}/files
+      - ${library}/model
+      - ${library}/runtime
+      - ${library}/study/paper.py
       - ${library}/study/store.py
-      - ${library}/study/tables.py
+      - ${library}/study/tabulating
     params:
       - seeds
+      - datasets
       - own_algorithms
+      - own_datasets
       - own_instances
     outs:
       - data/results/datasets.csv
-      - data/results/rewards.csv
+      - data/results/differences.csv
       - data/results/metrics.json
-      - data/results/runs.parquet
       - data/results/placements.parquet
+      - data/results/replication.csv
+      - data/results/rewards.csv
+      - data/results/runs.parquet
+      - data/results/summary.csv
       - data/results/timings.parquet
 
   report:
     cmd: python -m pipeline report
     deps:
-      - data/results/datasets.csv
-      - data/results/runs.parquet
-      - data/results/placements.parquet
-      - data/results/timings.parquet
       - data/interim/runs/sweeps
-      - pipeline/report.py
+      - data/results/datasets.csv
+      - data/results/placements.parquet
+      - data/results/runs.parquet
+      - data/results/timings.parquet
+      - data/stamps/params/report
+      - pipeline/params.py
       - pipeline/paths.py
+      - pipeline/report.py
       - ${library}/charts
       - ${library}/files
+      - ${library}/model
       - ${library}/runtime
+      - ${library}/study/paper.py
       - ${library}/study/reporting
       - ${library}/study/store.py
-      - ${library}/study/tables.py
-    params:
-      - own_algorithms
+      - ${library}/study/tabulating
     outs:
-      - data/results/findings.csv
+      - data/interim/plots
       - data/results/figures
+      - data/results/findings.csv
+      - data/results/provenance.json
       - data/results/report.html
-      - data/results/sweep-runs.parquet
       - data/results/sweep-placements.parquet
+      - data/results/sweep-runs.parquet
       - data/results/sweep-timings.parquet
+      - data/results/tables
 
 metrics:
   - data/results/metrics.json
@@ -246,12 +351,6 @@ metrics:
 plots:
   - share-of-the-optimum:
       template: bar_horizontal
-      x: {data/results/figures/quality-against-time.csv: share}
-      y: {data/results/figures/quality-against-time.csv: algorithm}
-  - data/results/figures/quality-against-time.svg
-  - data/results/figures/reward-youtube.svg
-  - data/results/figures/reward-criteo.svg
-  - data/results/figures/reward-by-q.svg
-  - data/results/figures/reward-by-cap.svg
-  - data/results/figures/time-by-ads.svg
-  - data/results/figures/time-by-slots.svg
+      x: {data/results/summary.csv: share}
+      y: {data/results/summary.csv: algorithm}
+  - data/interim/plots

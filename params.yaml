@@ -1,9 +1,14 @@
-version: 1  # of this file's format
+version: 2  # of this file's format
 
 q: 0.1  # the chance of leaving after an item or an ad
-seeds: [0, 1, 2]
+seeds: 20  # how many, from 0, or a list of them
 
-# A source is stand-in, download, kaggle:OWNER/NAME/FILE, an http(s) URL, or a path.
+# Delete a name to leave it out. youtube-paper is the paper's own instance, regenerated.
+datasets: [youtube-paper, youtube, criteo, symmetric, heavy-top, heavy-bottom, finely-targeted,
+           bids, sparse-bids]
+push_rows: false  # whether `dvc push` may upload the rows of YouTube and Criteo
+
+# A source is stand-in, download, mirror (Criteo only), kaggle:OWNER/NAME/FILE, an http(s) URL, or a path.
 youtube:
   source: stand-in
   stand_in:
@@ -51,7 +56,7 @@ algorithms:
   - refined
   - optimal
 
-# Each algorithm's own options.
+# The options of each algorithm, and of your own datasets.
 options:
   optimal: {tolerance: 1.0e-6, time_limit: 120}
   online: {discount: true}
@@ -60,15 +65,17 @@ run_time_limit: 300  # seconds; a run that passes it is ended and marked
 readers: 100000  # simulated on each answer
 threshold_factors: [0, 0.01, 0.03, 0.1, 0.3, 0.5, 1, 2]  # for online
 
-# On the symmetric family.
 sweeps:
-  leave_out: [optimal]
+  families: [symmetric, bids]
+  seeds: 5  # how many of the seeds above, or null for all
+  leave_out: []  # algorithms; without optimal there are no shares
   ads: [100, 300, 1000, 3000, 10000]
   slots: [1000, 3000, 10000, 30000, 100000]
   q: [0.01, 0.05, 0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.9]
   cap: [1, 2, 5, 10, 15, 20, 30, 50, 100]
 
 own_algorithms: {}  # such as {my-idea: "my_idea:choose"}, for choose() in my_idea.py
+own_datasets: {}  # such as {my-data: "my_data:draw"}, for draw(seed) in my_data.py
 own_instances: {}  # such as {my-feed: my_feed.csv}, with the columns ad, slot and reward
 
 scheduler: null  # a Dask scheduler's address, on whose workers the runs then take place

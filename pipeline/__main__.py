@@ -16,6 +16,7 @@ from pipeline.build import build
 from pipeline.cluster import cluster
 from pipeline.download import download
 from pipeline.own_algorithm import own_algorithm
+from pipeline.own_dataset import own_dataset
 from pipeline.own_instance import own_instance
 from pipeline.report import report
 from pipeline.simulate import simulate
@@ -23,6 +24,7 @@ from pipeline.sources import sources
 from pipeline.stamp import stamp
 from pipeline.sweep import sweep
 from pipeline.tables import show, tables
+from pipeline.theorems import theorems
 
 app = typer.Typer(
     help="The stages of the study. `dvc repro` runs those that are out of date, in order.",
@@ -31,8 +33,8 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode="markdown",
 )
-stages = (stamp, download, simulate, cluster, build, allocate, sweep, own_instance, own_algorithm)
-for command in (*stages, tables, report, sources, show):
+stages = (stamp, download, simulate, cluster, build, allocate, sweep, theorems)
+for command in (*stages, own_dataset, own_instance, own_algorithm, tables, report, sources, show):
     app.command()(command)
 
 if __name__ == "__main__":

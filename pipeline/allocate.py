@@ -2,9 +2,9 @@ from typing import Annotated
 
 import typer
 
-from feedads.study import run_dataset
+from feedads.study import run_dataset, run_replication
 from pipeline import paths
-from pipeline.params import pick, read_params
+from pipeline.params import PAPER_INSTANCE, pick, read_params
 from pipeline.running import built_in, setup_of
 
 
@@ -18,3 +18,5 @@ def allocate(dataset: Annotated[str, typer.Argument(help="A folder in data/insta
         readers=params.readers,
         threshold_factors=params.threshold_factors,
     )
+    if dataset == PAPER_INSTANCE:
+        run_replication(paths.instance(dataset, 0), paths.REPLICATION_RUNS)

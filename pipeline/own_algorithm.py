@@ -4,14 +4,21 @@ import typer
 
 from feedads.study import run_dataset
 from pipeline import paths
-from pipeline.params import pick, read_params
+from pipeline.params import SWEEPS, pick, read_params
 from pipeline.running import run_sweeps, setup_of
 
 
-def own_algorithm(name: Annotated[str, typer.Argument(help="A key of own_algorithms.")]) -> None:
+def own_algorithm(
+    name: Annotated[str, typer.Argument(help="A key of own_algorithms.")],
+    on: Annotated[str | None, typer.Option(help="Only this dataset, or `sweeps`.")] = None,
+) -> None:
     """Run one of your algorithms on every dataset and along every sweep."""
-    params, folder = read_params(), paths.by_algorithm(name)
+    params = read_params()
     algorithm = {name: pick(name, params.own_algorithms, "own algorithm")}
-    setup = setup_of(params, algorithm)
-    run_dataset(paths.instances(params), paths.dataset_runs(folder), setup, readers=params.readers)
-    run_sweeps(params, algorithm, paths.SWEEPS, paths.sweep_runs(folder))
+    instances = paths.instances(params)
+    for place in [on] if on else [*instances, "sweeps"]:
+        if place == "sweeps":
+            run_sweeps(params, algorithm, SWEEPS, paths.own_sweep_runs(name))
+        else:
+            files, out = pick(place, instances, "dataset"), paths.own_runs(name, place)
+            run_dataset({place: files}, out, setup_of(params, algorithm), readers=params.readers)

@@ -5,23 +5,44 @@ from collections.abc import Collection, Mapping
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self, TypeVar
 
-from pydantic import AfterValidator, BaseModel, ConfigDict, Field, ValidationError, model_validator
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    ValidationError,
+    model_validator,
+)
 from ruamel.yaml import YAML
-from ruamel.yaml.error import YAMLError
+from ruamel.yaml.error import MarkedYAMLError, YAMLError
 
 from feedads import ALGORITHM_NAMES, InputError
-from feedads.datasets import FAMILIES
+from feedads.datasets import FAMILIES, source_label
 from feedads.study import Setup
 
 PARAMS_FILE = Path("params.yaml")
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 T = TypeVar("T")
+
+PAPER_INSTANCE = "youtube-paper"
+WithRows = Literal["youtube", "criteo"]
+WITH_ROWS: tuple[WithRows, ...] = ("youtube", "criteo")
+DATASETS = (PAPER_INSTANCE, *WITH_ROWS, *FAMILIES)
+SWEEPS = ("ads", "slots", "q", "cap")
+_MOST_SEEDS = 10_000
 
 
 def _distinct(values: list[T]) -> list[T]:
     if len(set(values)) < len(values):
         raise ValueError("a value is listed twice")
     return values
+
+
+def _listed(seeds: Any) -> Any:
+    if type(seeds) is int and not 1 <= seeds <= _MOST_SEEDS:
+        raise ValueError(f"{seeds} is no count from 1 to {_MOST_SEEDS:,}. For one seed: [{seeds}]")
+    return list(range(seeds)) if type(seeds) is int else seeds
 
 
 Grid = Annotated[list[T], AfterValidator(_distinct)]
@@ -103,6 +124,8 @@ class Synthetic(Section):
 
 
 class Sweeps(Section):
+    families: Grid[str] = ["symmetric"]
+    seeds: Count | None = None
     leave_out: list[str]
     ads: Grid[Count]
     slots: Grid[Count]
@@ -113,7 +136,9 @@ class Sweeps(Section):
 class Params(Section):
     version: Count
     q: QuitRate
-    seeds: Annotated[Grid[Seed], Field(min_length=1)]
+    seeds: Annotated[Grid[Seed], Field(min_length=1), BeforeValidator(_listed)]
+    datasets: Grid[str] = list(DATASETS)
+    push_rows: bool = False
     youtube: YouTube
     criteo: Criteo
     synthetic: Synthetic
@@ -124,8 +149,26 @@ class Params(Section):
     threshold_factors: Grid[Amount]
     sweeps: Sweeps
     own_algorithms: dict[Name, str]
+    own_datasets: dict[Name, str] = {}
     own_instances: dict[Name, Source]
     scheduler: str | None
+
+    @property
+    def sweep_seeds(self) -> list[int]:
+        return self.seeds[: self.sweeps.seeds]
+
+    def source_of(self, dataset: str) -> str:
+        """The paper's instance reads the YouTube file only if the study does so anyway."""
+        if dataset == "youtube" or (dataset == PAPER_INSTANCE and "youtube" in self.datasets):
+            return self.youtube.source
+        return self.criteo.source if dataset == "criteo" else "stand-in"
+
+    def for_the_record(self) -> dict[str, Any]:
+        """Return all that can change a result, without any URL's secrets."""
+        record = self.model_dump(mode="json", exclude={"push_rows", "scheduler"})
+        for dataset in WITH_ROWS:
+            record[dataset]["source"] = source_label(self.source_of(dataset))
+        return record
 
     @model_validator(mode="before")
     @classmethod
@@ -142,15 +185,33 @@ class Params(Section):
         return self
 
     @model_validator(mode="after")
+    def _own_names_are_free(self) -> Self:
+        """They become folders, columns and keys of `options`."""
+        feeds = [*self.own_datasets, *self.own_instances]
+        taken = {n for n in feeds if n in (*DATASETS, "algorithm", "sweeps") or n.startswith("by-")}
+        taken |= self.own_datasets.keys() & {*self.own_instances, *self.own_algorithms}
+        taken |= {*self.own_algorithms, *self.own_datasets} & {*ALGORITHM_NAMES, "seed"}
+        if taken:
+            raise ValueError(f"the name {min(taken)!r} is taken. Give yours another")
+        return self
+
+    @model_validator(mode="after")
     def _names_fit(self) -> Self:
         for name in self.algorithms:
             _check_known(name, ALGORITHM_NAMES, "algorithm")
-        for name in [*self.options, *self.sweeps.leave_out]:
-            _check_known(name, [*ALGORITHM_NAMES, *self.own_algorithms], "algorithm")
-        taken = {"youtube", "criteo", "algorithm", *FAMILIES} & self.own_instances.keys()
-        taken |= {name for name in self.own_instances if name.startswith("by-")}
-        for name in sorted(taken | (self.own_algorithms.keys() & set(ALGORITHM_NAMES))):
-            raise ValueError(f"the name {name!r} is taken. Give yours another")
+        algorithms = [*ALGORITHM_NAMES, *self.own_algorithms]
+        for name in self.sweeps.leave_out:
+            _check_known(name, algorithms, "algorithm")
+        for name in self.options:
+            _check_known(name, [*algorithms, *self.own_datasets], "algorithm or own dataset")
+        for name in self.sweeps.families:
+            _check_known(name, FAMILIES, "family")
+        for name in self.datasets:
+            if name in self.own_datasets | self.own_instances:
+                raise ValueError(f"{name} is your own, and always runs. Take it out of datasets")
+            _check_known(name, DATASETS, "dataset")
+        if not (self.datasets or self.own_datasets or self.own_instances):
+            raise ValueError("there is nothing to run. Name a dataset under datasets")
         return self
 
 
@@ -161,9 +222,9 @@ def read_params() -> Params:
     except OSError as error:
         raise InputError(f"{PARAMS_FILE}: {error.strerror}. Run this in the project.") from error
     except YAMLError as error:
-        raise InputError(f"{PARAMS_FILE} is not valid YAML: {error}") from error
+        raise InputError(f"{PARAMS_FILE} is not valid YAML: {_yaml_fault(error)}") from None
     except ValidationError as error:
-        raise InputError("\n".join(map(_describe, error.errors()))) from error
+        raise InputError("\n".join(map(_describe, error.errors()))) from None
 
 
 def pick(name: str, known: Mapping[str, T], kind: str) -> T:
@@ -179,10 +240,19 @@ def _check_known(name: object, known: Collection[str], kind: str) -> None:
         raise InputError(f"There is no {kind} {name!r}. {fix}")
 
 
+def _yaml_fault(error: YAMLError) -> str:
+    """The error's own text quotes lines and values, which may hold a URL's password."""
+    if not isinstance(error, MarkedYAMLError):
+        return "it has characters that are not text. Save it as UTF-8."
+    problem = str(error.problem).partition(" with value")[0]
+    return f"line {error.problem_mark.line + 1}: {problem}."
+
+
 def _describe(fault: Mapping[str, Any]) -> str:
     place = ", ".join(filter(None, [str(PARAMS_FILE), ".".join(map(str, fault["loc"]))]))
     if fault["type"] == "value_error":
         return f"{place}: {fault['ctx']['error']}"
     if fault["type"] == "missing":
         return f"{place}: this key is missing. Add it."
-    return f"{place}: {fault['msg']}, but is {fault['input']!r}."
+    given = repr(fault["input"])
+    return f"{place}: {fault['msg']}" + ("." if "://" in given else f", but is {given}.")

@@ -2,26 +2,43 @@
 
 from pathlib import Path
 
-from ruamel.yaml import YAML
-
-from pipeline.params import Params
+from pipeline.params import PAPER_INSTANCE, Params
 
 DATA = Path("data")
 STAMPS = DATA / "stamps"
 RESULTS = DATA / "results"
-SWEEPS = ("ads", "slots", "q", "cap")
+PLOTS = DATA / "interim" / "plots"
+_RUNS = DATA / "interim" / "runs"
+REPLICATION_RUNS = _RUNS / "datasets" / PAPER_INSTANCE / "replication"
 
 
 def raw(dataset: str) -> Path:
     return DATA / "raw" / f"{dataset}.parquet"
 
 
+def interim(dataset: str) -> Path:
+    return DATA / "interim" / dataset
+
+
+def build_params(dataset: str) -> Path:
+    """Every build stage depends on its dataset's interim folder, so its parameters go there."""
+    return interim(dataset) / "params.json"
+
+
+def receipt(dataset: str) -> Path:
+    return interim(dataset) / "source" / "receipt.json"
+
+
+def pushed_rows(dataset: str) -> Path:
+    return interim(dataset) / "source" / "rows.parquet"
+
+
 def feed(dataset: str, seed: int) -> Path:
-    return DATA / "interim" / dataset / "feeds" / f"{seed}.parquet"
+    return interim(dataset) / "feeds" / f"{seed}.parquet"
 
 
 def clusters(seed: int) -> Path:
-    return DATA / "interim" / "criteo" / "clusters" / f"{seed}.parquet"
+    return interim("criteo") / "clusters" / f"{seed}.parquet"
 
 
 def instance(dataset: str, seed: int) -> Path:
@@ -29,21 +46,25 @@ def instance(dataset: str, seed: int) -> Path:
 
 
 def dataset_runs(name: str) -> Path:
-    return DATA / "interim" / "runs" / "datasets" / name
+    return _RUNS / "datasets" / name
 
 
 def sweep_runs(name: str) -> Path:
-    return DATA / "interim" / "runs" / "sweeps" / name
+    return _RUNS / "sweeps" / name
 
 
-def by_algorithm(name: str) -> str:
-    """The name of the folders that hold the runs of a user's algorithm."""
-    return f"by-{name}"
+def own_runs(algorithm: str, dataset: str) -> Path:
+    return dataset_runs(f"by-{algorithm}") / dataset
+
+
+def own_sweep_runs(algorithm: str) -> Path:
+    return sweep_runs(f"by-{algorithm}")
 
 
 def instances(params: Params) -> dict[str, dict[int, Path]]:
-    """Return the instance files by dataset and seed. A user's instance has only seed 0."""
-    variables = YAML(typ="safe").load(Path("dvc.yaml"))["vars"]
-    built = next(entry["datasets"] for entry in variables if "datasets" in entry)
-    seeds = dict.fromkeys(built, params.seeds) | {name: [0] for name in params.own_instances}
-    return {name: {seed: instance(name, seed) for seed in each} for name, each in seeds.items()}
+    """Return the instance files by dataset and seed. A single feed has only seed 0."""
+    single = (PAPER_INSTANCE, *params.own_instances)
+    return {
+        name: {seed: instance(name, seed) for seed in ([0] if name in single else params.seeds)}
+        for name in (*params.datasets, *params.own_datasets, *params.own_instances)
+    }

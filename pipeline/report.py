@@ -1,10 +1,18 @@
+import shutil
+
 from feedads.study import show_rewards, write_report
 from pipeline import paths
-from pipeline.params import read_params
+from pipeline.params import SWEEPS, read_params
 
 
 def report() -> None:
     """Judge the paper's findings, draw the figures, and write data/results/report.html."""
-    folders = [*paths.SWEEPS, *map(paths.by_algorithm, read_params().own_algorithms)]
-    write_report(paths.RESULTS, [paths.sweep_runs(name) for name in folders])
+    params = read_params()
+    folders = [paths.sweep_runs(name) for name in (*SWEEPS, "theorems")]
+    folders += map(paths.own_sweep_runs, params.own_algorithms)
+    write_report(paths.RESULTS, folders, parameters=params.for_the_record())
+    # `dvc plots` takes a whole folder, so that it names no figure that a study may lack.
+    shutil.rmtree(paths.PLOTS, ignore_errors=True)
+    others = shutil.ignore_patterns("*.csv", "*.pdf")
+    shutil.copytree(paths.RESULTS / "figures", paths.PLOTS, ignore=others)
     show_rewards(paths.RESULTS)

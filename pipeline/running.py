@@ -27,4 +27,7 @@ def run_sweeps(
     kept = {name: spec for name, spec in algorithms.items() if name not in params.sweeps.leave_out}
     grids = {sweep: getattr(params.sweeps, sweep) for sweep in sweeps}
     constants = params.synthetic.model_dump()
-    run_sweep(grids, out, setup_of(params, kept), seeds=params.seeds, constants=constants)
+    seeds, families = params.sweep_seeds, params.sweeps.families
+    run_sweep(
+        grids, out, setup_of(params, kept), seeds=seeds, constants=constants, families=families
+    )

@@ -5,10 +5,13 @@ from typing import Annotated
 import typer
 
 from feedads import InputError
-from pipeline.params import PARAMS_FILE, read_params
+from feedads.datasets import source_label
+from pipeline.params import PARAMS_FILE, WITH_ROWS, read_params
+from pipeline.stamp import warn_of_secrets
 
 Source = Annotated[
-    str | None, typer.Option(help="stand-in, download, kaggle:OWNER/NAME/FILE, a URL or a path.")
+    str | None,
+    typer.Option(help="stand-in, download, mirror, kaggle:OWNER/NAME/FILE, a URL or a path."),
 ]
 
 
@@ -26,4 +29,6 @@ def sources(youtube: Source = None, criteo: Source = None) -> None:
         text = text[: found.start(1)] + json.dumps(source) + text[found.end(1) :]
     PARAMS_FILE.write_text(text, encoding="utf-8")
     params = read_params()
-    print(f"youtube.source: {params.youtube.source}\ncriteo.source: {params.criteo.source}")
+    for dataset in WITH_ROWS:
+        print(f"{dataset}.source: {source_label(params.source_of(dataset))}")
+    warn_of_secrets(params)

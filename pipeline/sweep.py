@@ -10,6 +10,6 @@ from pipeline.running import built_in, run_sweeps
 def sweep(
     over: Annotated[Literal["ads", "slots", "q", "cap"], typer.Argument(help="What to vary.")],
 ) -> None:
-    """Run the algorithms on symmetric instances along one of the grids under `sweeps`."""
+    """Run the algorithms on synthetic instances along one of the grids under `sweeps`."""
     params = read_params()
     run_sweeps(params, built_in(params), [over], paths.sweep_runs(over))

@@ -28,7 +28,7 @@ def test_the_tutorials_commands_print_what_it_shows_and_agree_with_its_python(
 
 
 def test_the_own_algorithm_of_the_how_to_runs_alone(tmp_path, python):
-    module, trial = blocks(DOCS / "extending.md", "python")
+    module, trial, _ = blocks(DOCS / "extending.md", "python")
     (tmp_path / "my_idea.py").write_text(module)
     assert 0 < float(python(trial, tmp_path).stdout.partition("%")[0]) < 100
 

@@ -7,7 +7,7 @@ from typing import Any
 import jinja2
 
 from feedads.runtime.atomic import write_whole_text
-from feedads.runtime.numbers import shown, shown_share
+from feedads.runtime.numbers import counted, shown, shown_share
 
 
 def write_page(package: str, template: str, path: Path, **values: Any) -> None:
@@ -16,7 +16,12 @@ def write_page(package: str, template: str, path: Path, **values: Any) -> None:
     environment = jinja2.Environment(
         loader=jinja2.ChoiceLoader(loaders), autoescape=True, undefined=jinja2.StrictUndefined
     )
-    environment.filters |= {"image": _image, "shown": shown, "share": shown_share}
+    environment.filters |= {
+        "image": _image,
+        "shown": shown,
+        "share": shown_share,
+        "counted": counted,
+    }
     write_whole_text(path, environment.get_template(template).render(values))
 
 

@@ -41,6 +41,23 @@ _SETTINGS: dict[Any, Any] = {
     "svg.hashsalt": "feedads",
 }
 
+# For one column of a two-column paper. Type 42 keeps the text as text, as publishers require.
+_COLUMN_INCHES = 3.3
+_COLUMN_SETTINGS: dict[Any, Any] = _SETTINGS | {
+    "axes.linewidth": 0.6,
+    "font.size": 7,
+    "grid.linewidth": 0.5,
+    "legend.fontsize": 7,
+    "legend.handlelength": 1.5,
+    "legend.labelspacing": 0.25,
+    "lines.linewidth": 0.8,
+    "lines.markersize": 3.5,
+    "lines.markeredgewidth": 0.6,
+    "pdf.fonttype": 42,
+}
+_SHORT_LABEL = 16  # characters, of which three fit side by side
+_NO_DATES = {"svg": {"Date": None, "Creator": None}, "pdf": {"CreationDate": None}}
+
 Looks = dict[str, dict[str, Any]]
 
 
@@ -65,13 +82,35 @@ def new_axes(title: str, height: float = 4.2) -> Iterator[Axes]:
         yield figure.add_subplot()
 
 
+@contextmanager
+def column_figure() -> Iterator[Figure]:
+    """Yield a blank figure as wide as a paper's column. Call `export` inside the block."""
+    with matplotlib.rc_context(_COLUMN_SETTINGS):
+        yield Figure(figsize=(_COLUMN_INCHES, 2.8), layout="constrained")
+
+
 def legend_below(axes: Axes) -> None:
-    if axes.get_legend_handles_labels()[0]:
-        axes.figure.legend(loc="outside lower center", ncols=3, columnspacing=1, handletextpad=0.4)
+    handles, labels = axes.get_legend_handles_labels()
+    if handles:
+        columns = 3 if max(map(len, labels)) <= _SHORT_LABEL else 2
+        spacing = {"ncols": columns, "columnspacing": 1, "handletextpad": 0.4}
+        axes.figure.legend(handles, labels, loc="outside lower center", **spacing)
 
 
 def to_svg(axes: Axes) -> bytes:
-    figure, buffer = axes.get_figure(root=True), io.BytesIO()
+    figure = axes.get_figure(root=True)
     assert figure is not None
-    figure.savefig(buffer, format="svg", metadata={"Date": None, "Creator": None})
+    return _saved(figure, "svg")
+
+
+def export(figure: Figure) -> dict[str, bytes]:
+    """Return the figure as SVG and as PDF, with the same bytes every time."""
+    svg = _saved(figure, "svg")
+    figure.set_layout_engine(None)  # the layout is most of the work, and is now done
+    return {"svg": svg, "pdf": _saved(figure, "pdf")}
+
+
+def _saved(figure: Figure, kind: str) -> bytes:
+    buffer = io.BytesIO()
+    figure.savefig(buffer, format=kind, metadata=_NO_DATES[kind])
     return buffer.getvalue()

@@ -11,27 +11,32 @@ from feedads.model.errors import InputError
 from feedads.runtime.atomic import whole_file, write_whole_text
 from feedads.runtime.terminal import printable
 
-_PACKAGE = Path(__file__).parents[1]
-_PROJECT_FILES = ("dvc.yaml", "params.yaml", "pipeline")
 _IGNORE_FILES = (".gitignore", ".dvcignore", ".dvc/.gitignore")
-
-# DVC cannot watch an installed library, so there the stages depend on the stamp stage's hashes.
-_IN_CHECKOUT = "- library: feedads\n"
-_INSTALLED = "- library: data/stamps/library\n"
 
 
 def init(
     directory: Annotated[Path, typer.Argument(metavar="DIR", help="It may be new.")],
+    upgrade: Annotated[
+        bool,
+        typer.Option(
+            "--upgrade", help="Give a project today's stages. The old ones are kept as `*.old`."
+        ),
+    ] = False,
 ) -> None:
     """Make a project in which `dvc repro` runs the study, with or without git.
 
-    Run again in a project, it keeps every file and only checks whether DVC can use git.
+    Run again in a project, it keeps your files, adds any key that its stages need to params.yaml,
+    and checks whether DVC can use git.
     """
+    from feedads.cli import project
+
     try:
-        existed = _holds_project(directory)
-        if not existed:
-            _write_project(directory)
-        _write_dvc_settings(directory)
+        existed = project.holds_project(directory)
+        set_aside = project.set_stages_aside(directory) if existed and upgrade else []
+        if set_aside or not existed:
+            project.write_project(directory)
+        added = project.migrate_params(directory)
+        _write_dvc_settings(directory, project.template())
         uses_git = _choose_scm(directory)
     except OSError as error:
         raise InputError(
@@ -39,45 +44,22 @@ def init(
         ) from error
     name = printable(str(directory))
     print(f"{name} is ready, and its files are kept." if existed else f"Made a project in {name}.")
+    if set_aside:
+        print(f"It has today's stages. The old ones are in {' and '.join(set_aside)}.")
+    if added:
+        print(f"Added to params.yaml: {', '.join(added)}.")
     if not uses_git:
         print("git does not track it, so `dvc exp` is off. After `git init`, run this again.")
     print("In that folder, run: dvc repro")
 
 
-def _template() -> Path:
-    """A wheel carries the repository's own files. In a checkout they lie beside the package."""
-    packed = _PACKAGE / "template"
-    return packed if packed.is_dir() else _PACKAGE.parent
-
-
-def _holds_project(directory: Path) -> bool:
-    present = [name for name in _PROJECT_FILES if (directory / name).exists()]
-    whole = len(present) == len(_PROJECT_FILES)
-    if present and not (whole and b"- library: " in (directory / "dvc.yaml").read_bytes()):
-        raise InputError(
-            f"{directory} already has {', '.join(present)}, and is no feedads project. "
-            "Choose another folder, or move those away."
-        )
-    return whole
-
-
-def _write_project(directory: Path) -> None:
-    template = _template()
-    for source in [template / "params.yaml", *(template / "pipeline").glob("*.py")]:
-        write_whole_text(directory / source.relative_to(template), source.read_text("utf-8"))
-    stages = (template / "dvc.yaml").read_text("utf-8")
-    write_whole_text(directory / "dvc.yaml", stages.replace(_IN_CHECKOUT, _INSTALLED))
-
-
-def _write_dvc_settings(directory: Path) -> None:
+def _write_dvc_settings(directory: Path, template: Path) -> None:
     if not (directory / ".dvc/config").exists():
-        write_whole_text(
-            directory / ".dvc/config", (_template() / ".dvc/config").read_text("utf-8")
-        )
+        write_whole_text(directory / ".dvc/config", (template / ".dvc/config").read_text("utf-8"))
     for name in _IGNORE_FILES:
         target = directory / name
         theirs = target.read_bytes().splitlines() if target.exists() else []
-        ours = (_template() / name).read_bytes().splitlines()
+        ours = (template / name).read_bytes().splitlines()
         if missing := [line for line in ours if line not in theirs]:
             with whole_file(target) as partial:
                 partial.write_bytes(b"\n".join([*theirs, *missing, b""]))

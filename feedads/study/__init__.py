@@ -1,16 +1,22 @@
 """The study, as one function per stage. docs/pipeline.md describes the stages and their files."""
 
 from feedads.study.reporting.report import write_report
-from feedads.study.running.experiments import Setup, run_dataset, run_sweep
-from feedads.study.running.own import import_instance
+from feedads.study.running.experiments import Setup, run_dataset, run_replication
+from feedads.study.running.own import build_own_dataset, import_instance
+from feedads.study.running.sweeps import run_sweep
+from feedads.study.running.theorems import run_theorems
 from feedads.study.stamps import stamp_algorithm, stamp_file, stamp_library
-from feedads.study.tables import show_rewards, write_tables
+from feedads.study.tabulating.tables import write_tables
+from feedads.study.tabulating.terminal import show_rewards
 
 __all__ = [
     "Setup",
+    "build_own_dataset",
     "import_instance",
     "run_dataset",
+    "run_replication",
     "run_sweep",
+    "run_theorems",
     "show_rewards",
     "stamp_algorithm",
     "stamp_file",

@@ -24,10 +24,12 @@ LIBRARY_STAMPS = {
     "model": ("model",),
     "runtime": ("runtime",),
     "solve": ("solve",),
+    "study/paper.py": ("study/paper.py",),
     "study/reporting": ("study/reporting",),
-    "study/running": ("study/running", "attention", "datasets", "files"),
+    "study/running": ("study/running", "study/paper.py", "attention", "datasets", "files"),
     "study/store.py": ("study/store.py",),
-    "study/tables.py": ("study/tables.py",),
+    "study/tables.py": ("study/tabulating", "study/paper.py"),
+    "study/tabulating": ("study/tabulating",),
 }
 
 # The libraries whose version can change the results of a stamp's sources.

@@ -13,7 +13,7 @@ from feedads.runtime.atomic import whole_file
 FORMAT_VERSION = 1
 _VERSION_KEY = "feedads.results"
 
-# `experiment` is "main", "threshold" or a sweep's name, and `value` is what that one varies.
+# `experiment` is one of the names below or a sweep's, and `value` is what that one varies.
 KEY = pl.Schema(
     {
         "experiment": pl.String,
@@ -49,7 +49,8 @@ SCHEMAS = {
 
 OK, STOPPED_EARLY, TIMED_OUT, FAILED = "ok", "stopped-early", "timed-out", "failed"
 ANSWERED = pl.col("status").is_in([OK, STOPPED_EARLY])
-MAIN, THRESHOLD = "main", "threshold"
+MAIN, THRESHOLD, REPLICATION = "main", "threshold", "replication"
+BAD_CASE, REPEATS = "bad-case", "repeats"
 
 
 def write_results(frame: pl.DataFrame, path: Path) -> None:
@@ -74,7 +75,7 @@ def read_joined(folders: Iterable[Path], kind: str) -> pl.DataFrame:
 
 
 def describe_run(row: dict[str, Any]) -> str:
-    setting = "" if row["experiment"] == MAIN else f", {row['experiment']} {row['value']:g}"
+    setting = "" if row["value"] is None else f", {row['experiment']} {row['value']:g}"
     detail = row.get("message") or "It may not repeat exactly."
     place = f"{row['algorithm']} on {row['dataset']} (seed {row['seed']}{setting})"
     return f"{place}: {row['status']}. {detail}"

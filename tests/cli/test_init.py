@@ -28,7 +28,7 @@ def test_a_folder_that_git_ignores_does_without_git(feedads):
 def test_the_users_ignore_lines_are_kept(feedads):
     Path(".gitignore").write_text("secrets")
     feedads("init .")
-    assert {"secrets", "/data/"} <= set(Path(".gitignore").read_text().splitlines())
+    assert {"secrets", "/data/*"} <= set(Path(".gitignore").read_text().splitlines())
 
 
 def test_another_dvc_project_is_left_alone(feedads):

@@ -54,8 +54,15 @@ def test_runs_give_their_tables_and_report():
     assert Path("results/report.html").is_file()
 
 
-def test_params_open():
-    assert read_params().criteo.clustering.clusters == 100
+def test_params_of_version_1_open_and_mean_what_they_meant():
+    params = read_params()
+    assert params.criteo.clustering.clusters == 100
+    assert (params.sweeps.families, params.sweep_seeds) == (["symmetric"], [0, 1, 2])
+
+
+def test_params_of_version_2_open(monkeypatch):
+    monkeypatch.chdir(Path(__file__).with_name("v2"))
+    assert read_params().sweeps.families == ["symmetric", "bids"]
 
 
 def test_a_later_version_asks_for_an_upgrade():

@@ -1,5 +1,6 @@
 """A project that runs every stage of the study, on small data."""
 
+import json
 import os
 import re
 import shutil
@@ -10,7 +11,7 @@ from ruamel.yaml import YAML
 from tests.pages import ROOT
 
 SMALL = {
-    "seeds": [0],
+    "seeds": [0, 1],
     "youtube.ads.advertisers": 1,
     "criteo.stand_in.rows": 3000,
     "criteo.slots": 20,
@@ -32,13 +33,18 @@ class Project:
         self.folder, self.results = folder, folder / "data" / "results"
         self.path = os.pathsep.join(map(str, filter(None, [programs, os.environ["PATH"]])))
 
-    def create(self):
+    def create(self, **changes):
         self.folder.mkdir(exist_ok=True)
         self.run("feedads", "init", ".")
-        self.set(SMALL)
+        self.set(SMALL | {"sweeps.families": ["symmetric"]} | changes)
         return self
 
-    def run(self, program, *arguments):
+    def commit(self):
+        author = ["-c", "user.name=test", "-c", "user.email=test@example.invalid"]
+        self.run("git", "add", ".")
+        self.run("git", *author, "commit", "--quiet", "--message", "Change")
+
+    def run(self, program, *arguments, status=0):
         done = subprocess.run(
             [shutil.which(program, path=self.path), *arguments],
             cwd=self.folder,
@@ -47,15 +53,23 @@ class Project:
             stderr=subprocess.STDOUT,
             encoding="utf-8",
         )
-        assert done.returncode == 0, done.stdout
+        assert (done.returncode == 0) == (status == 0), done.stdout
         return done.stdout
 
     def set(self, changes):
         set_params(self.folder / "params.yaml", changes)
 
-    def repro(self):
+    def out_of_date(self):
+        """Return the stages whose own inputs have changed, without running them."""
+        self.run("python", "-m", "pipeline", "stamp")
+        return json.loads(self.run("dvc", "status", "--json")).keys() - {"stamp"}
+
+    def stages(self):
+        return set(self.run("dvc", "stage", "list", "--name-only").split())
+
+    def repro(self, *targets):
         """Return the stages that ran, apart from `stamp`."""
-        self.output = self.run("dvc", "repro")
+        self.output = self.run("dvc", "repro", *targets)
         return set(re.findall(r"Running stage '(.*)'", self.output)) - {"stamp"}
 
 

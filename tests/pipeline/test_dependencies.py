@@ -82,6 +82,20 @@ def test_a_stages_stamps_cover_the_library_code_that_it_runs(project):
         assert unwatched(library, [PACKAGE / part for part in parts]) == [], name
 
 
+def test_the_checkouts_stages_depend_on_all_the_code_that_they_run():
+    for name, stage in stages_of(ROOT).items():
+        code = [dep.replace("${library}", "feedads") for dep in stage["deps"]]
+        watched = [ROOT / dep for dep in code if not dep.startswith("data/")]
+        assert [path for path in watched if not path.exists()] == [], name
+        assert unwatched(code_run_by(stage, ROOT), watched) == [], name
+
+
+def test_no_stage_takes_a_source_as_a_parameter_since_dvc_would_store_its_password():
+    named = [key for stage in stages_of(ROOT).values() for key in stage.get("params", ())]
+    assert "criteo.slots" in named
+    assert [key for key in named if key in ("youtube", "criteo") or "source" in key] == []
+
+
 def test_each_stamp_stands_for_sources_that_exist():
     parts = {part for each in LIBRARY_STAMPS.values() for part in each}
     assert [part for part in parts if not (PACKAGE / part).exists()] == []

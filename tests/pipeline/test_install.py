@@ -11,7 +11,9 @@ from tests.pipeline.project import Project
 
 pytestmark = pytest.mark.install
 
-_MADE_HERE = shutil.ignore_patterns(".git", ".venv", "data", "cache", "tmp", "__pycache__")
+_MADE_HERE = shutil.ignore_patterns(
+    ".git", ".venv", "raw", "interim", "instances", "cache", "tmp", "__pycache__"
+)
 
 
 def run(*command, cwd=None):
@@ -41,7 +43,8 @@ def test_a_wheel_and_a_git_url_run_the_same_study_and_an_upgrade_reruns_its_part
 
     results = []
     for name, package in {"wheel": next(tmp_path.glob("dist/*.whl")), "git": url}.items():
-        project = Project(tmp_path / f"{name} study", install(tmp_path / name, package)).create()
+        project = Project(tmp_path / f"{name} study", install(tmp_path / name, package))
+        project.create(datasets=["criteo", "bids"])
         assert {"download@criteo", "allocate@bids", "report"} < project.repro()
         results.append((project.results / "rewards.csv").read_bytes())
     assert results[0] == results[1]
@@ -51,4 +54,4 @@ def test_a_wheel_and_a_git_url_run_the_same_study_and_an_upgrade_reruns_its_part
     commit(repository)
     install(tmp_path / "git", url)
     rerun = {stage.partition("@")[0] for stage in project.repro()}
-    assert rerun == {"allocate", "sweep", "tables", "report"}
+    assert rerun == {"allocate", "sweep", "theorems", "tables", "report"}

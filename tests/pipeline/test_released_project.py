@@ -30,3 +30,15 @@ def test_every_plot_that_it_names_is_drawn(released):
     for axis in "xy":
         ((name, column),) = chart["share-of-the-optimum"][axis].items()
         assert pl.read_csv(released.folder / name)[column].drop_nulls().len() == 10
+
+
+def test_an_upgrade_keeps_its_parameters_and_old_stages_and_gives_it_todays(tmp_path):
+    project = Project(unpack_release(tmp_path))
+    project.set({"q": 0.2})
+    before = {name: (tmp_path / name).read_text() for name in ("params.yaml", "dvc.yaml")}
+    assert "Added to params.yaml: datasets" in project.run("feedads", "init", "--upgrade", ".")
+    kept = before["params.yaml"].replace("version: 1", "version: 2")
+    assert (tmp_path / "params.yaml").read_text().startswith(kept)
+    assert (tmp_path / "dvc.yaml.old").read_text() == before["dvc.yaml"]
+    assert (tmp_path / "pipeline.old" / "stamp.py").is_file()
+    assert {"build@youtube-paper", "build@sparse-bids", "theorems"} < project.out_of_date()

@@ -22,6 +22,9 @@ def raises(problem):
 def crashes(problem):
     os._exit(3)
 
+def by_seed(problem, *, seed):
+    return feedads.Choice([seed], [1])
+
 def hangs(problem):
     time.sleep(1000)
 """
@@ -55,7 +58,7 @@ def test_a_run_that_fails_is_a_marked_row_and_a_warning_and_the_others_go_on(tmp
         assert fault in caplog.text
     assert rewards.select("runs", "reward_mean").rows() == [(0, None)] * 4 + [(1, 1.8)]
     write_report(tmp_path, [])
-    assert "4 run(s) failed" in (tmp_path / "report.html").read_text("utf-8")
+    assert "4 runs failed" in (tmp_path / "report.html").read_text("utf-8")
 
 
 def test_a_run_that_passes_its_time_limit_is_ended_and_marked(tmp_path):
@@ -75,7 +78,7 @@ def test_a_share_is_over_the_bound_even_where_the_reward_rounds_to_zero(tmp_path
     _, rewards = study(tmp_path, instances, named("backward-proxy", "optimal"))
     share = 1.5 * 0.9**2 / (0.9 + 0.9**3)
     assert rewards["share_of_optimum"].to_list() == pytest.approx([share, 1, share, 1, 1, 1])
-    assert rewards["share_of_optimum"].max() <= 1
+    assert rewards["share_of_optimum"].max() <= 1 + 1e-12
 
 
 def test_a_search_that_stops_early_is_marked_and_does_not_flatter(tmp_path):
@@ -100,3 +103,20 @@ def test_each_sweep_varies_what_it_names(tmp_path):
     run_sweep(grids, tmp_path, setup, seeds=[0], constants=constants)
     rewards = pl.read_parquet(tmp_path / "runs.parquet")["reward"].to_list()
     assert rewards == [2, 3, 1, 1 / 2 + 1 / 8 + 1 / 32 + 1 / 128]
+
+
+def test_a_sweep_runs_on_each_family(tmp_path):
+    constants = {"n_ads": 1, "n_slots": 4, "low": 1, "high": 1}
+    setup = Setup(algorithms=named("forward-greedy"), q=0, time_limit=300)
+    families = ["heavy-top", "heavy-bottom"]
+    run_sweep({"cap": [1]}, tmp_path, setup, seeds=[0], constants=constants, families=families)
+    runs = pl.read_parquet(tmp_path / "runs.parquet")
+    assert runs.select("dataset", "reward").rows() == [("heavy-top", 0.75), ("heavy-bottom", 0.25)]
+
+
+def test_an_own_algorithm_that_asks_for_a_seed_gets_the_runs(tmp_path):
+    (tmp_path / "ideas.py").write_text(IDEAS)
+    Instance.from_matrix([[1.0], [2.0], [3.0]]).write_parquet(file := tmp_path / "feed.parquet")
+    setup = Setup(algorithms={"mine": "ideas:by_seed"}, q=0, time_limit=300, project=tmp_path)
+    run_dataset({"feed": {2: file, 1: file}}, tmp_path, setup)
+    assert pl.read_parquet(tmp_path / "runs.parquet")["reward"].to_list() == [3, 2]

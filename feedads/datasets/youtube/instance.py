@@ -3,11 +3,10 @@
 from pathlib import Path
 
 import numpy as np
-import polars as pl
 
 from feedads.datasets.chance import random_stream
 from feedads.datasets.stage_file import open_stage_file
-from feedads.model.arrays import Floats, Ints
+from feedads.datasets.youtube.statistics import categories_of, category_codes
 from feedads.model.errors import InputError
 from feedads.model.instance import Instance, check_edge_count
 from feedads.model.scalars import number, whole_number
@@ -39,8 +38,9 @@ def build_youtube(
     browsed = open_stage_file(session, "simulate_youtube")
     if browsed.parameters["download"] != videos.parameters["download"]:
         raise InputError(f"{session} was not made from {raw}. Run simulate_youtube on it again.")
-    category, mean, deviation = _categories(videos.read())
-    watched = category[browsed.read()["video"].to_numpy()]
+    table = videos.read()
+    _, mean, deviation = np.array(list(categories_of(table).values())).T
+    watched = category_codes(table)[browsed.read()["video"].to_numpy()]
     check_edge_count(advertisers * len(mean) * len(watched))
     advertised = np.tile(np.arange(len(mean)), advertisers)[:, None]
     alpha = np.where(advertised == watched, alphas["alpha_match"], alphas["alpha_other"])
@@ -48,13 +48,3 @@ def build_youtube(
     build = {"seed": int(seed), "advertisers": advertisers, **alphas}
     parameters = browsed.parameters | {"build": build}
     Instance.from_matrix(rewards).write_parquet(out, source=videos.source, parameters=parameters)
-
-
-def _categories(videos: pl.DataFrame) -> tuple[Ints, Floats, Floats]:
-    """Return each video's category code, and each category's mean and population deviation."""
-    # NumPy's sums do not depend on the number of threads, and those of polars may.
-    category = videos["category"].rank("dense").to_numpy().astype(np.int64) - 1
-    views, sizes = videos["adview"].to_numpy(), np.bincount(category)
-    mean = np.bincount(category, views) / sizes
-    deviation = np.sqrt(np.bincount(category, (views - mean[category]) ** 2) / sizes)
-    return category, mean, deviation

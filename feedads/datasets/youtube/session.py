@@ -7,6 +7,7 @@ import polars as pl
 
 from feedads.datasets.chance import probability, random_stream
 from feedads.datasets.stage_file import open_stage_file, write_stage_file
+from feedads.datasets.youtube.statistics import category_codes
 from feedads.model.arrays import Ints
 
 
@@ -18,8 +19,8 @@ def simulate_youtube(raw: Path, out: Path, *, seed: int, stay: float = 0.5) -> N
     """
     stay, random = probability("stay", stay), random_stream(seed, "simulate youtube")
     videos = open_stage_file(raw, "download_youtube")
-    category = videos.read()["category"]
-    order = _browse(category.rank("dense").to_numpy().astype(np.int64) - 1, stay, random)
+    table = videos.read()
+    category, order = table["category"], _browse(category_codes(table), stay, random)
     session = pl.DataFrame(
         {"slot": np.arange(1, len(order) + 1), "video": order, "category": category.gather(order)}
     )

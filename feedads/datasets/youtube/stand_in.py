@@ -6,25 +6,14 @@ Nothing else about the videos reaches an instance.
 import numpy as np
 import polars as pl
 
+from feedads.datasets.youtube.statistics import PUBLISHED
 from feedads.model.arrays import Floats, Ints
-
-# Per category: videos, and the mean and population deviation of adview.
-_CATEGORIES = {
-    "A": (365, 1002.594521, 4692.078659),
-    "B": (988, 3010.944332, 37646.416711),
-    "C": (615, 792.377236, 7379.561154),
-    "D": (7558, 1605.424054, 27483.466390),
-    "E": (1614, 2914.245353, 45671.560739),
-    "F": (899, 1601.936596, 14581.436045),
-    "G": (2498, 3797.897518, 110356.221452),
-    "H": (462, 47.629870, 318.267373),
-}
 
 
 def stand_in_videos(random: np.random.Generator) -> pl.DataFrame:
     frames = [
         pl.DataFrame({"category": name, "adview": _counts(random, *figures).astype(np.int32)})
-        for name, figures in _CATEGORIES.items()
+        for name, figures in PUBLISHED.items()
     ]
     videos = pl.concat(frames)
     return videos[random.permutation(videos.height)]

@@ -1,11 +1,11 @@
-"""The stored runs, and the averages that the findings ask of them."""
+"""The stored runs, and what the findings ask of them."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import polars as pl
 
-from feedads.study.reporting import paper
+from feedads.study import paper
 from feedads.study.store import MAIN
 
 
@@ -15,46 +15,48 @@ class NotRun(Exception):
 
 @dataclass(frozen=True)
 class Evidence:
-    """Each frame holds the main runs and the sweeps alike."""
+    """Each frame holds the main runs and the other experiments alike."""
 
     runs: pl.DataFrame
     placements: pl.DataFrame
     timings: pl.DataFrame
+    source_rows: dict[str, int | None] = field(default_factory=dict)
+    """How many rows each dataset was built from."""
+
+    def has(self, dataset: str) -> bool:
+        return not self.runs.filter(dataset=dataset, experiment=MAIN).is_empty()
 
     def rewards(
         self, dataset: str, experiment: str = MAIN, value: float | None = None
-    ) -> dict[str, float]:
-        """Return the mean reward of each of the paper's algorithms."""
+    ) -> pl.DataFrame:
+        """Return a column for each of the paper's algorithms, and a row for each seed with all."""
         rows = self.runs.filter(
             pl.col("value").eq_missing(value), dataset=dataset, experiment=experiment
         )
-        return _means(rows, "reward", f"{dataset} ({experiment})")
+        return _by_seed(rows, "reward", dataset if experiment == MAIN else f"{experiment} runs")
 
-    def of_best(self, dataset: str) -> dict[str, float]:
-        """Return each of those rewards over the best of them."""
-        rewards = self.rewards(dataset)
-        if not (best := max(rewards.values())):
+    def of_best(self, dataset: str) -> pl.DataFrame:
+        """Return each of those rewards over the best on the same instance."""
+        best = pl.max_horizontal(pl.all())
+        shares = self.rewards(dataset).filter(best > 0).select(pl.all() / best)
+        if shares.is_empty():
             raise NotRun(f"No algorithm earns anything on {dataset}.")
-        return {name: reward / best for name, reward in rewards.items()}
+        return shares
 
     def grid(self, sweep: str) -> list[float]:
-        values: list[float] = self.runs.filter(experiment=sweep)["value"].unique().sort().to_list()
-        if not values:
-            raise NotRun(f"The {sweep} sweep has no runs.")
-        return values
-
-    def seconds(self, sweep: str) -> dict[str, float]:
-        """Return the mean times at the largest value of a sweep."""
-        rows = self.timings.filter(experiment=sweep, value=self.grid(sweep)[-1])
-        return _means(rows, "seconds", f"the {sweep} sweep")
+        """Return the values of a sweep on the paper's family."""
+        rows = self.runs.filter(experiment=sweep, dataset=paper.SWEPT_FAMILY)
+        if rows.is_empty():
+            raise NotRun(f"The {sweep} sweep has no runs on {paper.SWEPT_FAMILY}.")
+        return rows["value"].unique().sort().to_list()
 
     def last_slots(self, dataset: str) -> dict[str, float]:
         """Return the mean over seeds of the last slot that each algorithm uses, or 0."""
         self.rewards(dataset)
         rows = self.placements.filter(dataset=dataset, experiment=MAIN)
         last = rows.group_by("algorithm", "seed", maintain_order=True).agg(pl.max("slot"))
-        means = dict(last.group_by("algorithm").agg(pl.mean("slot")).iter_rows())
-        return {name: means.get(name, 0.0) for name in paper.ALGORITHMS}
+        found = dict(last.group_by("algorithm").agg(pl.mean("slot")).iter_rows())
+        return {name: found.get(name, 0.0) for name in paper.ALGORITHMS}
 
     def source(self, datasets: Sequence[str]) -> str:
         rows = self.runs.filter(pl.col("dataset").is_in(datasets))
@@ -63,9 +65,29 @@ class Evidence:
             return str(rows["source"][0])
         return "; ".join(f"{dataset}: {source}" for dataset, source in sources.items())
 
+    def label(self, dataset: str) -> str:
+        """Return a dataset's name, with whatever keeps it from being taken for the real data."""
+        source, rows = self.source([dataset]), self.source_rows.get(dataset)
+        if source == "stand-in":
+            return f"{dataset} (stand-in)"
+        if dataset == paper.INSTANCE:
+            return f"{dataset} (regenerated)"
+        if dataset == "criteo" and rows and rows != paper.CRITEO_ROWS:
+            return f"{dataset} ({rows:,} rows)"
+        return dataset
 
-def _means(rows: pl.DataFrame, column: str, where: str) -> dict[str, float]:
-    means = dict(rows.group_by("algorithm").agg(pl.mean(column)).iter_rows())
-    if missing := [name for name in paper.ALGORITHMS if means.get(name) is None]:
+
+def means(by_seed: pl.DataFrame) -> dict[str, float]:
+    return by_seed.mean().row(0, named=True)
+
+
+def _by_seed(rows: pl.DataFrame, column: str, where: str) -> pl.DataFrame:
+    answered = rows.drop_nulls(column)
+    if answered.is_empty():
+        raise NotRun(f"The study does not include {where}.")
+    if missing := [name for name in paper.ALGORITHMS if name not in answered["algorithm"]]:
         raise NotRun(f"There is no run of {', '.join(missing)} on {where}.")
-    return {name: means[name] for name in paper.ALGORITHMS}
+    wide = answered.pivot("algorithm", index="seed", values=column)
+    if (whole := wide.select(paper.ALGORITHMS).drop_nulls()).is_empty():
+        raise NotRun(f"No seed of {where} has an answer from every algorithm.")
+    return whole

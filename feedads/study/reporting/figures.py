@@ -5,132 +5,128 @@ from dataclasses import dataclass, field
 from typing import Any
 
 import polars as pl
-from matplotlib.axes import Axes
 
-from feedads.charts.style import Looks, new_axes, to_svg
-from feedads.study.reporting import paper, plots
+from feedads.charts.style import Looks, column_figure, export, plain
+from feedads.study import paper
+from feedads.study.reporting import plots
 from feedads.study.reporting.evidence import Evidence
 from feedads.study.store import ANSWERED, MAIN, THRESHOLD
+from feedads.study.tabulating.intervals import estimates
+from feedads.study.tabulating.shares import SHARE, in_the_means
 
-_REWARD = "Expected reward (reward units)"
-_DEVIATION = "Error bars: one standard deviation over the seeds."
-_SWEEP_NOTES = {"time": "Compilation is left out.", "reward": "Close algorithms hide each other."}
-_LOG_LOG = {"xscale": "log", "yscale": "log"}
+_INTERVALS = "Means over the seeds, with 95% intervals."
+_MEANS = "Means over the seeds, whose intervals are in the data file."
+_MAGNIFIED = f"Below: {_INTERVALS.lower()} Above: the best of those means, magnified."
+_NUDGED = "Markers are nudged sideways, so that none hides another."
+_SWEEPS = {
+    "ads": ("the number of ads", "Ads"),
+    "slots": ("the number of slots", "Slots"),
+    "q": ("q", "Chance of leaving, q"),
+    "cap": ("the cap", "Cap on ads, k"),
+}
 
 
 @dataclass(frozen=True)
 class Figure:
+    """The title stays out of the drawing, so the axes' labels say what the data is."""
+
     name: str
     section: str
     title: str
     caption: str
     rows: pl.DataFrame
-    plot: Callable[[Axes, pl.DataFrame, Looks], None]
-    axes: dict[str, Any] = field(default_factory=dict)
+    plot: Callable[..., None]
+    labels: dict[str, Any] = field(default_factory=dict)
 
-    def svg(self, looks: Looks) -> bytes:
-        has_legend = self.plot not in (plots.plot_bars, plots.plot_thresholds)
-        with new_axes(self.title, height=4.6 if has_legend else 3.6) as axes:
-            if self.rows.is_empty():
-                axes.text(0.5, 0.5, "The study has no runs for this figure.", ha="center")
-                axes.set_axis_off()
-            else:
-                axes.set(**self.axes)
-                self.plot(axes, self.rows, looks)
-            return to_svg(axes)
+    def draw(self, looks: Looks) -> dict[str, bytes]:
+        """Return the contents of its files, by suffix."""
+        with column_figure() as canvas:
+            self.plot(canvas, self.rows, looks, **self.labels)
+            return export(canvas)
 
 
-def all_figures(evidence: Evidence) -> Iterator[Figure]:
+def all_figures(evidence: Evidence, overall: pl.DataFrame) -> list[Figure]:
+    """Return the figures that have something to show."""
+    return [each for each in _figures(evidence, overall) if not each.rows.is_empty()]
+
+
+def _figures(evidence: Evidence, overall: pl.DataFrame) -> Iterator[Figure]:
     main = evidence.runs.filter(ANSWERED, experiment=MAIN)
-    datasets = evidence.runs.filter(experiment=MAIN)["dataset"].unique(maintain_order=True)
-    titles = {name: f"{name} ({evidence.source([name])})" for name in datasets}
-    yield _quality(evidence)
-    for name, title in titles.items():
-        yield _rewards(name, title, main.filter(dataset=name))
-    yield from _sweeps(evidence)
-    for name, title in titles.items():
-        if name in paper.NATIVE or main.filter(dataset=name, source="synthetic").is_empty():
-            yield _slots(name, title, evidence.placements.filter(dataset=name, experiment=MAIN))
-            yield _readers(name, title, main.filter(dataset=name))
-    yield _thresholds(evidence.runs)
-
-
-def summary(evidence: Evidence) -> pl.DataFrame:
-    """Return each algorithm's share of the optimum over the datasets, and its typical time."""
-    runs, timings = (frame.filter(experiment=MAIN) for frame in (evidence.runs, evidence.timings))
-    share, pair = pl.col("share_of_optimum"), ["algorithm", "dataset"]
-    shares = runs.group_by(pair, maintain_order=True).agg(
-        share.mean(), ANSWERED.all().alias("whole")
-    )
-    overall = shares.group_by("algorithm", maintain_order=True).agg(
-        share=share.mean(), lowest=share.min(), highest=share.max(), whole=pl.col("whole").all()
-    )
-    seconds = timings.group_by("algorithm").agg(pl.col("seconds").log().mean().exp())
-    sources = "; ".join(runs["source"].unique(maintain_order=True))
-    return (
-        overall.join(seconds, on="algorithm", how="left", maintain_order="left")
-        .with_columns(source=pl.lit(sources))
-        .sort("share", descending=True, nulls_last=True, maintain_order=True)
-    )
+    labels = {name: evidence.label(name) for name in main["dataset"].unique(maintain_order=True)}
+    yield _quality(evidence, overall)
+    for name, label in labels.items():
+        yield _rewards(name, label, main.filter(dataset=name))
+    for sweep in _SWEEPS:
+        for family in evidence.runs.filter(experiment=sweep)["dataset"].unique(maintain_order=True):
+            yield from _sweep(evidence, sweep, family)
+    for name, label in labels.items():
+        if main.filter(dataset=name, source="synthetic").is_empty():
+            yield _slots(name, label, evidence.placements.filter(dataset=name, experiment=MAIN))
+            yield _readers(name, label, main.filter(dataset=name))
+    yield _thresholds(evidence.runs, labels)
 
 
 def _spread(rows: pl.DataFrame, column: str, *keys: str) -> pl.DataFrame:
-    grouped = rows.drop_nulls(column).group_by("dataset", "source", *keys, maintain_order=True)
-    return grouped.agg(mean=pl.mean(column), sd=pl.std(column), runs=pl.len())
+    rows, by = rows.drop_nulls(column), ["dataset", "source", *keys]
+    grouped = rows.group_by(by, maintain_order=True)
+    ends = estimates(rows, column, by, 1 if column == SHARE else float("inf"))
+    spread = grouped.agg(mean=pl.mean(column), sd=pl.std(column), runs=pl.len())
+    return spread.hstack(ends.select("low", "high"))
 
 
-def _quality(evidence: Evidence) -> Figure:
-    stand_ins = "stand-in" in evidence.runs["source"]
+def _quality(evidence: Evidence, overall: pl.DataFrame) -> Figure:
+    has_stand_ins = "stand-in" in in_the_means(evidence.runs)["source"]
+    note = "\n(includes stand-in data)" if has_stand_ins else ""
     return Figure(
         "quality-against-time",
-        "Quality against time",
-        "Quality against time" + " (includes stand-in data)" * stand_ins,
-        "The mean over the datasets. Error bars: the lowest and the highest dataset.",
-        summary(evidence).drop_nulls().drop("whole"),
+        "Quality and time",
+        "Each algorithm's share of the optimum, and its time",
+        f"Over the datasets. {_INTERVALS} Times are geometric means.",
+        overall.drop_nulls(["share", "seconds"]).drop("whole"),
         plots.plot_quality,
-        {
-            "xscale": "log",
-            "xlabel": "Seconds per run (geometric mean)",
-            "ylabel": "Share of the optimum",
-        },
+        {"label": f"Share of the optimum{note}"},
     )
 
 
-def _rewards(name: str, title: str, runs: pl.DataFrame) -> Figure:
-    rows = _spread(runs, "reward", "algorithm")
-    section = "Reward on each dataset"
+def _rewards(name: str, label: str, runs: pl.DataFrame) -> Figure:
+    caption = _INTERVALS if runs["seed"].n_unique() > 1 else "One instance."
+    if name == paper.INSTANCE:
+        caption += " Here matching and flow follow the paper's text, and not its authors' script."
     return Figure(
-        f"reward-{name}", section, title, _DEVIATION, rows, plots.plot_bars, {"xlabel": _REWARD}
+        f"reward-{name}",
+        "Reward on each dataset",
+        label,
+        caption,
+        _spread(runs, "reward", "algorithm"),
+        plots.plot_bars,
+        {"label": f"Expected reward on\n{plain(label)}"},
     )
 
 
-def _sweeps(evidence: Evidence) -> Iterator[Figure]:
-    seconds = {"ylabel": "Seconds per run", **_LOG_LOG}
-    log_reward = {"ylabel": "Reward (reward units, log above 2)", "yscale": "symlog"}
-    sweeps: list[tuple[str, str, str, dict[str, Any]]] = [
-        ("ads", "time", "the number of ads", {"xlabel": "Ads", **seconds}),
-        ("slots", "time", "the number of slots", {"xlabel": "Slots", **seconds}),
-        ("q", "reward", "q", {"xlabel": "Chance of leaving, q", **log_reward}),
-        ("cap", "reward", "the cap", {"xlabel": "Cap k (ads)", "ylabel": _REWARD}),
+def _sweep(evidence: Evidence, sweep: str, family: str) -> Iterator[Figure]:
+    """The paper shows time against the sizes, and reward against the settings."""
+    varied, x_label = _SWEEPS[sweep]
+    is_size = sweep in ("ads", "slots")
+    measures: list[tuple[str, str, pl.DataFrame, str, Callable[..., None]]] = [
+        ("time", "Seconds per run", evidence.timings, "seconds", plots.plot_times)
+        if is_size
+        else ("reward", "Expected reward", evidence.runs, "reward", plots.plot_rewards),
+        ("share", "Share of the optimum", evidence.runs, SHARE, plots.plot_shares),
     ]
-    for sweep, measure, varied, axes in sweeps:
-        frame, column = (
-            (evidence.timings, "seconds") if measure == "time" else (evidence.runs, "reward")
-        )
+    for measure, y_label, frame, column, plot in measures:
+        rows = _spread(frame.filter(experiment=sweep, dataset=family), column, "algorithm", "value")
         yield Figure(
-            f"{measure}-by-{sweep}",
-            "Sweeps",
-            f"{measure.capitalize()} by {varied} (symmetric)",
-            f"{_DEVIATION} {_SWEEP_NOTES[measure]}",
-            _spread(frame.filter(experiment=sweep), column, "algorithm", "value").sort(
-                "value", maintain_order=True
-            ),
-            plots.plot_lines,
-            axes,
+            f"{measure}-by-{sweep}" + ("" if family == paper.SWEPT_FAMILY else f"-{family}"),
+            f"Sweeps over {varied}",
+            f"{measure.capitalize()} on {family}",
+            f"{_MAGNIFIED if column == SHARE else _MEANS} {_NUDGED}",
+            rows.sort("value", maintain_order=True),
+            plot,
+            {"x_label": x_label, "y_label": f"{y_label} on {family}", "log_x": sweep != "q"},
         )
 
 
-def _slots(name: str, title: str, placements: pl.DataFrame) -> Figure:
+def _slots(name: str, label: str, placements: pl.DataFrame) -> Figure:
     counts = placements.group_by(
         "dataset", "source", "algorithm", "slot", maintain_order=True
     ).len()
@@ -139,36 +135,35 @@ def _slots(name: str, title: str, placements: pl.DataFrame) -> Figure:
     return Figure(
         f"slots-{name}",
         "The slots that are chosen",
-        title,
-        "The cumulative distribution of the chosen slots, over all seeds.",
+        label,
+        "The cumulative distribution of the chosen slots, over all seeds. Each curve has its "
+        "markers at heights of its own, so that equal curves both show.",
         counts.sort(order, "slot").with_columns(share=share).drop("len"),
         plots.plot_slots,
-        {"xscale": "log", "xlabel": "Slot", "ylabel": "Share of the ads at or above the slot"},
+        {"label": f"Slot in {plain(label)}"},
     )
 
 
-def _readers(name: str, title: str, runs: pl.DataFrame) -> Figure:
+def _readers(name: str, label: str, runs: pl.DataFrame) -> Figure:
     first = runs.filter(pl.col("seed") == pl.col("seed").first()).drop_nulls("readers_mean")
     return Figure(
         f"readers-{name}",
         "Simulated readers",
-        title,
-        "The first seed. Bars: from the 10th to the 90th percentile of the readers.",
+        label,
+        "The first seed. A bar runs from the 10th to the 90th percentile of the readers.",
         first.select("dataset", "source", "algorithm", "reward", "^readers_.*$"),
         plots.plot_readers,
-        {"xlabel": "Reward from one reader (reward units)"},
+        {"label": f"Reward from one reader on\n{plain(label)}"},
     )
 
 
-def _thresholds(runs: pl.DataFrame) -> Figure:
-    label = pl.when(source="stand-in").then(pl.col("dataset") + " (stand-in)").otherwise("dataset")
-    rows = _spread(runs.filter(experiment=THRESHOLD), "share_of_optimum", "value")
+def _thresholds(runs: pl.DataFrame, labels: dict[str, str]) -> Figure:
+    rows = _spread(runs.filter(experiment=THRESHOLD), SHARE, "value")
     return Figure(
         "online-by-threshold",
         "The threshold of online",
-        "online: percent of the optimum, by threshold",
-        "Means over the seeds. 1 is the paper's threshold, and at 0 online is forward-greedy.",
-        rows.with_columns(dataset=label),
+        "The percentage of the optimum that online earns",
+        f"{_MEANS} 1 is the paper's threshold, and at 0 online is forward-greedy.",
+        rows.with_columns(pl.col("dataset").replace(labels)),
         plots.plot_thresholds,
-        {"xlabel": "Threshold (multiple of the paper's)"},
     )

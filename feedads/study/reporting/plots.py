@@ -1,101 +1,211 @@
-"""Plot functions: each takes the rows of a figure's CSV, and draws them on axes."""
+"""Plot functions: each takes the rows of a figure's CSV, and draws them on a blank figure."""
 
+import math
 from typing import Any
 
 import numpy as np
 import polars as pl
 from matplotlib.axes import Axes
-from matplotlib.ticker import FuncFormatter, PercentFormatter
+from matplotlib.figure import Figure
+from matplotlib.ticker import FuncFormatter, NullFormatter, PercentFormatter
+from matplotlib.transforms import offset_copy
 
 from feedads.charts.style import Looks, legend_below, plain
-from feedads.runtime.numbers import shown
+from feedads.model.arrays import Floats
+from feedads.runtime.numbers import shown, shown_share
+
+_ROW_INCHES = 0.16
+_NUDGE_POINTS = 12.0  # the width over which the markers of one value are spread
+_WHISKERS: dict[str, Any] = {"ecolor": "#555555", "capsize": 1.5, "elinewidth": 0.7}
+_MAGNIFIED_FROM = 0.75  # an algorithm with a lower share would flatten the others
+_PLAIN_NUMBERS = FuncFormatter(lambda value, _: shown(value))
 
 
-def plot_bars(axes: Axes, rows: pl.DataFrame, looks: Looks) -> None:
-    """Draw algorithm, mean and sd, with each mean written at the right."""
-    places = np.arange(rows.height)
-    colors = [looks[name]["color"] for name in rows["algorithm"]]
-    bars = {"ecolor": "#777777", "capsize": 2, "elinewidth": 1}
-    axes.barh(places, rows["mean"], xerr=rows["sd"].fill_null(0), color=colors, error_kw=bars)
-    _name_rows(axes, rows)
-    axes.set_xlim(left=0)
-    right = axes.secondary_yaxis("right")
-    right.set_ticks(places, [shown(mean) for mean in rows["mean"]])
-    right.tick_params(length=0)
-    right.spines["right"].set_visible(False)
+def plot_bars(figure: Figure, rows: pl.DataFrame, looks: Looks, label: str) -> None:
+    """Draw algorithm, mean, low and high, with each mean written at the right."""
+    figure.set_figheight(0.65 + _ROW_INCHES * rows.height)
+    axes = figure.add_subplot(xlabel=label)
+    _bars(axes, rows, looks, *rows.select("mean", "low", "high"))
+    _write_at_right(axes, [shown(mean) for mean in rows["mean"]])
 
 
-def plot_lines(axes: Axes, rows: pl.DataFrame, looks: Looks) -> None:
-    """Draw algorithm, value, mean and sd."""
-    for index, ((name,), line) in enumerate(rows.group_by("algorithm", maintain_order=True)):
-        # Lines often coincide, so later ones are thinner and do not hide the earlier.
-        width = 2.2 - 1.2 * index / rows["algorithm"].n_unique()
-        style: dict[str, Any] = looks[name] | {
-            "linewidth": width,
-            "markersize": 2 + 2.2 * width,
-            "elinewidth": 0.8,
-        }
-        axes.errorbar(
-            line["value"], line["mean"], line["sd"].fill_null(0), label=plain(name), **style
+def plot_quality(figure: Figure, rows: pl.DataFrame, looks: Looks, label: str) -> None:
+    """Draw algorithm, share, share_low and share_high, and beside them seconds."""
+    figure.set_figheight(0.65 + _ROW_INCHES * rows.height)
+    shares, times = figure.subplots(1, 2, width_ratios=[1, 1])
+    _bars(shares, rows, looks, *rows.select("share", "share_low", "share_high"))
+    _write_at_right(shares, [shown_share(share) for share in rows["share"]])
+    shares.set(xlabel=label, xticks=[0, 1])
+    shares.xaxis.set_major_formatter(PercentFormatter(1))
+    for place, (name, seconds) in enumerate(rows.select("algorithm", "seconds").iter_rows()):
+        times.plot(1000 * seconds, place, **looks[name])
+    times.set(xscale="log", xlabel="Milliseconds", ylim=shares.get_ylim())
+    times.set_yticks(range(rows.height), [""] * rows.height)
+    times.tick_params(axis="y", length=0)
+    low, high = _decades(1000 * rows["seconds"].to_numpy())
+    decades = np.geomspace(low, high, round(math.log10(high / low)) + 1)
+    times.set(xticks=decades[:: 1 + len(decades) // 5], xlim=(low / 1.5, high))
+    times.xaxis.set(major_formatter=_PLAIN_NUMBERS, minor_formatter=NullFormatter())
+
+
+def plot_times(figure: Figure, rows: pl.DataFrame, looks: Looks, **labels: Any) -> None:
+    """Draw algorithm, value and mean, on a log scale."""
+    axes = _one_panel(figure, rows, looks, **labels)
+    axes.set(yscale="log", ylim=_decades(rows["mean"].to_numpy()))
+    axes.yaxis.set_minor_formatter(NullFormatter())
+
+
+def plot_rewards(figure: Figure, rows: pl.DataFrame, looks: Looks, **labels: Any) -> None:
+    """Draw the same from 0, on a scale that turns logarithmic if the rewards span decades."""
+    axes = _one_panel(figure, rows, looks, **labels)
+    best = rows.group_by("value").agg(pl.max("mean"))["mean"].to_numpy()
+    if 0 < 100 * best.min() < best.max():
+        bend = _decades(best)[0]
+        axes.set_yscale("symlog", linthresh=bend, linscale=0.5)
+        axes.set(
+            ylabel=f"{axes.get_ylabel()}\n(log scale above {bend:g})", ylim=(-0.3 * bend, None)
         )
-    legend_below(axes)
+        axes.yaxis.set_major_formatter(_PLAIN_NUMBERS)
 
 
-def plot_slots(axes: Axes, rows: pl.DataFrame, looks: Looks) -> None:
+def plot_shares(
+    figure: Figure, rows: pl.DataFrame, looks: Looks, x_label: str, y_label: str, log_x: bool
+) -> None:
+    """Draw the same with low and high, from 0 to 100%, and the top of that magnified."""
+    figure.set_figheight(3.7)
+    top, whole = figure.subplots(2, sharex=True)
+    close = rows.filter(pl.min("mean").over("algorithm") >= _MAGNIFIED_FROM)
+    _lines(top, close if close.height else rows, looks, log_x)
+    _lines(whole, rows, looks, log_x, whiskers=True)
+    highest = max(1.0, *rows["mean"])
+    span = max(highest - top.get_ylim()[0], 0.001)
+    top.set_ylim(highest - span, highest + 0.06 * span)
+    whole.set(xlabel=x_label, ylim=(-0.06, highest + 0.06))
+    for axes in (top, whole):
+        axes.yaxis.set_major_formatter(PercentFormatter(1))
+    figure.supylabel(y_label, fontsize="medium", y=0.6)
+    legend_below(whole)
+
+
+def plot_slots(figure: Figure, rows: pl.DataFrame, looks: Looks, label: str) -> None:
     """Draw algorithm, slot and share as cumulative distributions."""
-    for (name,), line in rows.group_by("algorithm", maintain_order=True):
-        slots, shares = [line["slot"][0], *line["slot"]], [0.0, *line["share"]]
-        axes.step(slots, shares, where="post", label=plain(name), markevery=[-1], **looks[name])
+    axes = figure.add_subplot(xscale="log", xlabel=label, ylabel="Share of the ads up to the slot")
+    count = rows["algorithm"].n_unique()
+    for index, ((name,), line) in enumerate(rows.group_by("algorithm", maintain_order=True)):
+        slots, shares = line["slot"].to_numpy(), line["share"].to_numpy()
+        axes.step([slots[0], *slots], [0.0, *shares], where="post", color=looks[name]["color"])
+        heights = (np.arange(3) + (index + 0.5) / count) / 3
+        marked = slots[shares.searchsorted(heights)]
+        axes.plot(marked, heights, linestyle="", label=plain(name), zorder=3, **looks[name])
+    axes.set_xlim(0.8, max(10, 1.3 * rows["slot"].to_numpy().max()))
+    axes.xaxis.set(major_formatter=_PLAIN_NUMBERS, minor_formatter=NullFormatter())
     axes.yaxis.set_major_formatter(PercentFormatter(1))
     legend_below(axes)
 
 
-def plot_quality(axes: Axes, rows: pl.DataFrame, looks: Looks) -> None:
-    """Draw algorithm, seconds, share, lowest and highest. The scale stretches the top."""
-    for name, seconds, share, lowest, highest in rows.select(
-        "algorithm", "seconds", "share", "lowest", "highest"
-    ).iter_rows():
-        spread = [[max(highest - share, 0)], [max(share - lowest, 0)]]
-        style: dict[str, Any] = looks[name] | {"markersize": 9, "elinewidth": 1, "linestyle": ""}
-        axes.errorbar(seconds, 1 - share, spread, label=plain(name), **style)
-    axes.set_yscale("symlog", linthresh=1e-4, linscale=0.5)
-    axes.set_yticks([0, 1e-4, 1e-3, 1e-2, 0.1, 1], ["100%", "99.99%", "99.9%", "99%", "90%", "0%"])
-    axes.set_ylim(1.3, -4e-5)
-    legend_below(axes)
-
-
-def plot_thresholds(axes: Axes, rows: pl.DataFrame, looks: Looks) -> None:
+def plot_thresholds(figure: Figure, rows: pl.DataFrame, looks: Looks) -> None:
     """Draw dataset, value and mean as a table of shades of the colour of `online`."""
     grid = rows.sort("value", maintain_order=True).pivot("value", index="dataset", values="mean")
-    shares = grid.drop("dataset").to_numpy()
-    for (row, column), share in np.ndenumerate(shares):
+    figure.set_figheight(0.65 + 1.7 * _ROW_INCHES * grid.height)
+    axes = figure.add_subplot(
+        xlabel="online's threshold, over the paper's\n(cells: % of the optimum)"
+    )
+    for (row, column), share in np.ndenumerate(grid.drop("dataset").to_numpy()):
         if not np.isnan(share):
-            color = looks["online"]["color"]
-            axes.barh(row, 1, 1, left=column - 0.5, color=color, alpha=share, edgecolor="white")
-            axes.text(column, row, f"{100 * share:.0f}", ha="center", va="center", fontsize=9)
+            shade = {"color": looks["online"]["color"], "alpha": min(share, 1)}
+            axes.barh(row, 1, 1, left=column - 0.5, edgecolor="white", **shade)
+            axes.text(column, row, f"{math.floor(100 * share)}", ha="center", va="center")
     factors = [f"{float(name):g}" for name in grid.columns[1:]]
     axes.set_xticks(range(len(factors)), factors)
-    axes.set_yticks(range(grid.height), [plain(name) for name in grid["dataset"]])
+    names = [plain(name).replace(" (", "\n(") for name in grid["dataset"]]
+    axes.set_yticks(range(grid.height), names)
     axes.set(xlim=(-0.5, len(factors) - 0.5), ylim=(grid.height - 0.5, -0.5))
     axes.grid(False)
 
 
-def plot_readers(axes: Axes, rows: pl.DataFrame, looks: Looks) -> None:
+def plot_readers(figure: Figure, rows: pl.DataFrame, looks: Looks, label: str) -> None:
     """Draw each algorithm's spread over readers, with their mean and the expected reward."""
-    places = np.arange(rows.height)
+    figure.set_figheight(0.9 + _ROW_INCHES * rows.height)
+    axes, places = figure.add_subplot(xlabel=label), np.arange(rows.height)
     colors = [looks[name]["color"] for name in rows["algorithm"]]
     low, high = rows["readers_p10"], rows["readers_p90"]
     axes.barh(places, high - low, 0.55, left=low, color=colors, alpha=0.55)
-    axes.plot(rows["readers_p50"], places, "k|", markersize=11, label="median reader")
-    axes.plot(rows["readers_mean"], places, "ko", mfc="white", markersize=9, label="mean reader")
-    axes.plot(rows["reward"], places, "k.", markersize=5, label="expected reward")
+    axes.plot(rows["readers_p50"], places, "k|", markersize=7, label="median reader")
+    axes.plot(rows["readers_mean"], places, "ko", mfc="white", markersize=6, label="mean reader")
+    axes.plot(rows["reward"], places, "k.", markersize=3, label="expected reward")
     _name_rows(axes, rows)
     legend_below(axes)
 
 
+def _bars(axes: Axes, rows: pl.DataFrame, looks: Looks, *estimate: pl.Series) -> None:
+    colors = [looks[name]["color"] for name in rows["algorithm"]]
+    whiskers = _whiskers(*estimate)
+    axes.barh(np.arange(rows.height), estimate[0], xerr=whiskers, color=colors, error_kw=_WHISKERS)
+    _name_rows(axes, rows)
+    axes.set_xlim(left=0)
+
+
+def _whiskers(mean: pl.Series, low: pl.Series, high: pl.Series) -> Floats | None:
+    # The two means come from different sums, and may differ in the last digit.
+    return None if low.is_null().all() else np.abs([mean - low, high - mean])
+
+
+def _write_at_right(axes: Axes, texts: list[str]) -> None:
+    right = axes.secondary_yaxis("right")
+    right.set_ticks(range(len(texts)), texts)
+    right.tick_params(length=0)
+    right.spines["right"].set_visible(False)
+
+
 def _name_rows(axes: Axes, rows: pl.DataFrame) -> None:
     axes.set_yticks(range(rows.height), [plain(name) for name in rows["algorithm"]])
-    axes.invert_yaxis()
+    axes.set_ylim(rows.height - 0.4, -0.6)
     axes.grid(False, axis="y")
     axes.locator_params(axis="x", nbins=3)
-    axes.xaxis.set_major_formatter(FuncFormatter(lambda value, _: shown(value)))
+    axes.xaxis.set_major_formatter(_PLAIN_NUMBERS)
+
+
+def _one_panel(
+    figure: Figure, rows: pl.DataFrame, looks: Looks, x_label: str, y_label: str, log_x: bool
+) -> Axes:
+    axes = figure.add_subplot(xlabel=x_label, ylabel=y_label)
+    _lines(axes, rows, looks, log_x)
+    legend_below(axes)
+    return axes
+
+
+def _lines(
+    axes: Axes, rows: pl.DataFrame, looks: Looks, log_x: bool, whiskers: bool = False
+) -> None:
+    if log_x:
+        axes.set_xscale("log")
+        axes.set_xticks(_apart(rows["value"].unique().sort().to_list()))
+        axes.xaxis.set_major_formatter(_PLAIN_NUMBERS)
+        axes.tick_params(axis="x", which="minor", bottom=False, labelbottom=False)
+    count, figure = rows["algorithm"].n_unique(), axes.get_figure(root=True)
+    for index, ((name,), line) in enumerate(rows.group_by("algorithm", maintain_order=True)):
+        # Only the markers move. Moved lines would part where the means are equal.
+        x, y, look = line["value"], line["mean"], looks[name]
+        nudge = _NUDGE_POINTS * ((index + 0.5) / count - 0.5)
+        moved = offset_copy(axes.transData, figure, x=nudge, units="points")
+        axes.plot(x, y, color=look["color"])
+        axes.plot(x, y, linestyle="", transform=moved, zorder=3, label=plain(name), **look)
+        if whiskers:
+            ends = line["low"].to_numpy(), line["high"].to_numpy()
+            axes.vlines(x, *ends, color=look["color"], linewidth=0.5, transform=moved)
+
+
+def _apart(values: list[float]) -> list[float]:
+    """Keep the values whose labels do not run into each other on a log scale."""
+    step, kept = (values[-1] / values[0]) ** (1 / 7), values[:1]
+    for value in values[1:]:
+        if value >= step * kept[-1]:
+            kept.append(value)
+    return kept
+
+
+def _decades(values: Floats) -> tuple[float, float]:
+    """Return the powers of ten around positive values, so that an axis has two labels or more."""
+    return 10.0 ** math.floor(math.log10(values.min())), 10.0 ** (
+        math.floor(math.log10(values.max())) + 1
+    )

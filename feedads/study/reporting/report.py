@@ -1,19 +1,23 @@
-"""The report: one page, with each of its figures also as a file."""
+"""The report: one page, with each of its figures and tables also as a file."""
 
+import json
 import logging
 import os
 import platform
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from importlib import metadata
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import polars as pl
 
 from feedads.files import write_table
-from feedads.runtime.atomic import whole_file
-from feedads.study.reporting import paper
+from feedads.runtime.atomic import whole_file, write_whole_text
+from feedads.runtime.numbers import counted
+from feedads.study import paper
+from feedads.study.reporting import tables
 from feedads.study.reporting.evidence import Evidence
-from feedads.study.reporting.findings import FINDINGS, judge
+from feedads.study.reporting.findings.verdicts import findings_table, judge, tally
 from feedads.study.store import (
     MAIN,
     OK,
@@ -23,71 +27,143 @@ from feedads.study.store import (
     read_results,
     write_results,
 )
-from feedads.study.tables import rewards_table
+from feedads.study.tabulating.replication import replication_headline, replication_table
+from feedads.study.tabulating.shares import (
+    ABOVE_THE_BOUND,
+    in_the_means,
+    summary_table,
+    with_shares,
+)
+
+if TYPE_CHECKING:
+    from feedads.study.reporting.figures import Figure
 
 # The algorithm to use is the quickest of those this close to the best on their worst dataset.
 _AS_GOOD = 0.002
 _STANDARD_ERRORS = 4
+_RECORDED_LIBRARIES = ("feedads", "numpy", "numba", "polars", "scikit-learn", "highspy")
 
 
-def write_report(results: Path, sweeps: Sequence[Path]) -> None:
-    """Add findings.csv, figures/, report.html and the sweeps to the folder of `write_tables`.
+def write_report(
+    results: Path, sweeps: Sequence[Path], *, parameters: Mapping[str, Any] | None = None
+) -> None:
+    """Add the findings, figures/, tables/ and report.html to the folder of `write_tables`.
 
-    `sweeps` are the folders of `run_sweep`.
+    `sweeps` are the folders of `run_sweep` and `run_theorems`. `parameters` are recorded as they
+    are, on the page and in provenance.json.
     """
     from feedads.charts.page import write_page
-    from feedads.charts.style import looks_of
-    from feedads.study.reporting.figures import all_figures, summary
+    from feedads.study.reporting.figures import all_figures
 
-    frames = {}
-    for kind in SCHEMAS:
-        swept = read_joined(sweeps, kind)
-        write_results(swept, results / f"sweep-{kind}.parquet")
-        frames[kind] = pl.concat([read_results(results / f"{kind}.parquet"), swept], how="diagonal")
-    evidence = Evidence(**frames)
-    findings = judge(evidence)
-    write_table([findings], results / "findings.csv")
+    datasets = pl.read_csv(
+        (results / "datasets.csv").read_bytes(), schema_overrides={"dataset": pl.String}
+    )
+    evidence = _gather(results, sweeps, datasets)
+    runs, overall, verdicts = evidence.runs, _overall(evidence), judge(evidence)
+    write_table([findings_table(verdicts)], results / "findings.csv")
+    provenance = _provenance(runs, parameters)
+    write_whole_text(results / "provenance.json", json.dumps(provenance, indent=2) + "\n")
 
-    looks = looks_of(evidence.runs["algorithm"])
-    sections: dict[str, list[dict[str, Any]]] = {}
-    for figure in all_figures(evidence):
-        svg = figure.svg(looks)
-        with whole_file(results / "figures" / f"{figure.name}.svg") as partial:
-            partial.write_bytes(svg)
-        write_table([figure.rows], results / "figures" / f"{figure.name}.csv")
-        sections.setdefault(figure.section, []).append(vars(figure) | {"svg": svg})
+    replicated, ranking = replication_table(runs), overall["algorithm"].to_list()
+    headline = replication_headline(replicated)
+    listed = [
+        tables.replication(replicated) if headline else None,
+        tables.summary(evidence, overall),
+        tables.instances(datasets),
+        tables.findings(verdicts),
+        *(verdict.table for verdict in verdicts),
+    ]
+    if overall["share"].is_not_null().any():
+        listed += [*tables.shares(evidence, ranking), tables.differences(evidence, ranking)]
+    by_name = {table.name: table for table in listed if table and table.rows}
+    for name, table in by_name.items():
+        write_whole_text(results / "tables" / f"{name}.tex", table.to_latex())
 
-    marked = [describe_run(row) for row in evidence.runs.filter(pl.col("status") != OK).to_dicts()]
+    marked = [describe_run(row) for row in runs.filter(pl.col("status") != OK).to_dicts()]
     if marked:
         logging.getLogger("feedads").warning(
-            "Warning: the report lists %d marked run(s).", len(marked)
+            "Warning: the report lists %s.", counted(len(marked), "marked run")
         )
-    overall = summary(evidence)
     write_page(
         "feedads.study.reporting",
         "report.html",
         results / "report.html",
-        summary=overall.to_dicts(),
+        headline=headline,
         advice=_advice(overall),
-        findings=[
-            row | {"rule": f.rule} for row, f in zip(findings.to_dicts(), FINDINGS, strict=True)
-        ],
-        datasets=pl.read_csv(
-            (results / "datasets.csv").read_bytes(), schema_overrides={"dataset": pl.String}
-        ).to_dicts(),
-        table_1=paper.TABLE_1,
-        rewards=rewards_table(evidence.runs).to_dicts(),
-        seeds=evidence.runs.filter(experiment=MAIN)["seed"].n_unique(),
-        readers=_agreement(evidence.runs),
-        sections=sections,
-        looks=looks,
+        tally=tally(verdicts),
+        verdicts=verdicts,
+        tables=by_name,
+        datasets=datasets.to_dicts(),
+        criteo_ratio=_criteo_ratio(datasets),
+        left_out=sorted(set(datasets["dataset"]) - set(in_the_means(runs)["dataset"])),
+        readers=_agreement(runs),
+        sections=_write_figures(all_figures(evidence, overall), runs, results / "figures"),
         marked=marked,
-        machine=f"{platform.system()} {platform.machine()}, {os.cpu_count()} cores",
+        above_the_bound=runs.filter(ABOVE_THE_BOUND).height,
+        provenance=provenance,
     )
 
 
+def _gather(results: Path, sweeps: Sequence[Path], datasets: pl.DataFrame) -> Evidence:
+    """Store the sweeps beside the main runs, and return both."""
+    frames = {}
+    for kind in SCHEMAS:
+        swept = read_joined(sweeps, kind)
+        swept = with_shares(swept) if kind == "runs" else swept
+        write_results(swept, results / f"sweep-{kind}.parquet")
+        frames[kind] = pl.concat([read_results(results / f"{kind}.parquet"), swept], how="diagonal")
+    rows = {row["dataset"]: row.get("source_rows") for row in datasets.to_dicts()}
+    return Evidence(frames["runs"], frames["placements"], frames["timings"], rows)
+
+
+def _overall(evidence: Evidence) -> pl.DataFrame:
+    timings = in_the_means(evidence.timings)
+    seconds = timings.group_by("algorithm").agg(pl.col("seconds").log().mean().exp())
+    overall = summary_table(evidence.runs)
+    return overall.join(seconds, on="algorithm", how="left", maintain_order="left")
+
+
+def _write_figures(
+    figures: Sequence["Figure"], runs: pl.DataFrame, folder: Path
+) -> dict[str, list[dict[str, Any]]]:
+    """Write each figure's files, and return what the page shows of them, by section."""
+    from feedads.charts.style import looks_of
+
+    folder.mkdir(exist_ok=True)
+    looks = looks_of(runs["algorithm"])
+    sections: dict[str, list[dict[str, Any]]] = {}
+    for figure in figures:
+        files = figure.draw(looks)
+        for suffix, content in files.items():
+            with whole_file(folder / f"{figure.name}.{suffix}") as partial:
+                partial.write_bytes(content)
+        write_table([figure.rows], folder / f"{figure.name}.csv")
+        more = {"svg": files["svg"], "in_paper": paper.FIGURES.get(figure.name)}
+        sections.setdefault(figure.section, []).append(vars(figure) | more)
+    return sections
+
+
+def _provenance(runs: pl.DataFrame, parameters: Mapping[str, Any] | None) -> dict[str, Any]:
+    main = runs.filter(experiment=MAIN)
+    return {
+        "versions": {name: metadata.version(name) for name in _RECORDED_LIBRARIES},
+        "python": platform.python_version(),
+        "machine": f"{platform.system()} {platform.machine()}, {os.cpu_count()} cores",
+        "q": main["q"].first(),
+        "seeds": in_the_means(runs)["seed"].unique().sort().to_list(),
+        "parameters": dict(parameters or {}),
+    }
+
+
+def _criteo_ratio(datasets: pl.DataFrame) -> float | None:
+    """Return our largest Criteo reward over the paper's."""
+    for largest in datasets.filter(dataset="criteo")["reward_max"].drop_nulls():
+        return float(largest) / paper.TABLE_1["criteo"]["reward_max"]
+    return None
+
+
 def _advice(summary: pl.DataFrame) -> dict[str, Any] | None:
-    able = summary.filter("whole").drop_nulls()
+    able = summary.filter("whole").drop_nulls(["share", "seconds"])
     good = able.filter(pl.col("lowest") >= pl.col("lowest").max() - _AS_GOOD).sort("seconds")
     return good.row(0, named=True) | {"margin": _AS_GOOD} if good.height else None
 

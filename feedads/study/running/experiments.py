@@ -1,4 +1,4 @@
-"""The study's experiments, each as a grid of trials."""
+"""The experiments on stored instances, each as a grid of trials."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
@@ -10,13 +10,13 @@ from feedads.model.errors import InputError
 from feedads.model.instance_file import read_instance_notes
 from feedads.model.rules import Rules
 from feedads.solve.request import make_request
+from feedads.study import paper
 from feedads.study.running.grid import Cell, run_grid
 from feedads.study.running.trial import Recipe, Trial
-from feedads.study.store import MAIN, THRESHOLD
+from feedads.study.store import MAIN, REPLICATION, THRESHOLD
 
-# What each sweep varies: an argument of the instance, or a field of the trial.
-_INSTANCE_SWEEPS = {"ads": "n_ads", "slots": "n_slots"}
-_TRIAL_SWEEPS = {"q": "q", "cap": "max_ads"}
+# The paper's own cases take milliseconds, whatever the parameters are.
+FIXED_TIME_LIMIT = 300.0
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -42,7 +42,7 @@ class Setup:
     def _trials(self, recipe: Recipe, seed: int) -> list[Trial]:
         project = self.project.resolve()
         return [
-            Trial(name, spec, project, recipe, seed, self.q, dict(self.options.get(name, {})))
+            Trial(name, spec, recipe, self.q, seed, project, dict(self.options.get(name, {})))
             for name, spec in self.algorithms.items()
         ]
 
@@ -62,45 +62,31 @@ def run_dataset(
     cells = []
     for dataset, by_seed in instances.items():
         for seed, path in by_seed.items():
-            if not path.is_file():
-                raise InputError(f"{path} is missing. Run the stage that makes it, or: dvc repro")
-            source = read_instance_notes(path).get("source") or f"file:{path.name}"
+            source = _source_of(path)
             for trial in setup._trials(path.resolve(), seed):
-                cells.append(_cell(MAIN, dataset, source, None, replace(trial, readers=readers)))
+                cells.append(Cell(MAIN, dataset, source, replace(trial, readers=readers)))
                 for factor in threshold_factors if trial.spec == "online" else ():
                     varied = replace(trial, threshold_factor=factor)
-                    cells.append(_cell(THRESHOLD, dataset, source, factor, varied))
+                    cells.append(Cell(THRESHOLD, dataset, source, varied, factor))
     run_grid(cells, out, setup.time_limit, setup.scheduler)
 
 
-def run_sweep(
-    grids: Mapping[str, Sequence[float]],
-    out: Path,
-    setup: Setup,
-    *,
-    seeds: Sequence[int],
-    constants: Mapping[str, Any],
-) -> None:
-    """Run each algorithm on `symmetric` instances along each grid: "ads", "slots", "q" or "cap".
+def run_replication(instance: Path, out: Path) -> None:
+    """Repeat the authors' logged runs on the file of `build_youtube_paper`, and find its optimum.
 
-    `constants` are the arguments of `synthetic_instance` that a sweep does not vary.
+    The runs take the paper's q and its scripts' settings, so no parameter applies.
     """
-    cells = []
-    for sweep, values in grids.items():
-        if sweep not in _INSTANCE_SWEEPS | _TRIAL_SWEEPS:
-            raise InputError(f"There is no sweep {sweep!r}. Use ads, slots, q or cap.")
-        for seed in seeds:
-            for value in values:
-                size = {_INSTANCE_SWEEPS[sweep]: value} if sweep in _INSTANCE_SWEEPS else {}
-                change: Any = {_TRIAL_SWEEPS[sweep]: value} if sweep in _TRIAL_SWEEPS else {}
-                recipe = tuple({**constants, **size, "seed": seed}.items())
-                cells += [
-                    _cell(sweep, "symmetric", "synthetic", value, replace(trial, **change))
-                    for trial in setup._trials(recipe, seed)
-                ]
-    run_grid(cells, out, setup.time_limit, setup.scheduler)
+    source, file = _source_of(instance), instance.resolve()
+    trials = [
+        Trial(name, name, file, paper.Q, max_ads=logged.max_ads, plan_q=logged.plan_q)
+        for name, logged in paper.LOG.items()
+    ]
+    trials.append(Trial("optimal", "optimal", file, paper.Q))
+    cells = [Cell(REPLICATION, paper.INSTANCE, source, trial) for trial in trials]
+    run_grid(cells, out, FIXED_TIME_LIMIT)
 
 
-def _cell(experiment: str, dataset: str, source: str, value: float | None, trial: Trial) -> Cell:
-    key = {"experiment": experiment, "dataset": dataset, "source": source, "value": value}
-    return Cell(key | {"seed": trial.seed, "algorithm": trial.name}, trial)
+def _source_of(instance: Path) -> str:
+    if not instance.is_file():
+        raise InputError(f"{instance} is missing. Run the stage that makes it, or: dvc repro")
+    return read_instance_notes(instance).get("source") or f"file:{instance.name}"

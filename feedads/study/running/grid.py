@@ -16,18 +16,28 @@ from feedads.study.store import FAILED, KEY, OK, SCHEMAS, TIMED_OUT, describe_ru
 
 
 class Cell(NamedTuple):
-    key: dict[str, Any]  # the columns of KEY
+    experiment: str
+    dataset: str
+    source: str
     trial: Trial
+    value: float | None = None
+
+    @property
+    def key(self) -> dict[str, Any]:
+        """The columns of KEY."""
+        place = {"experiment": self.experiment, "dataset": self.dataset, "source": self.source}
+        return place | {"value": self.value, "seed": self.trial.seed, "algorithm": self.trial.name}
 
 
 Result = Measured | dict[str, Any]
 
 
-def run_grid(cells: list[Cell], out: Path, time_limit: float, scheduler: str | None) -> None:
+def run_grid(cells: list[Cell], out: Path, time_limit: float, scheduler: str | None = None) -> None:
     """Write runs.parquet, placements.parquet and timings.parquet into the folder `out`."""
     runs, timings, placements = [], [], [pl.DataFrame(schema=SCHEMAS["placements"])]
-    for (key, trial), result in zip(cells, _results(cells, time_limit, scheduler), strict=True):
-        row = key | {"q": trial.q} | (result.row if isinstance(result, Measured) else result)
+    for cell, result in zip(cells, _results(cells, time_limit, scheduler), strict=True):
+        key = cell.key
+        row = key | {"q": cell.trial.q} | (result.row if isinstance(result, Measured) else result)
         runs.append(row)
         if row["status"] != OK:
             logging.getLogger("feedads").warning("Warning: %s", describe_run(row))

@@ -1,12 +1,19 @@
-"""A user's own algorithms and instances."""
+"""A user's own algorithms, datasets and instances."""
 
 import importlib
+import logging
 import sys
+import traceback
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
 from pathlib import Path
+from typing import Any
+
+import numpy as np
 
 from feedads.files import read_instance
 from feedads.model.errors import InputError
-from feedads.model.problem import Algorithm
+from feedads.model.instance import Instance
 
 
 def split_spec(spec: str) -> tuple[str, str]:
@@ -16,17 +23,83 @@ def split_spec(spec: str) -> tuple[str, str]:
     return module, function
 
 
-def load_algorithm(spec: str, project: Path) -> Algorithm:
+def load_function(spec: str, project: Path) -> Callable[..., Any]:
     """Import "module:function", looking in the project's folder first."""
-    module, function = split_spec(spec)
+    module, name = split_spec(spec)
     if str(project) not in sys.path:
         sys.path.insert(0, str(project))
-    algorithm: Algorithm | None = getattr(importlib.import_module(module), function, None)
-    if not callable(algorithm):
-        raise InputError(f"The module {module} has no function {function}. Check {spec!r}.")
-    return algorithm
+    function: Callable[..., Any] | None = getattr(importlib.import_module(module), name, None)
+    if not callable(function):
+        raise InputError(f"The module {module} has no function {name}. Check {spec!r}.")
+    return function
 
 
 def import_instance(source: Path, out: Path) -> None:
     """Check a user's file of ad, slot and reward, and write it as one of the study's instances."""
     read_instance(source).write_parquet(out, source=f"file:{source.name}")
+
+
+def build_own_dataset(
+    spec: str,
+    outs: Mapping[int, Path],
+    *,
+    options: Mapping[str, Any] | None = None,
+    project: Path = Path(),
+) -> None:
+    """Write the instance that "module:function" draws for each seed, to that seed's path.
+
+    The function is called with `seed` and the `options` as keywords. It returns an Instance, a
+    data frame of ad, slot and reward, or an ads x slots matrix.
+    """
+    project, options = project.resolve(), dict(options or {})
+    with _naming_the_line(spec, project):
+        function = load_function(spec, project)
+
+    def draw(seed: int) -> Instance:
+        with _naming_the_line(f"{spec} (seed {seed})", project):
+            return _as_instance(function(seed=seed, **options))
+
+    first = None
+    for number, (seed, out) in enumerate(outs.items()):
+        instance = draw(seed)
+        instance.write_parquet(out, source=f"function:{spec}", parameters={"build": {"seed": seed}})
+        if number == 0 and not (first := instance.to_frame()).equals(draw(seed).to_frame()):
+            _warn(spec, "gives two instances for one seed, so the study will not repeat")
+        if number == 1 and first is not None and first.equals(instance.to_frame()):
+            _warn(spec, "gives one instance for two seeds, so its intervals may be too narrow")
+
+
+def _warn(spec: str, fault: str) -> None:
+    logging.getLogger("feedads").warning(
+        "Warning: %s %s. Draw from numpy.random.default_rng(seed).", spec, fault
+    )
+
+
+def _as_instance(drawn: Any) -> Instance:
+    if isinstance(drawn, Instance):
+        return drawn
+    if isinstance(drawn, np.ndarray | list):
+        return Instance.from_matrix(drawn)
+    if hasattr(drawn, "columns"):
+        return read_instance(drawn)
+    raise InputError(
+        f"it returned {type(drawn).__name__}. Return a feedads.Instance, a data frame of ad, slot "
+        "and reward, or an ads x slots matrix."
+    )
+
+
+@contextmanager
+def _naming_the_line(what: str, project: Path) -> Iterator[None]:
+    """Turn any error into an InputError that names the last line of the user's own code."""
+    try:
+        yield
+    except Exception as error:
+        frames = traceback.extract_tb(error.__traceback__)
+        lines = [f", {Path(f.filename).name} line {f.lineno}" for f in frames if _in(project, f)]
+        kind = "" if isinstance(error, InputError) else f"{type(error).__name__}: "
+        raise InputError(f"{what}{''.join(lines[-1:])}: {kind}{error}") from error
+
+
+def _in(project: Path, frame: traceback.FrameSummary) -> bool:
+    file, libraries = Path(frame.filename), (Path(sys.prefix), Path(__file__).parents[2])
+    return file.is_relative_to(project) and not any(map(file.is_relative_to, libraries))

@@ -1,0 +1,90 @@
+"""From the outcome of each finding's check to its verdict and the reason for it."""
+
+from typing import NamedTuple
+
+import polars as pl
+
+from feedads.study import paper
+from feedads.study.reporting.evidence import Evidence, NotRun
+from feedads.study.reporting.findings import ablation, native, synthetic, theorems
+from feedads.study.reporting.findings.claims import Finding, NotComparable, Outcome
+from feedads.study.reporting.table import Table
+from feedads.study.store import MAIN
+
+HOLDS, PARTLY, DIFFERS = "holds", "partly", "differs"
+NOT_COMPARABLE, NOT_RUN = "not-comparable", "not-run"
+
+FINDINGS = (
+    *synthetic.FINDINGS,
+    ablation.FALLS_WITH_Q,
+    ablation.LEVELS_OFF,
+    *native.FINDINGS,
+    ablation.SPEEDS,
+    theorems.THEOREMS,
+)
+
+
+class Verdict(NamedTuple):
+    finding: Finding
+    source: str
+    verdict: str
+    reason: str
+    table: Table | None
+
+
+def judge(evidence: Evidence) -> list[Verdict]:
+    return [_judged(finding, evidence) for finding in FINDINGS]
+
+
+def findings_table(verdicts: list[Verdict]) -> pl.DataFrame:
+    """Return the rows of findings.csv. Only a judged finding has evidence: times would vary."""
+    rows = [
+        (
+            f"{finding.number}. {finding.claim}",
+            source,
+            verdict,
+            table.to_text() if table and verdict != NOT_COMPARABLE else reason,
+            reason,
+        )
+        for finding, source, verdict, reason, table in verdicts
+    ]
+    return pl.DataFrame(rows, ["finding", "source", "verdict", "evidence", "reason"], orient="row")
+
+
+def tally(verdicts: list[Verdict]) -> str:
+    """Count the verdicts in a sentence, out of the findings that could be judged."""
+    given = [each.verdict for each in verdicts]
+    judged = len(given) - given.count(NOT_COMPARABLE) - given.count(NOT_RUN)
+    counts = {name: given.count(name) for name in (HOLDS, PARTLY, DIFFERS, NOT_COMPARABLE, NOT_RUN)}
+    listed = ", ".join(f"{name}: {count}" for name, count in counts.items() if count)
+    return f"This study can judge {judged or 'none'} of the {len(given)} claims ({listed})."
+
+
+def _judged(finding: Finding, evidence: Evidence) -> Verdict:
+    outcome: Outcome | None
+    try:
+        outcome = finding.check(evidence)
+        verdict, reason = _verdict(outcome), _reason(outcome, evidence)
+    except NotComparable as why:
+        outcome, verdict, reason = why.shown, NOT_COMPARABLE, str(why)
+    except NotRun as missing:
+        outcome, verdict, reason = None, NOT_RUN, str(missing)
+    name = f"finding-{finding.number}"
+    table = outcome and Table(name, outcome.caption, outcome.headers, outcome.rows)
+    return Verdict(finding, evidence.source(finding.datasets), verdict, reason, table)
+
+
+def _verdict(outcome: Outcome) -> str:
+    met = [part.met for part in outcome.parts]
+    return HOLDS if all(met) else PARTLY if any(met) else DIFFERS
+
+
+def _reason(outcome: Outcome, evidence: Evidence) -> str:
+    pro, contra = (
+        " ".join(part.seen for part in outcome.parts if part.met == met) for met in (True, False)
+    )
+    sentences = [f"For: {pro} Against: {contra}" if pro and contra else pro or contra]
+    sentences.append(outcome.caveat)
+    for q in set(evidence.runs.filter(experiment=MAIN)["q"]) - {paper.Q}:
+        sentences.append(f"This study has q = {q:g}, and the paper {paper.Q}.")
+    return " ".join(filter(None, sentences))

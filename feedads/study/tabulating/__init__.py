@@ -1,0 +1,1 @@
+"""From the stored runs to shares, intervals and the study's tables."""

@@ -1,0 +1,61 @@
+"""95% intervals for a mean over seeds."""
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+import polars as pl
+from numpy.typing import ArrayLike
+from scipy import special
+
+_NO_SKEW = 1e-6  # below this the correction is nil, and its formula would divide 0 by 0
+
+
+class Estimate(NamedTuple):
+    """A mean and the ends of its interval, which are None with fewer than two values."""
+
+    mean: float | None
+    low: float | None
+    high: float | None
+
+
+def estimate(values: ArrayLike) -> Estimate:
+    """Return the mean with Student's interval, corrected for skew by Hall's transformation.
+
+    Shares pile up near 1 with a long tail below, where Student's plain interval misses too often.
+    See Hall, "On the removal of skewness by transformation", JRSS B 54 (1992).
+    """
+    sample = np.asarray(values, np.float64)
+    if len(sample) < 2:
+        return Estimate(float(sample[0]) if len(sample) else None, None, None)
+    mean, spread = float(sample.mean()), float(sample.std())
+    if not spread:
+        return Estimate(mean, mean, mean)
+    bend = np.mean(((sample - mean) / spread) ** 3) / (3 * math.sqrt(len(sample)))
+    ends = special.stdtrit(len(sample) - 1, np.array([0.975, 0.025]))
+    if abs(bend) > _NO_SKEW:
+        ends = (np.cbrt(1 + 3 * bend * (ends - bend / 2)) - 1) / bend
+    low, high = (mean - ends * spread / math.sqrt(len(sample) - 1)).tolist()
+    return Estimate(mean, low, high)
+
+
+def estimates(
+    rows: pl.DataFrame, column: str, by: Sequence[str], ceiling: float = math.inf
+) -> pl.DataFrame:
+    """Return `mean`, `low` and `high` of a column for each group, leaving out its nulls."""
+    groups = rows.group_by(by, maintain_order=True).agg(pl.col(column).drop_nulls())
+    found = [estimate_within(values, ceiling) for values in groups[column].to_list()]
+    ends = pl.DataFrame(found, dict.fromkeys(Estimate._fields, pl.Float64), orient="row")
+    return groups.drop(column).hstack(ends)
+
+
+def estimate_within(values: list[float], ceiling: float) -> Estimate:
+    """Estimate a mean that lies from 0 to `ceiling`.
+
+    The interval stops at those limits, unless a value passes the ceiling. The mean is as it is.
+    """
+    mean, low, high = estimate(values)
+    if low is None or high is None:
+        return Estimate(mean, None, None)
+    return Estimate(mean, max(low, 0.0), min(high, max(ceiling, *values)))

@@ -1,0 +1,112 @@
+"""Each run's share of the optimum, and what is made of those shares."""
+
+from itertools import permutations
+
+import polars as pl
+
+from feedads.study import paper
+from feedads.study.store import ANSWERED, MAIN, STOPPED_EARLY, THRESHOLD, TIMED_OUT
+from feedads.study.tabulating.intervals import estimate, estimates
+
+SHARE = "share_of_optimum"
+OVERALL = "all datasets"  # no dataset's name has a space
+
+# A share this far above 1 is more than the rounding of two logarithms: the bound is false.
+ABOVE_THE_BOUND = pl.col(SHARE) > 1 + 1e-9
+
+# The paper's instance and a user's file are one feed each, and no sample of a dataset.
+_IS_SINGLE_FEED = (pl.col("dataset") == paper.INSTANCE) | (
+    pl.col("source").str.starts_with("file:") & ~pl.col("dataset").is_in(paper.NATIVE)
+)
+_INTERVAL = {"mean": SHARE, "low": "share_low", "high": "share_high"}
+
+
+def with_shares(runs: pl.DataFrame) -> pl.DataFrame:
+    """Add each run's reward over the bound that `optimal` proved for the same problem.
+
+    This works in logs, since both round to 0 when the first edge is far down the feed.
+    """
+    on_main = pl.col("experiment") == THRESHOLD
+    keyed = runs.with_columns(
+        problem=pl.when(on_main).then(pl.lit(MAIN)).otherwise("experiment"),
+        point=pl.when(on_main).then(None).otherwise("value"),
+    )
+    same = ["problem", "point", "dataset", "seed", "q"]
+    bounds = keyed.filter(ANSWERED, algorithm="optimal").select(
+        *same, log_bound=pl.col("log_reward") - (-pl.col("gap")).log1p()
+    )
+    log_reward, log_bound = pl.col("log_reward"), pl.col("log_bound")
+    share = pl.when(log_reward == log_bound).then(1.0).otherwise((log_reward - log_bound).exp())
+    joined = keyed.join(bounds, on=same, how="left", nulls_equal=True, maintain_order="left")
+    return joined.with_columns(share.alias(SHARE)).drop("problem", "point", "log_bound")
+
+
+def rewards_table(runs: pl.DataFrame) -> pl.DataFrame:
+    """Return a row per dataset and algorithm. `runs` counts those that gave an answer."""
+    main, keys = runs.filter(experiment=MAIN), ["dataset", "source", "algorithm", "q"]
+    shares = estimates(main, SHARE, keys, ceiling=1).rename(_INTERVAL)
+    order = pl.col("dataset").cast(pl.Enum(main["dataset"].unique(maintain_order=True)))
+    return (
+        main.group_by(keys, maintain_order=True)
+        .agg(
+            runs=ANSWERED.sum(),
+            reward_mean=pl.col("reward").mean(),
+            reward_sd=pl.col("reward").std(),
+            ads_mean=pl.col("ads").mean(),
+            stopped_early=pl.col("status").is_in([STOPPED_EARLY, TIMED_OUT]).any(),
+        )
+        .insert_column(-1, shares[SHARE])
+        .hstack(shares.select("share_low", "share_high"))
+        .sort(order, maintain_order=True)
+    )
+
+
+def in_the_means(rows: pl.DataFrame) -> pl.DataFrame:
+    """Return the main rows of the seeded datasets or, if there are none, of the single feeds."""
+    main = rows.filter(experiment=MAIN)
+    seeded = main.filter(~_IS_SINGLE_FEED)
+    return seeded if seeded.height else main
+
+
+def summary_table(runs: pl.DataFrame) -> pl.DataFrame:
+    """Return each algorithm's share over the datasets, best first.
+
+    The interval is over the seeds, of each seed's mean over the datasets. A seed with a run
+    missing is left out, lest it lose just the hard dataset, and `whole` is then false.
+    """
+    counted, share = in_the_means(runs), pl.col(SHARE)
+    overall = estimates(_by_seed(counted), SHARE, ["algorithm"], ceiling=1)
+    extremes = (
+        counted.group_by("algorithm", "dataset")
+        .agg(share.mean(), whole=ANSWERED.all())
+        .group_by("algorithm")
+        .agg(lowest=share.min(), highest=share.max(), whole=pl.col("whole").all())
+    )
+    return (
+        overall.rename(_INTERVAL | {"mean": "share"})
+        .join(extremes, on="algorithm", maintain_order="left")
+        .with_columns(source=pl.lit("; ".join(counted["source"].unique(maintain_order=True))))
+        .sort("share", descending=True, nulls_last=True, maintain_order=True)
+    )
+
+
+def differences_table(runs: pl.DataFrame) -> pl.DataFrame:
+    """Return each algorithm's share less each other's, paired by seed, with its interval."""
+    main, overall = runs.filter(experiment=MAIN), _by_seed(in_the_means(runs))
+    groups = [((OVERALL,), overall), *main.group_by("dataset", maintain_order=True)]
+    rows = []
+    for (dataset,), group in groups:
+        shares = group.pivot("algorithm", index="seed", values=SHARE).drop("seed")
+        for one, other in permutations(shares.get_columns(), 2):
+            paired = (one - other).drop_nulls()
+            rows.append((dataset, one.name, other.name, len(paired), *estimate(paired)))
+    names = dict.fromkeys(["dataset", "algorithm", "other"], pl.String)
+    figures = dict.fromkeys(["difference", "low", "high"], pl.Float64)
+    return pl.DataFrame(rows, {**names, "seeds": pl.Int64, **figures}, orient="row")
+
+
+def _by_seed(runs: pl.DataFrame) -> pl.DataFrame:
+    share = pl.col(SHARE)
+    return runs.group_by("algorithm", "seed", maintain_order=True).agg(
+        pl.when(share.null_count() == 0).then(share.mean())
+    )

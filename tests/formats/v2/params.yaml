@@ -1,0 +1,81 @@
+version: 2  # of this file's format
+
+q: 0.1  # the chance of leaving after an item or an ad
+seeds: 20  # how many, from 0, or a list of them
+
+# Delete a name to leave it out. youtube-paper is the paper's own instance, regenerated.
+datasets: [youtube-paper, youtube, criteo, symmetric, heavy-top, heavy-bottom, finely-targeted,
+           bids, sparse-bids]
+push_rows: false  # whether `dvc push` may upload the rows of YouTube and Criteo
+
+# A source is stand-in, download, mirror (Criteo only), kaggle:OWNER/NAME/FILE, an http(s) URL, or a path.
+youtube:
+  source: stand-in
+  stand_in:
+    seed: 0
+  browsing:
+    stay: 0.5  # the chance that the next video is of the same category
+  ads:
+    advertisers: 15  # each has one ad per category
+    alpha_match: 0.8
+    alpha_other: 0.01
+
+criteo:
+  source: stand-in  # Criteo's terms allow non-commercial use only
+  stand_in:
+    seed: 0
+    rows: 1000000
+  slots: 1440  # the minutes of a day
+  day:
+    blocks: 144
+    slots_per_block: 10
+  clustering:
+    clusters: 100
+    click_factor: 10
+    sample_rows: 200000  # k-means is fitted on these, and then every row is assigned
+    scaling: none  # or signed-log
+
+synthetic:
+  n_ads: 100
+  n_slots: 1000
+  low: 1
+  high: 10
+  bid_sigma: 1.0  # these three are for bids and sparse-bids
+  relevance_sigma: 0.5
+  keep: 0.2
+
+algorithms:
+  - backward-greedy
+  - backward-proxy
+  - global-greedy
+  - forward-greedy
+  - online
+  - matching
+  - flow
+  - flow-greedy
+  - refined
+  - optimal
+
+# The options of each algorithm, and of your own datasets.
+options:
+  optimal: {tolerance: 1.0e-6, time_limit: 120}
+  online: {discount: true}
+
+run_time_limit: 300  # seconds; a run that passes it is ended and marked
+readers: 100000  # simulated on each answer
+threshold_factors: [0, 0.01, 0.03, 0.1, 0.3, 0.5, 1, 2]  # for online
+
+sweeps:
+  families: [symmetric, bids]
+  seeds: 5  # how many of the seeds above, or null for all
+  leave_out: []  # algorithms; without optimal there are no shares
+  ads: [100, 300, 1000, 3000, 10000]
+  slots: [1000, 3000, 10000, 30000, 100000]
+  q: [0.01, 0.05, 0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.9]
+  cap: [1, 2, 5, 10, 15, 20, 30, 50, 100]
+
+own_algorithms: {}  # such as {my-idea: "my_idea:choose"}, for choose() in my_idea.py
+own_datasets: {}  # such as {my-data: "my_data:draw"}, for draw(seed) in my_data.py
+own_instances: {}  # such as {my-feed: my_feed.csv}, with the columns ad, slot and reward
+
+scheduler: null  # a Dask scheduler's address, on whose workers the runs then take place

@@ -1,0 +1,98 @@
+"""Shares, their intervals and their differences, on runs whose truth is known."""
+
+import math
+
+import numpy as np
+import polars as pl
+import pytest
+from scipy import stats
+
+from feedads.runtime.numbers import shown_share
+from feedads.study.reporting.table import Table
+from feedads.study.store import SCHEMAS
+from feedads.study.tabulating.intervals import estimate
+from feedads.study.tabulating.shares import (
+    OVERALL,
+    differences_table,
+    rewards_table,
+    summary_table,
+    with_shares,
+)
+
+
+def runs_of(rewards, dataset="d", source="synthetic"):
+    """Runs from each algorithm's reward by seed, where the optimum is 1. None is a failure."""
+    seeds = len(next(iter(rewards.values())))
+    rows = [
+        {"experiment": "main", "dataset": dataset, "source": source, "seed": seed, "q": 0.1}
+        | {"algorithm": name, "status": "ok" if reward else "failed", "reward": reward}
+        | {"log_reward": reward and math.log(reward), "gap": 0.0}
+        for name, each in (rewards | {"optimal": [1.0] * seeds}).items()
+        for seed, reward in enumerate(each)
+    ]
+    return with_shares(pl.DataFrame(rows, SCHEMAS["runs"]))
+
+
+def test_without_skew_the_interval_is_students():
+    sample = [1.0, 2.0, 4.0, 6.0, 7.0]
+    assert estimate(sample) == pytest.approx(
+        (4, *stats.ttest_1samp(sample, 0).confidence_interval())
+    )
+
+
+@pytest.mark.parametrize("shape", [(2, 2), (9, 1), (30, 0.5), (0.5, 1)])
+def test_intervals_over_twenty_seeds_cover_the_true_share_about_95_percent_of_the_time(shape):
+    truth, samples = shape[0] / sum(shape), np.random.default_rng(0).beta(*shape, (2000, 20))
+    covered = np.mean([low <= truth <= high for _, low, high in map(estimate, samples)])
+    assert 0.93 <= covered <= 0.975
+
+
+def test_one_seed_gives_no_interval():
+    row = rewards_table(runs_of({"a": [0.5]})).row(0, named=True)
+    assert (row["share_of_optimum"], row["share_low"], row["share_high"]) == (0.5, None, None)
+
+
+def test_a_reward_above_the_bound_is_not_hidden():
+    row = rewards_table(runs_of({"a": [1.25, 1.25]})).row(0, named=True)
+    assert (row["share_of_optimum"], row["share_high"]) == pytest.approx((1.25, 1.25))
+
+
+@pytest.mark.parametrize(
+    ("share", "text"),
+    [(1 - 9e-7, "100%"), (1 - 2e-6, "99.99%"), (0.12349, "12.34%"), (1.00001, "100.01%")],
+)
+def test_a_share_is_rounded_down_unless_it_is_the_optimum_or_passes_it(share, text):
+    assert shown_share(share) == text
+
+
+def test_pairing_shows_a_small_steady_lead_that_the_separate_intervals_hide():
+    runs = runs_of({"a": [0.31, 0.61, 0.91], "b": [0.3, 0.6, 0.9]})
+    a, b, _ = rewards_table(runs).to_dicts()
+    assert a["share_low"] < b["share_of_optimum"]
+    lead = differences_table(runs).filter(dataset=OVERALL, algorithm="a", other="b").row(0)
+    assert lead[3:] == pytest.approx((3, 0.01, 0.01, 0.01))
+
+
+def test_single_feeds_stay_out_of_the_means_unless_there_is_nothing_else():
+    mine = runs_of({"a": [0.1]}, "my-feed", "file:my_feed.csv")
+    others = [
+        runs_of({"a": [0.2]}, "youtube-paper", "regenerated from published statistics"),
+        runs_of({"a": [0.9, 0.7]}, "youtube", "file:train.csv"),
+        runs_of({"a": [0.5, 0.3]}),
+    ]
+    overall = summary_table(pl.concat([mine, *others])).filter(algorithm="a")
+    assert overall.select("share", "lowest").row(0) == pytest.approx((0.6, 0.4))
+    assert summary_table(mine).filter(algorithm="a")["share"].item() == pytest.approx(0.1)
+
+
+def test_failing_on_the_hard_dataset_does_not_raise_an_algorithms_mean():
+    runs = pl.concat([runs_of({"a": [0.9, 0.9]}, "easy"), runs_of({"a": [0.1, None]}, "hard")])
+    overall = summary_table(runs).filter(algorithm="a")
+    assert overall.select("share", "whole").row(0) == (pytest.approx(0.5), False)
+
+
+def test_a_users_text_stays_text_in_latex():
+    table = Table("t", "one\n\\input{x}", ["A", "B"], [["[my_idea] & 5% $x^2$", "1\n[0, 2]"]])
+    lines = table.to_latex().splitlines()
+    assert lines[0] == r"% one \textbackslash{}input\{x\}"
+    assert lines[6].startswith(r"{[}my\_idea{]} \& 5\% \$x\textasciicircum{}2\$ & ")
