@@ -13,7 +13,7 @@ import polars as pl
 from feedads.model.attention import Attention
 from feedads.model.errors import InputError
 from feedads.model.limits import MAX_SLOT
-from feedads.runtime.atomic import write_whole_text
+from feedads.runtime.atomic import atomic_write_text
 
 FORMAT = "feedads.attention"
 FORMAT_VERSION = 1
@@ -77,7 +77,7 @@ class FittedAttention(Attention):
 
     def write_json(self, path: str | PathLike[str]) -> None:
         """Write a file for `read_attention` and `--attention`."""
-        write_whole_text(Path(path), json.dumps(self.to_dict(), indent=2) + "\n")
+        atomic_write_text(Path(path), json.dumps(self.to_dict(), indent=2) + "\n")
 
 
 def read_attention(path: str | PathLike[str]) -> FittedAttention:

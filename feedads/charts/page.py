@@ -6,7 +6,7 @@ from typing import Any
 
 import jinja2
 
-from feedads.runtime.atomic import write_whole_text
+from feedads.runtime.atomic import atomic_write_text
 from feedads.runtime.numbers import counted, shown, shown_share
 
 
@@ -22,7 +22,7 @@ def write_page(package: str, template: str, path: Path, **values: Any) -> None:
         "share": shown_share,
         "counted": counted,
     }
-    write_whole_text(path, environment.get_template(template).render(values))
+    atomic_write_text(path, environment.get_template(template).render(values))
 
 
 def _image(svg: bytes) -> str:

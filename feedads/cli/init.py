@@ -8,7 +8,7 @@ from typing import Annotated
 import typer
 
 from feedads.model.errors import InputError
-from feedads.runtime.atomic import whole_file, write_whole_text
+from feedads.runtime.atomic import atomic_write, atomic_write_text
 from feedads.runtime.terminal import printable
 
 _IGNORE_FILES = (".gitignore", ".dvcignore", ".dvc/.gitignore")
@@ -55,13 +55,13 @@ def init(
 
 def _write_dvc_settings(directory: Path, template: Path) -> None:
     if not (directory / ".dvc/config").exists():
-        write_whole_text(directory / ".dvc/config", (template / ".dvc/config").read_text("utf-8"))
+        atomic_write_text(directory / ".dvc/config", (template / ".dvc/config").read_text("utf-8"))
     for name in _IGNORE_FILES:
         target = directory / name
         theirs = target.read_bytes().splitlines() if target.exists() else []
         ours = (template / name).read_bytes().splitlines()
         if missing := [line for line in ours if line not in theirs]:
-            with whole_file(target) as partial:
+            with atomic_write(target) as partial:
                 partial.write_bytes(b"\n".join([*theirs, *missing, b""]))
 
 

@@ -8,7 +8,7 @@ from ruamel.yaml import YAML
 from ruamel.yaml.error import YAMLError
 
 from feedads.model.errors import InputError
-from feedads.runtime.atomic import write_whole_text
+from feedads.runtime.atomic import atomic_write_text
 
 _PACKAGE = Path(__file__).parents[1]
 _STAGE_FILES = ("dvc.yaml", "pipeline")
@@ -51,7 +51,7 @@ def write_project(directory: Path) -> None:
     stages = [*source.glob("pipeline/*.py"), *source.glob("pipeline/*.yaml"), source / "dvc.yaml"]
     for file in [source / "params.yaml", source / "data" / "README.md", *stages]:
         if not (target := directory / file.relative_to(source)).exists():
-            write_whole_text(target, file.read_text("utf-8").replace(_IN_CHECKOUT, _INSTALLED))
+            atomic_write_text(target, file.read_text("utf-8").replace(_IN_CHECKOUT, _INSTALLED))
 
 
 def set_stages_aside(directory: Path) -> list[str]:
@@ -80,5 +80,5 @@ def migrate_params(directory: Path) -> list[str]:
     if missing := [key for key in _ADDED_IN_VERSION_2 if key not in given]:
         text = re.sub(r"^version: *1\b", "version: 2", text, flags=re.M)
         added = "".join(f"{key}: {_ADDED_IN_VERSION_2[key]}\n" for key in missing)
-        write_whole_text(file, f"{text.rstrip()}\n\n{added}")
+        atomic_write_text(file, f"{text.rstrip()}\n\n{added}")
     return missing

@@ -11,7 +11,7 @@ from polars.io.plugins import register_io_source
 
 from feedads.model.errors import InputError
 from feedads.model.parquet import ROW_GROUP_SIZE, scan
-from feedads.runtime.atomic import whole_file
+from feedads.runtime.atomic import atomic_write
 
 FORMAT_VERSION = 1
 _KEY = "feedads.dataset"
@@ -76,7 +76,7 @@ def write_stage_file(
         ending = {"rows": feed.rows, "parameters": parameters}
         return {_KEY: json.dumps(notes | ending, sort_keys=True)}
 
-    with whole_file(Path(path)) as partial:
+    with atomic_write(Path(path)) as partial:
         table = register_io_source(lambda *_: iter(feed), schema=feed.first.schema)
         table.sink_parquet(partial, metadata=metadata, row_group_size=ROW_GROUP_SIZE)
         if feed.error:

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.random import Generator
 
-from feedads.datasets.chance import probability, random_stream
+from feedads.datasets.rng import probability, random_stream
 from feedads.model.arrays import Floats
 from feedads.model.errors import InputError
 from feedads.model.instance import Instance, check_edge_count

@@ -15,7 +15,7 @@ from feedads.files.kinds import ID_COLUMNS
 from feedads.files.wording import cause, shown
 from feedads.model.errors import InputError
 from feedads.model.parquet import ROW_GROUP_SIZE, scan
-from feedads.runtime.atomic import whole_file
+from feedads.runtime.atomic import atomic_write
 
 TABLE_SUFFIXES = (".csv", ".tsv", ".csv.gz", ".tsv.gz", ".parquet", ".json")
 
@@ -28,7 +28,7 @@ def write_table(frames: Iterable[pl.DataFrame], path: Path) -> None:
     suffix = suffix_of(path, TABLE_SUFFIXES)
     upstream: list[BaseException] = []
     try:
-        with whole_file(path) as partial, partial.open("wb") as file:
+        with atomic_write(path) as partial, partial.open("wb") as file:
             checked = _of_one_schema(frames, upstream)
             if suffix == ".parquet":
                 _write_parquet(checked, file, path.parent)

@@ -9,7 +9,7 @@ import polars as pl
 
 from feedads.model.errors import InputError
 from feedads.model.parquet import ROW_GROUP_SIZE
-from feedads.runtime.atomic import whole_file
+from feedads.runtime.atomic import atomic_write
 
 FORMAT_VERSION = 1
 _KEY = "feedads.instance"
@@ -17,7 +17,7 @@ _KEY = "feedads.instance"
 
 def write_instance_file(edges: pl.DataFrame, path: Path, notes: Mapping[str, Any]) -> None:
     metadata = {_KEY: json.dumps({"version": FORMAT_VERSION, **notes}, sort_keys=True)}
-    with whole_file(path) as partial:
+    with atomic_write(path) as partial:
         edges.write_parquet(partial, metadata=metadata, row_group_size=ROW_GROUP_SIZE)
 
 

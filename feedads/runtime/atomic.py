@@ -11,7 +11,7 @@ NO_ROOM = (errno.ENOSPC, errno.EDQUOT)
 
 
 @contextmanager
-def whole_file(path: Path) -> Iterator[Path]:
+def atomic_write(path: Path) -> Iterator[Path]:
     """Yield a temporary path beside `path`, and rename it into place if the block succeeds.
 
     A full disk raises an OSError that names `path`, whichever library was writing.
@@ -35,6 +35,6 @@ def whole_file(path: Path) -> Iterator[Path]:
         partial.unlink(missing_ok=True)
 
 
-def write_whole_text(path: Path, text: str) -> None:
-    with whole_file(path) as partial:
+def atomic_write_text(path: Path, text: str) -> None:
+    with atomic_write(path) as partial:
         partial.write_text(text, encoding="utf-8")

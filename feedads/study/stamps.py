@@ -6,7 +6,7 @@ from importlib import metadata, util
 from modulefinder import ModuleFinder
 from pathlib import Path
 
-from feedads.runtime.atomic import write_whole_text
+from feedads.runtime.atomic import atomic_write_text
 from feedads.study.running.own import split_spec
 
 _PACKAGE = Path(__file__).parents[1]
@@ -85,4 +85,4 @@ def _digest(files: Iterable[Path]) -> str:
 
 
 def _write(out: Path, lines: list[str]) -> None:
-    write_whole_text(out, "".join(f"{line}\n" for line in lines or ["nothing"]))
+    atomic_write_text(out, "".join(f"{line}\n" for line in lines or ["nothing"]))

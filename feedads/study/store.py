@@ -8,7 +8,7 @@ import polars as pl
 
 from feedads.model.errors import InputError
 from feedads.model.parquet import ROW_GROUP_SIZE
-from feedads.runtime.atomic import whole_file
+from feedads.runtime.atomic import atomic_write
 
 FORMAT_VERSION = 1
 _VERSION_KEY = "feedads.results"
@@ -54,7 +54,7 @@ BAD_CASE, REPEATS = "bad-case", "repeats"
 
 
 def write_results(frame: pl.DataFrame, path: Path) -> None:
-    with whole_file(path) as partial, partial.open("wb") as file:
+    with atomic_write(path) as partial, partial.open("wb") as file:
         metadata = {_VERSION_KEY: str(FORMAT_VERSION)}
         frame.rechunk().write_parquet(file, metadata=metadata, row_group_size=ROW_GROUP_SIZE)
 

@@ -7,7 +7,7 @@ import pytest
 
 from feedads.cli import run
 from feedads.files import write_table
-from feedads.runtime.atomic import whole_file
+from feedads.runtime.atomic import atomic_write
 from tests.pages import ROOT
 
 FULL_DISK = Path("/dev/full")
@@ -25,7 +25,7 @@ def test_a_full_disk_names_the_file_and_keeps_the_old_one(write, tmp_path, capsy
     out.write_text("kept")
 
     def stage():
-        with whole_file(out):
+        with atomic_write(out):
             write(pl.DataFrame({"slot": range(100_000)}), FULL_DISK)
 
     with pytest.raises(SystemExit, match="1"):
@@ -39,7 +39,7 @@ def test_a_full_scratch_disk_is_not_blamed_on_the_output(tmp_path, capsys):
     scratch = tmp_path / "scratch"
 
     def frames():
-        with whole_file(scratch):
+        with atomic_write(scratch):
             pl.DataFrame({"slot": range(100_000)}).write_parquet(FULL_DISK)
         yield pl.DataFrame({"slot": [1]})
 

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import polars as pl
 
-from feedads.datasets.chance import random_stream
+from feedads.datasets.rng import random_stream
 from tests.datasets.every_stage import run_every_stage
 
 ROOT = Path(__file__).parents[2]

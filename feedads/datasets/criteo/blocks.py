@@ -5,7 +5,7 @@ from pathlib import Path
 import numpy as np
 import polars as pl
 
-from feedads.datasets.chance import random_stream
+from feedads.datasets.rng import random_stream
 from feedads.datasets.stage_file import write_stage_file
 from feedads.model.errors import InputError
 from feedads.model.limits import MAX_SLOT

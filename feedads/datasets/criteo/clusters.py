@@ -7,8 +7,8 @@ from pathlib import Path
 import numpy as np
 import polars as pl
 
-from feedads.datasets.chance import random_stream
 from feedads.datasets.criteo.kmeans import SCALINGS, features_of, fit_clusters
+from feedads.datasets.rng import random_stream
 from feedads.datasets.stage_file import StageFile, open_stage_file, write_stage_file
 from feedads.model.arrays import Codes, Floats
 from feedads.model.errors import InputError

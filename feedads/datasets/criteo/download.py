@@ -2,10 +2,10 @@
 
 from pathlib import Path
 
-from feedads.datasets.chance import random_stream
 from feedads.datasets.criteo.stand_in import stand_in_log
 from feedads.datasets.criteo.table import TABLE
 from feedads.datasets.raw import Dataset, write_raw
+from feedads.datasets.rng import random_stream
 from feedads.datasets.sources.kinds import STAND_IN, WebFile
 from feedads.datasets.stage_file import write_stage_file
 from feedads.model.scalars import whole_number

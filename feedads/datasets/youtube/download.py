@@ -2,8 +2,8 @@
 
 from pathlib import Path
 
-from feedads.datasets.chance import random_stream
 from feedads.datasets.raw import Dataset, write_raw
+from feedads.datasets.rng import random_stream
 from feedads.datasets.sources.kaggle import KaggleFile
 from feedads.datasets.sources.kinds import STAND_IN
 from feedads.datasets.stage_file import write_stage_file

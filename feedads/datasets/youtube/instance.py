@@ -4,7 +4,7 @@ from pathlib import Path
 
 import numpy as np
 
-from feedads.datasets.chance import random_stream
+from feedads.datasets.rng import random_stream
 from feedads.datasets.stage_file import open_stage_file
 from feedads.datasets.youtube.statistics import categories_of, category_codes
 from feedads.model.errors import InputError

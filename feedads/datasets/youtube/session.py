@@ -5,7 +5,7 @@ from pathlib import Path
 import numpy as np
 import polars as pl
 
-from feedads.datasets.chance import probability, random_stream
+from feedads.datasets.rng import probability, random_stream
 from feedads.datasets.stage_file import open_stage_file, write_stage_file
 from feedads.datasets.youtube.statistics import category_codes
 from feedads.model.arrays import Ints

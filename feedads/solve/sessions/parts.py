@@ -31,7 +31,7 @@ from feedads.model.arrays import Ints
 from feedads.model.errors import InputError
 from feedads.model.ids import order_key
 from feedads.model.parquet import scan
-from feedads.runtime.atomic import whole_file
+from feedads.runtime.atomic import atomic_write
 from feedads.runtime.progress import progress
 from feedads.solve.sessions.run import Advance
 from feedads.solve.workers import Mapper, workers
@@ -174,7 +174,7 @@ def _spill(table: Table, limits: pl.Series, path: Path) -> _Spill:
         runs = frame["session"].rle().struct.unnest()
         parts = limits.search_sorted(order_key(runs["value"]), side="right")
         part = np.repeat(parts.to_numpy(), runs["len"].to_numpy())
-    with whole_file(path) as partial_path, partial_path.open("wb") as file:
+    with atomic_write(path) as partial_path, partial_path.open("wb") as file:
         ordered = frame[np.argsort(part, kind="stable")]
         ordered.write_parquet(file, compression="lz4", row_group_size=_ROW_GROUP, statistics=False)
     cuts = np.append(0, np.cumsum(np.bincount(part, minlength=len(limits) + 1)))

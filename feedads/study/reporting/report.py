@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, Any
 import polars as pl
 
 from feedads.files import write_table
-from feedads.runtime.atomic import whole_file, write_whole_text
+from feedads.runtime.atomic import atomic_write, atomic_write_text
 from feedads.runtime.numbers import counted
 from feedads.study import paper
 from feedads.study.reporting import tables
@@ -62,7 +62,7 @@ def write_report(
     runs, overall, verdicts = evidence.runs, _overall(evidence), judge(evidence)
     write_table([findings_table(verdicts)], results / "findings.csv")
     provenance = _provenance(runs, parameters)
-    write_whole_text(results / "provenance.json", json.dumps(provenance, indent=2) + "\n")
+    atomic_write_text(results / "provenance.json", json.dumps(provenance, indent=2) + "\n")
 
     replicated, ranking = replication_table(runs), overall["algorithm"].to_list()
     headline = replication_headline(replicated)
@@ -77,7 +77,7 @@ def write_report(
         listed += [*tables.shares(evidence, ranking), tables.differences(evidence, ranking)]
     by_name = {table.name: table for table in listed if table and table.rows}
     for name, table in by_name.items():
-        write_whole_text(results / "tables" / f"{name}.tex", table.to_latex())
+        atomic_write_text(results / "tables" / f"{name}.tex", table.to_latex())
 
     marked = [describe_run(row) for row in runs.filter(pl.col("status") != OK).to_dicts()]
     if marked:
@@ -135,7 +135,7 @@ def _write_figures(
     for figure in figures:
         files = figure.draw(looks)
         for suffix, content in files.items():
-            with whole_file(folder / f"{figure.name}.{suffix}") as partial:
+            with atomic_write(folder / f"{figure.name}.{suffix}") as partial:
                 partial.write_bytes(content)
         write_table([figure.rows], folder / f"{figure.name}.csv")
         more = {"svg": files["svg"], "in_paper": paper.FIGURES.get(figure.name)}

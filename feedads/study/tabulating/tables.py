@@ -10,7 +10,7 @@ import polars as pl
 from feedads.files import read_instance, write_table
 from feedads.model.instance_file import read_instance_notes
 from feedads.model.parquet import scan
-from feedads.runtime.atomic import write_whole_text
+from feedads.runtime.atomic import atomic_write_text
 from feedads.study.store import SCHEMAS, read_joined, write_results
 from feedads.study.tabulating.replication import replication_table
 from feedads.study.tabulating.shares import (
@@ -46,7 +46,7 @@ def write_tables(
     }
     for name, table in tables.items():
         write_table([table], out / f"{name}.csv")
-    write_whole_text(out / "metrics.json", json.dumps(_metrics(rewards, summary), indent=2) + "\n")
+    atomic_write_text(out / "metrics.json", json.dumps(_metrics(rewards, summary), indent=2) + "\n")
     if above := scored.filter(ABOVE_THE_BOUND).height:
         logging.getLogger("feedads").warning(
             "Warning: %d of the runs earn more than the proven bound, so that bound is false. "
