@@ -3,8 +3,9 @@ PYTHON ?= python3
 READY := .venv/ready
 # DVC's stages use the first python on PATH.
 RUN := PATH="$$PWD/.venv/bin:$$PATH"
+QUICK := $(addprefix tests/,algorithms attention comparison files formats model runtime solve)
 
-.PHONY: reproduce reproduce-real test check-install lint bench lock
+.PHONY: reproduce reproduce-real quick test check-install lint bench lock
 
 reproduce: $(READY)
 	$(RUN) feedads init .
@@ -14,8 +15,11 @@ reproduce-real: $(READY)
 	$(RUN) python -m pipeline sources --youtube download --criteo download
 	$(MAKE) reproduce
 
+quick: $(READY)
+	$(RUN) pytest --numprocesses 2 -m "not slow and not install" $(QUICK)
+
 test: $(READY)
-	$(RUN) pytest
+	$(RUN) pytest --numprocesses 2
 
 check-install: $(READY)
 	$(RUN) pytest -m install

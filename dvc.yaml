@@ -148,6 +148,7 @@ stages:
       - ${library}/study/store.py
     params:
       - q
+      - settings
       - algorithms
       - run_time_limit
       - readers
@@ -187,6 +188,7 @@ stages:
         - ${library}/study/store.py
       params:
         - q
+        - settings
         - run_time_limit
         - synthetic
         - sweeps.${item}
@@ -237,6 +239,7 @@ stages:
       - ${library}/study/store.py
     params:
       - q
+      - settings
       - run_time_limit
       - readers
     outs:
@@ -278,6 +281,7 @@ stages:
         - ${library}/study/store.py
       params:
         - q
+        - settings
         - run_time_limit
         - synthetic
       outs:

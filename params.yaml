@@ -1,6 +1,7 @@
 version: 2  # of this file's format
 
-q: 0.1  # the chance of leaving after an item or an ad
+q: 0.1  # the chance of leaving after an item or an ad; or a list, with one for each slot
+settings: {}  # any of feedads.allocate's, such as {min_gap: 3, q_ad: 0.2}
 seeds: 20  # how many, from 0, or a list of them
 
 # Delete a name to leave it out. youtube-paper is the paper's own instance, regenerated.
@@ -58,7 +59,6 @@ algorithms:
 
 # The options of each algorithm, and of your own datasets.
 options:
-  optimal: {tolerance: 1.0e-6, time_limit: 120}
   online: {discount: true}
 
 run_time_limit: 300  # seconds; a run that passes it is ended and marked

@@ -9,6 +9,8 @@
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+import_module("feedads.runtime.forks")  # which has to see a fork that comes before any other use
+
 if TYPE_CHECKING:
     from feedads.algorithms.registry import ALGORITHM_NAMES as ALGORITHM_NAMES
     from feedads.attention.fit import fit_attention as fit_attention
@@ -20,13 +22,13 @@ if TYPE_CHECKING:
     from feedads.comparison.result import Comparison as Comparison
     from feedads.files import ReadOptions as ReadOptions
     from feedads.files import read_instance as read_instance
-    from feedads.model.allocation import Allocation as Allocation
     from feedads.model.attention import Attention as Attention
     from feedads.model.errors import InputError as InputError
     from feedads.model.instance import Instance as Instance
+    from feedads.model.outcome import Allocation as Allocation
     from feedads.model.problem import Choice as Choice
     from feedads.model.problem import Problem as Problem
-    from feedads.model.rules import Rules as Rules
+    from feedads.model.settings import Rules as Rules
     from feedads.solve.sessions.allocate import allocate_sessions as allocate_sessions
     from feedads.solve.single import allocate as allocate
     from feedads.solve.single import expected_reward as expected_reward
@@ -34,7 +36,7 @@ if TYPE_CHECKING:
 # Names load on first use, so that `feedads --help` does not wait for NumPy, numba and polars.
 _HOMES = {
     "ALGORITHM_NAMES": "algorithms.registry",
-    "Allocation": "model.allocation",
+    "Allocation": "model.outcome",
     "Attention": "model.attention",
     "Choice": "model.problem",
     "Comparison": "comparison.result",
@@ -44,7 +46,7 @@ _HOMES = {
     "Problem": "model.problem",
     "ReadOptions": "files",
     "Readers": "attention.readers",
-    "Rules": "model.rules",
+    "Rules": "model.settings",
     "allocate": "solve.single",
     "allocate_sessions": "solve.sessions.allocate",
     "compare": "comparison.policies",

@@ -2,6 +2,7 @@
 
 import difflib
 from collections.abc import Collection, Mapping
+from inspect import signature
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self, TypeVar
 
@@ -17,7 +18,7 @@ from pydantic import (
 from ruamel.yaml import YAML
 from ruamel.yaml.error import MarkedYAMLError, YAMLError
 
-from feedads import ALGORITHM_NAMES, InputError
+from feedads import ALGORITHM_NAMES, InputError, allocate
 from feedads.datasets import FAMILIES, source_label
 from feedads.study import Setup
 
@@ -30,6 +31,7 @@ WithRows = Literal["youtube", "criteo"]
 WITH_ROWS: tuple[WithRows, ...] = ("youtube", "criteo")
 DATASETS = (PAPER_INSTANCE, *WITH_ROWS, *FAMILIES)
 SWEEPS = ("ads", "slots", "q", "cap")
+_SETTINGS = signature(allocate).parameters.keys() - {"instance", "q", "algorithm", "options"}
 _MOST_SEEDS = 10_000
 
 
@@ -63,6 +65,8 @@ class Section(BaseModel):
     @classmethod
     def _no_misspelt_key(cls, given: Any) -> Any:
         for key in given if isinstance(given, dict) else ():
+            if "settings" in cls.model_fields and key in _SETTINGS:
+                raise ValueError(f"{key} belongs under settings: write settings: {{{key}: ...}}")
             _check_known(key, cls.model_fields, "key")
         return given
 
@@ -135,7 +139,8 @@ class Sweeps(Section):
 
 class Params(Section):
     version: Count
-    q: QuitRate
+    q: Any  # like the settings, the library checks it
+    settings: dict[str, Any] = {}
     seeds: Annotated[Grid[Seed], Field(min_length=1), BeforeValidator(_listed)]
     datasets: Grid[str] = list(DATASETS)
     push_rows: bool = False
@@ -181,7 +186,13 @@ class Params(Section):
     @model_validator(mode="after")
     def _options_fit(self) -> Self:
         built_in = {name: name for name in self.options if name in ALGORITHM_NAMES}
-        Setup(algorithms=built_in, q=self.q, time_limit=self.run_time_limit, options=self.options)
+        Setup(
+            algorithms=built_in,
+            q=self.q,
+            time_limit=self.run_time_limit,
+            options=self.options,
+            settings=self.settings,
+        )
         return self
 
     @model_validator(mode="after")

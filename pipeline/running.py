@@ -18,6 +18,7 @@ def setup_of(params: Params, algorithms: Mapping[str, str]) -> Setup:
         time_limit=params.run_time_limit,
         options=params.options,
         scheduler=params.scheduler,
+        settings=params.settings,
     )
 
 

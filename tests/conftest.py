@@ -6,6 +6,9 @@ from pathlib import Path
 import pytest
 from hypothesis import HealthCheck, settings
 
+# Otherwise small calls would run as plain Python or not, by what is in the cache.
+os.environ["FEEDADS_ALWAYS_COMPILE"] = "1"
+
 # The first example of a test may compile a kernel, so there is no deadline.
 settings.register_profile(
     "seeded",
@@ -42,3 +45,10 @@ def python():
         return done
 
     return run
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    for item in items:
+        if "python" in getattr(item, "fixturenames", ()):
+            item.add_marker("slow")

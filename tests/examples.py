@@ -104,3 +104,14 @@ def save_scattered(frame, folder, files=3):
     for number in range(files):
         shuffled[number::files].write_parquet(folder / f"{number}.parquet")
     return folder
+
+
+def tied_sparse(seed):
+    """Return a few edges with tied rewards, and settings with spacing: hard for a local search."""
+    random = np.random.default_rng([seed, 2])
+    n_ads, n_slots = random.integers(3, 10), random.integers(8, 31)
+    pairs = [(ad, 1 + int(j)) for ad in range(n_ads) for j in random.integers(n_slots, size=3)]
+    kinds = random.integers(1, 4)
+    edges = {pair: int(random.integers(kinds)) + 1 for pair in pairs if random.random() < 0.7}
+    settings = {"q": random.choice([0, 0.02, 0.1]), "min_gap": int(random.integers(2, 6))}
+    return edges or {(0, 1): 1}, settings | {"max_ads": [None, None, 3][seed % 3]}

@@ -5,7 +5,6 @@ from importlib import import_module
 from pathlib import Path
 
 import pytest
-from numba.core.dispatcher import Dispatcher
 
 import feedads
 from feedads.algorithms.registry import ALGORITHMS
@@ -48,8 +47,8 @@ def test_every_public_name_loads():
 
 
 def test_the_algorithms_kernels_release_the_gil():
-    kernels = [entry.kernel for entry in ALGORITHMS.values() if entry.kernel]
-    assert all(isinstance(each, Dispatcher) and each.targetoptions["nogil"] for each in kernels)
+    kernels = [entry.choose for entry in ALGORITHMS.values() if entry.is_kernel]
+    assert [each.dispatcher.targetoptions["nogil"] for each in kernels] == [True] * 10
 
 
 @pytest.mark.parametrize(

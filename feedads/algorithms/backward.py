@@ -1,14 +1,15 @@
 """The paper's Algorithms 1 and 2, which fill the feed from its last slot to its first."""
 
+import math
+
 import numpy as np
 from numpy.typing import NDArray
 
-from feedads.algorithms.placing import NO_AD, trim
-from feedads.algorithms.repeating import best_without_cap
+from feedads.algorithms.methods.exact import best_without_cap
+from feedads.algorithms.methods.placing import NO_AD, trim
 from feedads.model.arrays import Codes, Floats
-from feedads.model.edges import Edges
-from feedads.model.problem import Choice, Problem, kernel_inputs
-from feedads.model.terms import Placed, Terms
+from feedads.model.outcome import Answer
+from feedads.model.reduction import Reduced
 from feedads.runtime.kernel import kernel
 
 _RESCALE_BELOW = 1e-60
@@ -18,61 +19,52 @@ _INDEX_BITS = 2**20 - 1
 Order = NDArray[np.uint32]  # unsigned, so that indexing by it needs no check for negatives
 
 
-def backward_greedy(problem: Problem) -> Choice:
+@kernel
+def backward_greedy(feed: Reduced) -> Answer:
     """Algorithm 1: give each slot the ad of largest exact gain, moving it up if it is placed.
 
-    Optimal with `repeat`, and otherwise at least half the optimum. O(edges + slots x placed).
+    Optimal with `repeat`, and otherwise at least half the optimum.
     """
-    return Choice(*backward_greedy_kernel(*kernel_inputs(problem)))
-
-
-def backward_proxy(problem: Problem) -> Choice:
-    """Algorithm 2: as Algorithm 1, but by a lower bound on the gain.
-
-    At least half the optimum. O(edges + slots x placed).
-    """
-    return Choice(*backward_proxy_kernel(*kernel_inputs(problem)))
+    return trim(feed, best_without_cap(feed) if feed.repeat else _sweep(feed, True))
 
 
 @kernel
-def backward_greedy_kernel(edges: Edges, terms: Terms) -> Placed:
-    ads, slots = best_without_cap(edges, terms) if terms.repeat else _sweep(edges, terms, True)
-    return trim(edges, terms, ads, slots)
+def backward_proxy(feed: Reduced) -> Answer:
+    """Algorithm 2: as Algorithm 1, but by a lower bound on the gain. At least half the optimum."""
+    return trim(feed, _sweep(feed, False))
 
 
 @kernel
-def backward_proxy_kernel(edges: Edges, terms: Terms) -> Placed:
-    ads, slots = _sweep(edges, terms, False)
-    return trim(edges, terms, ads, slots)
+def _sweep(feed: Reduced, exact: bool) -> Answer:
+    """Run either algorithm, in O(edges + slots x placed).
 
+    All values are relative to the reach of the current slot j. `future` is the paper's f_j(M).
+    `cost[i] * scale` is what moving ad i up to j is charged: tau_i times the chance of staying on
+    from j to its slot. The exact rule counts the ads on the way in that chance, and the proxy
+    does not. Decay is applied to `scale` alone.
 
-@kernel
-def _sweep(edges: Edges, terms: Terms, exact: bool) -> Placed:
-    """Run either algorithm. All values are relative to the reach of the current slot j.
-
-    `future` is the paper's f_j(M). `cost[i] * scale` is what moving ad i up to j is charged: tau_i
-    times the chance of staying on from j to its slot. The exact rule counts the ads on the way
-    in that chance, and the proxy does not. Decay is applied to `scale` alone.
-
-    Each slot's edges are read backwards too: one falling stream is three times as quick to fetch.
+    Each slot's edges are read backwards too, since memory is three times as quick to read in one
+    direction throughout.
     """
-    stay_ad, quit_ad = terms.stay_ad, 1.0 - terms.stay_ad
-    most = min(edges.n_ads, len(edges.start))
-    cost, slot_of = np.zeros(edges.n_ads), np.zeros(edges.n_ads, np.int64)
+    edges, stay_ad, quit_ad = feed.edges, feed.stay_ad, 1.0 - feed.stay_ad
+    most = min(edges.n_ads, len(feed.stay))
+    cost, slot_of = np.zeros(edges.n_ads), np.full(edges.n_ads, -1)
     order = np.empty(most, np.uint32)  # the placed ads, deepest first
     power = np.ones(most + 1)
     for k in range(most):
         power[k + 1] = power[k] * stay_ad
     size, future, scale = 0, 0.0, 1.0
-    for j in range(len(edges.start) - 1, 0, -1):
-        low, high = edges.start[j - 1], edges.start[j]
+    for j in range(len(feed.stay) - 1, -1, -1):
+        if feed.halt[0]:
+            break
+        low, high = edges.start[j], edges.stop[j]
         offers, bar = edges.reward[low:high], quit_ad * future
         best = _clear_winner(offers, cost, scale, bar) if high - low == edges.n_ads else _UNCLEAR
         if best == _UNCLEAR:
             best = _best_edge(edges.ad[low:high], offers, cost, scale, bar)
         if best != NO_AD:
             ad, reward = edges.ad[low + best], edges.reward[low + best]
-            if slot_of[ad]:
+            if slot_of[ad] >= 0:
                 position = _position(order[:size], ad)
                 above, moved = order[position:size], cost[ad]
                 if exact:
@@ -91,8 +83,8 @@ def _sweep(edges: Edges, terms: Terms, exact: bool) -> Placed:
                 scale *= stay_ad
             slot_of[ad], order[size] = j, ad
             size += 1
-        future *= terms.stay[j - 1]
-        scale *= terms.stay[j - 1]
+        future *= feed.stay[j]
+        scale *= feed.stay[j]
         if scale < _RESCALE_BELOW:
             for k in range(size):
                 cost[order[k]] *= scale
@@ -101,7 +93,7 @@ def _sweep(edges: Edges, terms: Terms, exact: bool) -> Placed:
     for k in range(size):
         ads[k] = order[size - 1 - k]
         slots[k] = slot_of[ads[k]]
-    return ads, slots
+    return Answer(ads, slots, math.nan, False)
 
 
 @kernel

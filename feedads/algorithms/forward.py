@@ -1,53 +1,56 @@
 """Policies that decide slot by slot from the top, as a server can while the reader scrolls."""
 
-from dataclasses import replace
+import math
 
 import numpy as np
 
-from feedads.algorithms.placing import NO_AD, best_free_edge, placed_of
-from feedads.model.edges import Edges
+from feedads.algorithms.methods.placing import NO_AD, answer_of, best_free_edge
+from feedads.model.edges import NO_EDGE, Edges, largest
 from feedads.model.errors import InputError
 from feedads.model.limits import MAX_SLOT
-from feedads.model.problem import Choice, Problem, kernel_inputs
-from feedads.model.rules import Rules
+from feedads.model.outcome import Answer
+from feedads.model.reduction import Reduced
 from feedads.model.scalars import flag, number, whole_number
-from feedads.model.terms import Placed, Terms
+from feedads.model.settings import Rules
 from feedads.runtime.kernel import kernel
 
 DEFAULT_INTERVAL = 5
 
 
-def forward_greedy(problem: Problem) -> Choice:
+@kernel
+def forward_greedy(feed: Reduced) -> Answer:
     """Give each slot in turn its best free ad. No guarantee. O(edges)."""
-    return Choice(*forward_greedy_kernel(*kernel_inputs(problem)))
+    return _walk(feed, 0.0, False, 1, 1)
 
 
-def online(problem: Problem, *, threshold: float | None = None, discount: bool = True) -> Choice:
-    """As `forward_greedy`, but only where reward x reach is at least `threshold`.
+def online_options(
+    rules: Rules, *, threshold: float | None = None, discount: bool = True
+) -> tuple[float, ...]:
+    bar = math.nan if threshold is None else number("threshold", threshold, 0)
+    return bar, flag("discount", discount)
 
-    The default threshold is the best reward of the first slot that has an edge. Reach counts
-    items and not ads, and `discount=False` leaves it out. No guarantee. O(edges).
+
+@kernel
+def online(feed: Reduced) -> Answer:
+    """As `forward_greedy`, but only where reward x reach is at least the threshold.
+
+    Reach counts items and not ads, and `discount=False` leaves it out. No guarantee. O(edges).
     """
-    edges, terms = kernel_inputs(problem)
-    if threshold is None:
-        threshold = default_threshold(edges)
-    bar = number("threshold", threshold, 0)
-    return Choice(*_walk(edges, terms, 1, bar, flag("discount", discount)))
+    threshold, discount = feed.options[0], feed.options[1] > 0
+    threshold = default_threshold(feed.edges) if math.isnan(threshold) else threshold
+    return _walk(feed, threshold, discount, 1, 1)
 
 
+@kernel
 def default_threshold(edges: Edges) -> float:
-    first_end = edges.start[(edges.start > 0).argmax()]
-    return float(edges.reward[:first_end].max(initial=0.0))
+    """Return the best reward of the first slot that has an edge."""
+    for j in range(len(edges.start)):
+        if edges.start[j] < edges.stop[j]:
+            return largest(edges.reward[edges.start[j] : edges.stop[j]])
+    return 0.0
 
 
-def fixed_interval(problem: Problem, *, interval: int | None = None) -> Choice:
-    """Give every `interval`-th slot from `first_slot` its best free ad. No guarantee. O(edges)."""
-    spaced = replace(problem, rules=spaced_rules(problem.rules, interval=interval))
-    return Choice(*fixed_interval_kernel(*kernel_inputs(spaced)))
-
-
-def spaced_rules(rules: Rules, *, interval: int | None = None) -> Rules:
-    """Return the rules with the interval as their `min_gap`, where the kernel reads it."""
+def interval_options(rules: Rules, *, interval: int | None = None) -> tuple[float, ...]:
     if interval is None:
         interval = max(DEFAULT_INTERVAL, rules.min_gap)
     if whole_number("interval", interval, 1, MAX_SLOT) < rules.min_gap:
@@ -55,33 +58,28 @@ def spaced_rules(rules: Rules, *, interval: int | None = None) -> Rules:
             f"An interval of {interval} breaks min_gap={rules.min_gap}. "
             f"Use an interval of {rules.min_gap} or more."
         )
-    return replace(rules, min_gap=interval)
+    return rules.first_slot, interval
 
 
 @kernel
-def forward_greedy_kernel(edges: Edges, terms: Terms) -> Placed:
-    return _walk(edges, terms, 1, 0.0, False)
+def fixed_interval(feed: Reduced) -> Answer:
+    """Give every `interval`-th slot from `first_slot` its best free ad. No guarantee. O(edges)."""
+    return _walk(feed, 0.0, False, int(feed.options[0]), int(feed.options[1]))
 
 
 @kernel
-def fixed_interval_kernel(edges: Edges, terms: Terms) -> Placed:
-    return _walk(edges, terms, terms.min_gap, 0.0, False)
-
-
-@kernel
-def _walk(edges: Edges, terms: Terms, stride: int, threshold: float, discount: bool) -> Placed:
-    ad_at = np.full(len(edges.start) - 1, NO_AD)
-    taken = np.zeros(edges.n_ads, np.int64)
-    left = terms.max_ads if terms.repeat else min(terms.max_ads, edges.n_ads)
-    next_slot, reach = terms.first_slot, 1.0
-    for slot in range(1, len(edges.start)):
-        if discount:
-            reach *= terms.stay[slot - 1]
-        if slot < next_slot or not left:
-            continue
-        next_slot = slot + stride
-        edge = best_free_edge(edges, slot, taken)
-        if edge >= 0 and edges.reward[edge] * reach >= threshold:
-            ad_at[slot - 1], taken[edges.ad[edge]] = edges.ad[edge], not terms.repeat
-            next_slot, left = slot + terms.min_gap, left - 1
-    return placed_of(ad_at)
+def _walk(feed: Reduced, threshold: float, discount: bool, first: int, interval: int) -> Answer:
+    edges = feed.edges
+    ad_at, taken = np.full(len(feed.stay), NO_AD), np.zeros(edges.n_ads, np.int64)
+    left = feed.max_ads if feed.repeat else min(feed.max_ads, edges.n_ads)
+    next_open, reach = 0, 1.0
+    for j in range(len(ad_at)):
+        if not left or feed.halt[0]:
+            break
+        reach *= feed.stay[j] if discount else 1.0
+        if j >= next_open and (interval == 1 or (feed.number[j] - first) % interval == 0):
+            edge = best_free_edge(edges, j, taken)
+            if edge != NO_EDGE and edges.reward[edge] * reach >= threshold:
+                ad_at[j], taken[edges.ad[edge]] = edges.ad[edge], not feed.repeat
+                next_open, left = feed.after[j], left - 1
+    return answer_of(ad_at)

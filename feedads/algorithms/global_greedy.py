@@ -2,67 +2,60 @@
 
 import numpy as np
 
-from feedads.algorithms.placing import NO_AD, best_free_edge, placed_of
+from feedads.algorithms.methods.placing import NO_AD, answer_of, best_free_edge
 from feedads.model.arrays import Ints
-from feedads.model.edges import Edges, find_edge, largest
-from feedads.model.problem import Choice, Problem, kernel_inputs
-from feedads.model.terms import Placed, Terms
+from feedads.model.edges import NO_EDGE, largest, reward_of
+from feedads.model.outcome import Answer
+from feedads.model.reduction import Reduced
 from feedads.runtime.kernel import kernel
 
 _UNKNOWN = -2
-_CLOSED = -1
-
-
-def global_greedy(problem: Problem) -> Choice:
-    """Add the free (ad, slot) pair of largest marginal gain, while that gain is positive.
-
-    Each step reads only the slots that the reader reaches often enough to win it.
-    """
-    return Choice(*global_greedy_kernel(*kernel_inputs(problem)))
+_CLOSED = NO_EDGE
 
 
 @kernel
-def global_greedy_kernel(edges: Edges, terms: Terms) -> Placed:
-    nothing = np.empty(0, np.int64)
-    return extend_greedily(edges, terms, nothing, nothing)
+def global_greedy(feed: Reduced) -> Answer:
+    """Add the free (ad, slot) pair of largest marginal gain, while that gain is positive."""
+    return extend_greedily(feed, answer_of(np.empty(0, np.int64)))
 
 
 @kernel
-def extend_greedily(edges: Edges, terms: Terms, ads: Ints, slots: Ints) -> Placed:
-    """Run the algorithm from the given placements.
+def extend_greedily(feed: Reduced, start: Answer) -> Answer:
+    """Lazy greedy, from the given placements.
 
     Slot j gains reach(j) * (r - q_ad * f_j), where r is its best free reward. That r only falls
     and f_j only rises, so an old r is an upper bound, and a slot that gains nothing is closed
-    for good. Reach is relative to the first open slot, so it cannot underflow.
+    for good. Reach is relative to the first open slot, so it cannot underflow. Each ad costs a
+    scan of the slots that are reached often enough to win.
     """
-    n_slots, quit_ad = len(edges.start) - 1, 1.0 - terms.stay_ad
+    edges, stay, stay_ad, n_slots = feed.edges, feed.stay, feed.stay_ad, len(feed.stay)
     ceiling = largest(edges.reward)
     ad_at, paid = np.full(n_slots, NO_AD), np.zeros(n_slots)
     offer, future = np.full(n_slots, _UNKNOWN), np.zeros(n_slots)  # offer: the best free edge
     taken = np.zeros(edges.n_ads, np.int64)
-    for k in range(len(ads)):
-        j = slots[k] - 1
-        ad_at[j], paid[j], taken[ads[k]] = ads[k], edges.reward[find_edge(edges, ads[k], j + 1)], 1
-        offer[max(0, j - terms.min_gap + 1) : j + terms.min_gap] = _CLOSED
-    first_open, changed = 0, slots[-1] - 1 if len(slots) else 0
-    for _ in range(min(terms.max_ads, edges.n_ads) - len(ads)):
+    first_open, changed = 0, 0
+    for k in range(len(start.ads)):
+        ad, changed = start.ads[k], start.slots[k]
+        ad_at[changed], paid[changed], taken[ad] = ad, reward_of(edges, ad, changed), 1
+        _close_around(offer, feed.after, changed)
+    for _ in range(min(feed.max_ads, edges.n_ads) - len(start.ads)):
         for j in range(changed, first_open, -1):
-            onward = future[j] if ad_at[j] == NO_AD else paid[j] + terms.stay_ad * future[j]
-            future[j - 1] = terms.stay[j] * onward
+            onward = future[j] if ad_at[j] == NO_AD else paid[j] + stay_ad * future[j]
+            future[j - 1] = stay[j] * onward
         best, best_gain, reach = -1, 0.0, 1.0
         for j in range(first_open, n_slots):
-            reach = 1.0 if best < 0 else reach * terms.stay[j]
+            reach = 1.0 if best < 0 else reach * stay[j]
             if reach * ceiling <= best_gain:
                 break
             if ad_at[j] != NO_AD:
-                reach *= terms.stay_ad
-            edge, toll = offer[j], quit_ad * future[j]
+                reach *= stay_ad
+            edge, toll = offer[j], (1.0 - stay_ad) * future[j]
             if edge == _CLOSED or (
                 edge >= 0 and reach * (edges.reward[edge] - toll) <= best_gain > 0
             ):
                 continue
             if edge == _UNKNOWN or taken[edges.ad[edge]]:
-                edge = offer[j] = best_free_edge(edges, j + 1, taken)
+                edge = offer[j] = best_free_edge(edges, j, taken)
             if edge == _CLOSED or edges.reward[edge] <= toll:
                 offer[j] = _CLOSED
             elif reach * (edges.reward[edge] - toll) > best_gain:
@@ -72,5 +65,14 @@ def extend_greedily(edges: Edges, terms: Terms, ads: Ints, slots: Ints) -> Place
             break
         ad_at[best], paid[best] = edges.ad[offer[best]], edges.reward[offer[best]]
         taken[ad_at[best]], changed = 1, best
-        offer[max(0, best - terms.min_gap + 1) : best + terms.min_gap] = _CLOSED
-    return placed_of(ad_at)
+        _close_around(offer, feed.after, best)
+        if feed.halt[0]:
+            break
+    return answer_of(ad_at)
+
+
+@kernel
+def _close_around(offer: Ints, after: Ints, slot: int) -> None:
+    j = after[slot] - 1
+    while j >= 0 and after[j] > slot:
+        offer[j], j = _CLOSED, j - 1

@@ -1,25 +1,30 @@
-"""The default algorithm: nearly the optimum, at close to a greedy's price."""
+"""The default algorithm: nearly the optimum, with a proof, at close to a greedy's cost."""
+
+import math
 
 import numpy as np
 
-from feedads.algorithms.backward import backward_proxy_kernel
-from feedads.algorithms.global_greedy import global_greedy_kernel
-from feedads.algorithms.graph import (
+from feedads.algorithms.backward import backward_proxy
+from feedads.algorithms.global_greedy import extend_greedily, global_greedy
+from feedads.algorithms.methods.enumeration import enumerate_paths
+from feedads.algorithms.methods.exact import best_in_order, best_with_repeats, common_slot
+from feedads.algorithms.methods.graph import (
+    Graph,
     best_edge,
     build_graph,
+    dual_bound,
     longest_path,
     most_ads,
     priced_gains,
     values_to_go,
 )
-from feedads.algorithms.layout import Layout, better_of, complete, fill, reprice, spots_of
-from feedads.algorithms.moves import polish
-from feedads.algorithms.repeating import best_with_repeats
-from feedads.algorithms.window import Window, open_window
+from feedads.algorithms.methods.moves import polish
+from feedads.algorithms.methods.placing import better_of, proven
+from feedads.algorithms.methods.solution import Solution, fill, reprice, within
+from feedads.algorithms.methods.window import Window, open_window
 from feedads.model.arrays import Floats
-from feedads.model.edges import Edges
-from feedads.model.problem import Choice, Problem, kernel_inputs
-from feedads.model.terms import Placed, Terms
+from feedads.model.outcome import Answer
+from feedads.model.reduction import Reduced
 from feedads.runtime.kernel import kernel
 
 # The effort is fixed in steps and not in seconds, so that the answer is the same on any machine.
@@ -27,84 +32,118 @@ _NEGLIGIBLE_SHARE = 1e-6
 _ASSIGNMENT_ROUNDS = 6
 _PRICE_ROUNDS = 40
 _GAP_PER_ROUND = 5e-4  # the price rounds stop once the proven gap is this times their number
+_READS_PER_EDGE, _LEAST_READS = 200, 50_000_000
+_WIDE_GAP, _ENUMERATION_STEPS = 0.02, 20_000
 
 
-def refined(problem: Problem) -> Choice:
-    """Improve the better greedy answer by exact assignments, and then by moving single slots.
+@kernel
+def refined(feed: Reduced) -> Answer:
+    """Improve the better greedy answer by assignments, Lagrangian prices and local search.
 
-    Deterministic, and never worse than `global-greedy` or `backward-proxy`. Exact with `repeat`.
+    Deterministic, and never worse than `global-greedy` or `backward-proxy`. Exact where ads may
+    repeat, or rewards ignore the slot. Past those two starts, the search ends within about
+    _READS_PER_EDGE reads of each edge.
     """
-    return Choice(*refined_kernel(*kernel_inputs(problem)))
+    common = common_slot(feed.edges)
+    if common >= 0 or feed.repeat:
+        exact = best_in_order(feed, common) if common >= 0 else best_with_repeats(feed)
+        ratio = math.inf if common < 0 and feed.halt[0] else 1.0
+        return proven(exact, ratio, feed.number[exact.slots[-1]] if len(exact.slots) else 0)
+    window, start = open_window(feed, _NEGLIGIBLE_SHARE), global_greedy(feed)
+    if not len(start.ads):
+        return proven(start, 1.0, 0)
+    window.effort.reads[0] = max(_READS_PER_EDGE * window.n_edges, _LEAST_READS)
+    unspaced = _is_unspaced(feed)
+    if unspaced:
+        start = better_of(feed, start, backward_proxy(feed))
+    best = within(window, start)
+    best = _improved(best, fill(window, best.slots))
+    price = best.price
+    if unspaced and window.max_ads >= most_ads(window):
+        best, price = _climb_by_assignment(window, best)
+    graph = build_graph(window, _NEGLIGIBLE_SHARE)
+    best, price, bound = _climb_by_subgradient(graph, best, price)
+    best = polish(window, best, price)
+    if bound > best.value * (1 + _WIDE_GAP) and window.n_edges < _ENUMERATION_STEPS:
+        best, bound = enumerate_paths(graph, price, best, _WIDE_GAP / 2, _ENUMERATION_STEPS)
+    return conclude(feed, window, start, best, min(bound, window.ceiling))
 
 
 @kernel
-def refined_kernel(edges: Edges, terms: Terms) -> Placed:
-    if terms.repeat:
-        return best_with_repeats(edges, terms)
-    start = global_greedy_kernel(edges, terms)
-    if not len(start[0]):
-        return start
-    if terms.min_gap == 1:
-        start = better_of(edges, terms, start, backward_proxy_kernel(edges, terms))
-    window = open_window(edges, terms, _NEGLIGIBLE_SHARE)
-    layout = fill(edges, window, terms.stay_ad, spots_of(window, start[1]))
-    price = layout.price
-    if terms.min_gap == 1 and terms.max_ads >= most_ads(edges, window):
-        layout, price = _climb_by_assignment(edges, terms, window, layout)
-    layout, price = _climb_by_path(edges, terms, window, layout, price)
-    layout = polish(edges, terms, window, layout, price)
-    return better_of(edges, terms, start, complete(edges, terms, window, layout))
+def conclude(feed: Reduced, window: Window, start: Answer, best: Solution, bound: float) -> Answer:
+    """Add ads to `best` wherever they gain, and return that or `start`, with the bound as proof."""
+    slots = np.empty(len(best.slots), np.int64)
+    for k in range(len(slots)):
+        slots[k] = window.source[best.slots[k]]
+    answer = better_of(feed, start, extend_greedily(feed, Answer(best.ads, slots, math.nan, False)))
+    value = within(window, answer).value
+    return proven(answer, bound / value, feed.number[window.source[-1]])
 
 
 @kernel
-def _climb_by_assignment(
-    edges: Edges, terms: Terms, window: Window, layout: Layout
-) -> tuple[Layout, Floats]:
-    """Choose spots by what each pair would add to the current layout, while that gains."""
-    price = layout.price
+def _is_unspaced(feed: Reduced) -> bool:
+    spaced = 0
+    for j in range(len(feed.after)):
+        spaced += feed.after[j] > j + 1 and feed.number[feed.after[j] - 1] > feed.number[j]
+    return not spaced
+
+
+@kernel
+def _improved(best: Solution, trial: Solution) -> Solution:
+    return trial if trial.value >= best.value else best
+
+
+@kernel
+def _climb_by_assignment(window: Window, best: Solution) -> tuple[Solution, Floats]:
+    """Successive linearisation: choose slots by what each pair would add, while that gains."""
+    price = best.price
     for _ in range(_ASSIGNMENT_ROUNDS):
-        spots, price = reprice(edges, window, terms.stay_ad, layout)
-        trial = fill(edges, window, terms.stay_ad, spots)
-        if trial.value <= layout.value:
+        slots, guess = reprice(window, best)
+        price = guess if window.effort.reads[0] > 0 else price
+        trial = fill(window, slots)
+        if trial.value <= best.value:
             break
-        layout = trial
-    return layout, price
+        best = trial
+    return best, price
 
 
 @kernel
-def _climb_by_path(
-    edges: Edges, terms: Terms, window: Window, layout: Layout, price: Floats
-) -> tuple[Layout, Floats]:
-    """Choose spots by the priced longest path, which can see `min_gap` and `max_ads`.
+def _climb_by_subgradient(
+    graph: Graph, best: Solution, price: Floats
+) -> tuple[Solution, Floats, float]:
+    """Subgradient descent on the Lagrangian dual, trying the slots of each round's longest path.
 
-    A subgradient step raises the price of an ad that the path repeats and lowers that of one it
-    leaves out. Steps are in proportion to what the ad earns, which spans orders of magnitude.
+    A step raises the price of an ad that the path repeats, and lowers that of one it leaves out.
+    It has Polyak's length, and is scaled by what each ad earns, which spans orders of magnitude.
+    Returns the best solution, and the lowest bound with its prices.
     """
-    graph = build_graph(edges, terms, window, _NEGLIGIBLE_SHARE)
+    window, edges = graph.window, graph.window.edges
     price, best_price, best_bound = price.copy(), price, np.inf
     for done in range(1, _PRICE_ROUNDS + 1):
-        gains = priced_gains(edges, graph, price)
+        if window.effort.halt[0]:
+            break
+        gains = priced_gains(graph, price)
         to_go = values_to_go(graph, gains)
-        bound = price.sum() + to_go[0, 0]
+        window.effort.reads[0] -= 8 * (window.n_edges + gains.size)
+        bound = dual_bound(price, to_go)
         if bound < best_bound:
             best_price, best_bound = price.copy(), bound
-        spots, layers = longest_path(graph, gains, to_go)
-        trial = fill(edges, window, terms.stay_ad, spots[: terms.max_ads])
-        if trial.value > layout.value:
-            layout = trial
-        if best_bound <= layout.value * (1 + _GAP_PER_ROUND * done):
+        slots, layers = longest_path(window.after, gains, to_go)
+        trial = fill(window, slots[: window.max_ads])
+        best = trial if trial.value > best.value else best
+        if best_bound <= best.value * (1 + _GAP_PER_ROUND * done) or window.effort.reads[0] <= 0:
             break
         excess, size = np.full(edges.n_ads, -1.0), price.copy()
-        for k in range(len(spots)):
-            ad = edges.ad[best_edge(edges, graph, price, spots[k], layers[k], k)]
+        for k in range(len(slots)):
+            ad = edges.ad[best_edge(graph, price, slots[k], layers[k], k)]
             excess[ad] += 1
-            size[ad] = max(size[ad], price[ad] + gains[spots[k], layers[k]])
+            size[ad] = max(size[ad], price[ad] + gains[slots[k], layers[k]])
         norm = 0.0
         for ad in range(edges.n_ads):
-            norm += size[ad] * excess[ad] ** 2
+            norm += size[ad] * excess[ad] * excess[ad]
         if norm == 0:
             break
-        step = (bound - layout.value) / norm / (1 + done / 16)
+        step = (bound - best.value) / norm / (1 + done / 16)
         for ad in range(edges.n_ads):
             price[ad] = max(0.0, price[ad] + step * size[ad] * excess[ad])
-    return layout, best_price
+    return best, best_price, best_bound

@@ -4,49 +4,43 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 from feedads.algorithms import backward, flow, forward, global_greedy, matching, refined
-from feedads.algorithms.optimal import optimal
-from feedads.model.edges import Edges
-from feedads.model.problem import Algorithm
-from feedads.model.rules import Rules
-from feedads.model.terms import Placed, Terms
+from feedads.algorithms.optimal.search import optimal, optimal_options
+from feedads.model.outcome import Answer
+from feedads.model.reduction import Reduced
+from feedads.model.settings import Rules, declared
 
-Kernel = Callable[[Edges, Terms], Placed]
+_BY_REDUCTION = [parameter.name for parameter, setting in declared(Rules) if setting.by_reduction]
 
 
 @dataclass(frozen=True)
 class Entry:
-    choose: Algorithm
-    refuses: tuple[str, ...] = ()
-    """The fields of Rules that it cannot honour."""
-    kernel: Kernel | None = None
-    """The same algorithm as one kernel, so that many sessions run without Python in between."""
-    kernel_rules: Callable[..., Rules] | None = None
-    """Folds the algorithm's options into the rules that its kernel reads."""
+    choose: Callable[[Reduced], Answer]
+    honours: tuple[str, ...]
+    """The rules that it minds itself. Any other that `reduce` does not see to is refused."""
+    options: Callable[..., tuple[float, ...]] = lambda rules: ()
+    """Checks its options, given as keywords, and returns them as the numbers that it reads."""
+    top_only: bool = False
+    """Where ads may take any slot, it needs only the earliest that the rules allow."""
+    is_kernel: bool = True
 
     def refused(self, rules: Rules) -> list[str]:
         """Return the rules that are set and that this algorithm cannot honour."""
-        return [name for name in self.refuses if name in rules._in_force()]
+        return [name for name in rules._in_force() if name not in (*self.honours, *_BY_REDUCTION)]
 
+
+_CAP, _ALL = ("max_ads",), ("max_ads", "min_gap", "repeat")
 
 ALGORITHMS = {
-    "backward-greedy": Entry(
-        backward.backward_greedy, ("min_gap",), backward.backward_greedy_kernel
-    ),
-    "backward-proxy": Entry(
-        backward.backward_proxy, ("min_gap", "repeat"), backward.backward_proxy_kernel
-    ),
-    "global-greedy": Entry(
-        global_greedy.global_greedy, ("repeat",), global_greedy.global_greedy_kernel
-    ),
-    "forward-greedy": Entry(forward.forward_greedy, (), forward.forward_greedy_kernel),
-    "online": Entry(forward.online),
-    "matching": Entry(matching.matching, ("min_gap", "repeat"), matching.matching_kernel),
-    "flow": Entry(flow.flow, ("min_gap", "repeat")),
-    "flow-greedy": Entry(flow.flow_greedy, ("min_gap", "repeat")),
-    "refined": Entry(refined.refined, (), refined.refined_kernel),
-    "optimal": Entry(optimal),
-    "fixed-interval": Entry(
-        forward.fixed_interval, (), forward.fixed_interval_kernel, forward.spaced_rules
-    ),
+    "backward-greedy": Entry(backward.backward_greedy, ("max_ads", "repeat")),
+    "backward-proxy": Entry(backward.backward_proxy, _CAP),
+    "global-greedy": Entry(global_greedy.global_greedy, ("max_ads", "min_gap"), top_only=True),
+    "forward-greedy": Entry(forward.forward_greedy, _ALL, top_only=True),
+    "online": Entry(forward.online, _ALL, forward.online_options, top_only=True),
+    "matching": Entry(matching.matching, _CAP),
+    "flow": Entry(flow.flow, _CAP, flow.flow_options),
+    "flow-greedy": Entry(flow.flow_greedy, _CAP, flow.flow_options),
+    "refined": Entry(refined.refined, _ALL, top_only=True),
+    "optimal": Entry(optimal, _ALL, optimal_options, top_only=True, is_kernel=False),
+    "fixed-interval": Entry(forward.fixed_interval, _ALL, forward.interval_options),
 }
 ALGORITHM_NAMES = tuple(ALGORITHMS)

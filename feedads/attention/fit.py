@@ -8,9 +8,9 @@ from scipy import special
 from feedads.attention.fitted import RATE_COLUMNS, FittedAttention
 from feedads.attention.views import count_views
 from feedads.files import ReadOptions, Source, read_log
-from feedads.model.defaults import DEFAULT_MIN_VIEWS
 from feedads.model.errors import InputError
 from feedads.model.scalars import flag, whole_number
+from feedads.model.settings import DEFAULT_MIN_VIEWS
 
 _LEVEL = 0.05
 

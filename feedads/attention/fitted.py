@@ -9,6 +9,7 @@ from typing import Any, Self
 
 import numpy as np
 import polars as pl
+from polars.exceptions import PolarsError
 
 from feedads.model.attention import Attention
 from feedads.model.errors import InputError
@@ -17,6 +18,8 @@ from feedads.runtime.atomic import atomic_write_text
 
 FORMAT = "feedads.attention"
 FORMAT_VERSION = 1
+
+_MALFORMED = (ValueError, LookupError, TypeError, AttributeError, ArithmeticError, PolarsError)
 
 RATE_COLUMNS = pl.Schema(
     {
@@ -45,8 +48,10 @@ class FittedAttention(Attention):
 
     @classmethod
     def _of(cls, rates: pl.DataFrame, sessions: int, notes: tuple[str, ...]) -> Self:
-        items, ads = rates.filter(after="item"), rates.filter(after="ad")
-        starts = items["from_slot"].to_numpy()
+        # NumPy does this, and not polars, so that a forked server can read its rates.
+        after, starts, views, quits, rate = (np.array(c.to_list()) for c in rates.get_columns()[:5])
+        items, ads = after == "item", after == "ad"
+        starts = starts[items].astype(np.int64)
         if (
             not len(starts)
             or starts[0] != 1
@@ -54,11 +59,11 @@ class FittedAttention(Attention):
             or starts[-1] > MAX_SLOT
         ):
             raise InputError("the item rates must start at slot 1 and go down the feed.")
-        per_slot = np.repeat(items["rate"].to_numpy(), np.diff(starts, append=starts[-1] + 1))
-        pooled = float(items["quits"].sum()) / float(items["views"].sum())
+        per_slot = np.repeat(rate[items].astype(float), np.diff(starts, append=starts[-1] + 1))
+        pooled = float(quits[items].sum()) / float(views[items].sum())
         return cls(
             per_slot if len(per_slot) > 1 else float(per_slot[0]),
-            ads["rate"].item() if ads.height else pooled,
+            rate[ads].item() if ads.any() else pooled,
             open_ended=True,
             rates=rates,
             sessions=sessions,
@@ -88,18 +93,19 @@ def read_attention(path: str | PathLike[str]) -> FittedAttention:
             raise KeyError("format")
         if stored["version"] > FORMAT_VERSION:
             raise InputError(f"format version {stored['version']} is too new. Upgrade feedads.")
-        rates = pl.DataFrame(stored["rates"], schema=RATE_COLUMNS)
+        columns = {name: [row.get(name) for row in stored["rates"]] for name in RATE_COLUMNS}
+        rates = pl.DataFrame(columns, schema=RATE_COLUMNS)
         fitted = FittedAttention._of(rates, stored["sessions"], tuple(stored["notes"]))
     except OSError as error:
         raise InputError(f"{path}: {error.strerror}. Check the path.") from error
     except InputError as error:
         raise InputError(f"{path}: {error}") from error
-    except (ValueError, KeyError, TypeError, ArithmeticError, pl.exceptions.PolarsError) as error:
+    except _MALFORMED as error:
         raise InputError(
             f"{path}: this is not a file of fitted rates. "
             "Make one with: feedads fit-attention LOG --out rates.json"
         ) from error
-    if "ad" not in rates["after"]:
+    if "ad" not in rates["after"].to_list():
         logging.getLogger("feedads").warning(
             "%s has no fitted rate for ads. Unless q_ad (--q-ad) is set, the items' rate is used.",
             path,

@@ -10,10 +10,10 @@ from numpy.typing import ArrayLike
 from feedads.model.arrays import Flags, Floats, Ints
 from feedads.model.attention import Attention, as_attention
 from feedads.model.columns import as_slots
-from feedads.model.defaults import PAPER_Q
 from feedads.model.errors import InputError
 from feedads.model.instance import Instance, check_instance
 from feedads.model.scalars import whole_number
+from feedads.model.settings import PAPER_Q
 from feedads.runtime.kernel import kernel
 
 _MOST_READERS = 100_000_000

@@ -1,14 +1,14 @@
 """`feedads allocate`."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
 from feedads.cli import options as shared
-from feedads.model.defaults import DEFAULT_TIME_LIMIT, DEFAULT_TOLERANCE
 
 
+@shared.with_settings
 def allocate(
     file: shared.Candidates,
     algorithm: Annotated[
@@ -29,15 +29,7 @@ def allocate(
     ] = None,
     json: shared.Json = False,
     q: shared.Q = None,
-    q_ad: shared.QAd = None,
     attention: shared.Rates = None,
-    max_ads: shared.MaxAds = None,
-    repeat: shared.Repeat = False,
-    first_slot: shared.FirstSlot = 1,
-    min_gap: shared.MinGap = 1,
-    floor: shared.Floor = 0.0,
-    tolerance: shared.Tolerance = DEFAULT_TOLERANCE,
-    time_limit: shared.TimeLimit = DEFAULT_TIME_LIMIT,
     slots: shared.Slots = None,
     column: shared.Columns = None,
     reward: shared.Reward = None,
@@ -47,27 +39,26 @@ def allocate(
     sheet: shared.Sheet = None,
     scheduler: shared.Scheduler = None,
     scratch: shared.Scratch = None,
+    **settings: Any,
 ) -> None:
     """Choose which ads go where, in one feed or in each session of a file."""
     from feedads.cli.placements import deliver
     from feedads.files import check_output
-    from feedads.model.rules import Rules
-    from feedads.solve.request import make_request
+    from feedads.model.settings import Settings
+    from feedads.solve.policy import make_policy
     from feedads.solve.sessions.allocate import allocate_parts
-    from feedads.solve.sessions.parts import Inputs
+    from feedads.solve.sessions.prepared import Inputs
 
     if out:
         check_output(out, [path for path in (file, attention) if path])
-    request = make_request(
-        algorithm,
-        shared.attention_of(q, q_ad, attention),
-        Rules(max_ads=max_ads, repeat=repeat, first_slot=first_slot, min_gap=min_gap, floor=floor),
+    rates, options = (
+        shared.attention_of(q, settings["q_ad"], attention),
         shared.algorithm_options_of(option),
-        tolerance,
-        time_limit,
     )
+    policy = make_policy(algorithm, rates, Settings(**settings), options)
     reading = shared.read_options_of(
         column, reward=reward, decimal=decimal, delimiter=delimiter, encoding=encoding, sheet=sheet
     )
-    parts = allocate_parts(Inputs(file, None, reading, scheduler, scratch), request, slots)
-    deliver(parts, request, out, json)
+    deliver(
+        allocate_parts(Inputs(file, slots, reading, scheduler, scratch), policy), policy, out, json
+    )

@@ -6,6 +6,7 @@ import typer
 
 from feedads.cli.allocate import allocate
 from feedads.cli.compare import compare
+from feedads.cli.compile import compile_kernels
 from feedads.cli.console import run
 from feedads.cli.fit_attention import fit_attention
 from feedads.cli.init import init
@@ -19,6 +20,7 @@ app = typer.Typer(
 )
 for command in (allocate, compare, fit_attention, init):
     app.command()(command)
+app.command("compile")(compile_kernels)
 
 
 def _print_version(asked: bool) -> None:

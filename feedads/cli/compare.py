@@ -2,14 +2,13 @@
 
 from json import dumps
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 from feedads.cli import options as shared
-from feedads.model.defaults import DEFAULT_TIME_LIMIT, DEFAULT_TOLERANCE
 from feedads.model.errors import InputError
-from feedads.runtime.numbers import shown
+from feedads.runtime.numbers import counted, shown
 from feedads.runtime.terminal import print_table, printable
 
 if TYPE_CHECKING:
@@ -20,6 +19,7 @@ if TYPE_CHECKING:
 _PAGE_CAPS = (1, 2, 3, 4, 5, 6, 8, 10, 15, 20)
 
 
+@shared.with_settings
 def compare(
     file: shared.Candidates,
     served: Annotated[
@@ -29,6 +29,10 @@ def compare(
     algorithm: Annotated[
         list[str] | None,
         typer.Option(metavar="NAME", help="Repeat for more. Default: the quick ones."),
+    ] = None,
+    option: Annotated[
+        list[str] | None,
+        typer.Option(metavar="NAME.KEY=VALUE", help="An algorithm's option: online.threshold=5."),
     ] = None,
     interval: Annotated[
         list[int] | None,
@@ -54,15 +58,7 @@ def compare(
     ] = None,
     json: shared.Json = False,
     q: shared.Q = None,
-    q_ad: shared.QAd = None,
     attention: shared.Rates = None,
-    max_ads: shared.MaxAds = None,
-    repeat: shared.Repeat = False,
-    first_slot: shared.FirstSlot = 1,
-    min_gap: shared.MinGap = 1,
-    floor: shared.Floor = 0.0,
-    tolerance: shared.Tolerance = DEFAULT_TOLERANCE,
-    time_limit: shared.TimeLimit = DEFAULT_TIME_LIMIT,
     slots: shared.Slots = None,
     column: shared.Columns = None,
     reward: shared.Reward = None,
@@ -76,6 +72,7 @@ def compare(
     ] = None,
     scheduler: shared.Scheduler = None,
     scratch: shared.Scratch = None,
+    **settings: Any,
 ) -> None:
     """Predict what the algorithms gain over fixed intervals, or over the layout you served."""
     import feedads
@@ -91,26 +88,23 @@ def compare(
     reading = shared.read_options_of(
         column, reward=reward, decimal=decimal, delimiter=delimiter, encoding=encoding, sheet=sheet
     )
+    most = settings["max_ads"]
+    page_caps = [each for each in _PAGE_CAPS if html and (most is None or each <= most)]
     result = feedads.compare(
         file,
-        shared.attention_of(q, q_ad, attention),
+        shared.attention_of(q, settings["q_ad"], attention),
         algorithms=algorithm or None,
         intervals=interval or None,
         served=served,
         served_sheet=served_sheet,
         baseline=baseline,
-        caps=sorted(set(cap or (_PAGE_CAPS if html else ()))),
-        max_ads=max_ads,
-        repeat=repeat,
-        first_slot=first_slot,
-        min_gap=min_gap,
-        floor=floor,
-        tolerance=tolerance,
-        time_limit=time_limit,
+        caps=sorted(set(cap or page_caps)),
+        options=shared.options_by_algorithm(option),
         n_slots=slots,
         read_options=reading,
         scheduler=scheduler,
         scratch=scratch,
+        **settings,
     )
     if html:
         result.write_html(html)
@@ -125,7 +119,7 @@ def compare(
 
 
 def _print_comparison(result: "Comparison", show_caps: bool) -> None:
-    print(f"Means over {result.sessions:,} session(s), with {result.settings}")
+    print(f"Means over {counted(result.sessions, 'session')}, with {result.settings}")
     print(f"The lift is over {result.baseline}.\n")
     _print_policies(result.policies)
     if show_caps:

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from feedads.cli import options as shared
-from feedads.model.defaults import DEFAULT_MIN_VIEWS
+from feedads.model.settings import DEFAULT_MIN_VIEWS
 from feedads.runtime.terminal import print_table, printable
 
 if TYPE_CHECKING:

@@ -2,12 +2,15 @@
 
 import json
 import logging
+from collections.abc import Callable
+from functools import wraps
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 from feedads.model.errors import InputError
+from feedads.model.settings import PAPER_Q, declared, spell_out
 
 if TYPE_CHECKING:
     from feedads import Attention, ReadOptions
@@ -37,19 +40,7 @@ Q = Annotated[
         "--q",
     ),
 ]
-QAd = Annotated[
-    float | None, _option("Attention", "Chance of leaving after an ad. Default: q.", "P")
-]
 Rates = Annotated[Path | None, _option("Attention", "Rates from fit-attention.", "FILE")]
-
-MaxAds = Annotated[int | None, _option("Rules", "At most this many ads in a session.", "K")]
-Repeat = Annotated[bool, _option("Rules", "An ad may appear more than once.", None, "--repeat")]
-FirstSlot = Annotated[int, _option("Rules", "No ad before this slot.", "S")]
-MinGap = Annotated[int, _option("Rules", "Two ads' slots differ by at least this.", "G")]
-Floor = Annotated[float, _option("Rules", "No ad where its reward is below this.", "X")]
-
-Tolerance = Annotated[float, _option("For optimal", "The relative gap to prove.", "T")]
-TimeLimit = Annotated[float, _option("For optimal", "Seconds per session, or inf.", "S")]
 
 Slots = Annotated[
     int | None,
@@ -72,10 +63,34 @@ Scratch = Annotated[
 ]
 
 
+def with_settings(command: Callable[..., None]) -> Callable[..., None]:
+    """Give a command a flag for each setting, and pass their values on as its `**settings`."""
+    flags, lists = [], []
+    for parameter, about in declared():
+        flag, kind = f"--{parameter.name.replace('_', '-')}", parameter.annotation
+        if kind == tuple[int, ...]:
+            lists.append(parameter.name)
+            parameter, kind = parameter.replace(default=None), list[str] | None
+        option = _option(about.group, about.help, about.metavar, flag)
+        flags.append(parameter.replace(annotation=Annotated[kind, option]))
+
+    @wraps(command)
+    def run(**given: Any) -> None:
+        command(**given | {name: _whole_numbers(name, given[name] or []) for name in lists})
+
+    return spell_out(run, flags)
+
+
+def _whole_numbers(name: str, texts: list[str]) -> list[int]:
+    try:
+        return [int(each) for text in texts for each in text.split(",")]
+    except ValueError:
+        raise InputError(f"--{name} is {','.join(texts)[:60]!r}. Write it as 3,7.") from None
+
+
 def attention_of(q: str | None, q_ad: float | None, rates: Path | None) -> "Attention":
     from feedads import read_attention
     from feedads.model.attention import as_attention
-    from feedads.model.defaults import PAPER_Q
 
     if rates is not None:
         if q is not None:
@@ -104,6 +119,16 @@ def read_options_of(columns: list[str] | None, **others: Any) -> "ReadOptions":
 
 def algorithm_options_of(options: list[str] | None) -> dict[str, Any]:
     return {key: _value(text) for key, text in _pairs("--option", options, "threshold=5").items()}
+
+
+def options_by_algorithm(options: list[str] | None) -> dict[str, dict[str, Any]]:
+    grouped: dict[str, dict[str, Any]] = {}
+    for key, text in _pairs("--option", options, "online.threshold=5").items():
+        algorithm, dot, name = key.partition(".")
+        if not dot:
+            raise InputError(f"--option {key!r} names no algorithm. Write it as online.{key}=...")
+        grouped.setdefault(algorithm, {})[name] = _value(text)
+    return grouped
 
 
 def _pairs(flag: str, texts: list[str] | None, example: str) -> dict[str, str]:

@@ -14,12 +14,12 @@ import numpy as np
 import polars as pl
 
 from feedads.files.writing import with_text_ids, write_table
+from feedads.model.arrays import Records
 from feedads.runtime.numbers import shown
 from feedads.runtime.terminal import print_table, printable
-from feedads.solve.request import Request, describe_settings
-from feedads.solve.sessions.run import Outcome
+from feedads.solve.policy import Policy, describe_settings
 
-_SUMMED = ("reward", "n_placed", "ads_seen", "items_read", "upper_bound", "stopped_early")
+_SUMMED = ("reward", "ads_placed", "ads_seen", "items_read", "upper_bound", "stopped_early")
 _JSON_IN_MEMORY = 16_000_000
 _ADS_SHOWN = 50
 
@@ -31,21 +31,23 @@ class _Totals:
     gap: float = 0.0  # the largest
     layout: pl.DataFrame | None = None  # of the last part that had a session
 
-    def add(self, outcome: Outcome) -> None:
-        self.sessions += len(outcome.reward)
+    def add(self, sessions: Records, placements: pl.DataFrame) -> None:
+        self.sessions += len(sessions)
         for name, so_far in self.sums.items():
             # Adding in order makes the sums independent of where the parts were cut.
-            self.sums[name] = float(np.cumsum(np.append(so_far, getattr(outcome, name)))[-1])
-        self.gap = float(outcome.gap.max(initial=self.gap))
-        if len(outcome.reward):
-            self.layout = outcome.placements
+            self.sums[name] = float(np.cumsum(np.append(so_far, sessions[name]))[-1])
+        self.gap = float(sessions["gap"].max(initial=self.gap))
+        if len(sessions):
+            self.layout = placements
 
     @property
     def has_bound(self) -> bool:
         return self.sessions > 0 and not math.isnan(self.gap)
 
 
-def deliver(parts: Iterable[Outcome], request: Request, out: Path | None, as_json: bool) -> None:
+def deliver(
+    parts: Iterable[tuple[Records, pl.DataFrame]], policy: Policy, out: Path | None, as_json: bool
+) -> None:
     """Nothing is printed until every part is done, so a bad row leaves no partial output."""
     totals = _Totals()
     with tempfile.SpooledTemporaryFile(_JSON_IN_MEMORY) as spool:
@@ -55,32 +57,32 @@ def deliver(parts: Iterable[Outcome], request: Request, out: Path | None, as_jso
         for _ in frames:
             pass
         if as_json:
-            _print_json(request, totals, spool)
+            _print_json(policy, totals, spool)
             return
-    print(f"{request.name}, with {describe_settings(request.attention, request.rules)}\n")
+    print(f"{policy.name}, with {describe_settings(policy.attention, policy.settings)}\n")
     if totals.sessions == 1 and totals.layout is not None:
         _print_layout(totals.layout)
     _print_summary(totals)
     if out:
-        print(f"Wrote {totals.sums['n_placed']:,.0f} placements to {printable(str(out))}")
+        print(f"Wrote {totals.sums['ads_placed']:,.0f} placements to {printable(str(out))}")
     elif totals.sessions > 1:
         print("Add --out FILE to keep the placements.")
 
 
 def _noted(
-    parts: Iterable[Outcome], totals: _Totals, spool: IO[bytes] | None
+    parts: Iterable[tuple[Records, pl.DataFrame]], totals: _Totals, spool: IO[bytes] | None
 ) -> Iterator[pl.DataFrame]:
-    for outcome in parts:
-        totals.add(outcome)
-        if spool is not None and outcome.placements.height:
-            listed = with_text_ids(outcome.placements)
-            spool.write(b"," * bool(spool.tell()) + listed.write_json().encode()[1:-1])
-        yield outcome.placements
+    for sessions, placements in parts:
+        totals.add(sessions, placements)
+        if spool is not None and placements.height:
+            objects = with_text_ids(placements).write_json().encode()[1:-1]
+            spool.write(b"," + objects if spool.tell() else objects)
+        yield placements
 
 
-def _print_json(request: Request, totals: _Totals, placements: IO[bytes]) -> None:
+def _print_json(policy: Policy, totals: _Totals, placements: IO[bytes]) -> None:
     head: dict[str, Any] = {
-        "algorithm": request.name,
+        "algorithm": policy.name,
         "reward": totals.sums["reward"],
         "sessions": totals.sessions,
         "upper_bound": totals.sums["upper_bound"] if totals.has_bound else None,
@@ -110,9 +112,10 @@ def _print_summary(totals: _Totals) -> None:
     if not sessions:
         print("There are no candidates, so no ad is placed.")
         return
-    each = f" in {sessions:,} sessions, {shown(sums['reward'] / sessions)} each" * (sessions > 1)
-    print(f"Expected reward: {shown(sums['reward'], ',.7g')}{each}")
+    each = f" in {sessions:,} sessions, {shown(sums['reward'] / sessions)} each"
+    print(f"Expected reward: {shown(sums['reward'], ',.7g')}{each if sessions > 1 else ''}")
     placed, seen, read = (shown(sums[name] / sessions) for name in _SUMMED[1:4])
     print(f"Per session: {placed} ads placed, {seen} seen, {read} items read")
     if totals.has_bound:
-        print(f"Proven upper bound: {shown(sums['upper_bound'], ',.7g')} (gap {totals.gap:.1e})")
+        gap = f"{'gap' if sessions == 1 else 'largest gap in a session:'} {100 * totals.gap:.2g}%"
+        print(f"Proven upper bound: {shown(sums['upper_bound'], ',.7g')} ({gap})")

@@ -24,6 +24,7 @@ _ADDED_IN_VERSION_2 = {
         "           bids, sparse-bids]"
     ),
     "own_datasets": "{}",
+    "settings": "{}",
 }
 
 

@@ -1,32 +1,33 @@
 """Runs each policy on the same sessions."""
 
-from collections.abc import Iterable, Sequence
+from collections import Counter
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
-from functools import cache, partial
+from functools import partial
 from os import PathLike
-from typing import NamedTuple, TypeVar
+from typing import Any, TypeVar, Unpack
 
 import numpy as np
 import polars as pl
 from numpy.typing import ArrayLike
 
-from feedads.algorithms.forward import DEFAULT_INTERVAL, spaced_rules
+from feedads.algorithms.forward import DEFAULT_INTERVAL
 from feedads.algorithms.registry import ALGORITHMS
 from feedads.comparison.result import CAVEAT, Comparison
 from feedads.comparison.served import RULE_BREACHES, score_served
-from feedads.comparison.tally import MEASURES, Tally
+from feedads.comparison.tally import Tally
 from feedads.files import ReadOptions, Source, Table
-from feedads.model.arrays import Floats, Ints
+from feedads.model.arrays import Records
 from feedads.model.attention import Attention, as_attention
-from feedads.model.defaults import DEFAULT_TIME_LIMIT, DEFAULT_TOLERANCE, PAPER_Q
 from feedads.model.errors import InputError
 from feedads.model.problem import Algorithm
-from feedads.model.rules import Rules
+from feedads.model.settings import PAPER_Q, Keywords, Rules, Settings, takes
 from feedads.model.terms import terms_of
-from feedads.solve.request import Request, describe_settings, make_request
-from feedads.solve.sessions.batch import batch_of
-from feedads.solve.sessions.parts import Inputs, map_parts
-from feedads.solve.sessions.run import Advance, run_batch
+from feedads.runtime.numbers import counted
+from feedads.solve.policy import Policy, describe_settings, make_policy
+from feedads.solve.sessions.part import Part
+from feedads.solve.sessions.prepared import Inputs, prepared
+from feedads.solve.sessions.run import Advance, run_policy
 
 T = TypeVar("T")
 
@@ -42,12 +43,7 @@ _DEFAULT_ALGORITHMS = (
 _DEFAULT_INTERVALS = (3, DEFAULT_INTERVAL, 8)
 
 
-class _Part(NamedTuple):
-    measures: Floats  # sessions x policies x MEASURES, with the served layout last
-    breaches: Ints
-    stopped_early: int
-
-
+@takes(Settings)
 def compare(
     frame: Source,
     q: ArrayLike | Attention = PAPER_Q,
@@ -58,63 +54,57 @@ def compare(
     served_sheet: str | None = None,
     baseline: str | None = None,
     caps: Sequence[int] = (),
-    max_ads: int | None = None,
-    repeat: bool = False,
-    first_slot: int = 1,
-    min_gap: int = 1,
-    floor: float = 0.0,
-    q_ad: float | None = None,
-    tolerance: float = DEFAULT_TOLERANCE,
-    time_limit: float | None = DEFAULT_TIME_LIMIT,
+    options: Mapping[str, Mapping[str, Any]] | None = None,
     n_slots: int | None = None,
     read_options: ReadOptions | None = None,
     scheduler: str | None = None,
     scratch: str | PathLike[str] | None = None,
+    **settings: Unpack[Keywords],
 ) -> Comparison:
     """Predict what algorithms, fixed intervals and the `served` layout earn on the same sessions.
 
     `served` has session, ad and slot. It is scored even where it breaks the rules, and the breaches
     are counted. The lift is over `baseline`: by default "served", or else "fixed-interval-5".
-    `caps` adds `refined` under each of those caps. The rest is as in `allocate_sessions`.
+    `caps` adds `refined` under each of those caps, and `options` has each algorithm's own, by
+    its name. The rest is as in `allocate_sessions`.
 
     >>> bids = pl.DataFrame({"ad": ["a", "b"], "slot": [1, 2], "reward": [1.0, 40.0]})
     >>> result = compare(bids, q=0.5, algorithms=["refined"], intervals=[5])
     >>> result.policies.select("policy", "reward", "lift").rows()
     [('refined', 10.0, 19.0), ('fixed-interval-5', 0.5, 0.0)]
     """
-    attention = as_attention(q, q_ad)
-    rules = Rules(
-        max_ads=max_ads, repeat=repeat, first_slot=first_slot, min_gap=min_gap, floor=floor
-    )
-    chosen, notes = _algorithms(algorithms, rules)
-    requests = [
-        make_request(each, attention, rules, None, tolerance, time_limit) for each in chosen
-    ]
+    given = Settings(**settings)
+    attention, (chosen, notes) = as_attention(q, given.q_ad), _algorithms(algorithms, given)
+    policies = _with_options(chosen, attention, given, options or {})
     if intervals is None:
-        intervals = sorted({max(interval, min_gap) for interval in _DEFAULT_INTERVALS})
+        intervals = sorted({max(interval, given.min_gap) for interval in _DEFAULT_INTERVALS})
     intervals, caps = _listed(intervals), _listed(caps)
-    names = [request.name for request in requests]
+    names = [policy.name for policy in policies]
+    unlimited = replace(given, tolerance=Settings.tolerance, time_limit=None)
     for interval in intervals:
-        spaced_rules(rules, interval=interval)
-        requests.append(make_request("fixed-interval", attention, rules, {"interval": interval}))
+        policies.append(make_policy("fixed-interval", attention, unlimited, {"interval": interval}))
         names.append(f"fixed-interval-{interval}")
-    names += [SERVED] * (served is not None)
+    if served is not None:
+        names.append(SERVED)
     baseline = _baseline(baseline, names, intervals)
-    capped = [make_request("refined", attention, replace(rules, max_ads=cap)) for cap in caps]
+    capped = [make_policy("refined", attention, _under_cap(unlimited, cap)) for cap in caps]
+    if given.max_ads is not None and max(caps, default=0) > given.max_ads:
+        notes.append(f"max_ads={given.max_ads} also holds under the caps that are larger.")
 
-    inputs = Inputs(frame, served, read_options, scheduler, scratch, served_sheet)
-    job = partial(_compare_part, capped + requests, attention, rules, n_slots)
+    job = partial(_compare_part, capped + policies, attention, given)
     tally = Tally(len(capped) + len(names), len(capped) + names.index(baseline))
-    counts, stopped = np.zeros(len(RULE_BREACHES), np.int64), 0
-    for part in map_parts(job, inputs, "Comparing"):
-        tally.add(part.measures)
-        counts, stopped = counts + part.breaches, stopped + part.stopped_early
+    counts, stopped = Counter[str](), 0
+    with prepared(
+        Inputs(frame, n_slots, read_options, scheduler, scratch, served, served_sheet)
+    ) as each_part:
+        for sessions, broken in each_part(job, "Comparing"):
+            tally.add(sessions)
+            counts.update(broken)
+            stopped += int(sessions["stopped_early"].sum())
     if not tally.sessions:
         raise InputError("The candidates have no rows, so there is nothing to compare.")
 
-    breaches = {
-        str(b.name).lower(): int(n) for b, n in zip(RULE_BREACHES, counts, strict=True) if n
-    }
+    breaches = dict(+counts)
     table = tally.to_frame()
     return Comparison(
         policies=table[len(capped) :].insert_column(0, pl.Series("policy", names)),
@@ -122,7 +112,7 @@ def compare(
         baseline=baseline,
         sessions=tally.sessions,
         breaches=breaches,
-        settings=describe_settings(attention, rules),
+        settings=describe_settings(attention, given),
         notes=(CAVEAT, *notes, *_result_notes(breaches, stopped, tally.sessions)),
     )
 
@@ -156,38 +146,61 @@ def _baseline(asked: str | None, names: list[str], intervals: Sequence[int]) -> 
     return asked
 
 
+def _with_options(
+    algorithms: Sequence[str | Algorithm],
+    attention: Attention,
+    settings: Settings,
+    options: Mapping[str, Mapping[str, Any]],
+) -> list[Policy]:
+    names = [str(getattr(each, "__name__", each)) for each in algorithms]
+    if not isinstance(options, Mapping) or options.keys() - names:
+        raise InputError(
+            f"options is {options!r}, but must be by the name of an algorithm that is compared "
+            f"({', '.join(names)}), such as {{'online': {{'threshold': 5.0}}}} "
+            "(--algorithm online --option online.threshold=5)."
+        )
+    return [
+        make_policy(each, attention, settings, options.get(name))
+        for each, name in zip(algorithms, names, strict=True)
+    ]
+
+
+def _under_cap(settings: Settings, cap: int) -> Settings:
+    capped = replace(settings, max_ads=cap)  # which checks it
+    return capped if settings.max_ads is None or cap < settings.max_ads else settings
+
+
 def _compare_part(
-    requests: list[Request],
+    policies: list[Policy],
     attention: Attention,
     rules: Rules,
-    n_slots: int | None,
-    candidates: Table,
+    part: Part,
     served: Table | None,
     advance: Advance,
-) -> _Part:
-    batch = batch_of(candidates, n_slots)
-    batch = replace(batch, chunk=cache(batch.chunk))  # all policies share each chunk
-    measures = np.empty((len(batch.sessions), len(requests) + (served is not None), len(MEASURES)))
-    breaches, stopped = np.zeros(len(RULE_BREACHES), np.int64), 0
-    for index, request in enumerate(requests):
-        run = run_batch(batch, request, lambda share: advance(share / len(requests)))
-        measures[:, index] = np.column_stack(
-            [run.reward, run.n_placed, run.ads_seen, run.items_read]
-        )
-        stopped += int(run.stopped_early.sum())
+) -> tuple[Records, dict[str, int]]:
+    """Return SESSION records as sessions x policies, the served layout last, and its breaches."""
+    part.kept, breaches = part.kept or {}, {}
+    columns = [
+        run_policy(part, policy, lambda share: advance(share / len(policies))).sessions
+        for policy in policies
+    ]
     if served is not None:
-        terms = terms_of(attention, rules, batch.longest)
-        measures[:, -1], breaches = score_served(batch, served, terms)
-    return _Part(measures, breaches, stopped)
+        sessions, placements = score_served(part, served, terms_of(attention, rules, part.longest))
+        columns.append(sessions)
+        flags = placements["breaches"]
+        breaches = {str(b.name).lower(): int(np.count_nonzero(flags & b)) for b in RULE_BREACHES}
+    return np.stack(columns, axis=1), breaches
 
 
 def _result_notes(breaches: dict[str, int], stopped: int, sessions: int) -> list[str]:
     notes = []
     if breaches:
-        counts = ", ".join(f"{rule} {count:,}" for rule, count in breaches.items())
+        counts = ", ".join(f"{count:,} against {rule}" for rule, count in breaches.items())
         notes.append(f"Served placements that break a rule, and are scored all the same: {counts}.")
     if stopped:
-        notes.append(f"{stopped:,} search(es) stopped at a limit, with the best answer so far.")
+        notes.append(
+            f"A limit ended the search in {counted(stopped, 'run')}, with the best so far."
+        )
     if sessions == 1:
         notes.append("One session gives no interval.")
     return notes

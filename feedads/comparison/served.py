@@ -1,61 +1,61 @@
 """Scoring the layout that was really served, whatever rules it breaks."""
 
-from typing import NamedTuple
+import math
 
 import numpy as np
 import polars as pl
 
 from feedads.files import Table
-from feedads.model.arrays import Floats, Ints
+from feedads.model.arrays import Ints
+from feedads.model.edges import index_of
 from feedads.model.errors import InputError, RowError
-from feedads.model.ids import find_ids
-from feedads.model.scorer import Breach, find_breaches, score
+from feedads.model.feed import Rows, build_feed
+from feedads.model.outcome import PLACEMENT, SESSION, Answer, Outcome
+from feedads.model.scorer import Breach, finish
 from feedads.model.terms import Terms
 from feedads.runtime.kernel import kernel
-from feedads.solve.sessions.batch import Batch, Chunk, Rows
-from feedads.solve.sessions.feed import feed_of
+from feedads.solve.sessions.part import Chunk, Part
 
 _UNSCORABLE = (Breach.NO_EDGE | Breach.SHARED_SLOT).value
 RULE_BREACHES = [breach for breach in Breach if not breach & _UNSCORABLE]
 
 
-class Served(NamedTuple):
-    measures: Floats  # sessions x (reward, ads placed, ads seen, items read)
-    breaches: Ints  # the placements that break each of RULE_BREACHES
-
-
-def score_served(batch: Batch, served: Table, terms: Terms) -> Served:
+def score_served(part: Part, served: Table, terms: Terms) -> Outcome:
     """Score each session. One with no served rows had no ads.
 
     A row whose reward the candidates do not give is refused, as is a second ad in one slot.
     """
     frame = served.frame
-    if ("session" in frame) != ("session" in batch.table.frame):
+    if ("session" in frame) != ("session" in part.table.frame):
         raise InputError(
-            f"Only one of {served.name} and {batch.table.name} has a session column. "
+            f"Only one of {served.name} and {part.table.name} has a session column. "
             "Give it to both, or name it with --column session=NAME."
         )
     with served.naming_rows():
-        session, slot = _session_indices(batch, frame), frame["slot"].to_numpy()
+        session, slot = _session_indices(part, frame), frame["slot"].to_numpy()
         order = np.lexsort((slot, session))
-        measures, flags = np.zeros((len(batch.sessions), 4)), np.zeros(len(order), np.int64)
-        cuts = np.searchsorted(session[order], np.arange(len(batch.sessions) + 1))
-        for chunk in map(batch.chunk, batch.spans):
-            first, last = chunk.sessions.start, chunk.sessions.stop
-            rows = order[cuts[first] : cuts[last]]
-            keys, own_cuts = _ad_keys(chunk, frame["ad"].gather(rows)), cuts[first : last + 1]
-            scored = _score_all(chunk.rows, terms, own_cuts - own_cuts[0], keys, slot[rows])
-            measures[first:last], flags[cuts[first] : cuts[last]] = scored
-        _refuse_unscorable(frame, order, flags)
-    counts = [np.count_nonzero(flags & breach) for breach in RULE_BREACHES]
-    return Served(measures[batch.order], np.array(counts))
+        sessions, placements = (
+            np.empty(len(part.sessions), SESSION),
+            np.empty(len(order), PLACEMENT),
+        )
+        cuts = np.searchsorted(session[order], np.arange(len(part.sessions) + 1))
+        for span in part.spans():
+            chunk, own_cuts = part.chunk(span), cuts[span.start : span.stop + 1]
+            placed = slice(own_cuts[0], own_cuts[-1])
+            keys = _ad_keys(chunk, frame["ad"].gather(order[placed]))
+            out = Outcome(sessions[span.start : span.stop], placements[placed])
+            _finish_each(chunk.rows, terms, own_cuts - own_cuts[0], keys, slot[order[placed]], out)
+        _refuse_unscorable(frame, order, placements["breaches"])
+    return Outcome(sessions[part.order], placements)
 
 
-def _session_indices(batch: Batch, frame: pl.DataFrame) -> Ints:
-    if "session" not in frame or not len(batch.sessions):
+def _session_indices(part: Part, frame: pl.DataFrame) -> Ints:
+    if "session" not in frame or not len(part.sessions):
         return np.zeros(frame.height, np.int64)
-    index = find_ids(frame["session"], batch.sessions)
-    for row in index.is_null().arg_true().head(1):
+    known = pl.Enum(part.sessions.cast(pl.String))  # ids are compared as text
+    index = frame["session"].cast(pl.String).cast(known, strict=False).to_physical()
+    if index.has_nulls():
+        row = index.is_null().arg_true()[0]
         raise RowError(
             [row],
             f"session {frame['session'][row]!r} has no candidates, so its ads have no rewards. "
@@ -74,7 +74,8 @@ def _ad_keys(chunk: Chunk, ads: pl.Series) -> Ints:
 
 
 def _refuse_unscorable(frame: pl.DataFrame, order: Ints, flags: Ints) -> None:
-    for k in np.flatnonzero(flags & _UNSCORABLE)[:1]:
+    if (flags & _UNSCORABLE).any():
+        k = np.flatnonzero(flags & _UNSCORABLE)[0]
         row = frame.row(int(order[k]), named=True)
         if flags[k] & Breach.NO_EDGE:
             raise RowError(
@@ -89,23 +90,18 @@ def _refuse_unscorable(frame: pl.DataFrame, order: Ints, flags: Ints) -> None:
 
 
 @kernel
-def _score_all(
-    rows: Rows, terms: Terms, cuts: Ints, keys: Ints, slots: Ints
-) -> tuple[Floats, Ints]:
-    measures, flags = np.zeros((len(cuts) - 1, 4)), np.zeros(len(keys), np.int64)
+def _finish_each(
+    rows: Rows, terms: Terms, cuts: Ints, keys: Ints, slots: Ints, out: Outcome
+) -> None:
+    """Session s served the ads `keys[cuts[s]:cuts[s + 1]]`. One that it lacks gets the code -1."""
     for session in range(len(cuts) - 1):
-        feed, low, high = feed_of(rows, session), cuts[session], cuts[session + 1]
-        ads, scorable = np.full(high - low, -1), True
+        feed, low, high = build_feed(rows, session)[0], cuts[session], cuts[session + 1]
+        known, ads = np.empty(feed.edges.n_ads, np.int64), np.empty(high - low, np.int64)
+        for ad in range(len(known)):
+            known[ad] = rows.ad_key[feed.first_row[ad]]
         for k in range(len(ads)):
-            for ad in range(len(feed.first_row)):
-                if rows.ad_key[feed.first_row[ad]] == keys[low + k]:
-                    ads[k] = ad
-        found = find_breaches(feed.edges, feed.advertiser, terms, ads, slots[low:high])
+            ads[k] = index_of(known, keys[low + k], 0, len(known))
+        outcome = finish(feed, terms, Answer(ads, slots[low:high], math.nan, False))
+        out.sessions[session] = outcome.sessions[0]
         for k in range(len(ads)):
-            flags[low + k] = found[k]
-            scorable &= not found[k] & _UNSCORABLE
-        if scorable:
-            scored = score(feed.edges, terms, ads, slots[low:high])
-            measures[session, 0], measures[session, 1] = scored.reward, len(ads)
-            measures[session, 2], measures[session, 3] = scored.reach.sum(), scored.items_read
-    return measures, flags
+            out.placements[low + k] = outcome.placements[k]

@@ -4,7 +4,7 @@ import numpy as np
 import polars as pl
 from scipy import special
 
-from feedads.model.arrays import Floats
+from feedads.model.arrays import Floats, Records
 
 MEASURES = ("reward", "ads_placed", "ads_seen", "items_read")
 
@@ -17,8 +17,9 @@ class Tally:
         self._baseline = baseline
         self._sums = np.zeros((n_policies, len(MEASURES) + 4))
 
-    def add(self, measures: Floats) -> None:
-        """Take in an array of sessions x policies x MEASURES."""
+    def add(self, sessions: Records) -> None:
+        """Take in SESSION records, as sessions x policies."""
+        measures = np.stack([sessions[name] for name in MEASURES], axis=2)
         reward = measures[:, :, :1]
         base = np.broadcast_to(reward[:, [self._baseline]], reward.shape)
         gain = reward - base

@@ -11,8 +11,8 @@ from numpy.random import Generator
 from feedads.datasets.rng import probability, random_stream
 from feedads.model.arrays import Floats
 from feedads.model.errors import InputError
-from feedads.model.instance import Instance, check_edge_count
-from feedads.model.limits import MAX_SLOT
+from feedads.model.instance import Instance
+from feedads.model.limits import MAX_SLOT, check_fits
 from feedads.model.scalars import number, whole_number
 
 
@@ -36,7 +36,7 @@ class Constants:
         self.bid_sigma = number("bid_sigma", self.bid_sigma, 0)
         self.relevance_sigma = number("relevance_sigma", self.relevance_sigma, 0)
         self.keep = probability("keep", self.keep)
-        check_edge_count(self.n_ads * self.n_slots)
+        check_fits(self.n_ads * self.n_slots, "cells")
 
     @property
     def shape(self) -> tuple[int, int]:

@@ -1,6 +1,5 @@
 """From a table of candidates to the instance of one feed."""
 
-import numpy as np
 import polars as pl
 
 from feedads.files.options import ReadOptions
@@ -9,7 +8,7 @@ from feedads.files.sources import Source
 from feedads.files.table import Table
 from feedads.files.wording import quoted
 from feedads.model.errors import InputError, RowError
-from feedads.model.instance import Instance, check_edge_count
+from feedads.model.instance import Instance
 from feedads.model.limits import MAX_SLOT
 from feedads.model.scalars import whole_number
 
@@ -40,10 +39,10 @@ def instance_of(table: Table, n_slots: int | None = None) -> Instance:
     n_slots = table.n_slots if n_slots is None else n_slots
     with table.naming_rows():
         _check_one_session(frame)
-        if "slot" in frame.columns:
-            instance = _of_edges(frame, n_slots)
-        else:
-            instance = _in_every_slot(frame, slots_for_all(table, n_slots))
+        slots = frame["slot"].to_numpy() if "slot" in frame else None
+        n_slots = slots_for_all(table, n_slots) if slots is None else n_slots
+        rewards, owners = frame["reward"].to_numpy(), frame.get_column("advertiser", default=None)
+        instance = Instance.from_edges(frame["ad"], slots, rewards, n_slots, advertiser=owners)
     if table.ads_without_edges and "advertiser" not in frame.columns:
         idle = pl.Series(table.ads_without_edges).cast(frame["ad"].dtype, strict=False)
         return instance._with_ads(idle.drop_nulls().to_list())
@@ -71,18 +70,3 @@ def _check_one_session(frame: pl.DataFrame) -> None:
             f"these are sessions {quoted(sessions[0])} and {quoted(sessions[row])}, but an "
             "instance is one feed. Use feedads.allocate_sessions, or keep one session's rows.",
         )
-
-
-def _of_edges(frame: pl.DataFrame, n_slots: int | None) -> Instance:
-    owners = frame.get_column("advertiser", default=None)
-    slots, rewards = frame["slot"].to_numpy(), frame["reward"].to_numpy()
-    return Instance.from_edges(frame["ad"], slots, rewards, n_slots, advertiser=owners)
-
-
-def _in_every_slot(frame: pl.DataFrame, n_slots: int) -> Instance:
-    check_edge_count(frame.height * n_slots)
-    # One slot is enough to find rows that clash, and there the rows are still the table's.
-    _of_edges(frame.with_columns(slot=pl.repeat(1, frame.height)), 1)
-    edges = frame[np.tile(np.arange(frame.height, dtype=np.uint32), n_slots)]
-    slots = np.repeat(np.arange(1, n_slots + 1), frame.height)
-    return _of_edges(edges.with_columns(slot=pl.Series(slots)), n_slots)

@@ -14,6 +14,7 @@ from feedads.files.sources import Source, read_raw
 from feedads.files.table import Table, naming_rows
 from feedads.files.wording import listed, quoted
 from feedads.model.errors import InputError, RowError
+from feedads.runtime.forks import check_polars_works
 
 
 def read_candidates(source: Source, options: ReadOptions | None = None) -> Table:
@@ -39,6 +40,7 @@ def read_sessions_column(piece: Piece, options: ReadOptions | None = None) -> pl
 
 
 def _read(source: Source, kind: Kind, options: ReadOptions | None) -> Table:
+    check_polars_works()
     request = Request(kind, options)
     return _parse(read_raw(source, request), request)
 

@@ -10,6 +10,7 @@ Ints = NDArray[np.int64]
 Codes = NDArray[np.int32]
 Flags = NDArray[np.bool_]
 Ids = NDArray[Any]  # integers, or Python strings
+Records = NDArray[Any]  # with named fields
 
 
 def read_only(array: NDArray[Any]) -> NDArray[Any]:

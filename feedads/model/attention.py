@@ -34,17 +34,19 @@ class Attention:
 
     def per_slot(self, n_slots: int) -> Floats:
         """Return the chance of leaving after each of the items 1..n_slots."""
+        rates = self._leading(n_slots)
+        return np.append(rates, np.full(max(n_slots - len(rates), 0), rates[-1]))[:n_slots]
+
+    def _leading(self, n_slots: int) -> Floats:
+        """Return the rates of the first items, of which the last serves the rest of the feed."""
         if isinstance(self.q, float):
-            return np.full(n_slots, self.q)
-        missing = n_slots - len(self.q)
-        if missing <= 0:
-            return self.q[:n_slots]
-        if not self.open_ended:
+            return np.array([self.q])
+        if n_slots > len(self.q) and not self.open_ended:
             raise InputError(
                 f"q has {len(self.q)} rates, but the feed has {n_slots} slots. "
                 "Give one rate per slot, or a single number."
             )
-        return np.concatenate([self.q, np.full(missing, self.q[-1])])
+        return self.q[: max(n_slots, 1)]
 
 
 def as_attention(q: ArrayLike | Attention, q_ad: float | None) -> Attention:

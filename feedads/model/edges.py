@@ -1,87 +1,64 @@
-"""Edges grouped by slot: the form in which every kernel reads an instance."""
+"""Edges grouped by slot: the form in which every kernel reads them."""
 
 from typing import NamedTuple
 
 import numpy as np
 
 from feedads.model.arrays import Codes, Floats, Ints
-from feedads.model.grouping import stable_order
 from feedads.model.limits import MAX_REWARD
 from feedads.runtime.kernel import kernel
 
-NO_ROW = -1
+NO_EDGE = -1
 
-# Ads and slots per tile when a matrix is turned: both sides of a tile stay in the fastest cache.
+# Ads and slots per tile when a matrix is transposed: both sides stay in the fastest cache.
 _TILE = 32
 
 
 class Edges(NamedTuple):
-    """Slot j has the edges `start[j - 1]:start[j]`, in rising order of ad code."""
+    """Compressed sparse rows (CSR): group j has the edges `start[j]:stop[j]`, by rising ad code.
+
+    Groups have their own ends, so one can be left out or serve many slots without a copy.
+    """
 
     start: Ints
+    stop: Ints
     ad: Codes
     reward: Floats
     n_ads: int
-
-
-@kernel
-def group_by_slot(
-    ad: Ints, slot: Ints, reward: Floats, n_ads: int, n_slots: int
-) -> tuple[Edges, int, int]:
-    """Group rows by slot in O(rows + ads + slots). A row given twice counts once.
-
-    Also returns two rows that give one edge different rewards, or NO_ROW twice.
-    """
-    rows = stable_order(slot, n_slots + 1, stable_order(ad, n_ads, np.arange(len(ad))))
-    start = np.zeros(n_slots + 1, np.int64)
-    edge_ad = np.empty(len(ad), np.int32)
-    edge_reward = np.empty(len(ad))
-    size, kept, clash = 0, NO_ROW, NO_ROW
-    for row in rows:
-        if size and slot[row] == slot[kept] and ad[row] == ad[kept]:
-            if reward[row] != reward[kept]:
-                clash = row
-                break
-            continue
-        kept = row
-        edge_ad[size] = ad[row]
-        edge_reward[size] = reward[row] + 0.0  # turns -0.0 into 0.0
-        size += 1
-        start[slot[row]] = size
-    for j in range(1, n_slots + 1):
-        start[j] = max(start[j], start[j - 1])
-    edges = Edges(start, edge_ad[:size], edge_reward[:size], n_ads)
-    return edges, NO_ROW if clash == NO_ROW else kept, clash
 
 
 def edges_of_matrix(matrix: Floats) -> Edges | None:
     """Return the cells of an ads x slots matrix that are not NaN, or None if one is no reward."""
     n_ads, n_slots = matrix.shape
     # NumPy asks for huge pages, which spares thousands of page faults on a large matrix.
-    start = np.empty(n_slots + 1, np.int64)
+    cuts = np.empty(n_slots + 1, np.int64)
     ad = np.empty(matrix.size, np.int32)
     reward = np.empty(matrix.size)
-    size = _turn(matrix, start, ad, reward)
+    size = _transpose(matrix, cuts, ad, reward)
     if size < 0:
         return None
     if size < matrix.size:
         ad, reward = ad[:size].copy(), reward[:size].copy()
-    return Edges(start, ad, reward, n_ads)
+    return Edges(cuts[:-1], cuts[1:], ad, reward, n_ads)
 
 
 @kernel
-def _turn(matrix: Floats, start: Ints, ad: Codes, reward: Floats) -> int:
-    """Fill the arrays slot by slot. Returns the number of edges, or -1 for a bad reward."""
+def _transpose(matrix: Floats, cuts: Ints, ad: Codes, reward: Floats) -> int:
+    """Fill the arrays by a cache-blocked transpose, closing the holes that NaN leaves.
+
+    Writes never pass the cell being read. Returns the number of edges, or -1 for a bad reward.
+    O(cells).
+    """
     n_ads, n_slots = matrix.shape
-    turned = reward.reshape(n_slots, n_ads)
+    by_slot = reward.reshape(n_slots, n_ads)
     size = 0
-    start[0] = 0
+    cuts[0] = 0
     for low in range(0, n_slots, _TILE):
-        tile = turned[low : low + _TILE]
+        tile = by_slot[low : low + _TILE]
         for i in range(n_ads):
             cells = matrix[i, low : low + _TILE]
             for j in range(len(cells)):
-                tile[j, i] = cells[j] + 0.0
+                tile[j, i] = cells[j] + 0.0  # turns -0.0 into 0.0
         for j in range(len(tile)):
             row = tile[j]
             good = 0
@@ -93,29 +70,33 @@ def _turn(matrix: Floats, start: Ints, ad: Codes, reward: Floats) -> int:
                     codes[i] = i
                 size += n_ads
             else:
-                # Closing the holes writes only at or behind the cell being read.
                 for i in range(n_ads):
                     if row[i] < 0 or row[i] > MAX_REWARD:
                         return -1
                     if row[i] >= 0:
                         ad[size], reward[size] = i, row[i]
                         size += 1
-            start[low + j + 1] = size
+            cuts[low + j + 1] = size
     return size
 
 
 @kernel
-def find_edge(edges: Edges, ad: int, slot: int) -> int:
-    """Return the index of the edge (ad, slot), or -1 if there is none."""
-    low, end = edges.start[slot - 1], edges.start[slot]
+def index_of(rising: Ints | Codes, value: int, low: int, end: int) -> int:
+    """Return where `value` is in `rising[low:end]`, or -1, by bisection."""
     high = end
     while low < high:
         middle = (low + high) // 2
-        if edges.ad[middle] < ad:
+        if rising[middle] < value:
             low = middle + 1
         else:
             high = middle
-    return int(low) if low < end and edges.ad[low] == ad else -1
+    return int(low) if low < end and rising[low] == value else -1
+
+
+@kernel
+def reward_of(edges: Edges, ad: int, group: int) -> float:
+    """Return the reward of an edge that exists."""
+    return float(edges.reward[index_of(edges.ad, ad, edges.start[group], edges.stop[group])])
 
 
 @kernel

@@ -1,4 +1,4 @@
-"""Linear-time grouping of rows by an integer key."""
+"""Grouping and sorting of rows by an integer key."""
 
 import numpy as np
 
@@ -10,11 +10,13 @@ _GOLDEN = np.uint64(0x9E3779B97F4A7C15)  # multiplicative hashing
 
 @kernel
 def factorize(keys: Ints) -> tuple[Ints, Ints]:
-    """Number the keys as they appear. Returns each row's number, and each number's first row."""
+    """Number the keys as they appear. Returns each row's number, and each number's first row.
+
+    A hash table with open addressing, at most a quarter full, which is rebuilt to grow. O(rows).
+    """
     codes, first_row = np.empty(len(keys), np.int64), np.empty(len(keys), np.int64)
     row, count, bits = 0, 0, 8
     while row < len(keys):
-        # Open addressing in a table that is at most a quarter full, and is rebuilt to grow.
         table, held = np.full(1 << bits, -1), np.empty(1 << bits, np.int64)
         for code in range(count):
             cell = _cell(table, held, bits, keys[first_row[code]])
@@ -52,3 +54,32 @@ def stable_order(key: Ints, n_keys: int, rows: Ints) -> Ints:
         ordered[np.uint64(place[group])] = row
         place[group] += 1
     return ordered
+
+
+@kernel
+def sort_by_key(rows: Ints, keys: Ints) -> Ints:
+    """Shell sort of `rows` in place, by key and then by row.
+
+    NumPy's sort would add seconds to the compilation.
+    """
+    gap = len(rows)
+    while gap > 1:
+        gap = gap // 3 | 1
+        for k in range(gap, len(rows)):
+            row = rows[k]
+            while k >= gap and (keys[rows[k - gap]], rows[k - gap]) > (keys[row], row):
+                rows[k], k = rows[k - gap], k - gap
+            rows[k] = row
+    return rows
+
+
+@kernel
+def dense_ranks(keys: Ints) -> tuple[Ints, Ints]:
+    """Return each row's rank among the distinct keys, and the first row of each rank."""
+    codes, first_row = factorize(keys)
+    first_row, rank = sort_by_key(first_row.copy(), keys), np.empty(len(first_row), np.int64)
+    for position, row in enumerate(first_row):
+        rank[codes[row]] = position
+    for row in range(len(keys)):
+        codes[row] = rank[np.uint64(codes[row])]
+    return codes, first_row

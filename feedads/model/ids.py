@@ -1,9 +1,10 @@
-"""Users' ids, and the dense codes that stand for them.
+"""Users' ids, and the integer keys that stand for them.
 
-Codes follow the order that breaks ties: by the id as text, shorter ids first. So neither the
+Keys follow the order that breaks ties: by the id as text, shorter ids first. So neither the
 order of rows nor the type of a column changes a result.
 """
 
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -12,17 +13,22 @@ import polars as pl
 from feedads.model.arrays import Ids, Ints, read_only
 from feedads.model.errors import InputError, RowError
 from feedads.model.grouping import factorize
+from feedads.runtime.forks import polars_works
+from feedads.runtime.threads import map_in_threads
 
 _LARGEST_EXACT_FLOAT = 2**53
+_FEW = 2_000  # ids, for which Python is quicker than polars
+_ROWS_PER_BLOCK = 1_000_000
 
 
 def as_ids(values: Any, name: str) -> pl.Series:
     """Return an array-like as a column of integers or of text, with nothing missing."""
     ids = values if isinstance(values, pl.Series) else _to_series(values, name)
-    if ids.dtype.is_float():
-        ids = ids.fill_nan(None)
-    if ids.has_nulls():
-        raise RowError([ids.is_null().arg_true()[0]], f"{name} is missing. Give every row an id.")
+    # NumPy does these checks, and not polars, so that they work after a fork.
+    missing = np.isnan(ids.to_numpy()) if ids.dtype.is_float() else np.zeros(0)
+    if missing.any() or ids.has_nulls():
+        row = missing.argmax() if missing.any() else ids.to_list().index(None)
+        raise RowError([int(row)], f"{name} is missing. Give every row an id.")
     if ids.is_empty() and ids.dtype != pl.String:
         return ids.cast(pl.Int64)
     if ids.dtype.is_float():
@@ -36,18 +42,38 @@ def as_ids(values: Any, name: str) -> pl.Series:
     return ids
 
 
-def encode(ids: pl.Series) -> tuple[Ids, Ints]:
-    """Return the distinct ids in tie order, and each row's index among them."""
+def sort_keys(ids: pl.Series) -> Ints:
+    """Return integers that are equal, and sort, as the ids do."""
+    if ids.dtype == pl.Int64 and (not len(keys := ids.to_numpy()) or keys.min() >= 0):
+        return read_only(keys)
+    if len(ids) <= _FEW or not polars_works():
+        texts = ids.to_list() if ids.dtype == pl.String else list(map(str, ids.to_list()))
+        rank = {text: k for k, text in enumerate(sorted(sorted(set(texts)), key=len))}
+        return read_only(np.fromiter(map(rank.__getitem__, texts), np.int64, len(texts)))
+    if (starts := run_starts(ids)) is not None:
+        return read_only(np.repeat(sort_keys(ids.gather(starts)), np.diff(starts, append=len(ids))))
     codes, first_row = number_ids(ids)
-    if is_own_order(ids):
-        distinct = ids.to_numpy()[first_row]
-        order = distinct.argsort()
-    else:
-        found = ids.gather(first_row)
-        distinct, order = found.to_numpy(), order_key(found).arg_sort().to_numpy()
-    rank = np.empty(len(order), np.int64)
-    rank[order] = np.arange(len(order))
-    return distinct[order], rank[codes]
+    ranks = order_key(ids.gather(first_row)).arg_sort().arg_sort().to_numpy()
+    return read_only(ranks.astype(np.int64)[codes])
+
+
+def ids_at(ids: pl.Series, rows: Ints) -> Ids:
+    return ids.gather(rows).to_numpy() if ids.dtype == pl.String else ids.to_numpy()[rows]
+
+
+def run_starts(ids: pl.Series) -> Ints | None:
+    """Return the first row of each run of one id, or None if the runs are too short to help."""
+    blocks = map_in_threads(partial(_changes, ids), range(0, len(ids), _ROWS_PER_BLOCK))
+    changes = pl.concat(list(blocks))
+    if 2 * changes.sum() >= len(ids):
+        return None
+    return np.append(0, changes.arg_true().to_numpy().astype(np.int64) + 1)
+
+
+def _changes(ids: pl.Series, start: int) -> pl.Series:
+    """Tell for each row of a block whether the next row has another id."""
+    block = ids[start : start + _ROWS_PER_BLOCK + 1]
+    return block[1:] != block[:-1]
 
 
 def number_ids(ids: pl.Series) -> tuple[Ints, Ints]:
@@ -61,16 +87,6 @@ def number_ids(ids: pl.Series) -> tuple[Ints, Ints]:
         if ids.equals(ids.gather(first_row).gather(codes)):
             return codes, first_row
         seed += 1
-
-
-def find_ids(given: pl.Series, known: pl.Series) -> pl.Series:
-    """Return each id's index among the distinct `known` ones, or null. Compares them as text."""
-    return given.cast(pl.String).cast(pl.Enum(known.cast(pl.String)), strict=False).to_physical()
-
-
-def is_own_order(ids: pl.Series) -> bool:
-    """Tell whether the ids are integers whose numeric order is their tie order."""
-    return ids.dtype.is_integer() and (ids.is_empty() or ids.to_numpy().min() >= 0)
 
 
 def order_key(ids: pl.Series) -> pl.Series:
@@ -106,9 +122,10 @@ def _to_series(values: Any, name: str) -> pl.Series:
 
 def _whole_floats(ids: pl.Series, name: str) -> pl.Series:
     largest = _LARGEST_EXACT_FLOAT if ids.dtype == pl.Float64 else 2**24
-    bad = (ids != ids.floor()) | (ids.abs() >= largest)
+    numbers = ids.to_numpy()
+    bad = (numbers != np.floor(numbers)) | (np.abs(numbers) >= largest)
     if bad.any():
-        row = bad.arg_true()[0]
+        row = int(bad.argmax())
         raise RowError(
             [row],
             f"{name} is {ids[row]!r}, a floating-point number that may have lost digits. "

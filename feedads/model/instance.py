@@ -1,24 +1,27 @@
 """An instance: which ad may follow which item, and for what reward."""
 
 from collections.abc import Mapping
+from functools import cached_property
 from os import PathLike
 from pathlib import Path
 from typing import Any, Self
 
 import numpy as np
 import polars as pl
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from feedads.model.arrays import Codes, Floats, Ids, Ints, read_only
-from feedads.model.columns import as_rewards, as_slots, extremes, reward_fault
-from feedads.model.edges import NO_ROW, Edges, edges_of_matrix, group_by_slot
-from feedads.model.errors import InputError, RowError
-from feedads.model.ids import as_ids, encode, find_ids, id_column
+from feedads.model.columns import as_rewards, as_slots, reward_fault
+from feedads.model.edges import Edges, edges_of_matrix
+from feedads.model.errors import InputError
+from feedads.model.feed import ABSENT, Feed, Rows, build_feed, feed_length, refuse_clash
+from feedads.model.ids import as_ids, id_column, ids_at, sort_keys
 from feedads.model.instance_file import write_instance_file
-from feedads.model.limits import MAX_EDGES, MAX_REWARD, MAX_SLOT
+from feedads.model.limits import MAX_REWARD, MAX_SLOT, check_fits
 from feedads.model.scalars import whole_number
+from feedads.runtime.forks import check_polars_works
 
-NO_ADVERTISERS: Ints = np.empty(0, np.int64)
+_NONE: Ints = np.empty(0, np.int64)
 
 
 class Instance:
@@ -34,27 +37,16 @@ class Instance:
     (array([0, 1], dtype=int32), array([1., 4.]))
     """
 
-    __slots__ = ("_ad_ids", "_advertiser", "_advertiser_ids", "_edges")
-
-    def __init__(
-        self,
-        edges: Edges,
-        ad_ids: Ids,
-        advertiser: Ints = NO_ADVERTISERS,
-        advertiser_ids: Ids | None = None,
-    ) -> None:
-        # These arrays stay writable, since numba would compile each kernel again for read-only
+    def __init__(self, feed: Feed, ad_ids: Ids, advertiser_ids: Ids | None = None) -> None:
+        # The arrays stay writable, since numba would compile each kernel again for read-only
         # ones. The public properties hand out read-only views.
-        self._edges = edges
-        self._ad_ids = ad_ids
-        self._advertiser = advertiser  # for each ad, the first ad of its advertiser
-        self._advertiser_ids = advertiser_ids  # for each ad
+        self._feed, self._ad_ids, self._advertiser_ids = feed, ad_ids, advertiser_ids
 
     @classmethod
     def from_edges(
         cls,
         ad: ArrayLike,
-        slot: ArrayLike,
+        slot: ArrayLike | None,
         reward: ArrayLike,
         n_slots: int | None = None,
         *,
@@ -63,9 +55,11 @@ class Instance:
         """Build an instance from one entry per eligible (ad, slot) pair, in any order.
 
         Ids are integers or text, and slots start at 1. `n_slots` defaults to the last slot with
-        an edge. With `advertiser`, an allocation holds at most one ad of each.
+        an edge. If `slot` is None, each ad may take any of `n_slots` slots, and the pairs are not
+        stored. With `advertiser`, an allocation holds at most one ad of each.
         """
-        ads, slots, rewards = as_ids(ad, "ad"), as_slots(slot), as_rewards(reward)
+        ads, rewards = as_ids(ad, "ad"), read_only(as_rewards(reward))
+        slots = None if slot is None else read_only(as_slots(slot))
         owners = None if advertiser is None else as_ids(advertiser, "advertiser")
         columns: dict[str, Any] = {
             "ad": ads,
@@ -76,27 +70,22 @@ class Instance:
         lengths = {name: len(column) for name, column in columns.items() if column is not None}
         if len(set(lengths.values())) > 1:
             raise InputError(f"Each edge needs one entry per list, but the lengths are {lengths}.")
-        check_edge_count(len(slots))
-        ad_ids, codes = encode(ads)
-        edges, *clash = group_by_slot(
-            codes, _writable(slots), _writable(rewards), len(ad_ids), feed_length(slots, n_slots)
-        )
-        if clash[0] != NO_ROW:
-            raise two_rewards(clash, ads, slots, rewards)
-        if owners is None:
-            return cls(edges, ad_ids)
-        owner_ids, owner_codes = encode(owners)
-        _, first_row = np.unique(codes, return_index=True)
-        strays = np.flatnonzero(owner_codes != owner_codes[first_row][codes])
-        if len(strays):
-            raise two_advertisers([first_row[codes[strays[0]]], strays[0]], ads, owners)
-        owner = owner_codes[first_row]
-        _, first_ad = np.unique(owner, return_index=True)
-        return cls(edges, ad_ids, first_ad[owner], owner_ids[owner])
+        check_fits(len(ads), "rows")
+        if slots is None:
+            slots, n_slots = ABSENT, whole_number("With no slots, n_slots", n_slots, 1, MAX_SLOT)
+        owner_keys = ABSENT if owners is None else sort_keys(owners)
+        length = feed_length(slots, n_slots)
+        rows = Rows(np.array([0, len(ads)]), sort_keys(ads), slots, rewards, owner_keys, length)
+        feed, clash = build_feed(rows, 0)
+        refuse_clash(clash, rows, ads, owners)
+        owner_ids = None if owners is None else ids_at(owners, feed.first_row)
+        return cls(feed._replace(row=_NONE), ids_at(ads, feed.first_row), owner_ids)
 
     @classmethod
     def from_matrix(cls, rewards: ArrayLike) -> Self:
         """Build an instance from an ads x slots matrix. NaN means not eligible; ads are 0..n-1."""
+        if isinstance(rewards, np.ndarray):
+            check_fits(rewards.size, "cells")  # it may be a view, far larger than its memory
         try:
             if isinstance(rewards, np.ma.MaskedArray):
                 rewards = np.ma.filled(rewards.astype(np.float64), np.nan)
@@ -105,66 +94,84 @@ class Instance:
             raise InputError(f"rewards must be a matrix of numbers: {error}") from error
         if matrix.ndim != 2:
             raise InputError(f"rewards must be a matrix of ads x slots, not shape {matrix.shape}.")
-        whole_number("The number of slots", matrix.shape[1], 0, MAX_SLOT)
-        check_edge_count(matrix.size)
+        n_slots = whole_number("The number of slots", matrix.shape[1], 0, MAX_SLOT)
         edges = edges_of_matrix(read_only(np.ascontiguousarray(matrix)))
         if edges is None:
             ad, column = np.argwhere((matrix < 0) | (matrix > MAX_REWARD))[0]
             raise InputError(f"Ad {ad}, slot {column + 1}: {reward_fault(matrix[ad, column])}")
-        return cls(edges, np.arange(matrix.shape[0]))
+        return cls._of(edges, np.arange(1, n_slots + 1), n_slots, np.arange(len(matrix)))
+
+    @classmethod
+    def _of(cls, edges: Edges, slots: Ints, n_slots: int, ad_ids: Ids) -> Self:
+        """Return the instance with a group of edges in each of the slots, and no advertisers."""
+        return cls(Feed(edges, slots, n_slots, False, _NONE, _NONE, _NONE), ad_ids)
 
     @property
     def n_ads(self) -> int:
-        return self._edges.n_ads
+        return self._feed.edges.n_ads
 
     @property
     def n_slots(self) -> int:
-        return len(self._edges.start) - 1
+        return int(self._feed.n_slots)
 
-    @property
+    @cached_property
     def n_edges(self) -> int:
-        return len(self._edges.ad)
+        feed = self._feed
+        stored = int((feed.edges.stop - feed.edges.start).sum())
+        return stored * self.n_slots if feed.any_slot else stored
 
     @property
     def ad_ids(self) -> Ids:
         """The user's id for each code, sorted as text with shorter ids first."""
         return read_only(self._ad_ids)
 
-    @property
+    @cached_property
     def slot_starts(self) -> Ints:
         """Slot j has the edges `slot_starts[j - 1]:slot_starts[j]`."""
-        return read_only(self._edges.start)
+        feed, sizes = self._feed, np.zeros(self.n_slots + 1, np.int64)
+        sizes[slice(1, None) if feed.any_slot else feed.slot] = feed.edges.stop - feed.edges.start
+        return read_only(sizes.cumsum())
 
-    @property
+    @cached_property
     def edge_ads(self) -> Codes:
         """Each edge's ad code, rising within a slot."""
-        return read_only(self._edges.ad)
+        return self._by_slot(self._feed.edges.ad)
 
-    @property
+    @cached_property
     def edge_rewards(self) -> Floats:
         """Each edge's reward."""
-        return read_only(self._edges.reward)
+        return self._by_slot(self._feed.edges.reward)
+
+    def _by_slot(self, stored: NDArray[Any]) -> NDArray[Any]:
+        """Return an entry for every (ad, slot) pair, which is a copy only if groups are shared."""
+        start, stop = self._feed.edges.start, self._feed.edges.stop
+        if not self._feed.any_slot and (start[1:] == stop[:-1]).all():
+            return read_only(stored[start[0] : stop[-1]] if len(start) else stored[:0])
+        check_fits(self.n_edges, "cells")
+        if self._feed.any_slot:
+            return read_only(np.tile(stored, self.n_slots))
+        sizes = stop - start
+        return read_only(stored[np.repeat(stop - sizes.cumsum(), sizes) + np.arange(self.n_edges)])
 
     def candidates(self, slot: int) -> tuple[Codes, Floats]:
         """Return the codes and rewards of the ads that may take `slot`."""
-        slot = whole_number("slot", slot, 1, self.n_slots)
-        span = slice(self._edges.start[slot - 1], self._edges.start[slot])
-        return self.edge_ads[span], self.edge_rewards[span]
+        slot, feed = whole_number("slot", slot, 1, self.n_slots), self._feed
+        group = 0 if feed.any_slot else feed.slot.searchsorted(slot)
+        found = feed.any_slot or (group < len(feed.slot) and feed.slot[group] == slot)
+        span = slice(feed.edges.start[group], feed.edges.stop[group]) if found else slice(0)
+        return read_only(feed.edges.ad[span]), read_only(feed.edges.reward[span])
 
     def to_frame(self) -> pl.DataFrame:
         """Return a row per edge, in slot order: ad, slot, reward and any advertiser."""
-        edges = self._edges
-        frame = pl.DataFrame(
-            {
-                "ad": id_column("ad", self._ad_ids).gather(edges.ad),
-                "slot": np.repeat(np.arange(1, self.n_slots + 1), np.diff(edges.start)),
-                "reward": edges.reward.copy(),
-            }
-        )
-        if self._advertiser_ids is None:
-            return frame
-        owners = id_column("advertiser", self._advertiser_ids)
-        return frame.with_columns(owners.gather(edges.ad))
+        check_fits(self.n_edges, "rows")
+        columns = [
+            id_column("ad", self._ad_ids).gather(self.edge_ads),
+            pl.Series("slot", np.repeat(np.arange(1, self.n_slots + 1), np.diff(self.slot_starts))),
+            pl.Series("reward", self.edge_rewards.copy()),
+        ]
+        if self._advertiser_ids is not None:
+            columns.append(id_column("advertiser", self._advertiser_ids).gather(self.edge_ads))
+        return pl.DataFrame(columns)
 
     def write_parquet(
         self,
@@ -174,7 +181,8 @@ class Instance:
         parameters: Mapping[str, Any] | None = None,
     ) -> None:
         """Write a file that `read_instance` reads back, noting its source and parameters."""
-        idle = np.bincount(self._edges.ad, minlength=self.n_ads) == 0
+        check_polars_works()
+        idle = np.bincount(self.edge_ads, minlength=self.n_ads) == 0
         notes = {
             "n_slots": self.n_slots,
             "ads_without_edges": self._ad_ids[idle].tolist(),
@@ -185,19 +193,20 @@ class Instance:
 
     def _codes_of(self, ads: ArrayLike) -> Ints:
         """Return the codes of the user's ids, which are compared as text."""
-        given = as_ids(ads, "ad")
-        codes = find_ids(given, id_column("ad", self._ad_ids))
-        if codes.has_nulls():
-            stranger = given.filter(codes.is_null())[0]
-            raise InputError(f"The instance has no ad {stranger!r}. Use the ids in its ad_ids.")
-        return codes.to_numpy().astype(np.int64)
+        codes = {str(ad): code for code, ad in enumerate(self._ad_ids.tolist())}
+        given = as_ids(ads, "ad").to_list()
+        if strangers := [ad for ad in given if str(ad) not in codes]:
+            raise InputError(f"The instance has no ad {strangers[0]!r}. Use the ids in its ad_ids.")
+        return np.array([codes[str(ad)] for ad in given], np.int64)
 
     def _with_ads(self, ad_ids: list[Any]) -> Self:
         """Return this instance with further ads, which have no edges and no advertiser."""
         known = id_column("ad", self._ad_ids)
-        all_ids, codes = encode(pl.concat([known, pl.Series(ad_ids, dtype=known.dtype)]))
-        recoded = codes[self._edges.ad].astype(np.int32)
-        return type(self)(self._edges._replace(ad=recoded, n_ads=len(all_ids)), all_ids)
+        every = pl.concat([known, pl.Series(ad_ids, dtype=known.dtype)])
+        _, first, codes = np.unique(sort_keys(every), return_index=True, return_inverse=True)
+        edges = self._feed.edges
+        edges = edges._replace(ad=codes.astype(np.int32)[edges.ad], n_ads=len(first))
+        return self._of(edges, self._feed.slot, self.n_slots, ids_at(every, first))
 
     def __repr__(self) -> str:
         return f"Instance(n_ads={self.n_ads}, n_slots={self.n_slots}, n_edges={self.n_edges})"
@@ -210,50 +219,3 @@ def check_instance(instance: object) -> Instance:
             "feedads.read_instance, Instance.from_edges or Instance.from_matrix."
         )
     return instance
-
-
-def feed_length(slots: Ints, n_slots: int | None) -> int:
-    """Return `n_slots`, or the last slot if it is None. Refuses a slot past the feed's end."""
-    last = int(extremes(slots)[1]) if len(slots) else 0
-    if n_slots is None:
-        return last
-    n_slots = whole_number("n_slots", n_slots, 0, MAX_SLOT)
-    if last > n_slots:
-        row = int((slots > n_slots).argmax())
-        raise RowError(
-            [row],
-            f"slot is {slots[row]}, but the feed has {n_slots} slots. "
-            "Raise n_slots (--slots), or remove the row.",
-        )
-    return n_slots
-
-
-def check_edge_count(n_edges: int) -> None:
-    if n_edges > MAX_EDGES:
-        raise InputError(
-            f"One feed would have {n_edges:,} (ad, slot) pairs, above the limit of {MAX_EDGES:,}. "
-            "Use fewer slots or ads."
-        )
-
-
-def two_rewards(rows: list[int], ads: pl.Series, slots: Ints, rewards: Floats) -> RowError:
-    first, second = map(int, rows)
-    return RowError(
-        rows,
-        f"ad {ads[first]!r} has two rewards at slot {slots[first]}, {float(rewards[first])!r} and "
-        f"{float(rewards[second])!r}. Keep one, or add a session column if they are two feeds.",
-    )
-
-
-def two_advertisers(rows: list[int], ads: pl.Series, owners: pl.Series) -> RowError:
-    first, second = map(int, rows)
-    return RowError(
-        rows,
-        f"ad {ads[first]!r} has two advertisers, {owners[first]!r} and {owners[second]!r}. "
-        "Keep one, or give the two ads different ids.",
-    )
-
-
-def _writable(array: Any) -> Any:
-    """Spare the kernel a second compilation for read-only arrays."""
-    return array if array.flags.writeable else array.copy()

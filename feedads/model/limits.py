@@ -1,10 +1,45 @@
 """Limits on input, far above real use, that are checked before any large allocation."""
 
+import math
+import os
+from contextlib import suppress
+from pathlib import Path
+
+from feedads.model.errors import InputError
+
 # Also catches a timestamp or an id in the slot column.
 MAX_SLOT = 10_000_000
 
 # Leaves the kernels room to rescale rewards without overflow.
 MAX_REWARD = 1e100
 
-# The edges of one instance or session: about 6 GB.
-MAX_EDGES = 500_000_000
+# Peak bytes for each of these, to build a feed and allocate it, from the `memory` benchmark.
+BYTES_EACH = {"cells": 56, "rows": 120, "slots": 128, "placements": 128}
+
+_ALWAYS_FITS = 100_000_000  # bytes, below which the machine is not asked
+_SHARE_OF_MEMORY = 0.75
+
+
+def check_fits(count: int, kind: str, fix: str = "Use fewer slots or ads.") -> None:
+    """Refuse so many of one of the BYTES_EACH that they would pass the memory limit."""
+    needed = count * BYTES_EACH[kind]
+    if needed > _ALWAYS_FITS and needed > (limit := _memory_limit()):
+        raise InputError(
+            f"This needs about {needed / 1e9:,.1f} GB for {count:,} {kind}, above the limit of "
+            f"{limit / 1e9:,.1f} GB. {fix} FEEDADS_MEMORY_GB sets another limit."
+        )
+
+
+def _memory_limit() -> float:
+    """Return FEEDADS_MEMORY_GB, or else most of what the machine or its container has."""
+    if text := os.environ.get("FEEDADS_MEMORY_GB"):
+        with suppress(ValueError):
+            if float(text) > 0:
+                return float(text) * 1e9
+        raise InputError(f"FEEDADS_MEMORY_GB is {text!r}, but must be a number, such as 8.")
+    import psutil
+
+    container = math.inf
+    with suppress(OSError, ValueError):  # the file says "max" if there is no limit
+        container = int(Path("/sys/fs/cgroup/memory.max").read_text())
+    return _SHARE_OF_MEMORY * float(min(psutil.virtual_memory().total, container))

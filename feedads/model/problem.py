@@ -1,4 +1,4 @@
-"""What an algorithm is given, and what it gives back."""
+"""What a user's own algorithm is given, and what it gives back."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -6,19 +6,17 @@ from dataclasses import dataclass
 from numpy.typing import ArrayLike
 
 from feedads.model.attention import Attention
-from feedads.model.edges import Edges
 from feedads.model.instance import Instance
-from feedads.model.rules import Rules
-from feedads.model.terms import Terms, terms_of
+from feedads.model.settings import Rules
 
 
 @dataclass(frozen=True)
 class Problem:
     """One feed to fill.
 
-    `instance` holds only edges that `rules.first_slot`, `rules.floor` and the advertiser rule
-    allow, so an algorithm has to mind `max_ads`, `min_gap` and `repeat` alone. Under the
-    advertiser rule, an advertiser's first ad stands for them all, with their best reward per slot.
+    `instance` holds only the edges that the rules allow, so an algorithm has to mind `max_ads`,
+    `min_gap` and `repeat` alone. Under the advertiser rule, an advertiser's first ad stands for
+    them all, with their best reward per slot.
     """
 
     instance: Instance
@@ -43,8 +41,3 @@ class Choice:
 
 
 Algorithm = Callable[..., Choice]
-
-
-def kernel_inputs(problem: Problem) -> tuple[Edges, Terms]:
-    instance = problem.instance
-    return instance._edges, terms_of(problem.attention, problem.rules, instance.n_slots)

@@ -4,8 +4,6 @@ import math
 from numbers import Integral, Real
 from typing import Any
 
-import numpy as np
-
 from feedads.model.errors import InputError
 
 
@@ -31,6 +29,6 @@ def number(name: str, value: Any, lowest: float, below: float = math.inf) -> flo
 
 def flag(name: str, value: Any) -> bool:
     """Return `value` if it is True or False."""
-    if not isinstance(value, bool | np.bool_):
+    if type(value).__name__ != "bool":  # Python's or NumPy's, which is slow to import
         raise InputError(f"{name} is {value!r}, but must be true or false.")
     return bool(value)

@@ -2,19 +2,19 @@
 
 import math
 from enum import IntFlag
-from typing import NamedTuple
+from typing import Any
 
 import numpy as np
 
-from feedads.model.arrays import Floats, Ints
-from feedads.model.edges import Edges, find_edge
-from feedads.model.terms import Terms
+from feedads.model.arrays import Ints, Records
+from feedads.model.edges import NO_EDGE
+from feedads.model.errors import InputError
+from feedads.model.feed import Feed, find_edge
+from feedads.model.outcome import PLACEMENT, SESSION, Answer, Outcome
+from feedads.model.terms import NO_CAP, Terms, survival
 from feedads.runtime.kernel import kernel
 
-# Before the first ad, reach is kept as a float times a power of two, so it cannot underflow.
-_SHIFT = 256
-_RESCALE_BELOW = 2.0**-_SHIFT
-_NEGLIGIBLE_REACH = 1e-305
+_LEAST_EXPONENT = -2200  # no float survives a lower power of two, and C's `int` holds this
 
 
 class Breach(IntFlag):
@@ -30,70 +30,91 @@ class Breach(IntFlag):
     FLOOR = 128
 
 
-_NO_EDGE, _SHARED_SLOT, _REPEAT, _ADVERTISER, _FIRST_SLOT, _MIN_GAP, _MAX_ADS, _FLOOR = (
-    breach.value for breach in Breach
-)
-
-
-class Score(NamedTuple):
-    reward: float
-    log_reward: float
-    items_read: float
-    rewards: Floats
-    reach: Floats
+_FAULTS = {
+    Breach.NO_EDGE: "is not eligible for slot {slot}: the instance has no such edge",
+    Breach.SHARED_SLOT: "shares slot {slot} with another ad, but a slot takes at most one",
+    Breach.REPEAT: "appears again at slot {slot}, but repeat is off",
+    Breach.ADVERTISER: "at slot {slot} is its advertiser's second ad, but one is allowed",
+    Breach.FIRST_SLOT: "at slot {slot} breaks first_slot={terms.first_slot}",
+    Breach.MIN_GAP: "at slot {slot} is too close to the ad before it for min_gap={terms.min_gap}",
+    Breach.MAX_ADS: "at slot {slot} is one more than max_ads={terms.max_ads} allows",
+    Breach.FLOOR: "at slot {slot} has a reward below floor={terms.floor:g}",
+}
 
 
 @kernel
-def find_breaches(edges: Edges, advertiser: Ints, terms: Terms, ads: Ints, slots: Ints) -> Ints:
-    """Return the Breach flags of each placement, given in slot order.
+def finish(feed: Feed, terms: Terms, answer: Answer) -> Outcome:
+    """Check and value one session's answer. A broken rule comes back as a flag.
 
-    `advertiser` has a code below n_ads for each ad, or is empty.
+    Reach is kept as a mantissa and a power of two, and the total in units of the first paying
+    ad's reach, so neither underflows however deep the ads lie. O(ads + placed x log edges).
     """
-    flags = np.zeros(len(ads), np.int64)
-    ad_seen = np.zeros(edges.n_ads, np.bool_)
-    advertiser_seen = np.zeros(len(advertiser), np.bool_)
-    for k in range(len(ads)):
-        ad, slot = ads[k], slots[k]
-        edge = find_edge(edges, ad, slot) if 1 <= slot < len(edges.start) else -1
-        if edge < 0:
-            flags[k] = _NO_EDGE
-            continue
-        gap = slot - slots[k - 1] if k else terms.min_gap
-        flags[k] = (
-            _SHARED_SLOT * (gap == 0)
-            | _REPEAT * (ad_seen[ad] and not terms.repeat)
-            | _FIRST_SLOT * (slot < terms.first_slot)
-            | _MIN_GAP * (0 < gap < terms.min_gap)
-            | _MAX_ADS * (k >= terms.max_ads)
-            | _FLOOR * (edges.reward[edge] < terms.floor)
-        )
-        if len(advertiser):
-            flags[k] |= _ADVERTISER * (advertiser_seen[advertiser[ad]] and not ad_seen[ad])
-            advertiser_seen[advertiser[ad]] = True
-        ad_seen[ad] = True
-    return flags
+    placements = _checked(feed, terms, answer.ads, answer.slots)
+    reach, exponent, total, unit = 1.0, 0, 0.0, 0
+    items_read, ads_seen, at = 0.0, 0.0, 0
+    for k in range(len(placements) + 1):
+        slot = min(max(answer.slots[k], at), feed.n_slots) if k < len(placements) else feed.n_slots
+        chance, power, items = survival(terms.stay, at, slot)
+        items_read += _scaled(reach * items, exponent)
+        reach, excess = math.frexp(reach * chance)
+        at, exponent = slot, exponent + power + excess
+        if k < len(placements):
+            unit = unit if total else exponent
+            total += _scaled(placements[k]["reward"] * reach, exponent - unit)
+            placements[k]["reach"] = _scaled(reach, exponent)
+            ads_seen += placements[k]["reach"]
+            reach *= terms.stay_ad
+    sessions = np.empty(1, SESSION)
+    session, reward = sessions[0], _scaled(total, unit)
+    session["reward"], session["ads_placed"] = reward, len(placements)
+    session["log_reward"] = math.log(total) + unit * math.log(2.0) if total else -math.inf
+    session["ads_seen"], session["items_read"] = ads_seen, items_read
+    bound = np.nextafter(np.nextafter(reward, math.inf) * answer.ratio, math.inf)
+    session["upper_bound"] = bound if len(placements) else 0.0 * answer.ratio
+    session["gap"], session["stopped_early"] = 1 - 1 / answer.ratio, answer.stopped_early
+    return Outcome(sessions, placements)
 
 
 @kernel
-def score(edges: Edges, terms: Terms, ads: Ints, slots: Ints) -> Score:
-    """Value placements that are edges in distinct slots, given in slot order."""
-    rewards, reaches = np.empty(len(ads)), np.zeros(len(ads))
+def _scaled(value: float, exponent: int) -> float:
+    return math.ldexp(value, int(max(exponent, _LEAST_EXPONENT)))
+
+
+@kernel
+def _checked(feed: Feed, terms: Terms, ads: Ints, slots: Ints) -> Records:
+    """Return a record for each placement, with all but its reach."""
+    placements, advertiser = np.zeros(len(ads), PLACEMENT), feed.advertiser
+    ad_seen, advertiser_seen = np.zeros(feed.edges.n_ads, np.bool_), np.zeros_like(advertiser)
     for k in range(len(ads)):
-        rewards[k] = edges.reward[find_edge(edges, ads[k], slots[k])]
-    reach, exponent, unit = 1.0, 0, 1.0
-    total, items_read, k = 0.0, 0.0, 0
-    for j in range(1, len(edges.start)):
-        items_read += reach * unit
-        reach *= terms.stay[j - 1]
-        if k < len(ads) and slots[k] == j:
-            total += rewards[k] * reach
-            reaches[k] = math.ldexp(reach, exponent)
-            reach *= terms.stay_ad
-            k += 1
-        if total == 0 and reach < _RESCALE_BELOW:
-            reach, exponent = reach / _RESCALE_BELOW, exponent - _SHIFT
-            unit *= _RESCALE_BELOW
-        elif reach < _NEGLIGIBLE_REACH:
-            break
-    log_reward = math.log(total) + exponent * math.log(2.0) if total > 0 else -math.inf
-    return Score(math.ldexp(total, exponent), log_reward, items_read, rewards, reaches)
+        placed, ad, slot = placements[k], ads[k], slots[k]
+        placed["ad"], placed["slot"], edge = ad, slot, find_edge(feed, ad, slot)
+        if edge == NO_EDGE:
+            placed["row"] = feed.first_row[ad] if 0 <= ad < len(feed.first_row) else 0
+            placed["breaches"] = Breach.NO_EDGE.value
+            continue
+        placed["reward"] = feed.edges.reward[edge]
+        placed["row"] = feed.row[edge] if len(feed.row) else edge
+        gap = slot - slots[k - 1] if k else terms.min_gap
+        second = len(advertiser) > 0 and advertiser_seen[advertiser[ad]] > 0 and not ad_seen[ad]
+        placed["breaches"] = (
+            Breach.SHARED_SLOT.value * (gap == 0)
+            | Breach.REPEAT.value * (ad_seen[ad] and not terms.repeat)
+            | Breach.ADVERTISER.value * second
+            | Breach.FIRST_SLOT.value * (slot < terms.first_slot)
+            | Breach.MIN_GAP.value * (0 < gap < terms.min_gap)
+            | Breach.MAX_ADS.value * (k >= terms.max_ads != NO_CAP)
+            | Breach.FLOOR.value * (placed["reward"] < terms.floor)
+        )
+        ad_seen[ad] = True
+        if len(advertiser):
+            advertiser_seen[advertiser[ad]] = 1
+    return placements
+
+
+def refuse_breaches(outcome: Outcome, terms: Terms, whose: str, ids: Any, by: str = "ad") -> None:
+    """Put the first broken rule into words. A placement's field `by` indexes the ads' `ids`."""
+    if outcome.placements["breaches"].any():
+        placed = outcome.placements[(outcome.placements["breaches"] > 0).argmax()]
+        fault = _FAULTS[next(iter(Breach(int(placed["breaches"]))))]
+        words = fault.format(slot=placed["slot"], terms=terms)
+        raise InputError(f"{whose} is infeasible: ad {ids.item(int(placed[by]))!r} {words}.")

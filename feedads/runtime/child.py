@@ -6,13 +6,17 @@ import queue
 import subprocess
 import sys
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 from functools import partial
 from typing import IO, Any, Self, TypeVar
 
+from feedads.runtime.threads import Jobs, cores, map_on, serve
+
+A = TypeVar("A")
 R = TypeVar("R")
 
+_ALONE_SECONDS = 0.5
 _GONE = object()
 
 
@@ -58,6 +62,11 @@ class Child:
             raise CallFailed(failure)
         return result
 
+    def kill(self) -> None:
+        """End the process, from any thread. A call that is under way then fails."""
+        if process := self._process:
+            process.kill()
+
     def _start(self) -> subprocess.Popen[bytes]:
         # -P keeps a file in the working folder from shadowing a library.
         command = [sys.executable, "-P", "-m", __name__]
@@ -75,6 +84,39 @@ class Child:
             with suppress(OSError):
                 self._process.stdin.close()
         self._process = None
+
+
+def map_in_processes(
+    function: Callable[[A], R], tasks: Sequence[A], warm_up: Callable[[], object], halt: Any
+) -> Iterator[R]:
+    """Like `map_in_threads`, for a picklable function that holds the GIL.
+
+    This process starts at once. Children join in if the work outlasts what they cost to start.
+    """
+    done = threading.Event()
+
+    def in_child(child: Child, task: A) -> R:
+        try:
+            return child.call(partial(function, task))
+        except CallFailed:
+            if done.is_set():
+                raise
+            return function(task)  # which gives the real error, or the result after all
+
+    def help_out(child: Child, jobs: Jobs) -> None:
+        with child, suppress(CallFailed, OSError):
+            if not done.wait(_ALONE_SECONDS):
+                child.call(warm_up)
+                serve(partial(in_child, child), jobs)
+
+    children = [Child() for _ in range(min(cores(), len(tasks)) - 1)]
+    helpers: list[Callable[[Jobs], None]] = [partial(help_out, child) for child in children]
+    try:
+        yield from map_on([partial(serve, function), *helpers], tasks, halt)
+    finally:
+        done.set()
+        for child in children:
+            child.kill()
 
 
 def _relay(stream: IO[bytes], messages: queue.Queue[Any], at_end: Callable[[], None]) -> None:

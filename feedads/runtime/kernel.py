@@ -1,89 +1,159 @@
-"""The decorator that compiles a hot loop, and the cache that keeps it compiled."""
+"""The decorator for a hot loop: numba compiles it, unless plain Python would be done sooner."""
 
-import hashlib
 import logging
 import os
-import tempfile
+import time
 from collections.abc import Callable
-from functools import cache
-from pathlib import Path
-from typing import Any, TypeVar, cast
+from functools import cache, update_wrapper
+from types import FunctionType
+from typing import Any, NamedTuple, TypeVar, cast
 
 import numba
+import numpy as np
 from numba.core import event
 
-from feedads.runtime.folders import cache_folder
+from feedads.runtime.kernel_cache import KernelCache, remember_source
 
 F = TypeVar("F", bound=Callable[..., Any])
 
-_digests: dict[str, str] = {}
+# Compiling takes half a minute. Until then, calls on up to this many numbers run as plain Python,
+# and a process that has spent this long on them compiles after all.
+_SMALL = 10_000
+_INTERPRETED_SECONDS = 6.0
+
+_interpreted_seconds_left = (
+    0.0 if os.environ.get("FEEDADS_ALWAYS_COMPILE") else _INTERPRETED_SECONDS
+)
 
 
 def kernel(function: F) -> F:
-    """Compile `function` on first use. It releases the GIL, and is cached where that is possible.
+    """Compile `function` on first use, and cache it. It releases the GIL.
 
-    Division by zero gives infinity or NaN, as in NumPy.
+    It must give the same result as plain Python: sum in a loop, not with NumPy, and take
+    logarithms and powers from `math`. Division by zero gives infinity or NaN, as in NumPy.
     """
-    folder = _kernel_folder()
-    digest = _module_digest(function)
-    users_folder = numba.config.CACHE_DIR
-    # numba reads this setting while it decorates, so the user's own functions are not affected.
-    numba.config.CACHE_DIR = str(folder / digest) if folder else users_folder
-    try:
-        compiler = numba.njit(nogil=True, cache=bool(folder), error_model="numpy")
-        return cast(F, compiler(function))
-    finally:
-        numba.config.CACHE_DIR = users_folder
+    return function if numba.config.DISABLE_JIT else cast(F, Kernel(function))
 
 
-def _module_digest(function: Callable[..., Any]) -> str:
-    """Hash the function's module together with the modules whose kernels it imports.
+def always_compile() -> None:
+    """Stop running small calls as plain Python in this process."""
+    global _interpreted_seconds_left
+    _interpreted_seconds_left = 0.0
 
-    numba watches only a kernel's own file, and would keep a stale copy of a callee in another.
+
+def pointer(callee: F, example: Any) -> F:
+    """Prepare a kernel of one argument, typed like `example`, to be another's first argument.
+
+    That other kernel is then compiled once for all such callees.
     """
-    module = function.__module__
-    if module not in _digests:
-        imported = {getattr(value, "__module__", None) for value in function.__globals__.values()}
-        digest = hashlib.sha256(Path(function.__code__.co_filename).read_bytes())
-        for name in sorted(_digests.keys() & imported):
-            digest.update(_digests[name].encode())
-        _digests[module] = digest.hexdigest()[:16]
-    return _digests[module]
+    return cast(F, _Pointer(callee, example)) if isinstance(callee, Kernel) else callee
+
+
+class _Pointer(NamedTuple):
+    callee: "Kernel"
+    example: Any
+
+
+class Kernel:
+    """Other kernels call this as they would its numba dispatcher."""
+
+    def __init__(self, function: Callable[..., Any]) -> None:
+        update_wrapper(self, function)
+        remember_source(function.__module__)
+        self.function, self._cache = function, KernelCache(function)
+        self.dispatcher = numba.njit(nogil=True, error_model="numpy")(function)
+        self.dispatcher._cache = self._cache
+        self._numba_type_ = self.dispatcher._numba_type_
+
+    def __call__(self, *arguments: Any) -> Any:
+        if not self.dispatcher.overloads and self._is_quicker_interpreted(arguments):
+            return self._interpret(arguments)
+        if not arguments or not isinstance(arguments[0], _Pointer):
+            return self.dispatcher(*arguments)
+        (callee, example), *rest = arguments
+        callee.dispatcher.compile(types := (numba.typeof(example),))
+        pointer = numba.types.FunctionType(callee.dispatcher.overloads[types].signature)
+        return self.dispatcher.compile((pointer, *map(numba.typeof, rest)))(
+            callee.dispatcher, *rest
+        )
+
+    def _is_quicker_interpreted(self, arguments: tuple[Any, ...]) -> bool:
+        return (
+            _interpreted_seconds_left > 0 and _size(arguments) <= _SMALL and self._cache.is_empty()
+        )
+
+    def _interpret(self, arguments: tuple[Any, ...]) -> Any:
+        global _interpreted_seconds_left
+        start = working_time()
+        with np.errstate(all="ignore"):
+            result = _plain(self)(*map(_plain, arguments))
+        _interpreted_seconds_left -= working_time() - start
+        return result
+
+
+def _size(value: Any) -> int:
+    """Count the numbers in arrays. A whole number may be a count of slots or readers."""
+    if isinstance(value, tuple):
+        return sum(map(_size, value))
+    return value.size if isinstance(value, np.ndarray) else value if type(value) is int else 1
+
+
+def _plain(value: Any) -> Any:
+    """Return a kernel as a Python function whose calls to other kernels stay in Python too."""
+    value = value.callee if isinstance(value, _Pointer) else value
+    return _twin(value.function) if isinstance(value, Kernel) else value
 
 
 @cache
-def _kernel_folder() -> Path | None:
-    """Return a writable folder for compiled kernels, or None if there is none."""
-    folder = Path(os.environ.get("NUMBA_CACHE_DIR") or cache_folder() / "kernels")
-    try:
-        folder.mkdir(parents=True, exist_ok=True)
-        tempfile.TemporaryFile(dir=folder).close()
-    except OSError:
-        return None
-    return folder
+def _twin(function: Any) -> Callable[..., Any]:
+    used = function.__globals__.keys() & {*function.__code__.co_names, "__builtins__"}
+    return FunctionType(function.__code__, {n: _plain(function.__globals__[n]) for n in used})
 
 
-@cache
-def _announce_compiling() -> None:
-    later = (
-        "Later runs reuse them."
-        if _kernel_folder()
-        else "Set FEEDADS_CACHE to a writable folder to keep them for later runs."
-    )
-    logging.getLogger("feedads").warning(
-        "feedads is compiling its kernels, which takes up to a minute. %s", later
-    )
+def working_time() -> float:
+    """Return a monotonic time in seconds, which stands still while kernels compile or load."""
+    return _CLOCK.now()
 
 
-class _CompileListener(event.Listener):  # type: ignore[misc]
-    """numba raises this event only when its cache has no copy."""
+class _CompilerClock(event.Listener):  # type: ignore[misc]
+    """Counts the time in which any thread holds or awaits numba's compiler lock."""
+
+    def __init__(self) -> None:
+        self._holders: list[None] = []
+        self._stopped_at = self._lost = 0.0
+
+    def now(self) -> float:
+        return (self._stopped_at if self._holders else time.monotonic()) - self._lost
+
+    def on_start(self, _: Any) -> None:
+        if not self._holders:
+            self._stopped_at = time.monotonic()
+        self._holders.append(None)
+
+    def on_end(self, _: Any) -> None:
+        if len(self._holders) == 1:
+            self._lost += time.monotonic() - self._stopped_at
+        del self._holders[-1:]
+
+
+class _Announcer(event.Listener):  # type: ignore[misc]
+    """numba raises this event only when the cache has no copy."""
 
     def on_start(self, compiling: Any) -> None:
-        if compiling.data["dispatcher"].py_func.__module__ in _digests:
+        if isinstance(compiling.data["dispatcher"]._cache, KernelCache):
             _announce_compiling()
 
     def on_end(self, compiling: Any) -> None:
         pass
 
 
-event.register("numba:compile", _CompileListener())
+@cache
+def _announce_compiling() -> None:
+    logging.getLogger("feedads").warning(
+        "feedads is compiling its kernels, which takes up to a minute. Later runs reuse them."
+    )
+
+
+_CLOCK = _CompilerClock()
+event.register("numba:compiler_lock", _CLOCK)
+event.register("numba:compile", _Announcer())

@@ -1,45 +1,38 @@
 """Allocating and scoring one feed."""
 
-import math
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, Unpack
 
-import numpy as np
 from numpy.typing import ArrayLike
 
-from feedads.model.allocation import Allocation
-from feedads.model.arrays import Ints
+from feedads.model.arrays import Ids
 from feedads.model.attention import Attention, as_attention
 from feedads.model.columns import as_slots
-from feedads.model.defaults import DEFAULT_TIME_LIMIT, DEFAULT_TOLERANCE, PAPER_Q
-from feedads.model.errors import InputError
+from feedads.model.feed import Feed
 from feedads.model.instance import Instance, check_instance
-from feedads.model.problem import Algorithm, Choice, Problem
-from feedads.model.rules import Rules
-from feedads.model.scalars import number
-from feedads.model.terms import terms_of
-from feedads.solve.request import Request, make_request
-from feedads.solve.restriction import check_advertiser_rule, real_ads, restrict
-from feedads.solve.verdict import checked_score, in_slot_order
+from feedads.model.limits import check_fits
+from feedads.model.outcome import Allocation, Outcome, allocation_of
+from feedads.model.problem import Algorithm
+from feedads.model.reduction import reduce, restore
+from feedads.model.scorer import finish, refuse_breaches
+from feedads.model.settings import PAPER_Q, Keywords, Scoring, ScoringKeywords, Settings, takes
+from feedads.model.terms import NO_CAP, Terms, terms_of
+from feedads.runtime.threads import map_in_threads
+from feedads.solve.own import in_slot_order, solve_own
+from feedads.solve.policy import Policy, check_advertiser_rule, make_policy
 
-# How far below its own reward a claimed bound may lie before that is more than rounding.
-_BOUND_SLACK = 1e-9
+# No kernel takes a second on fewer edges than this, so Ctrl-C can wait for it.
+_QUICK_EDGES = 20_000
 
 
+@takes(Settings)
 def allocate(
     instance: Instance,
     q: ArrayLike | Attention = PAPER_Q,
     algorithm: str | Algorithm = "refined",
     *,
-    max_ads: int | None = None,
-    repeat: bool = False,
-    first_slot: int = 1,
-    min_gap: int = 1,
-    floor: float = 0.0,
-    q_ad: float | None = None,
-    tolerance: float = DEFAULT_TOLERANCE,
-    time_limit: float | None = DEFAULT_TIME_LIMIT,
     options: Mapping[str, Any] | None = None,
+    **settings: Unpack[Keywords],
 ) -> Allocation:
     """Choose which ads go where, and return the checked and scored result.
 
@@ -49,33 +42,24 @@ def allocate(
     The other arguments are the fields of `Rules`; one that the algorithm cannot honour raises
     InputError. Safe to call from many threads.
 
-    The default earns at least half the optimum without `min_gap` and `max_ads`, is in practice
-    within a fraction of a percent of it, and costs about ten reads of the rewards.
+    The default is in practice within a fraction of a percent of the optimum, and proves how close
+    it is. It costs about ten reads of the rewards, and a few hundred where readers are patient.
 
     >>> instance = Instance.from_edges(["tea", "car"], [1, 2], [1.0, 40.0])
     >>> result = allocate(instance, q=0.5)
-    >>> result.ads.tolist(), result.slots.tolist(), result.reward
-    (['car'], [2], 10.0)
+    >>> result.ads.tolist(), result.slots.tolist(), result.reward, result.gap < 1e-6
+    (['car'], [2], 10.0, True)
     """
-    rules = Rules(
-        max_ads=max_ads, repeat=repeat, first_slot=first_slot, min_gap=min_gap, floor=floor
-    )
-    request = make_request(algorithm, as_attention(q, q_ad), rules, options, tolerance, time_limit)
-    return solve(check_instance(instance), request)
+    return solve(check_instance(instance), make_policy(algorithm, q, Settings(**settings), options))
 
 
+@takes(Scoring)
 def expected_reward(
     instance: Instance,
     ads: ArrayLike,
     slots: ArrayLike,
     q: ArrayLike | Attention = PAPER_Q,
-    *,
-    max_ads: int | None = None,
-    repeat: bool = False,
-    first_slot: int = 1,
-    min_gap: int = 1,
-    floor: float = 0.0,
-    q_ad: float | None = None,
+    **settings: Unpack[ScoringKeywords],
 ) -> float:
     """Score anyone's allocation, given as ids and slots. An infeasible one raises InputError.
 
@@ -83,58 +67,41 @@ def expected_reward(
     >>> expected_reward(instance, ["tea", "car"], [1, 2], q=0.5)
     5.5
     """
-    rules = Rules(
-        max_ads=max_ads, repeat=repeat, first_slot=first_slot, min_gap=min_gap, floor=floor
-    )
-    terms = terms_of(as_attention(q, q_ad), rules, check_instance(instance).n_slots)
-    check_advertiser_rule(len(instance._advertiser) > 0, rules)
-    placed = in_slot_order(instance._codes_of(ads), as_slots(slots), "The allocation")
-    return checked_score(instance, terms, *placed, "The allocation").reward
+    scoring, feed, whose = Scoring(**settings), check_instance(instance)._feed, "The allocation"
+    terms = terms_of(as_attention(q, scoring.q_ad), scoring, feed.n_slots)
+    check_advertiser_rule(len(feed.advertiser) > 0, scoring)
+    outcome = finish(feed, terms, in_slot_order(instance._codes_of(ads), as_slots(slots), whose))
+    refuse_breaches(outcome, terms, whose, instance.ad_ids)
+    return float(outcome.sessions["reward"].item())
 
 
-def solve(instance: Instance, request: Request) -> Allocation:
-    edges, advertiser = instance._edges, instance._advertiser
-    check_advertiser_rule(len(advertiser) > 0, request.rules)
-    terms = terms_of(request.attention, request.rules, instance.n_slots)
-    allowed = Instance(restrict(edges, advertiser, terms), instance._ad_ids)
-    problem = Problem(allowed, request.attention, request.rules)
-    choice = request.entry.choose(problem, **request.options)
-
-    whose = f"The answer of {request.name}"
-    ads, slots = _placements(choice, instance.n_ads, whose)
-    ads = real_ads(edges, advertiser, ads, slots)
-    score = checked_score(instance, terms, ads, slots, whose)
-    return Allocation(
-        algorithm=request.name,
-        ads=instance.ad_ids[ads],
-        slots=slots,
-        reward=score.reward,
-        upper_bound=None if choice.upper_bound is None else float(choice.upper_bound),
-        gap=_gap(choice, score.reward, whose),
-        stopped_early=bool(choice.stopped_early),
-        _codes=ads,
-        _score=score,
-    )
+def solve(instance: Instance, policy: Policy) -> Allocation:
+    feed, ad_ids, terms = instance._feed, instance._ad_ids, policy.terms(instance.n_slots)
+    check_advertiser_rule(len(feed.advertiser) > 0, policy.settings)
+    if feed.any_slot:
+        check_any_slot_fits(terms, feed.n_slots, sessions=1)
+    if policy.own or instance.n_edges < _QUICK_EDGES:
+        outcome = solve_feed(feed, terms, policy, ad_ids)
+    else:
+        (outcome,) = map_in_threads(lambda f: solve_feed(f, terms, policy), [feed], terms.halt)
+    refuse_breaches(outcome, terms, f"The answer of {policy.name}", ad_ids)
+    return allocation_of(outcome, policy.name, ad_ids)
 
 
-def _placements(choice: object, n_ads: int, whose: str) -> tuple[Ints, Ints]:
-    if not isinstance(choice, Choice):
-        raise InputError(f"{whose} is {type(choice).__name__}. Return feedads.Choice(ads, slots).")
-    ads, slots = np.asarray(choice.ads), np.asarray(choice.slots)
-    for name, values in {"ads": ads, "slots": slots}.items():
-        if values.ndim != 1 or (values.size and values.dtype.kind not in "iu"):
-            raise InputError(f"{whose} has {name} that are not a flat list of integers.")
-    if ads.size and not 0 <= ads.min() <= ads.max() < n_ads:
-        raise InputError(f"{whose} has an ad code outside 0..{n_ads - 1}. Give codes, not ids.")
-    return in_slot_order(ads.astype(np.int64), slots.astype(np.int64), whose)
+def solve_feed(feed: Feed, terms: Terms, policy: Policy, ad_ids: Ids | None = None) -> Outcome:
+    """Reduce, choose, restore and finish. Only a user's own algorithm is told the `ad_ids`."""
+    reduced = reduce(feed, terms)
+    if policy.own:
+        assert ad_ids is not None
+        return solve_own(feed, reduced, terms, policy, ad_ids)
+    return finish(feed, terms, restore(feed, reduced.number, policy.entry.choose(reduced)))
 
 
-def _gap(choice: Choice, reward: float, whose: str) -> float | None:
-    if choice.upper_bound is None:
-        return None
-    bound = choice.upper_bound
-    if bound != math.inf:
-        number(f"{whose}: upper_bound", bound, reward * (1 - _BOUND_SLACK))
-    if choice.gap is not None:
-        return number(f"{whose}: gap", choice.gap, 0)
-    return max(0.0, 1 - reward / bound) if bound else 0.0
+def check_any_slot_fits(terms: Terms, n_slots: int, sessions: int) -> int:
+    """Check the memory that a few rows can ask for. Returns the most repeats in one feed."""
+    fix = "Lower n_slots (--slots), or use the default algorithm with max_ads (--max-ads)."
+    fitting = -(-n_slots // terms.min_gap)
+    repeats = min(fitting, fitting if terms.max_ads == NO_CAP else terms.max_ads) * terms.repeat
+    check_fits(repeats * sessions, "placements", fix)
+    check_fits(0 if terms.top_only else n_slots, "slots", fix)
+    return repeats

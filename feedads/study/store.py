@@ -2,15 +2,15 @@
 
 from collections.abc import Iterable
 from pathlib import Path
-from typing import Any
 
 import polars as pl
 
 from feedads.model.errors import InputError
 from feedads.model.parquet import ROW_GROUP_SIZE
 from feedads.runtime.atomic import atomic_write
+from feedads.runtime.numbers import counted
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2  # which added `settings` to the runs
 _VERSION_KEY = "feedads.results"
 
 # `experiment` is one of the names below or a sweep's, and `value` is what that one varies.
@@ -40,6 +40,7 @@ SCHEMAS = {
         KEY
         | {"q": pl.Float64, "status": pl.String, "message": pl.String, "ads": pl.Int64}
         | dict.fromkeys(_NUMBERS, pl.Float64)
+        | {"settings": pl.String}
     ),
     "placements": pl.Schema(
         KEY | {"ad": pl.String, "slot": pl.Int64, "reward": pl.Float64, "reach": pl.Float64}
@@ -48,6 +49,7 @@ SCHEMAS = {
 }
 
 OK, STOPPED_EARLY, TIMED_OUT, FAILED = "ok", "stopped-early", "timed-out", "failed"
+REFUSED = "refused"  # the algorithm cannot honour a setting
 ANSWERED = pl.col("status").is_in([OK, STOPPED_EARLY])
 MAIN, THRESHOLD, REPLICATION = "main", "threshold", "replication"
 BAD_CASE, REPEATS = "bad-case", "repeats"
@@ -65,7 +67,9 @@ def read_results(path: Path) -> pl.DataFrame:
     with path.open("rb") as file:
         if int(pl.read_parquet_metadata(file).get(_VERSION_KEY, 0)) > FORMAT_VERSION:
             raise InputError(f"{path} was written by a later feedads. Upgrade feedads.")
-    return pl.read_parquet(path.read_bytes())
+    frame = pl.read_parquet(path.read_bytes())
+    is_of_version_1 = "status" in frame and "settings" not in frame
+    return frame.with_columns(settings=pl.lit(None, pl.String)) if is_of_version_1 else frame
 
 
 def read_joined(folders: Iterable[Path], kind: str) -> pl.DataFrame:
@@ -74,8 +78,20 @@ def read_joined(folders: Iterable[Path], kind: str) -> pl.DataFrame:
     return pl.concat([pl.DataFrame(schema=SCHEMAS[kind]), *frames])
 
 
-def describe_run(row: dict[str, Any]) -> str:
-    setting = "" if row["value"] is None else f", {row['experiment']} {row['value']:g}"
-    detail = row.get("message") or "It may not repeat exactly."
-    place = f"{row['algorithm']} on {row['dataset']} (seed {row['seed']}{setting})"
-    return f"{place}: {row['status']}. {detail}"
+def describe_marked(runs: pl.DataFrame) -> list[str]:
+    """Return a line for each algorithm and cause, among the runs that are not simply done."""
+    lines = []
+    marked = runs.filter(pl.col("status") != OK)
+    for _, alike in marked.group_by("algorithm", "status", "message", maintain_order=True):
+        run = alike.row(0, named=True)
+        varied = "" if run["value"] is None else f", {run['experiment']} {run['value']:g}"
+        others = f" and in {counted(alike.height - 1, 'other run')}" if alike.height > 1 else ""
+        place = f"{run['algorithm']} on {run['dataset']} (seed {run['seed']}{varied}){others}"
+        lines.append(f"{place}: {run['status']}. {run['message'] or 'It may not repeat exactly.'}")
+    return lines
+
+
+def describe_conditions(runs: pl.DataFrame) -> str:
+    """Return the rates and rules of the main runs."""
+    q, settings = runs.filter(experiment=MAIN).select(pl.first("q", "settings")).row(0)
+    return str(settings or f"q = {q}")

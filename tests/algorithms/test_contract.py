@@ -8,6 +8,7 @@ import pytest
 
 import feedads
 from feedads import InputError, Instance, allocate
+from feedads.model.settings import Scoring, declared
 from tests.examples import bid_session, placed_of
 
 pytestmark = pytest.mark.parametrize("algorithm", feedads.ALGORITHM_NAMES)
@@ -62,7 +63,7 @@ def test_a_feed_whose_reward_rounds_to_zero_has_the_same_answer(algorithm):
     assert placed_of(far) == {slot + 9000: ad for slot, ad in placed_of(near).items()}
 
 
-@pytest.mark.parametrize("rule", RULES)
+@pytest.mark.parametrize("rule", [parameter.name for parameter, _ in declared(Scoring)])
 def test_a_rule_is_honoured_or_refused_by_name(algorithm, rule):
     instance, q = bid_session(2)
     setting = {rule: RULES[rule]}

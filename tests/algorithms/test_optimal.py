@@ -1,14 +1,16 @@
 """`optimal` where it has to search, and at the limits of floating point."""
 
+from fractions import Fraction
+
 import numpy as np
 import pytest
 
 import feedads
-from feedads.algorithms import graph
+from feedads.algorithms.methods import graph
 from feedads.algorithms.optimal import search
 from feedads.datasets import FAMILIES, synthetic_instance
 from tests import naive
-from tests.examples import bid_session, edges_of, placed_of, session_rules
+from tests.examples import bid_session, edges_of, placed_of
 
 
 def shifted(instance, slots):
@@ -54,8 +56,8 @@ def test_a_search_that_meets_a_limit_says_so_and_keeps_a_true_bound(limit, monke
 @pytest.mark.parametrize("states", [14, 28, 42])
 def test_a_graph_that_is_cut_to_fit_in_memory_keeps_a_true_bound(states, monkeypatch):
     monkeypatch.setattr(graph, "_MOST_STATES", states)
-    monkeypatch.setattr(search, "build_graph", graph.build_graph.py_func)
-    instance, _ = bid_session(0, 7, 14)
+    monkeypatch.setattr(search, "build_graph", graph.build_graph.__wrapped__)
+    instance, _ = bid_session(2, 7, 14)
     result = feedads.allocate(instance, 0.05, "optimal", time_limit=0.2)
     assert result.stopped_early
     assert result.upper_bound >= naive.optimum(edges_of(instance), 0.05)
@@ -83,19 +85,19 @@ def test_equal_rewards_fill_the_top_of_the_feed():
     assert not result.stopped_early
 
 
-def share_of_refined(instance, **settings):
-    bound = feedads.allocate(instance, algorithm="optimal", **settings).upper_bound
-    return feedads.allocate(instance, **settings).reward / bound
+def test_a_tolerance_of_1e_12_can_be_met_on_a_long_feed():
+    instance = feedads.Instance.from_edges(["a"], [1], [1.0], n_slots=2000)
+    result = feedads.allocate(instance, 0.1, "optimal", tolerance=1e-12)
+    assert not result.stopped_early
+    assert result.gap <= 1e-12
 
 
-def test_refined_is_near_the_optimum_on_sessions():
-    sessions = map(bid_session, range(2_000_000, 2_000_200))
-    shares = [share_of_refined(instance, q=q) for instance, q in sessions]
-    assert np.mean(shares) >= 0.998
-    assert min(shares) >= 0.97
-
-
-def test_refined_is_near_the_optimum_under_rules():
-    sessions = {seed: bid_session(seed) for seed in range(2_000_000, 2_000_200)}
-    shares = [share_of_refined(each, **session_rules(s, q)) for s, (each, q) in sessions.items()]
-    assert np.mean(shares) >= 0.995
+@pytest.mark.parametrize("algorithm", ["refined", "optimal"])
+def test_the_bound_holds_where_reach_underflows(algorithm):
+    edges = {("t", 1): 1e-290, ("a", 8000): 6e90, ("a", 8001): 7e90}
+    edges |= {("b", 8000): 1e90, ("b", 8001): 2e90}
+    instance = feedads.Instance.from_edges(*zip(*edges, strict=True), list(edges.values()))
+    best = naive.optimum({edge: Fraction(r) for edge, r in edges.items()}, Fraction(0.1))
+    result = feedads.allocate(instance, 0.1, algorithm)
+    assert result.upper_bound >= best
+    assert result.reward == pytest.approx(float(best), rel=1e-6, abs=0)

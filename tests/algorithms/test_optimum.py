@@ -64,6 +64,22 @@ def test_optimal_is_exact_with_one_ad_per_advertiser(edges, settings, owner):
 
 
 @given(EDGES, SETTINGS)
+def test_the_bound_of_refined_is_true(edges, settings):
+    result = run(instance_of(edges), "refined", settings)
+    assert result.upper_bound >= naive.optimum(edges, **settings)
+    assert result.reward == close_to(result.upper_bound * (1 - result.gap))
+
+
+@given(st.lists(st.integers(0, 4), min_size=1, max_size=4), SETTINGS, st.booleans())
+def test_refined_is_exact_where_rewards_ignore_the_slot(rewards, settings, with_slots):
+    edges = {(ad, slot): r for ad, r in enumerate(rewards) for slot in range(1, 9)}
+    unexpanded = feedads.Instance.from_edges(range(len(rewards)), None, rewards, n_slots=8)
+    result = run(instance_of(edges) if with_slots else unexpanded, "refined", settings)
+    assert result.reward == close_to(naive.optimum(edges, **settings))
+    assert result.gap < 1e-12
+
+
+@given(EDGES, SETTINGS)
 def test_refined_is_exact_with_repeats(edges, settings):
     settings["repeat"] = True
     best = naive.optimum(edges, **settings)

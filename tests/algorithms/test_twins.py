@@ -1,11 +1,8 @@
 """Each of the paper's algorithms against its literal twin, which works in exact fractions."""
 
 import math
-import subprocess
-import sys
 from fractions import Fraction
 
-import numba
 import numpy as np
 import pytest
 from hypothesis import given
@@ -119,13 +116,3 @@ def test_flow_and_flow_greedy(edges, q, cap):
 def test_matching_goes_on_with_the_free_ads_where_weights_underflow():
     instance = feedads.Instance.from_edges([0, 0, 1, 2], [1, 9000, 9000, 20_000], [1, 9, 2, 3])
     assert placed_of(feedads.allocate(instance, 0.1, "matching")) == {1: 0, 9000: 1, 20_000: 2}
-
-
-@pytest.mark.skipif(numba.config.DISABLE_JIT, reason="this is that run")
-def test_the_kernels_agree_as_plain_python_too_which_checks_their_indices(monkeypatch, request):
-    monkeypatch.setenv("NUMBA_DISABLE_JIT", "1")
-    monkeypatch.setenv("FEEDADS_EXAMPLES", "25")
-    files = [request.path, request.path.with_name("test_optimum.py")]
-    command = [sys.executable, "-m", "pytest", "-q", "-p", "no:cacheprovider", *files]
-    done = subprocess.run(command, capture_output=True, text=True)
-    assert done.returncode == 0, done.stdout

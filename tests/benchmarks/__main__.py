@@ -4,21 +4,28 @@ import os
 import platform
 import sys
 
+from feedads.runtime.kernel import always_compile
 from feedads.runtime.terminal import print_table
-from tests.benchmarks import baselines, commands, feeds, quality, scaling, sessions
+from tests.benchmarks import baselines, commands, feeds, memory, quality, scaling, sessions, shapes
 
 BENCHMARKS = {
     "passes": feeds.passes,
     "datasets": feeds.datasets,
     "patient": feeds.patient_readers,
+    "shapes": shapes.real_shapes,
+    "stopping": shapes.stopping,
     "request": feeds.request,
     "twins": baselines.twins,
     "matching": baselines.matching,
     "milp": baselines.milp,
     "quality": quality.shares,
+    "gaps": quality.gaps,
     "sessions": sessions.throughput,
+    "searches": sessions.searches,
+    "memory": memory.bytes_each,
     "scaling": scaling.tenfold,
     "commands": commands.start_up,
+    "cold": commands.cold_start,
     "files": commands.files,
 }
 
@@ -26,6 +33,7 @@ if __name__ == "__main__":
     names = sys.argv[1:] or list(BENCHMARKS)
     if unknown := set(names) - BENCHMARKS.keys():
         sys.exit(f"There is no benchmark {min(unknown)}. The names are {', '.join(BENCHMARKS)}.")
+    always_compile()
     print(f"{platform.platform()}, {os.cpu_count()} cores, Python {platform.python_version()}")
     for name in names:
         print(f"\n{name}: {BENCHMARKS[name].__doc__}")

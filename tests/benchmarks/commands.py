@@ -1,12 +1,19 @@
 """Whole commands, each in a new process."""
 
+import contextlib
+import doctest
+import os
+import shlex
+import shutil
 import tempfile
 from pathlib import Path
+from unittest import mock
 
 import polars as pl
 
 from tests.benchmarks.measuring import child, row
 from tests.examples import bid_sessions
+from tests.pages import DOCS, ROOT, blocks
 
 
 def start_up():
@@ -17,6 +24,26 @@ def start_up():
         for arguments, target in ((["--help"], 0.5), (["allocate", small, "--q", "0.1"], 2)):
             taken = min(child("-m", "feedads", *arguments)[0] for _ in range(5))
             yield row(f"feedads {arguments[0]}", taken, "s", at_most=target)
+
+
+def cold_start():
+    """the docs' examples from an empty kernel cache, over their time with a full one"""
+    commands = [
+        shlex.split(block.replace("\\\n", "").splitlines()[0])[2:]
+        for block in blocks(DOCS / "tutorial.md", "console")
+    ]
+    examples = {f"tutorial: {words[0]}": ["-m", "feedads", *words] for words in commands}
+    examples["tutorial: Python"] = ["-c", *blocks(DOCS / "tutorial.md", "python")]
+    session = "\n".join(blocks(ROOT / "README.md", "pycon"))
+    examples["README: Python"] = ["-c", doctest.script_from_examples(session)]
+    child("-m", "feedads", "compile")
+    with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder):
+        shutil.copytree(DOCS / "example", folder, dirs_exist_ok=True)
+        Path("docs").symlink_to(DOCS)
+        for name, arguments in examples.items():
+            warm = min(child(*arguments)[0] for _ in range(3))
+            with mock.patch.dict(os.environ, NUMBA_CACHE_DIR=tempfile.mkdtemp(dir=folder)):
+                yield row(f"{name} ({warm:.1f} s)", child(*arguments)[0] / warm, "times", at_most=3)
 
 
 def files():

@@ -23,19 +23,21 @@ def _one_pass(rewards):
     return best
 
 
+def one_pass(instance):
+    return seconds(partial(_one_pass, slots_by_ads(instance)), 25)
+
+
 def passes():
     """time on the YouTube stand-in, over that of a plain loop that finds each slot's best ad"""
     instance = dataset("youtube")
-    rewards = slots_by_ads(instance)
-    matrix = np.ascontiguousarray(rewards.T)
-    one_pass = partial(seconds, partial(_one_pass, rewards), 25)
-    yield row("one pass", 1000 * one_pass(), "ms")
+    matrix = np.ascontiguousarray(slots_by_ads(instance).T)
+    yield row("one pass", 1000 * one_pass(instance), "ms")
     targets = {"backward-greedy": 4, "backward-proxy": 4, "global-greedy": 4, "refined": 15}
     for name, target in targets.items():
         taken = seconds(partial(feedads.allocate, instance, 0.1, name), 25)
-        yield row(name, taken / one_pass(), "passes", at_most=target)
+        yield row(name, taken / one_pass(instance), "passes", at_most=target)
     taken = seconds(partial(feedads.Instance.from_matrix, matrix), 25)
-    yield row("Instance.from_matrix", taken / one_pass(), "passes", at_most=10)
+    yield row("Instance.from_matrix", taken / one_pass(instance), "passes", at_most=10)
 
 
 def datasets():

@@ -1,10 +1,13 @@
 """How close `refined` comes to the proven bound."""
 
+from functools import partial
+
 import numpy as np
 
 import feedads
+from feedads.datasets import synthetic_instance
 from tests.benchmarks.measuring import row
-from tests.examples import bid_session, session_rules
+from tests.examples import bid_session, instance_of, session_rules, tied_sparse
 
 # Kept for measuring: tune on seeds below these.
 HELD_OUT = range(1_000_000, 1_001_000)
@@ -27,3 +30,17 @@ def shares():
         yield row(f"{name}: worst", 100 * min(found), "%", at_least=worst)
     yield row("refined under rules: mean", 100 * np.mean(ruled), "%", at_least=99.5)
     yield row("refined under rules: worst", 100 * min(ruled), "%")
+
+
+def gaps():
+    """what `refined` proves on `bids` of 20 x 50, and earns on 6,000 sparse feeds with ties"""
+    sessions = [synthetic_instance("bids", seed=s, n_ads=20, n_slots=50) for s in HELD_OUT]
+    for q in (0.02, 0.1, 0.3):
+        found = [100 * feedads.allocate(each, q).gap for each in sessions]
+        yield row(f"q = {q}: median gap", np.median(found), "%", at_most=0.5)
+        yield row(f"q = {q}: largest gap", max(found), "%")
+    shares = []
+    for edges, settings in map(tied_sparse, range(HELD_OUT.start, HELD_OUT.start + 6000)):
+        run = partial(feedads.allocate, instance_of(edges), **settings)
+        shares.append(run().reward / run(algorithm="optimal", time_limit=2).upper_bound)
+    yield row("ties under spacing: worst share", 100 * min(shares), "%", at_least=95)

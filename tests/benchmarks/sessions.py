@@ -1,6 +1,7 @@
 """The throughput of `allocate_sessions`."""
 
 import json
+import sys
 from functools import partial
 
 import polars as pl
@@ -21,6 +22,17 @@ def throughput():
         yield row("  two cores over one", two[work] / rate, "times", at_least=1.7)
 
 
+def searches():
+    """`optimal` on 3,000 such sessions, with the time to start its second process"""
+    one, two = (float(child("-m", __name__, "optimal", cores=cores)[2]) for cores in (1, 2))
+    yield row("optimal", one, "sessions/s")
+    yield row("  two cores over one", two / one, "times", at_least=1.7)
+
+
+def _search_rate():
+    return 3000 / seconds(partial(feedads.allocate_sessions, bid_sessions(3000), 0.1, "optimal"), 1)
+
+
 def _rates():
     frame = bid_sessions(SESSIONS)
     forms = {
@@ -37,4 +49,4 @@ def _rates():
 
 
 if __name__ == "__main__":
-    print(json.dumps(_rates()))
+    print(json.dumps(_search_rate() if sys.argv[1:] else _rates()))

@@ -74,6 +74,19 @@ def test_each_cap_is_refined_under_that_cap():
     assert result.ad_load["reward"].to_list() == pytest.approx(expected)
 
 
+def test_a_cap_never_lifts_max_ads():
+    result = compare(BIDS, caps=[1, 4], max_ads=2)
+    assert result.ad_load["ads_placed"].to_list() == [1, 2]
+    assert "max_ads=2 also holds" in " ".join(result.notes)
+
+
+def test_each_algorithm_takes_its_own_options():
+    options = {"threshold": 2.0}
+    result = compare(BIDS, algorithms=["refined", "online"], options={"online": options})
+    expected = rewards("online", options=options).sum() / 30
+    assert figures(result, "online")["reward"] == pytest.approx(expected)
+
+
 def test_the_notes_say_what_the_figures_are_and_what_was_left_out():
     result = compare(SMALL.filter(session="s"), min_gap=4)
     assert "predictions, not the result of an experiment" in result.notes[0]
@@ -93,6 +106,7 @@ def test_a_baseline_that_earns_nothing_gives_a_gain_and_no_lift():
         ({"algorithms": ["matching"], "min_gap": 2}, "matching cannot honour min_gap"),
         ({"intervals": [2], "min_gap": 3}, "interval of 2 breaks min_gap=3"),
         ({"baseline": "served"}, "'served' is not compared"),
+        ({"options": {"threshold": 1}}, "by the name of an algorithm"),
         ({"frame": SMALL.clear()}, "nothing to compare"),
     ],
 )

@@ -40,7 +40,6 @@ def test_candidates_without_slots_may_take_every_slot(saved):
         ("ad,reward\na,1\n", None, "--slots"),
         ("ad,reward\na,1\n", 2.5, "whole number"),
         ("ad,reward\na,1\nb,1\na,2\n", 3, "rows 2 and 4: ad 'a' has two rewards"),
-        ("ad,reward\n" + "a,1\n" * 51, 10_000_000, "above the limit"),
         ("ad,slot,reward\na,1,1\n\na,5,1\n", 4, "row 4: slot is 5, but the feed has 4"),
         ("session,ad,slot,reward\n1,a,1,1\n2,a,1,1\n", None, "rows 2 and 3: .*allocate_sessions"),
     ],

@@ -54,6 +54,14 @@ def test_runs_give_their_tables_and_report():
     assert Path("results/report.html").is_file()
 
 
+def test_runs_of_version_2_keep_their_settings_beside_those_of_version_1():
+    later = Path(__file__).with_name("v2") / "runs"
+    write_tables({"feed": {0: Path("instance.parquet")}}, [Path("runs"), later], Path("results"))
+    runs = pl.read_parquet("results/runs.parquet").select("status", "reward", "settings")
+    ruled = "q=0.5, q_ad=0.5, min_gap=2"
+    assert runs.rows() == [("ok", 10, None), ("ok", 10, ruled), ("refused", None, ruled)]
+
+
 def test_params_of_version_1_open_and_mean_what_they_meant():
     params = read_params()
     assert params.criteo.clustering.clusters == 100

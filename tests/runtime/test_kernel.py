@@ -1,25 +1,82 @@
-from pathlib import Path
+import inspect
+import json
+import os
+import subprocess
+import sys
 
-USE = "import feedads; print(feedads.Instance.from_matrix([[1.0, 2.0]]).n_edges)"
-HEAD = "from feedads.runtime.kernel import kernel\n"
+import pytest
+
+from tests.pages import ROOT
+
+USE = "import feedads, numpy; print(feedads.Instance.from_matrix(numpy.ones({})).n_edges)"
 
 
-def test_only_the_first_run_says_that_it_is_compiling(python, tmp_path):
-    first, second = (python(USE, NUMBA_CACHE_DIR=tmp_path) for _ in range(2))
+def test_only_the_first_large_call_compiles_and_says_so(python, tmp_path):
+    empty = {"NUMBA_CACHE_DIR": tmp_path, "FEEDADS_ALWAYS_COMPILE": ""}
+    small, first, second = (python(USE.format(n), **empty) for n in [(2, 3), *[(99, 99)] * 2])
+    assert (small.stdout, small.stderr) == ("6\n", "")
     assert first.stderr.count("compiling") == 1
-    assert (second.stdout, second.stderr) == ("2\n", "")
+    assert (second.stdout, second.stderr) == ("9801\n", "")
 
 
-def test_kernels_run_where_no_folder_is_writable(python):
-    done = python(USE, NUMBA_CACHE_DIR="", FEEDADS_CACHE=Path(__file__, "under-a-file"))
-    assert done.stdout == "2\n"
-    assert "Set FEEDADS_CACHE to a writable folder" in done.stderr
+def answers():
+    import feedads
+    from tests.examples import bid_session, bid_sessions
+
+    found, rows = [], bid_sessions(3, 4, 9)
+    for algorithm in feedads.ALGORITHM_NAMES:
+        for seed in range(4):
+            instance, q = bid_session(seed, 5, 12)
+            result = feedads.allocate(instance, q, algorithm, first_slot=seed + 1)
+            found.append([result.to_frame().rows(), result.reward, result.upper_bound])
+        found.append(feedads.allocate_sessions(rows, 0.2, algorithm, max_ads=3).rows())
+    found.append(feedads.compare(rows, served=feedads.allocate_sessions(rows)).to_dict())
+    found.append(feedads.simulate_readers(instance, result.ads, result.slots, readers=99).mean)
+    return found
 
 
-def test_editing_a_kernel_recompiles_those_in_other_files_that_call_it(python, tmp_path):
-    caller = "from inner import f\n@kernel\ndef g(): return f()\n"
-    (tmp_path / "outer.py").write_text(HEAD + caller)
-    for value in (1, 22):
-        (tmp_path / "inner.py").write_text(f"{HEAD}@kernel\ndef f(): return {value}\n")
-        done = python("import outer; print(outer.g())", tmp_path, NUMBA_CACHE_DIR=tmp_path)
-        assert int(done.stdout) == value
+def test_plain_python_gives_the_same_answers_to_the_last_bit(python, tmp_path):
+    code = f"""
+import json, math
+from feedads.runtime import kernel
+kernel._interpreted_seconds_left = math.inf
+{inspect.getsource(answers)}
+print(json.dumps(answers()))
+"""
+    done = python(code, ROOT, NUMBA_CACHE_DIR=tmp_path)
+    assert list(tmp_path.iterdir()) == []
+    assert json.loads(done.stdout) == json.loads(json.dumps(answers()))
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    "files",
+    [
+        ["algorithms/test_twins.py", "algorithms/test_optimum.py", "model/test_scorer.py"],
+        ["solve/test_sessions.py", "comparison/test_compare.py"],
+    ],
+    ids=["one feed", "sessions"],
+)
+def test_the_kernels_pass_as_plain_python_which_checks_every_index(files):
+    paths = [ROOT / "tests" / file for file in files]
+    command = [sys.executable, "-m", "pytest", "-q", "-p", "no:cacheprovider", *paths]
+    command += ["-m", "not slow"]
+    plain = os.environ | {"NUMBA_DISABLE_JIT": "1", "FEEDADS_EXAMPLES": "25"}
+    done = subprocess.run(command, env=plain, capture_output=True, text=True)
+    assert done.returncode == 0, done.stdout
+
+
+def test_the_compile_command_reaches_every_kernel(python):
+    code = """
+import gc
+from feedads.cli.app import app
+from feedads.runtime.kernel import Kernel
+app(["compile"], standalone_mode=False)
+kernels = [each for each in gc.get_objects() if type(each) is Kernel]
+reached = [each for each in kernels if each.dispatcher.overloads]
+for caller in reached:
+    callees = map(caller.function.__globals__.get, caller.function.__code__.co_names)
+    reached += [each for each in callees if type(each) is Kernel and each not in reached]
+print(sorted(each.__name__ for each in kernels if each not in reached), len(kernels) > 80)
+"""
+    assert python(code).stdout.splitlines()[-1] == "[] True"

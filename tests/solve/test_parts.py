@@ -5,7 +5,7 @@ import pytest
 from polars.testing import assert_frame_equal
 
 from feedads import InputError, allocate_sessions, compare
-from feedads.solve.sessions import parts
+from feedads.solve.sessions import prepared
 from tests.examples import bid_sessions, save_scattered
 
 BIDS = bid_sessions(40, 4, 6)
@@ -14,16 +14,16 @@ BIDS = bid_sessions(40, 4, 6)
 @pytest.fixture(autouse=True)
 def largest_part(monkeypatch):
     """Shrink the memory, and note the most rows that were gathered at once."""
-    monkeypatch.setattr(parts, "ROWS_IN_MEMORY", 100)
-    monkeypatch.setattr(parts, "ROWS_PER_PART", 100)
-    sizes, gather = [], parts._gather
+    monkeypatch.setattr(prepared, "ROWS_IN_MEMORY", 100)
+    monkeypatch.setattr(prepared, "ROWS_PER_PART", 100)
+    sizes, gather = [], prepared._gather
 
     def noting(spills):
         table = gather(spills)
         sizes.append(table.frame.height)
         return table
 
-    monkeypatch.setattr(parts, "_gather", noting)
+    monkeypatch.setattr(prepared, "_gather", noting)
     return lambda: max(sizes)
 
 

@@ -1,3 +1,5 @@
+import threading
+
 import numpy as np
 import pandas as pd
 import polars as pl
@@ -7,7 +9,8 @@ from polars.testing import assert_frame_equal
 import feedads
 from feedads import InputError, Instance, allocate, allocate_sessions
 from feedads.files import read_candidates
-from feedads.solve.sessions import batch
+from feedads.runtime import child
+from feedads.solve.sessions import part, run
 from tests.examples import bid_sessions
 
 BIDS = bid_sessions(12, 5, 9).sample(fraction=0.7, seed=0).sort("session")
@@ -16,7 +19,7 @@ OWNED = BIDS.with_columns(advertiser=pl.col("ad") % 3)
 
 @pytest.fixture(autouse=True)
 def _several_chunks(monkeypatch):
-    monkeypatch.setattr(batch, "EDGES_PER_CHUNK", 100)
+    monkeypatch.setattr(part, "ROWS_PER_CHUNK", 100)
 
 
 def one_by_one(frame, *arguments, **settings):
@@ -47,6 +50,41 @@ def test_the_rules_and_rates_reach_each_session(settings):
     assert_frame_equal(allocate_sessions(BIDS, **settings), one_by_one(BIDS, **settings))
 
 
+@pytest.mark.parametrize(
+    ("algorithm", "options"), [("online", {"threshold": 2.0}), ("fixed-interval", {"interval": 2})]
+)
+def test_an_algorithms_options_reach_each_session(algorithm, options):
+    placed = allocate_sessions(BIDS, 0.1, algorithm, options=options)
+    assert_frame_equal(placed, one_by_one(BIDS, 0.1, algorithm, options=options))
+    assert not placed.equals(allocate_sessions(BIDS, 0.1, algorithm))
+
+
+def test_sessions_of_one_deep_row_are_reduced_to_that_slot():
+    rows = pl.DataFrame({"session": range(2000), "ad": "a", "slot": 10_000_000, "reward": 2.0})
+    placed = allocate_sessions(rows, q=1e-7)
+    assert placed["expected"].to_list() == pytest.approx([2 * (1 - 1e-7) ** 1e7] * 2000, rel=1e-12)
+
+
+@pytest.mark.slow
+def test_searches_in_child_processes_give_the_same_placements(monkeypatch):
+    def slowly(*arguments):
+        assert helped.wait(120)
+        return solve_feed(*arguments)
+
+    def call(self, function):
+        result = child_call(self, function)
+        if isinstance(result, tuple):  # an outcome, and not the warm-up
+            helped.set()
+        return result
+
+    helped, child_call, solve_feed = threading.Event(), child.Child.call, run.solve_feed
+    expected = one_by_one(BIDS, 0.1, "optimal")
+    monkeypatch.setattr(child, "cores", lambda: 2)
+    monkeypatch.setattr(child.Child, "call", call)
+    monkeypatch.setattr(run, "solve_feed", slowly)
+    assert_frame_equal(allocate_sessions(BIDS, 0.1, "optimal"), expected, check_exact=True)
+
+
 def test_text_ids_in_a_pandas_frame_give_the_same_placements():
     as_text = {"session": pl.String, "ad": pl.String}
     frame = pd.DataFrame(BIDS.cast(as_text).reverse().to_dict(as_series=False))
@@ -69,8 +107,8 @@ def test_the_grouped_rows_of_a_file_are_not_copied_for_each_chunk(tmp_path):
     bid_sessions(300).write_parquet(tmp_path / "bids.parquet", row_group_size=100_000)
     table = read_candidates(tmp_path / "bids.parquet")
     assert table.frame["ad"].n_chunks() > table.frame["reward"].n_chunks()
-    grouped = batch.batch_of(table, None)
-    first = grouped.chunk(grouped.spans[0])
+    grouped = part.Part(table, None)
+    first = grouped.chunk(grouped.spans()[0])
     assert np.shares_memory(first.rows.ad_key, table.frame["ad"].get_chunks()[0].to_numpy())
 
 
@@ -91,4 +129,4 @@ def test_a_clash_inside_a_session_names_its_rows(algorithm, column, fault):
 
 def test_searches_that_stop_early_are_counted(caplog):
     allocate_sessions(bid_sessions(3), 0.1, "optimal", time_limit=0)
-    assert "optimal stopped early in 3 session(s)" in caplog.text
+    assert "optimal stopped early in 3 sessions" in caplog.text

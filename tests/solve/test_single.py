@@ -16,7 +16,9 @@ def test_the_frame_gives_each_ads_reach_and_what_it_adds():
         {"ad": "car", "slot": 2, "reward": 40, "reach": reach, "expected": 40 * reach},
     ]
     assert (result.algorithm, result.reward) == ("refined", 4 + 40 * reach)
-    assert (result.upper_bound, result.gap, result.stopped_early) == (None, None, False)
+    assert result.reward <= result.upper_bound == pytest.approx(result.reward, rel=1e-12)
+    unproven = allocate(FEED, algorithm="global-greedy")
+    assert (unproven.upper_bound, unproven.gap, unproven.stopped_early) == (None, None, False)
 
 
 def test_an_own_algorithm_gets_the_allowed_edges_and_its_options():
@@ -38,6 +40,7 @@ def test_an_own_algorithm_gets_the_allowed_edges_and_its_options():
         (Choice([2], [1]), r"ad code outside 0\.\.1"),
         (Choice(["tea"], [1]), "not a flat list of integers"),
         (Choice([1], [1], upper_bound=1.0), "upper_bound is 1.0, but must be at least 7.2"),
+        (Choice([1], [1], upper_bound=1e9, gap=0), "has a gap of 0, but its reward of 7.2"),
         (([1], [1]), "Return feedads.Choice"),
     ],
 )

@@ -46,7 +46,7 @@ def as_in_the_paper():
         {"experiment": str, "dataset": str, "value": float, "seed": int, "algorithm": str}
         | {"reward": float, SHARE: float, "slot": int},
         orient="row",
-    ).with_columns(q=0.1, seconds=1.0, source=pl.lit("made up"))
+    ).with_columns(q=0.1, seconds=1.0, source=pl.lit("made up"), settings=None)
     rows = change(rows, "reward", 0.95, DATASET.str.starts_with("youtube"), algorithm="online")
     rows = change(rows, "reward", 0.95, dataset="criteo", algorithm="forward-greedy")
     rows = change(rows, SHARE, 0.5005, dataset=paper.TIGHT_CASE)

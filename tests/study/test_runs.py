@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import polars as pl
 import pytest
 
@@ -30,14 +32,14 @@ def hangs(problem):
 """
 
 
-def study(folder, instances, algorithms, time_limit=300, options=None, **more):
+def study(folder, instances, algorithms, time_limit=300, options=None, setup=None, **more):
     files = {name: {0: folder / f"{name}.parquet"} for name in instances}
     for name, instance in instances.items():
         instance.write_parquet(files[name][0], source="made up")
-    setup = Setup(
+    usual = Setup(
         algorithms=algorithms, q=0.1, time_limit=time_limit, options=options or {}, project=folder
     )
-    run_dataset(files, folder / "runs", setup, **more)
+    run_dataset(files, folder / "runs", replace(usual, **setup or {}), **more)
     write_tables(files, [folder / "runs"], folder)
     return pl.read_parquet(folder / "runs.parquet"), pl.read_csv(folder / "rewards.csv")
 
@@ -58,7 +60,21 @@ def test_a_run_that_fails_is_a_marked_row_and_a_warning_and_the_others_go_on(tmp
         assert fault in caplog.text
     assert rewards.select("runs", "reward_mean").rows() == [(0, None)] * 4 + [(1, 1.8)]
     write_report(tmp_path, [])
-    assert "4 runs failed" in (tmp_path / "report.html").read_text("utf-8")
+    assert ": 4 failed." in (tmp_path / "report.html").read_text("utf-8")
+
+
+def test_a_study_runs_under_any_settings_and_marks_who_cannot_honour_them(tmp_path):
+    feed = {"feed": Instance.from_matrix([[8.0, 8, 8], [4, 4, 4]])}
+    setup = {"q": [0.5, 0.25], "settings": {"min_gap": 2, "q_ad": 0.5, "repeat": True}}
+    algorithms = named("refined", "matching", "optimal")
+    runs, _ = study(tmp_path, feed, algorithms, setup=setup, readers=20_000)
+    best = 8 * 0.5 + 8 * 0.5 * 0.5 * 0.75**2
+    assert runs.select("status", "reward").rows() == [("ok", best), ("refused", None), ("ok", best)]
+    assert runs["message"][1].startswith("matching cannot honour repeat (--repeat) or min_gap")
+    assert abs(runs["readers_mean"][0] - best) < 4 * runs["readers_error"][0]
+    write_report(tmp_path, [])
+    assert "q_ad=0.5, repeat=True, min_gap=2" in (tmp_path / "report.html").read_text("utf-8")
+    assert set(pl.read_csv(tmp_path / "findings.csv")["verdict"]) == {"not-comparable"}
 
 
 def test_a_run_that_passes_its_time_limit_is_ended_and_marked(tmp_path):

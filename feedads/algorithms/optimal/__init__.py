@@ -1,5 +1,1 @@
-"""The optimum, with an upper bound that is true by construction."""
-
-from feedads.algorithms.optimal.search import optimal
-
-__all__ = ["optimal"]
+"""The optimum by branch and price, with an upper bound that is true by construction."""

@@ -1,6 +1,6 @@
-"""Parts of the search space, and how one is split in two.
+"""Branching: how a node of the search is split in two.
 
-The programme beats every real allocation only by mixing paths that use an ad twice with paths
+The master beats every real allocation only by mixing paths that use an ad twice with paths
 that leave it out. Confining that ad to one side of a slot removes the mix. Once each ad has one
 slot left, no path can repeat it, so the search ends.
 """

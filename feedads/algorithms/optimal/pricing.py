@@ -1,17 +1,17 @@
-"""From prices to a proven bound, and to the arcs that the linear programme is missing."""
+"""The pricing step of column generation: a proven bound, and the arcs that the master lacks."""
 
 import numpy as np
 
-from feedads.algorithms.graph import (
+from feedads.algorithms.methods.graph import (
     Graph,
     best_edge,
+    dual_bound,
     next_layer,
     places_at,
     priced_gains,
     values_to_go,
 )
 from feedads.model.arrays import Flags, Floats, Ints
-from feedads.model.edges import Edges
 from feedads.runtime.kernel import kernel
 
 SKIP = -1
@@ -21,45 +21,44 @@ _ARCS_PER_ROUND = 4_000
 
 
 @kernel
-def price_out(
-    edges: Edges, graph: Graph, price: Floats, bar: float, turn: int
-) -> tuple[float, Ints]:
-    """Return the bound under `price`, and rows of (spot, layer, edge or SKIP).
+def price_out(graph: Graph, price: Floats, bar: float, turn: int) -> tuple[float, Ints]:
+    """Return the bound under `price`, and rows of (slot, layer, edge or SKIP).
 
-    The arcs are those of the longest path, and of the best paths that skip or fill each spot
-    where those are worth more than `bar`.
+    The arcs are those of the longest path, and of the best paths that skip or fill each slot
+    where those are worth more than `bar`. They come from one dynamic programme in each direction,
+    at the cost of `priced_gains`.
     """
-    gains = priced_gains(edges, graph, price)
+    gains = priced_gains(graph, price)
     to_go = values_to_go(graph, gains)
     size, n_layers = gains.shape
     arcs = np.empty((_ARCS_PER_ROUND + size + 1, 3), np.int64)
-    prices = price.sum()
+    bound = dual_bound(price, to_go)
     so_far, came_from = _values_so_far(graph, gains)
     led_on, led_to = np.zeros(gains.shape, np.bool_), np.zeros(gains.shape, np.bool_)
     led_to[0, 0] = True
     count = _lead_on(graph, gains, to_go, 0, 0, led_on, arcs, 0)
     for choice in range(2 * size):
-        spot, placing = choice // 2, choice % 2 == 1
+        slot, placing = choice // 2, choice % 2 == 1
         if count >= _ARCS_PER_ROUND:
             break
-        onward = graph.window.after[spot] if placing else spot + 1
-        best, best_value = -1, bar - prices
-        for layer in range(min(spot + 1, n_layers)):
-            value = so_far[spot, layer] + to_go[onward, layer]
+        onward = graph.window.after[slot] if placing else slot + 1
+        best, best_value = -1, bar - (bound - to_go[0, 0])
+        for layer in range(min(slot + 1, n_layers)):
+            value = so_far[slot, layer] + to_go[onward, layer]
             if placing:
-                value = so_far[spot, layer] + gains[spot, layer]
-                value += to_go[onward, next_layer(graph, layer)]
+                value = so_far[slot, layer] + gains[slot, layer]
+                value += to_go[onward, next_layer(gains, layer)]
             if value > best_value:
                 best, best_value = layer, value
         if best >= 0:
-            arcs[count, 0], arcs[count, 1], arcs[count, 2] = spot, best, 0 if placing else SKIP
-            count = _lead_to(came_from, spot, best, led_to, arcs, count + 1)
-            layer = next_layer(graph, best) if placing else best
+            arcs[count, 0], arcs[count, 1], arcs[count, 2] = slot, best, 0 if placing else SKIP
+            count = _lead_to(came_from, slot, best, led_to, arcs, count + 1)
+            layer = next_layer(gains, best) if placing else best
             count = _lead_on(graph, gains, to_go, onward, layer, led_on, arcs, count)
     for k in range(count):
         if arcs[k, 2] != SKIP:
-            arcs[k, 2] = best_edge(edges, graph, price, arcs[k, 0], arcs[k, 1], turn + k)
-    return prices + to_go[0, 0], arcs[:count]
+            arcs[k, 2] = best_edge(graph, price, arcs[k, 0], arcs[k, 1], turn + k)
+    return bound, arcs[:count]
 
 
 @kernel
@@ -69,24 +68,24 @@ def _values_so_far(graph: Graph, gains: Floats) -> tuple[Floats, Ints]:
     so_far = np.full((size + 1, n_layers), -np.inf)
     came_from = np.empty((size + 1, n_layers), np.int64)
     so_far[0, 0] = 0.0
-    for spot in range(size):
-        onward = graph.window.after[spot]
-        for layer in range(min(spot + 1, n_layers)):
-            if so_far[spot, layer] > so_far[spot + 1, layer]:
-                so_far[spot + 1, layer], came_from[spot + 1, layer] = so_far[spot, layer], -1
-            value, above = so_far[spot, layer] + gains[spot, layer], min(layer + 1, n_layers - 1)
+    for slot in range(size):
+        onward = graph.window.after[slot]
+        for layer in range(min(slot + 1, n_layers)):
+            if so_far[slot, layer] > so_far[slot + 1, layer]:
+                so_far[slot + 1, layer], came_from[slot + 1, layer] = so_far[slot, layer], -1
+            value, above = so_far[slot, layer] + gains[slot, layer], min(layer + 1, n_layers - 1)
             if value > so_far[onward, above]:
-                so_far[onward, above], came_from[onward, above] = value, spot * n_layers + layer
+                so_far[onward, above], came_from[onward, above] = value, slot * n_layers + layer
     return so_far, came_from
 
 
 @kernel
-def _lead_to(came_from: Ints, spot: int, layer: int, done: Flags, arcs: Ints, count: int) -> int:
+def _lead_to(came_from: Ints, slot: int, layer: int, done: Flags, arcs: Ints, count: int) -> int:
     """Note the arcs of the longest path to a state, back to one that is done."""
-    while not done[spot, layer]:
-        done[spot, layer], source = True, came_from[spot, layer]
-        spot, layer = (spot - 1, layer) if source < 0 else divmod(source, done.shape[1])
-        arcs[count, 0], arcs[count, 1], arcs[count, 2] = spot, layer, SKIP if source < 0 else 0
+    while not done[slot, layer]:
+        done[slot, layer], source = True, came_from[slot, layer]
+        slot, layer = (slot - 1, layer) if source < 0 else divmod(source, done.shape[1])
+        arcs[count, 0], arcs[count, 1], arcs[count, 2] = slot, layer, SKIP if source < 0 else 0
         count += 1
     return count
 
@@ -96,19 +95,19 @@ def _lead_on(
     graph: Graph,
     gains: Floats,
     to_go: Floats,
-    spot: int,
+    slot: int,
     layer: int,
     done: Flags,
     arcs: Ints,
     count: int,
 ) -> int:
     """Note the arcs of the longest path from a state, on to one that is done."""
-    while spot < len(gains) and not done[spot, layer]:
-        done[spot, layer], placing = True, places_at(graph, gains, to_go, spot, layer)
-        arcs[count, 0], arcs[count, 1], arcs[count, 2] = spot, layer, 0 if placing else SKIP
+    while slot < len(gains) and not done[slot, layer]:
+        done[slot, layer], placing = True, places_at(graph.window.after, gains, to_go, slot, layer)
+        arcs[count, 0], arcs[count, 1], arcs[count, 2] = slot, layer, 0 if placing else SKIP
         count += 1
         if placing:
-            spot, layer = graph.window.after[spot], next_layer(graph, layer)
+            slot, layer = graph.window.after[slot], next_layer(gains, layer)
         else:
-            spot += 1
+            slot += 1
     return count

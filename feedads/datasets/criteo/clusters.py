@@ -12,8 +12,7 @@ from feedads.datasets.rng import random_stream
 from feedads.datasets.stage_file import StageFile, open_stage_file, write_stage_file
 from feedads.model.arrays import Codes, Floats
 from feedads.model.errors import InputError
-from feedads.model.instance import check_edge_count
-from feedads.model.limits import MAX_SLOT
+from feedads.model.limits import MAX_SLOT, check_fits
 from feedads.model.scalars import number, whole_number
 from feedads.runtime.progress import progress
 
@@ -44,7 +43,7 @@ def cluster_criteo(
     sample_rows = whole_number("sample_rows", sample_rows, clusters)
     if scaling not in SCALINGS:
         raise InputError(f"scaling is {scaling!r}, but must be {' or '.join(SCALINGS)}.")
-    check_edge_count(clusters * slots)
+    check_fits(clusters * slots, "rows")
     random = random_stream(seed, "cluster criteo")
     log = open_stage_file(raw, "download_criteo")
     assign = fit_clusters(log, clusters, sample_rows, scaling, random)

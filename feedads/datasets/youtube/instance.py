@@ -8,7 +8,8 @@ from feedads.datasets.rng import random_stream
 from feedads.datasets.stage_file import open_stage_file
 from feedads.datasets.youtube.statistics import categories_of, category_codes
 from feedads.model.errors import InputError
-from feedads.model.instance import Instance, check_edge_count
+from feedads.model.instance import Instance
+from feedads.model.limits import check_fits
 from feedads.model.scalars import number, whole_number
 
 
@@ -41,7 +42,7 @@ def build_youtube(
     table = videos.read()
     _, mean, deviation = np.array(list(categories_of(table).values())).T
     watched = category_codes(table)[browsed.read()["video"].to_numpy()]
-    check_edge_count(advertisers * len(mean) * len(watched))
+    check_fits(advertisers * len(mean) * len(watched), "rows")
     advertised = np.tile(np.arange(len(mean)), advertisers)[:, None]
     alpha = np.where(advertised == watched, alphas["alpha_match"], alphas["alpha_other"])
     rewards = alpha * np.abs(random.normal(mean[watched], deviation[watched], alpha.shape))

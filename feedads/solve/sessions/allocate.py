@@ -4,40 +4,35 @@ import logging
 from collections.abc import Iterator, Mapping
 from functools import partial
 from os import PathLike
-from typing import Any
+from typing import Any, Unpack
 
 import polars as pl
 from numpy.typing import ArrayLike
 
 from feedads.files import ReadOptions, Source, Table
-from feedads.model.attention import Attention, as_attention
-from feedads.model.defaults import DEFAULT_TIME_LIMIT, DEFAULT_TOLERANCE, PAPER_Q
+from feedads.model.arrays import Records
+from feedads.model.attention import Attention
 from feedads.model.problem import Algorithm
-from feedads.model.rules import Rules
-from feedads.solve.request import Request, make_request
-from feedads.solve.sessions.batch import batch_of
-from feedads.solve.sessions.parts import Inputs, map_parts
-from feedads.solve.sessions.run import Advance, Outcome, run_batch
+from feedads.model.settings import PAPER_Q, Keywords, Settings, takes
+from feedads.runtime.numbers import counted
+from feedads.solve.policy import Policy, make_policy
+from feedads.solve.sessions.part import Part
+from feedads.solve.sessions.prepared import Inputs, prepared
+from feedads.solve.sessions.run import Advance, run_policy
 
 
+@takes(Settings)
 def allocate_sessions(
     frame: Source,
     q: ArrayLike | Attention = PAPER_Q,
     algorithm: str | Algorithm = "refined",
     *,
-    max_ads: int | None = None,
-    repeat: bool = False,
-    first_slot: int = 1,
-    min_gap: int = 1,
-    floor: float = 0.0,
-    q_ad: float | None = None,
-    tolerance: float = DEFAULT_TOLERANCE,
-    time_limit: float | None = DEFAULT_TIME_LIMIT,
     options: Mapping[str, Any] | None = None,
     n_slots: int | None = None,
     read_options: ReadOptions | None = None,
     scheduler: str | None = None,
     scratch: str | PathLike[str] | None = None,
+    **settings: Unpack[Keywords],
 ) -> pl.DataFrame:
     """Do what `allocate` does for each session, on all cores, and return the placements.
 
@@ -52,30 +47,29 @@ def allocate_sessions(
     >>> allocate_sessions(bids, q=0.5, n_slots=1).select("session", "ad", "expected").rows()
     [(1, 'b', 4.0), (2, 'a', 2.0)]
     """
-    rules = Rules(
-        max_ads=max_ads, repeat=repeat, first_slot=first_slot, min_gap=min_gap, floor=floor
-    )
-    request = make_request(algorithm, as_attention(q, q_ad), rules, options, tolerance, time_limit)
-    inputs = Inputs(frame, None, read_options, scheduler, scratch)
-    return pl.concat([part.placements for part in allocate_parts(inputs, request, n_slots)])
+    policy = make_policy(algorithm, q, Settings(**settings), options)
+    inputs = Inputs(frame, n_slots, read_options, scheduler, scratch)
+    return pl.concat([placements for _, placements in allocate_parts(inputs, policy)])
 
 
-def allocate_parts(inputs: Inputs, request: Request, n_slots: int | None) -> Iterator[Outcome]:
-    """Yield the outcome of each part of the input."""
+def allocate_parts(inputs: Inputs, policy: Policy) -> Iterator[tuple[Records, pl.DataFrame]]:
+    """Yield each part's SESSION records and its placements."""
     stopped = 0
-    for outcome in map_parts(partial(_allocate_part, request, n_slots), inputs, "Allocating"):
-        stopped += int(outcome.stopped_early.sum())
-        yield outcome
+    with prepared(inputs) as each_part:
+        for sessions, placements in each_part(partial(_allocate_part, policy), "Allocating"):
+            stopped += int(sessions["stopped_early"].sum())
+            yield sessions, placements
     if stopped:
         logging.getLogger("feedads").warning(
-            "%s stopped early in %d session(s), where its answer is not proven to the tolerance. "
+            "%s stopped early in %s, where its answer is not proven to the tolerance. "
             "Raise time_limit (--time-limit) or tolerance (--tolerance).",
-            request.name,
-            stopped,
+            policy.name,
+            counted(stopped, "session"),
         )
 
 
 def _allocate_part(
-    request: Request, n_slots: int | None, candidates: Table, _: Table | None, advance: Advance
-) -> Outcome:
-    return run_batch(batch_of(candidates, n_slots), request, advance)
+    policy: Policy, part: Part, _: Table | None, advance: Advance
+) -> tuple[Records, pl.DataFrame]:
+    outcome = run_policy(part, policy, advance)
+    return outcome.sessions, part.frame_of(outcome)

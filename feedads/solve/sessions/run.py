@@ -1,125 +1,118 @@
-"""Allocating every session of a batch, on all cores."""
+"""Allocating every session of a part, on all cores."""
 
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator
 from functools import partial
-from typing import NamedTuple
 
 import numpy as np
 import polars as pl
 
-from feedads.files import instance_of
-from feedads.model.arrays import Flags, Floats, Ints
+from feedads.model.edges import Edges
+from feedads.model.feed import Clash, Rows, build_feed
+from feedads.model.ids import ids_at
 from feedads.model.instance import Instance
-from feedads.model.terms import Terms, terms_of
+from feedads.model.outcome import PLACEMENT, SESSION, Answer, Outcome
+from feedads.model.reduction import Reduced, reduce, restore
+from feedads.model.scorer import finish, refuse_breaches
+from feedads.model.terms import Terms
+from feedads.runtime.child import map_in_processes
+from feedads.runtime.kernel import always_compile, kernel, pointer
 from feedads.runtime.threads import map_in_threads
-from feedads.solve.request import Request
-from feedads.solve.restriction import check_advertiser_rule
-from feedads.solve.sessions.batch import OWN_LENGTH, Batch, Chunk, rows_of
-from feedads.solve.sessions.compiled import Results, run_kernel
-from feedads.solve.single import solve
+from feedads.solve.policy import Policy, check_advertiser_rule
+from feedads.solve.sessions.part import Chunk, Part
+from feedads.solve.single import allocate, check_any_slot_fits, solve_feed
 
 Advance = Callable[[float], None]
 
+_FINER_FOR_PYTHON = 100  # a search takes that much longer than a kernel, so its chunks are smaller
+_NOTHING = Outcome(np.empty(0, SESSION), np.empty(0, PLACEMENT))
 
-@dataclass(frozen=True)
-class Outcome:
-    """The arrays have an entry per session. All of it is sorted by session."""
-
-    placements: pl.DataFrame
-    reward: Floats
-    items_read: Floats
-    n_placed: Ints
-    ads_seen: Floats
-    upper_bound: Floats  # NaN where the algorithm gives none
-    gap: Floats
-    stopped_early: Flags
+# Only its types matter: those of what every algorithm is given.
+_INTS, _FLOATS = np.empty(0, np.int64), np.empty(0)
+_EDGES = Edges(_INTS, _INTS, np.empty(0, np.int32), _FLOATS, 0)
+_EXAMPLE = Reduced(_EDGES, _INTS, _FLOATS, _INTS, 1.0, 0, False, _FLOATS, np.zeros(1, np.bool_))
 
 
-class _Done(NamedTuple):
-    results: Results
-    ads: pl.Series
-    proofs: Floats  # sessions x (upper bound, gap, stopped early)
-
-
-def run_batch(batch: Batch, request: Request, advance: Advance) -> Outcome:
-    """Allocate each session. `advance` is called with each share of them that is done."""
-    check_advertiser_rule("advertiser" in batch.table.frame, request.rules)
-    entry, rules = request.entry, request.rules
-    if entry.kernel and batch.spans:
-        if entry.kernel_rules:
-            rules = entry.kernel_rules(rules, **request.options)
-        terms = terms_of(request.attention, rules, batch.longest)
-        work = map_in_threads(partial(_run_chunk, request, terms, batch), batch.spans)
-    else:
-        # These spend their time under the GIL, and a user's own may not be safe in threads.
-        work = (
-            _run_session(request, chunk, session)
-            for chunk in map(batch.chunk, batch.spans)
-            for session in range(len(chunk.sessions))
+def run_policy(part: Part, policy: Policy, advance: Advance) -> Outcome:
+    """Allocate each session, and sort them by id. `advance` hears of each share that is done."""
+    check_advertiser_rule("advertiser" in part.table.frame, policy.settings)
+    terms, outcomes = policy.terms(part.longest), [_NOTHING]
+    for chunk, (outcome, clash) in _solved_chunks(part, policy, terms):
+        chunk.refuse(clash)
+        refuse_breaches(
+            outcome, terms, f"The answer of {policy.name}", chunk.table.frame["ad"], "row"
         )
-    done = [_Done(Results.empty(0, 0), batch.table.frame["ad"].clear(), np.empty((0, 3)))]
-    for part in work:
-        done.append(part)
-        advance(len(part.proofs) / len(batch.sessions))
-    return _outcome(batch, done)
+        rows, source = outcome.placements["row"], chunk.source
+        rows[:] = rows + source.start if isinstance(source, range) else source[rows]
+        outcomes.append(outcome)
+        advance(len(outcome.sessions) / len(part.sessions))
+    sessions, placements = _joined(outcomes)
+    if (np.diff(part.order) > 0).all():
+        return Outcome(sessions, placements)
+    rank = np.repeat(np.argsort(part.order), sessions["ads_placed"])
+    return Outcome(sessions[part.order], placements.take(np.argsort(rank, kind="stable")))
 
 
-def instance_at(chunk: Chunk, session: int) -> Instance:
-    """Build one session's instance. Its errors name the user's rows."""
-    cuts, n_slots = chunk.rows.cuts, chunk.rows.n_slots
-    table = rows_of(chunk.table, range(cuts[session], cuts[session + 1]))
-    return instance_of(table, None if n_slots == OWN_LENGTH else n_slots)
+def _solved_chunks(
+    part: Part, policy: Policy, terms: Terms
+) -> Iterator[tuple[Chunk, tuple[Outcome, Clash]]]:
+    repeats = 0 if part.has_slots else check_any_slot_fits(terms, part.longest, len(part.sessions))
+    if policy.own:  # which may not be safe in threads, nor possible to pickle
+        chunks = map(part.chunk, part.spans(_FINER_FOR_PYTHON))
+        return ((c, _in_python(policy, terms, c.rows, c.table.frame["ad"])) for c in chunks)
+    if not policy.entry.is_kernel:
+        kept = [part.chunk(span) for span in part.spans(_FINER_FOR_PYTHON)]
+        task, rows = partial(_in_python, policy, terms), [chunk.rows for chunk in kept]
+        results = map_in_processes(task, rows, partial(_warm_up, policy.name), terms.halt)
+        return zip(kept, results, strict=True)
+
+    def compiled(span: range) -> tuple[Chunk, tuple[Outcome, Clash]]:
+        chunk = part.chunk(span)
+        room = np.empty(max(len(chunk.source), len(span) * repeats), PLACEMENT)
+        outcome, clash = _in_kernel(pointer(policy.entry.choose, _EXAMPLE), chunk.rows, terms, room)
+        return chunk, (outcome._replace(placements=outcome.placements.copy()), clash)
+
+    return map_in_threads(compiled, part.spans(), terms.halt)
 
 
-def _run_chunk(request: Request, terms: Terms, batch: Batch, span: range) -> _Done:
-    entry, chunk = request.entry, batch.chunk(span)
-    assert entry.kernel is not None
-    results = run_kernel(entry.kernel, chunk.rows, terms)
-    if isinstance(results, int):
-        _run_session(request, chunk, results)  # the slower path can say what is wrong
-        raise AssertionError(f"The kernel of {request.name} alone finds a fault.")
-    proofs = np.full((len(chunk.sessions), 3), np.nan)
-    return _Done(results, chunk.table.frame["ad"].gather(results.row), proofs)
+@kernel
+def _in_kernel(
+    choose: Callable[[Reduced], Answer], rows: Rows, terms: Terms, placements: np.ndarray
+) -> tuple[Outcome, Clash]:
+    """Take each session down the path of `solve_feed`, without the GIL, up to any clash."""
+    sessions, size, clash = np.zeros(len(rows.cuts) - 1, SESSION), 0, Clash(0, 0, 0)
+    for session in range(len(sessions)):
+        feed, clash = build_feed(rows, session)
+        if clash.kind or terms.halt[0]:
+            break
+        reduced = reduce(feed, terms)
+        outcome = finish(feed, terms, restore(feed, reduced.number, choose(reduced)))
+        sessions[session] = outcome.sessions[0]
+        for k in range(len(outcome.placements)):
+            placements[size], size = outcome.placements[k], size + 1
+    return Outcome(sessions, placements[:size]), clash
 
 
-def _run_session(request: Request, chunk: Chunk, session: int) -> _Done:
-    result = solve(instance_at(chunk, session), request)
-    score, low, high = result._score, *chunk.rows.cuts[session : session + 2]
-    _, first_row = np.unique(chunk.rows.ad_key[low:high], return_index=True)
-    rows = low + first_row[result._codes]
-    totals = np.array([len(rows)]), np.array([score.reward]), np.array([score.items_read])
-    return _Done(
-        Results(*totals, rows, result.slots, score.rewards, score.reach),
-        chunk.table.frame["ad"].gather(rows),
-        np.array([[result.upper_bound, result.gap, result.stopped_early]], np.float64),
+def _in_python(
+    policy: Policy, terms: Terms, rows: Rows, ads: pl.Series | None = None
+) -> tuple[Outcome, Clash]:
+    outcomes, clash = [_NOTHING], Clash(0, 0, 0)
+    for session in range(len(rows.cuts) - 1):
+        feed, clash = build_feed(rows, session)
+        if clash.kind or terms.halt[0]:
+            break
+        ad_ids = None if ads is None else ids_at(ads, feed.first_row)
+        outcomes.append(solve_feed(feed, terms, policy, ad_ids))
+    return _joined(outcomes), clash
+
+
+def _joined(outcomes: list[Outcome]) -> Outcome:
+    """NumPy copies records field by field, unless they are plain bytes."""
+    return Outcome._make(
+        np.concatenate([each.view(np.uint8) for each in records]).view(records[0].dtype)
+        for records in zip(*outcomes, strict=True)
     )
 
 
-def _outcome(batch: Batch, done: list[_Done]) -> Outcome:
-    results = Results._make(map(np.concatenate, zip(*(part.results for part in done), strict=True)))
-    order, count = batch.order, len(batch.order)
-    proofs = np.concatenate([part.proofs for part in done])[order]
-    session = np.repeat(np.arange(count), results.n_placed)
-    placements = pl.DataFrame(
-        {
-            "session": batch.sessions.gather(session),
-            "ad": pl.concat([part.ads for part in done], rechunk=True),
-            "slot": results.slot,
-            "reward": results.ad_reward,
-            "reach": results.reach,
-            "expected": results.ad_reward * results.reach,
-        }
-    )
-    if (order != np.arange(count)).any():
-        placements = placements[np.argsort(np.argsort(order)[session], kind="stable")]
-    return Outcome(
-        placements if "session" in batch.table.frame else placements.drop("session"),
-        results.reward[order],
-        results.items_read[order],
-        results.n_placed[order],
-        np.bincount(session, results.reach, count).astype(np.float64)[order],
-        proofs[:, 0],
-        proofs[:, 1],
-        proofs[:, 2] == 1,
-    )
+def _warm_up(algorithm: str) -> None:
+    always_compile()
+    allocate(Instance.from_matrix(np.random.default_rng(0).random((6, 12))), algorithm=algorithm)

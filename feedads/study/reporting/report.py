@@ -1,7 +1,6 @@
 """The report: one page, with each of its figures and tables also as a file."""
 
 import json
-import logging
 import os
 import platform
 from collections.abc import Mapping, Sequence
@@ -13,7 +12,6 @@ import polars as pl
 
 from feedads.files import write_table
 from feedads.runtime.atomic import atomic_write, atomic_write_text
-from feedads.runtime.numbers import counted
 from feedads.study import paper
 from feedads.study.reporting import tables
 from feedads.study.reporting.evidence import Evidence
@@ -22,7 +20,8 @@ from feedads.study.store import (
     MAIN,
     OK,
     SCHEMAS,
-    describe_run,
+    describe_conditions,
+    describe_marked,
     read_joined,
     read_results,
     write_results,
@@ -79,11 +78,7 @@ def write_report(
     for name, table in by_name.items():
         atomic_write_text(results / "tables" / f"{name}.tex", table.to_latex())
 
-    marked = [describe_run(row) for row in runs.filter(pl.col("status") != OK).to_dicts()]
-    if marked:
-        logging.getLogger("feedads").warning(
-            "Warning: the report lists %s.", counted(len(marked), "marked run")
-        )
+    marked = describe_marked(runs)
     write_page(
         "feedads.study.reporting",
         "report.html",
@@ -99,6 +94,9 @@ def write_report(
         readers=_agreement(runs),
         sections=_write_figures(all_figures(evidence, overall), runs, results / "figures"),
         marked=marked,
+        statuses=dict(
+            runs.filter(pl.col("status") != OK)["status"].value_counts().sort("status").rows()
+        ),
         above_the_bound=runs.filter(ABOVE_THE_BOUND).height,
         provenance=provenance,
     )
@@ -144,12 +142,11 @@ def _write_figures(
 
 
 def _provenance(runs: pl.DataFrame, parameters: Mapping[str, Any] | None) -> dict[str, Any]:
-    main = runs.filter(experiment=MAIN)
     return {
         "versions": {name: metadata.version(name) for name in _RECORDED_LIBRARIES},
         "python": platform.python_version(),
         "machine": f"{platform.system()} {platform.machine()}, {os.cpu_count()} cores",
-        "q": main["q"].first(),
+        "conditions": describe_conditions(runs),
         "seeds": in_the_means(runs)["seed"].unique().sort().to_list(),
         "parameters": dict(parameters or {}),
     }

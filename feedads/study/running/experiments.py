@@ -5,13 +5,12 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
-from feedads.model.attention import Attention
+from feedads.model.attention import as_attention
 from feedads.model.errors import InputError
 from feedads.model.instance_file import read_instance_notes
-from feedads.model.rules import Rules
-from feedads.solve.request import make_request
+from feedads.model.settings import Settings, declared
 from feedads.study import paper
-from feedads.study.running.grid import Cell, run_grid
+from feedads.study.running.grid import Cell, refusal, run_grid
 from feedads.study.running.trial import Recipe, Trial
 from feedads.study.store import MAIN, REPLICATION, THRESHOLD
 
@@ -25,7 +24,8 @@ class Setup:
 
     algorithms: Mapping[str, str]
     """From the name in the tables to a built-in name or "module:function"."""
-    q: float
+    q: float | Sequence[float]
+    """One rate, or one for each slot, of which the last serves all deeper ones."""
     time_limit: float
     """Seconds after which a run is ended and marked."""
     options: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)
@@ -33,16 +33,27 @@ class Setup:
     project: Path = Path()
     """Where users' modules are looked for."""
     scheduler: str | None = None
+    settings: Mapping[str, Any] = field(default_factory=dict)
+    """Those of `feedads.allocate`. An algorithm that cannot honour one gets marked rows."""
 
     def __post_init__(self) -> None:
-        for name, spec in self.algorithms.items():
-            if ":" not in spec:
-                make_request(spec, Attention(self.q, self.q), Rules(), self.options.get(name))
+        known = [parameter.name for parameter, _ in declared()]
+        if unknown := sorted(self.settings.keys() - known):
+            raise InputError(f"There is no setting {unknown[0]!r}. Use one of {', '.join(known)}.")
+        as_attention(self.q, Settings(**self.settings).q_ad)
+        for trial in self._trials(Path(), 0):
+            refusal(trial)
 
     def _trials(self, recipe: Recipe, seed: int) -> list[Trial]:
-        project = self.project.resolve()
+        common = Trial("", "", recipe, self.q, seed, self.project.resolve())
         return [
-            Trial(name, spec, recipe, self.q, seed, project, dict(self.options.get(name, {})))
+            replace(
+                common,
+                name=name,
+                spec=spec,
+                options=dict(self.options.get(name, {})),
+                settings=Settings(**self.settings),
+            )
             for name, spec in self.algorithms.items()
         ]
 
@@ -78,7 +89,14 @@ def run_replication(instance: Path, out: Path) -> None:
     """
     source, file = _source_of(instance), instance.resolve()
     trials = [
-        Trial(name, name, file, paper.Q, max_ads=logged.max_ads, plan_q=logged.plan_q)
+        Trial(
+            name,
+            name,
+            file,
+            paper.Q,
+            settings=Settings(max_ads=logged.max_ads),
+            plan_q=logged.plan_q,
+        )
         for name, logged in paper.LOG.items()
     ]
     trials.append(Trial("optimal", "optimal", file, paper.Q))

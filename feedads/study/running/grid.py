@@ -10,9 +10,18 @@ from typing import Any, NamedTuple
 import polars as pl
 
 from feedads.runtime.child import CallFailed, Child
+from feedads.solve.policy import NotHonoured
 from feedads.solve.workers import workers
 from feedads.study.running.trial import Measured, Trial, load, measure, warm_up
-from feedads.study.store import FAILED, KEY, OK, SCHEMAS, TIMED_OUT, describe_run, write_results
+from feedads.study.store import (
+    FAILED,
+    KEY,
+    REFUSED,
+    SCHEMAS,
+    TIMED_OUT,
+    describe_marked,
+    write_results,
+)
 
 
 class Cell(NamedTuple):
@@ -37,10 +46,8 @@ def run_grid(cells: list[Cell], out: Path, time_limit: float, scheduler: str | N
     runs, timings, placements = [], [], [pl.DataFrame(schema=SCHEMAS["placements"])]
     for cell, result in zip(cells, _results(cells, time_limit, scheduler), strict=True):
         key = cell.key
-        row = key | {"q": cell.trial.q} | (result.row if isinstance(result, Measured) else result)
+        row = key | cell.trial.conditions | (result.row if isinstance(result, Measured) else result)
         runs.append(row)
-        if row["status"] != OK:
-            logging.getLogger("feedads").warning("Warning: %s", describe_run(row))
         if isinstance(result, Measured):
             timings.append(key | {"seconds": result.seconds})
             keys = [pl.lit(key[name], dtype).alias(name) for name, dtype in KEY.items()]
@@ -49,7 +56,19 @@ def run_grid(cells: list[Cell], out: Path, time_limit: float, scheduler: str | N
             )
     write_results(pl.concat(placements), out / "placements.parquet")
     write_results(pl.DataFrame(timings, SCHEMAS["timings"]), out / "timings.parquet")
-    write_results(pl.DataFrame(runs, SCHEMAS["runs"]), out / "runs.parquet")
+    write_results(table := pl.DataFrame(runs, SCHEMAS["runs"]), out / "runs.parquet")
+    for line in describe_marked(table):
+        logging.getLogger("feedads").warning("Warning: %s", line)
+
+
+def refusal(trial: Trial) -> str | None:
+    """Say which setting a built-in algorithm cannot honour. A bad option raises InputError."""
+    try:
+        if not trial.is_own:
+            trial.policy(trial.spec)
+    except NotHonoured as refused:
+        return str(refused).partition(" Use one of")[0]
+    return None
 
 
 def _results(cells: list[Cell], time_limit: float, scheduler: str | None) -> Iterator[Result]:
@@ -70,6 +89,8 @@ def _attempt_all(time_limit: float, trials: list[Trial]) -> list[Result]:
 
 
 def _attempt(child: Child, time_limit: float, trial: Trial) -> Result:
+    if message := refusal(trial):
+        return {"status": REFUSED, "message": message}
     try:
         child.call(partial(load, trial))
         if trial.is_own:

@@ -10,11 +10,10 @@ from feedads.datasets import FAMILIES, synthetic_instance
 from feedads.model.errors import InputError
 from feedads.study.running.experiments import Setup
 from feedads.study.running.grid import Cell, run_grid
-from feedads.study.running.trial import Drawn
+from feedads.study.running.trial import Drawn, Trial
 
-# What each sweep varies: an argument of the instance, or a field of the trial.
+# The sweeps that vary an argument of the instance.
 _INSTANCE_SWEEPS = {"ads": "n_ads", "slots": "n_slots"}
-_TRIAL_SWEEPS = {"q": "q", "cap": "max_ads"}
 
 
 def run_sweep(
@@ -34,14 +33,20 @@ def run_sweep(
         raise InputError(f"There is no family {unknown[0]!r}. Choose from {', '.join(FAMILIES)}.")
     cells = []
     for sweep, values in grids.items():
-        if sweep not in _INSTANCE_SWEEPS | _TRIAL_SWEEPS:
+        if sweep not in (*_INSTANCE_SWEEPS, "q", "cap"):
             raise InputError(f"There is no sweep {sweep!r}. Use ads, slots, q or cap.")
         for family, seed, value in product(families, seeds, values):
             size = {_INSTANCE_SWEEPS[sweep]: value} if sweep in _INSTANCE_SWEEPS else {}
-            change: Any = {_TRIAL_SWEEPS[sweep]: value} if sweep in _TRIAL_SWEEPS else {}
             arguments = {**constants, **size, "family": family, "seed": seed}
             cells += [
-                Cell(sweep, family, "synthetic", replace(trial, **change), value)
+                Cell(sweep, family, "synthetic", _varied(trial, sweep, value), value)
                 for trial in setup._trials(Drawn(synthetic_instance, (*arguments.items(),)), seed)
             ]
     run_grid(cells, out, setup.time_limit, setup.scheduler)
+
+
+def _varied(trial: Trial, sweep: str, value: Any) -> Trial:
+    """The sweep's value takes the place of the study's own q or cap."""
+    if sweep == "cap":
+        return replace(trial, settings=replace(trial.settings, max_ads=value))
+    return replace(trial, q=value) if sweep == "q" else trial

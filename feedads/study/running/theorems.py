@@ -7,6 +7,7 @@ import numpy as np
 
 from feedads.datasets import FAMILIES, synthetic_instance
 from feedads.model.instance import Instance
+from feedads.model.settings import Settings
 from feedads.study import paper
 from feedads.study.running.experiments import FIXED_TIME_LIMIT
 from feedads.study.running.grid import Cell, run_grid
@@ -32,7 +33,14 @@ def run_theorems(out: Path) -> None:
         plain, copied = Drawn(synthetic_instance, arguments), Drawn(_with_copies, arguments)
         # With repeats, `optimal` runs Algorithm 1's own code. On copies it is a separate witness.
         trials = [
-            Trial("backward-greedy", "backward-greedy", plain, paper.Q, seed, repeat=True),
+            Trial(
+                "backward-greedy",
+                "backward-greedy",
+                plain,
+                paper.Q,
+                seed,
+                settings=Settings(repeat=True),
+            ),
             Trial("optimal", "optimal", copied, paper.Q, seed),
         ]
         cells += [Cell(REPEATS, family, "synthetic", trial) for trial in trials]

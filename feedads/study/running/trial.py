@@ -2,7 +2,7 @@
 
 import inspect
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from functools import lru_cache
@@ -15,12 +15,14 @@ import polars as pl
 from feedads.algorithms.forward import default_threshold
 from feedads.attention.readers import simulate_readers
 from feedads.files import read_instance
-from feedads.model.allocation import Allocation
-from feedads.model.attention import Attention
+from feedads.model.attention import Attention, as_attention
 from feedads.model.instance import Instance
+from feedads.model.outcome import Allocation
 from feedads.model.problem import Algorithm, Choice, Problem
-from feedads.model.rules import Rules
-from feedads.solve.request import Request, make_request
+from feedads.model.reduction import reduce
+from feedads.model.settings import Settings
+from feedads.runtime.kernel import always_compile
+from feedads.solve.policy import Policy, describe_settings, make_policy
 from feedads.solve.single import solve
 from feedads.study.running.own import load_function
 from feedads.study.store import OK, STOPPED_EARLY
@@ -47,12 +49,11 @@ class Trial:
     name: str
     spec: str  # a built-in name, or module:function
     recipe: Recipe
-    q: float
+    q: float | Sequence[float]  # of several, the last serves all deeper slots
     seed: int = 0
     project: Path = Path()
     options: dict[str, Any] = field(default_factory=dict)
-    max_ads: int | None = None
-    repeat: bool = False
+    settings: Settings = field(default_factory=Settings)
     plan_q: float | None = None  # the algorithm is told this rate, and is scored at q
     threshold_factor: float | None = None
     readers: int = 0
@@ -60,6 +61,27 @@ class Trial:
     @property
     def is_own(self) -> bool:
         return ":" in self.spec
+
+    @property
+    def attention(self) -> Attention:
+        return replace(as_attention(self.q, self.settings.q_ad), open_ended=True)
+
+    @property
+    def conditions(self) -> dict[str, Any]:
+        """The columns `q` and `settings`. The second is empty in the paper's own model."""
+        attention = self.attention
+        q = attention.q if isinstance(attention.q, float) else None
+        is_plain = q == attention.q_ad and not self.settings._in_force()
+        return {
+            "q": q,
+            "settings": None if is_plain else describe_settings(attention, self.settings),
+        }
+
+    def policy(self, algorithm: str | Algorithm, **options: Any) -> Policy:
+        """One study has one set of limits, which are meant for `optimal` alone."""
+        limits = {"tolerance": Settings.tolerance, "time_limit": Settings.time_limit}
+        settings = self.settings if algorithm == "optimal" else replace(self.settings, **limits)  # type: ignore[arg-type]
+        return make_policy(algorithm, self.attention, settings, options | self.options)
 
 
 class Measured(NamedTuple):
@@ -70,6 +92,7 @@ class Measured(NamedTuple):
 
 def load(trial: Trial) -> None:
     """Read the instance and compile what a built-in algorithm needs, outside any time limit."""
+    always_compile()
     _instance(trial.recipe)
     _rehearse(replace(trial, spec="forward-greedy", options={}) if trial.is_own else trial)
 
@@ -82,16 +105,16 @@ def warm_up(trial: Trial) -> None:
 
 def measure(trial: Trial) -> Measured:
     instance = _instance(trial.recipe)
-    request = _request(trial, instance)
-    result, seconds = _timed(instance, request)
+    policy = _policy(trial, instance)
+    result, seconds = _timed(instance, policy)
     times = [seconds]
     while len(times) < _TIMING_RUNS and sum(times) < _TIMING_SECONDS:
-        times.append(_timed(instance, request)[1])
+        times.append(_timed(instance, policy)[1])
     row = {
         "status": STOPPED_EARLY if result.stopped_early else OK,
         "ads": len(result.ads),
         "reward": result.reward,
-        "log_reward": result._score.log_reward,
+        "log_reward": result._outcome.sessions["log_reward"].item(),
         "upper_bound": result.upper_bound,
         "gap": result.gap,
     }
@@ -108,28 +131,24 @@ def _instance(recipe: Recipe) -> Instance:
     return recipe.function(**dict(recipe.arguments))
 
 
-def _request(trial: Trial, instance: Instance) -> Request:
-    options = dict(trial.options)
-    if trial.threshold_factor is not None:
-        options["threshold"] = trial.threshold_factor * default_threshold(instance._edges)
-    algorithm: str | Algorithm = trial.spec
+def _policy(trial: Trial, instance: Instance) -> Policy:
     if trial.is_own:
-        algorithm = load_function(trial.spec, trial.project)
-        if "seed" in inspect.signature(algorithm).parameters:
-            options.setdefault("seed", trial.seed)
-    attention = Attention(trial.q, trial.q)
-    rules = Rules(max_ads=trial.max_ads, repeat=trial.repeat)
-    request = make_request(algorithm, attention, rules, options)
-    if trial.plan_q is not None:
-        return replace(request, own=_misinformed(request.entry.choose, trial.plan_q))
-    return replace(request, name=trial.name) if trial.is_own else request
+        function = load_function(trial.spec, trial.project)
+        seed = {"seed": trial.seed} if "seed" in inspect.signature(function).parameters else {}
+        return replace(trial.policy(function, **seed), name=trial.name)
+    policy = trial.policy(trial.spec)
+    if trial.threshold_factor is not None:
+        usual = default_threshold(reduce(instance._feed, policy.terms(instance.n_slots)).edges)
+        policy.options["threshold"] = trial.threshold_factor * usual
+    if trial.plan_q is None:
+        return policy
+    planning = replace(policy, attention=Attention(trial.plan_q, trial.plan_q))
 
+    def choose(problem: Problem) -> Choice:
+        placements = solve(problem.instance, planning)._outcome.placements
+        return Choice(placements["ad"], placements["slot"])
 
-def _misinformed(algorithm: Algorithm, q: float) -> Algorithm:
-    def choose(problem: Problem, **options: Any) -> Choice:
-        return algorithm(replace(problem, attention=Attention(q, q)), **options)
-
-    return choose
+    return replace(policy, own=choose)
 
 
 def _rehearse(trial: Trial) -> None:
@@ -139,18 +158,18 @@ def _rehearse(trial: Trial) -> None:
     _rehearsed.add(kind)
     rng = np.random.default_rng(0)
     instance = Instance.from_matrix(rng.lognormal(0, 1, (6, 1)) * rng.lognormal(0, 0.5, (6, 12)))
-    result = solve(instance, _request(trial, instance))
+    result = solve(instance, _policy(trial, instance))
     simulate_readers(instance, result.ads, result.slots, readers=1)
 
 
-def _timed(instance: Instance, request: Request) -> tuple[Allocation, float]:
+def _timed(instance: Instance, policy: Policy) -> tuple[Allocation, float]:
     start = time.perf_counter()
-    return solve(instance, request), time.perf_counter() - start
+    return solve(instance, policy), time.perf_counter() - start
 
 
 def _walk(trial: Trial, instance: Instance, result: Allocation) -> dict[str, float]:
     readers = simulate_readers(
-        instance, result.ads, result.slots, trial.q, readers=trial.readers, seed=trial.seed
+        instance, result.ads, result.slots, trial.attention, readers=trial.readers, seed=trial.seed
     )
     low, median, high = np.percentile(readers.rewards, [10, 50, 90]).tolist()
     spread = {"readers_p10": low, "readers_p50": median, "readers_p90": high}

@@ -8,7 +8,7 @@ import polars as pl
 from feedads.model.errors import InputError
 from feedads.runtime.numbers import shown, shown_share
 from feedads.runtime.terminal import print_table, printable
-from feedads.study.store import OK, read_results
+from feedads.study.store import OK, describe_conditions, read_results
 from feedads.study.tabulating.replication import replication_headline, replication_table
 from feedads.study.tabulating.shares import SHARE, rewards_table
 
@@ -26,7 +26,7 @@ def show_rewards(results: Path) -> None:
     wide = rewards.pivot("dataset", index="algorithm", values=column)
     title = "Share of the optimum (rounded down)" if has_shares else "Reward"
     intervals = " rewards.csv has the 95% intervals." if has_shares else ""
-    print(f"\n{title}, at q = {rewards['q'][0]}.{intervals}\n")
+    print(f"\n{title}, with {describe_conditions(runs)}.{intervals}\n")
     print_table(wide.columns, [(name, *map(show, cells)) for name, *cells in wide.iter_rows()])
     print()
     for (source,), group in rewards.group_by("source", maintain_order=True):
@@ -34,7 +34,7 @@ def show_rewards(results: Path) -> None:
         print(printable(f"Source of {datasets}: {source}"))
     if marked := runs.filter(pl.col("status") != OK).height:
         logging.getLogger("feedads").warning(
-            "Warning: %d of the runs failed or stopped early. See runs.parquet.", marked
+            "Warning: %d of the runs on the datasets are marked. The report says why.", marked
         )
     names = [path.name for path in sorted(results.iterdir()) if path.suffix in (".csv", ".html")]
     print(printable(f"In {results}: {', '.join(names)}"))

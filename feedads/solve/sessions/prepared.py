@@ -1,17 +1,18 @@
-"""Splits candidates that may not fit in memory into parts that hold whole sessions.
+"""Reads the input once, into parts that hold whole sessions and can be gone through many times.
 
-A session's rows may lie anywhere, so the input is dealt out first: each piece of it is checked,
-sorted by part and written to a scratch folder. Parts are ranges of session ids, so their results
-come out in order. Every step is a task that can safely run again, here or on a Dask worker.
+A session's rows may lie anywhere, so input too large for memory is dealt out first: each piece of
+it is checked, sorted by part and written to a scratch folder. Parts are ranges of session ids, so
+their results come out in order. Every step is a task that can safely run again, here or on Dask.
 """
 
 import tempfile
 from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from functools import partial
 from os import PathLike
 from pathlib import Path
-from typing import TypeVar
+from typing import Protocol, TypeVar
 
 import numpy as np
 import polars as pl
@@ -32,12 +33,14 @@ from feedads.model.errors import InputError
 from feedads.model.ids import order_key
 from feedads.model.parquet import scan
 from feedads.runtime.atomic import atomic_write
+from feedads.runtime.forks import check_polars_works
 from feedads.runtime.progress import progress
+from feedads.solve.sessions.part import Part
 from feedads.solve.sessions.run import Advance
 from feedads.solve.workers import Mapper, workers
 
 T = TypeVar("T")
-Job = Callable[[Table, Table | None, Advance], T]
+Job = Callable[[Part, Table | None, Advance], T]
 Reader = Callable[[Source, ReadOptions | None], Table]
 
 ROWS_IN_MEMORY = 12_000_000
@@ -50,10 +53,11 @@ _ROW_GROUP = 16_384  # small, as each part reads only a slice of each scratch fi
 @dataclass(frozen=True)
 class Inputs:
     candidates: Source
-    served: Source | None = None
+    n_slots: int | None = None
     read_options: ReadOptions | None = None
     scheduler: str | None = None
     scratch: str | PathLike[str] | None = None
+    served: Source | None = None
     served_sheet: str | None = None
 
     @property
@@ -70,8 +74,14 @@ class _Spill:
     head: Table  # with no rows
 
 
-def map_parts(job: Job[T], inputs: Inputs, description: str) -> Iterator[T]:
-    """Yield `job(candidates, served, advance)` for each part, in the order of their sessions."""
+class EachPart(Protocol):
+    def __call__(self, job: Job[T], description: str) -> Iterator[T]:
+        """Yield `job(part, served, advance)` for each part, in the order of their sessions."""
+
+
+@contextmanager
+def prepared(inputs: Inputs) -> Iterator[EachPart]:
+    check_polars_works()
     pieces = parquet_pieces(inputs.candidates, ROWS_PER_PART)
     if pieces is None and inputs.scheduler:
         raise InputError(
@@ -79,17 +89,22 @@ def map_parts(job: Job[T], inputs: Inputs, description: str) -> Iterator[T]:
             "file or folder. Convert them, or leave out the scheduler."
         )
     if pieces and (inputs.scheduler or sum(piece.rows for piece in pieces) > ROWS_IN_MEMORY):
-        yield from _map_spilled(job, inputs, pieces, description)
+        yield from _spilled(inputs, pieces)
         return
     candidates = read_candidates(inputs.candidates, inputs.read_options).announced()
     served = inputs.served
     layout = None if served is None else read_served(served, inputs.served_options).announced()
-    with progress(description, 1.0) as advance:
-        result = job(candidates, layout, advance)
-    yield result
+    part = Part(candidates, inputs.n_slots)
+
+    def each_part(job: Job[T], description: str) -> Iterator[T]:
+        with progress(description, 1.0) as advance:
+            result = job(part, layout, advance)
+        yield result
+
+    yield each_part
 
 
-def _map_spilled(job: Job[T], inputs: Inputs, pieces: list[Piece], description: str) -> Iterator[T]:
+def _spilled(inputs: Inputs, pieces: list[Piece]) -> Iterator[EachPart]:
     options, rows = inputs.read_options, sum(piece.rows for piece in pieces)
     n_parts = max(rows // ROWS_PER_PART + 1, _LEAST_PARTS_ON_A_CLUSTER if inputs.scheduler else 1)
     with _scratch_folder(inputs.scratch) as name, workers(inputs.scheduler) as run:
@@ -102,7 +117,9 @@ def _map_spilled(job: Job[T], inputs: Inputs, pieces: list[Piece], description: 
         tasks = [
             (_slices(candidates, part), _slices(served, part)) for part in range(len(limits) + 1)
         ]
-        yield from run(partial(_run_part, job), tasks, description)
+        yield lambda job, description: run(
+            partial(_run_part, job, inputs.n_slots), tasks, description
+        )
 
 
 def _scratch_folder(parent: str | PathLike[str] | None) -> tempfile.TemporaryDirectory[str]:
@@ -187,9 +204,10 @@ def _slices(spills: list[_Spill], part: int) -> list[_Spill]:
     return [spill for spill in sliced if spill.cuts[1] > spill.cuts[0]] or sliced[:1]
 
 
-def _run_part(job: Job[T], task: tuple[list[_Spill], list[_Spill]]) -> T:
+def _run_part(job: Job[T], n_slots: int | None, task: tuple[list[_Spill], list[_Spill]]) -> T:
     candidates, served = task
-    return job(_gather(candidates), _gather(served) if served else None, lambda share: None)
+    part = Part(_gather(candidates), n_slots)
+    return job(part, _gather(served) if served else None, lambda share: None)
 
 
 def _gather(spills: list[_Spill]) -> Table:

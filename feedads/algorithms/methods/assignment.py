@@ -1,27 +1,41 @@
-"""Maximum-weight matching of slots to ads, by shortest augmenting paths.
+"""Maximum-weight matching of slots to ads.
 
 SciPy's solver cannot be called from a kernel, needs a dense matrix and gives no prices.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
-from feedads.algorithms.placing import NO_AD
-from feedads.model.arrays import Floats, Ints
+from feedads.algorithms.methods.placing import NO_AD
+from feedads.model.arrays import Flags, Floats, Ints
 from feedads.model.edges import Edges
 from feedads.runtime.kernel import kernel
 
+UNLIMITED = 2**62
 _FREE = -1
 
 
+class Effort(NamedTuple):
+    """What a search may still spend. Each array has one entry, so that callees share it."""
+
+    reads: Ints  # of an edge
+    halt: Flags
+
+
 @kernel
-def assign(edges: Edges, slots: Ints, scale: Floats, toll: Floats, price: Floats) -> Ints:
-    """Return an ad or NO_AD for each of `slots`, so that the total weight is largest.
+def assign(
+    edges: Edges, slots: Ints, scale: Floats, toll: Floats, price: Floats, effort: Effort
+) -> Ints:
+    """The Hungarian method, by shortest augmenting paths: an ad or NO_AD for each of `slots`.
 
     An edge of `slots[k]` weighs `scale[k] * reward - toll[k]`. Pass `price` as zeros, with
     infinity for an ad to leave out; it comes back as the least dual prices of the ads.
 
-    Slots enter one at a time and free ads keep a price of 0. So a light slot far down the feed
-    is decided among small numbers, and not in the rounding error of the heavy ones.
+    Slots enter one at a time. After each, the matching is the heaviest so far, and free ads have
+    a price of 0. So a light slot far down the feed is decided among small numbers, and not in the
+    rounding error of the heavy ones. A slot costs one Dijkstra search: a read of its own edges at
+    best, and of all at worst. Once the `effort` is spent, the rest just take their best free ad.
     """
     ad_of, profit = np.full(len(slots), NO_AD), np.zeros(len(slots))
     holder = np.full(edges.n_ads, _FREE)
@@ -29,10 +43,12 @@ def assign(edges: Edges, slots: Ints, scale: Floats, toll: Floats, price: Floats
     gain, via = np.empty(len(slots)), np.empty(len(slots), np.int64)
     seen_by, labelled = np.full(len(slots), -1), np.empty(len(slots), np.int64)
     for new in range(len(slots)):
+        if effort.halt[0]:
+            effort.reads[0] = 0
         best, last_row, last_ad = 0.0, new, NO_AD
         row, row_gain, n_labelled, n_done = new, np.inf, 0, 0
         while True:
-            low, high = edges.start[slots[row] - 1], edges.start[slots[row]]
+            low, high = edges.start[slots[row]], edges.stop[slots[row]]
             ads, rewards = edges.ad[low:high], edges.reward[low:high]
             row_scale, row_toll = scale[row], toll[row]
             base, owed = (0.0, 0.0) if row == new else (row_gain, profit[row])
@@ -56,7 +72,8 @@ def assign(edges: Edges, slots: Ints, scale: Floats, toll: Floats, price: Floats
             for k in range(n_done, n_labelled):
                 if gain[labelled[k]] > row_gain:
                     pick, row_gain = k, gain[labelled[k]]
-            if pick < 0:
+            effort.reads[0] -= len(ads) + n_labelled - n_done
+            if pick < 0 or (effort.reads[0] <= 0 and not n_done):
                 break
             row = labelled[pick]
             labelled[pick], labelled[n_done] = labelled[n_done], row

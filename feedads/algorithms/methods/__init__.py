@@ -1,0 +1,1 @@
+"""The optimisation methods that the algorithms share. All work on a `Reduced` feed."""

@@ -1,0 +1,104 @@
+"""Steps on a list of placements that several algorithms share."""
+
+import math
+
+import numpy as np
+
+from feedads.model.arrays import Ints
+from feedads.model.edges import NO_EDGE, Edges, reward_of
+from feedads.model.outcome import Answer
+from feedads.model.reduction import Reduced
+from feedads.runtime.kernel import kernel
+
+NO_AD = -1
+_EPSILON = 2.0**-52
+
+
+@kernel
+def answer_of(ad_at: Ints) -> Answer:
+    """Turn the ad of each slot, or NO_AD, into an answer that proves nothing."""
+    count = 0
+    for ad in ad_at:
+        count += ad != NO_AD
+    ads, slots = np.empty(count, np.int64), np.empty(count, np.int64)
+    count = 0
+    for j in range(len(ad_at)):
+        if ad_at[j] != NO_AD:
+            ads[count], slots[count] = ad_at[j], j
+            count += 1
+    return Answer(ads, slots, math.nan, False)
+
+
+@kernel
+def proven(answer: Answer, ratio: float, depth: int) -> Answer:
+    """Return the answer with a proven ratio, raised by the most that rounding can have cost.
+
+    Every value is a chain of a few products and sums for each of the `depth` items that matter.
+    """
+    margin = 4 * _EPSILON * (depth + 8) if len(answer.ads) else 0.0
+    return Answer(answer.ads, answer.slots, ratio * (1 + margin), False)
+
+
+@kernel
+def best_free_edge(edges: Edges, slot: int, taken: Ints) -> int:
+    """Return the slot's most rewarding edge whose ad is not taken, or NO_EDGE if none pays."""
+    low = edges.start[slot]
+    ads, rewards = edges.ad[low : edges.stop[slot]], edges.reward[low : edges.stop[slot]]
+    best, best_reward = NO_EDGE, 0.0
+    for k in range(len(ads)):
+        if rewards[k] > best_reward and not taken[ads[k]]:
+            best, best_reward = low + k, rewards[k]
+    return best
+
+
+@kernel
+def trim(feed: Reduced, answer: Answer) -> Answer:
+    """Reverse greedy: drop the ad whose removal loses least, until `max_ads` remain.
+
+    Each loss is relative to the reach of the ad at hand, so it cannot underflow. O(ads) per drop.
+    """
+    size = len(answer.ads)
+    if size <= feed.max_ads:
+        return answer
+    ads, slots = answer.ads.copy(), answer.slots.copy()
+    rewards, step = np.empty(size), np.ones(size)  # step[k]: staying from ad k - 1 on to ad k
+    for k in range(size):
+        rewards[k] = reward_of(feed.edges, ads[k], slots[k])
+        for j in range(slots[k - 1] if k else slots[k], slots[k]):
+            step[k] *= feed.stay[j + 1]
+    while size > feed.max_ads and not feed.halt[0]:
+        # The sign of `least` is kept apart, as it may underflow on its way up the feed.
+        future, least, harmful, drop = 0.0, np.inf, False, 0
+        for k in range(size - 1, -1, -1):
+            loss = rewards[k] - (1.0 - feed.stay_ad) * future
+            if loss < least or (loss <= 0 and least == 0 and not harmful):
+                least, harmful, drop = loss, loss < 0, k
+            future = step[k] * (rewards[k] + feed.stay_ad * future)
+            least *= step[k] * feed.stay_ad
+        size -= 1
+        if drop < size:
+            step[drop + 1] *= step[drop]
+        for k in range(drop, size):
+            ads[k], slots[k] = ads[k + 1], slots[k + 1]
+            rewards[k], step[k] = rewards[k + 1], step[k + 1]
+    return Answer(ads[: feed.max_ads], slots[: feed.max_ads], math.nan, False)
+
+
+@kernel
+def better_of(feed: Reduced, first: Answer, second: Answer) -> Answer:
+    """Return the answer that earns more, and `first` on a tie."""
+    if not len(first.ads) or not len(second.ads):
+        return first if len(first.ads) else second
+    top = min(first.slots[0], second.slots[0])
+    return second if _value_at(feed, second, top) > _value_at(feed, first, top) else first
+
+
+@kernel
+def _value_at(feed: Reduced, answer: Answer, top: int) -> float:
+    """Return the reward for a reader at the slot `top`. Summed backwards, it cannot underflow."""
+    value, k = 0.0, len(answer.slots) - 1
+    for j in range(answer.slots[k], top - 1, -1):
+        if k >= 0 and answer.slots[k] == j:
+            value, k = reward_of(feed.edges, answer.ads[k], j) + feed.stay_ad * value, k - 1
+        value *= feed.stay[j] if j > top else 1.0
+    return value

@@ -1,0 +1,96 @@
+"""What an algorithm answers, and what that comes to once it is checked and scored."""
+
+import math
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import numpy as np
+import polars as pl
+
+from feedads.model.arrays import Ids, Ints, Records
+from feedads.model.ids import id_column
+
+SESSION = np.dtype(
+    [
+        ("reward", np.float64),
+        ("log_reward", np.float64),  # which stays finite where the reward rounds to 0
+        ("ads_placed", np.int64),
+        ("ads_seen", np.float64),
+        ("items_read", np.float64),
+        ("upper_bound", np.float64),  # NaN, like the gap, if the algorithm proves none
+        ("gap", np.float64),
+        ("stopped_early", np.bool_),
+    ],
+    align=True,
+)
+PLACEMENT = np.dtype(
+    [
+        ("ad", np.int64),  # its code in the feed
+        ("row", np.int64),  # its edge's source row
+        ("slot", np.int64),
+        ("reward", np.float64),
+        ("reach", np.float64),
+        ("breaches", np.int64),  # flags of the scorer's Breach
+    ]
+)
+
+
+class Answer(NamedTuple):
+    """Ad codes and their slots, in slot order."""
+
+    ads: Ints
+    slots: Ints
+    ratio: float  # the optimum is proven to be at most this times their reward; or NaN
+    stopped_early: bool
+
+
+class Outcome(NamedTuple):
+    """A SESSION record for each session, and a PLACEMENT record for each of their ads, in order."""
+
+    sessions: Records
+    placements: Records
+
+
+def placements_frame(placements: Records, **ids: pl.Series) -> pl.DataFrame:
+    """Return the placements as users see them, after their columns of ids."""
+    figures = {name: placements[name].copy() for name in ("slot", "reward", "reach")}
+    return pl.DataFrame({**ids, **figures, "expected": figures["reward"] * figures["reach"]})
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Allocation:
+    """Which ads go where, and what that is expected to earn."""
+
+    algorithm: str
+    ads: Ids
+    """The user's ids, in slot order."""
+    slots: Ints
+    reward: float
+    """The expected reward."""
+    upper_bound: float | None
+    """A proven bound on the best expected reward, if the algorithm gives one."""
+    gap: float | None
+    """1 - reward / upper_bound, which stays meaningful where both round to 0."""
+    stopped_early: bool
+    """Whether the search ended at a limit before it reached its tolerance."""
+    _outcome: Outcome = field(repr=False)
+
+    def to_frame(self) -> pl.DataFrame:
+        """Return a row per ad: its slot, its reward, the chance it is seen, and their product."""
+        return placements_frame(self._outcome.placements, ad=id_column("ad", self.ads))
+
+
+def allocation_of(outcome: Outcome, algorithm: str, ad_ids: Ids) -> Allocation:
+    """Return the outcome of one session as its user sees it."""
+    session = dict(zip(SESSION.names or (), outcome.sessions.item(), strict=True))
+    is_proven = not math.isnan(session["gap"])
+    return Allocation(
+        algorithm=algorithm,
+        ads=ad_ids[outcome.placements["ad"]],
+        slots=outcome.placements["slot"].copy(),
+        reward=session["reward"],
+        upper_bound=session["upper_bound"] if is_proven else None,
+        gap=session["gap"] if is_proven else None,
+        stopped_early=session["stopped_early"],
+        _outcome=outcome,
+    )

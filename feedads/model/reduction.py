@@ -1,0 +1,129 @@
+"""From a feed under any rules to the plain problem that algorithms solve, and back."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from feedads.model.arrays import Flags, Floats, Ints
+from feedads.model.edges import Edges
+from feedads.model.feed import Feed, group_of
+from feedads.model.grouping import sort_by_key
+from feedads.model.outcome import Answer
+from feedads.model.terms import NO_CAP, SHIFT, Terms, survival
+from feedads.runtime.kernel import kernel
+
+# No two rewards differ by a factor of 2 ** (SHIFT * this), so no deeper fall can change a choice.
+_MOST_SPACERS = 6
+
+
+class Reduced(NamedTuple):
+    """A feed's open slots, numbered from 0, with the edges that they allow.
+
+    The items between two open slots are folded into one chance. Where that would underflow,
+    slots with no edges are put in to spread it out.
+    """
+
+    edges: Edges  # a group for each slot
+    number: Ints  # each slot's number in the feed
+    stay: Floats  # the chance of getting to a slot from the one before, or from the top
+    after: Ints  # the first slot that `min_gap` allows after an ad here
+    stay_ad: float
+    max_ads: int
+    repeat: bool
+    options: Floats
+    halt: Flags
+
+
+@kernel
+def reduce(feed: Feed, terms: Terms) -> Reduced:
+    """Close the slots and drop the edges that the rules forbid, and merge advertisers' ads.
+
+    O(open slots), and no edge is copied unless there is a floor or an advertiser.
+    """
+    allowed = _allowed_edges(feed.edges, feed.advertiser, terms.floor)
+    slots = _open_slots(feed, allowed, terms)
+    room = len(slots)
+    if room and slots[-1] > room:  # items are folded, so spacers may be needed
+        room += min(_MOST_SPACERS * room, slots[-1])
+    start, stop = np.empty(room, np.int64), np.empty(room, np.int64)
+    number, stay = np.empty(room, np.int64), np.empty(room)
+    size, group = 0, 0
+    for k in range(len(slots)):
+        chance, exponent, _ = survival(terms.stay, slots[k - 1] if k else 0, slots[k])
+        exponent = max(exponent, -SHIFT * _MOST_SPACERS)
+        while exponent <= -SHIFT:
+            start[size], stop[size], number[size], stay[size] = 0, 0, slots[k], 2.0**-SHIFT
+            size, exponent = size + 1, exponent + SHIFT
+        while not feed.any_slot and feed.slot[group] < slots[k]:
+            group += 1
+        start[size], stop[size], number[size] = allowed.start[group], allowed.stop[group], slots[k]
+        stay[size] = math.ldexp(chance, exponent) if exponent else chance
+        size += 1
+    after, later = np.empty(size, np.int64), 0
+    for j in range(size):
+        while later < size and number[later] < number[j] + terms.min_gap:
+            later += 1
+        after[j] = later
+    edges = Edges(start[:size], stop[:size], allowed.ad, allowed.reward, allowed.n_ads)
+    cap = size if terms.max_ads == NO_CAP else terms.max_ads
+    rest = (terms.stay_ad, cap, terms.repeat, terms.options, terms.halt)
+    return Reduced(edges, number[:size], stay[:size], after, *rest)
+
+
+@kernel
+def _open_slots(feed: Feed, allowed: Edges, terms: Terms) -> Ints:
+    """Return the slots that may take an ad and have an edge, or with `top_only` the earliest."""
+    count = feed.n_slots if feed.any_slot else len(feed.slot)
+    most, gap = count, 1
+    if feed.any_slot and terms.top_only:
+        most, gap = count if terms.repeat else min(count, allowed.n_ads), terms.min_gap
+        most = most if terms.max_ads == NO_CAP else min(most, terms.max_ads)
+    slots, size = np.empty(most, np.int64), 0
+    k = terms.first_slot - 1 if feed.any_slot else 0
+    while k < count and size < most:
+        group, slot = (0, k + 1) if feed.any_slot else (k, feed.slot[k])
+        if allowed.start[group] < allowed.stop[group] and _is_open(terms, slot):
+            slots[size], size, k = slot, size + 1, k + gap
+        else:
+            k += 1
+    return slots[:size]
+
+
+@kernel
+def _is_open(terms: Terms, slot: int) -> bool:
+    return slot >= terms.first_slot
+
+
+@kernel
+def _allowed_edges(edges: Edges, advertiser: Ints, floor: float) -> Edges:
+    """Drop edges below the floor. An advertiser's first ad gets its best reward in each group."""
+    if floor == 0 and not len(advertiser):
+        return edges
+    ads, rewards = np.empty_like(edges.ad), np.empty_like(edges.reward)
+    cuts, best = np.zeros(len(edges.start) + 1, np.int64), np.full(edges.n_ads, -1.0)
+    found, size = np.empty(edges.n_ads + 1, np.int64), 0
+    for group in range(len(edges.start)):
+        count = 0
+        for edge in range(edges.start[group], edges.stop[group]):
+            ad = advertiser[edges.ad[edge]] if len(advertiser) else edges.ad[edge]
+            if edges.reward[edge] >= floor:
+                found[count], count = ad, count + (best[ad] < 0)
+                best[ad] = max(best[ad], edges.reward[edge])
+        for ad in sort_by_key(found[:count], advertiser) if len(advertiser) else found[:count]:
+            ads[size], rewards[size], best[ad], size = ad, best[ad], -1.0, size + 1
+        cuts[group + 1] = size
+    return Edges(cuts[:-1], cuts[1:], ads[:size], rewards[:size], edges.n_ads)
+
+
+@kernel
+def restore(feed: Feed, number: Ints, answer: Answer) -> Answer:
+    """Give each slot its `number`, and each advertiser's first ad the real one that is best."""
+    edges, ads, slots = feed.edges, answer.ads.copy(), np.empty_like(answer.slots)
+    for k in range(len(ads)):
+        slots[k] = number[answer.slots[k]]
+        group, best = group_of(feed, slots[k]) if len(feed.advertiser) else -1, -1.0
+        for edge in range(edges.start[group], edges.stop[group]) if group >= 0 else range(0):
+            if feed.advertiser[edges.ad[edge]] == answer.ads[k] and edges.reward[edge] > best:
+                ads[k], best = edges.ad[edge], edges.reward[edge]
+    return Answer(ads, slots, answer.ratio, answer.stopped_early)

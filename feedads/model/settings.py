@@ -1,0 +1,147 @@
+"""Every setting, declared once with its default, check and help.
+
+The functions' keywords, the flags and params.yaml all come from here. This module must stay quick
+to import, for `--help`.
+"""
+
+import inspect
+import math
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass, field, fields
+from typing import Any, NamedTuple, TypedDict, TypeVar
+
+from feedads.model.errors import InputError
+from feedads.model.limits import MAX_SLOT
+from feedads.model.scalars import flag, number, whole_number
+
+F = TypeVar("F", bound=Callable[..., Any])
+
+PAPER_Q = 0.1
+DEFAULT_MIN_VIEWS = 500
+
+
+class Setting(NamedTuple):
+    check: Callable[[str, Any], Any]  # from its name and a value to the value in its plain form
+    help: str
+    metavar: str | None = None
+    group: str = "Rules"
+    by_reduction: bool = False  # `reduce` sees to it, so every algorithm honours it
+
+
+def _setting(default: Any, *about: Any, **more: Any) -> Any:
+    return field(default=default, metadata={"setting": Setting(*about, **more)})
+
+
+def _slot(name: str, value: Any) -> int:
+    return whole_number(name, value, 1, MAX_SLOT)
+
+
+def _slots(name: str, values: Any) -> tuple[int, ...]:
+    if isinstance(values, str) or not isinstance(values, Iterable):
+        raise InputError(f"{name} is {values!r}, but must be a list of slots, such as [3, 7].")
+    return tuple(sorted({_slot(f"A slot in {name}", value) for value in values}))
+
+
+@dataclass(frozen=True, kw_only=True)
+class Rules:
+    """Limits on an allocation, beyond one ad per slot. The defaults are the paper's."""
+
+    max_ads: int | None = _setting(
+        None,
+        lambda name, value: None if value is None else whole_number(name, value, 0),
+        "At most this many ads in a session.",
+        "K",
+    )
+    repeat: bool = _setting(False, flag, "An ad may appear more than once.")
+    first_slot: int = _setting(1, _slot, "No ad before this slot.", "S", by_reduction=True)
+    min_gap: int = _setting(1, _slot, "Two ads' slots differ by at least this.", "G")
+    floor: float = _setting(
+        0.0,
+        lambda name, value: number(name, value, 0),
+        "No ad where its reward is below this.",
+        "X",
+        by_reduction=True,
+    )
+
+    def __post_init__(self) -> None:
+        for each in fields(self):
+            if (value := getattr(self, each.name)) is not each.default:
+                object.__setattr__(
+                    self, each.name, each.metadata["setting"].check(each.name, value)
+                )
+
+    def _in_force(self) -> dict[str, Any]:
+        """Return the rules that differ from the defaults."""
+        given = {each.name: getattr(self, each.name) for each in fields(Rules)}
+        return {name: value for name, value in given.items() if value != getattr(Rules, name)}
+
+
+@dataclass(frozen=True, kw_only=True)
+class Scoring(Rules):
+    """The settings that decide what an allocation is worth."""
+
+    q_ad: float | None = _setting(
+        None,
+        lambda name, value: number(name, value, 0, 1),
+        "Chance of leaving after an ad. Default: q.",
+        "P",
+        "Attention",
+    )
+
+
+@dataclass(frozen=True, kw_only=True)
+class Settings(Scoring):
+    """Those, and the limits of a search."""
+
+    tolerance: float = _setting(
+        1e-6,
+        lambda name, value: number(name, value, 1e-12, 1),
+        "The relative gap to prove.",
+        "T",
+        "For optimal",
+    )
+    time_limit: float | None = _setting(
+        120.0,
+        lambda name, value: None if value in (None, math.inf) else number(name, value, 0),
+        "Seconds per session, or inf.",
+        "S",
+        "For optimal",
+    )
+
+
+# Type checkers cannot derive keywords from a dataclass. A test keeps these two in step with it.
+class ScoringKeywords(TypedDict, total=False):
+    max_ads: int | None
+    repeat: bool
+    first_slot: int
+    min_gap: int
+    floor: float
+    q_ad: float | None
+
+
+class Keywords(ScoringKeywords, total=False):
+    tolerance: float
+    time_limit: float | None
+
+
+def declared(kind: type[Rules] = Settings) -> Iterator[tuple[inspect.Parameter, Setting]]:
+    """Yield each setting, with its name, default and type as a keyword parameter."""
+    for each in fields(kind):
+        keyword = inspect.Parameter.KEYWORD_ONLY
+        parameter = inspect.Parameter(
+            each.name, keyword, default=each.default, annotation=each.type
+        )
+        yield parameter, each.metadata["setting"]
+
+
+def spell_out(function: F, keywords: Iterable[inspect.Parameter]) -> F:
+    """Replace the function's `**settings` by these keywords, for `help()`, editors and Typer."""
+    signature = inspect.signature(function)
+    *own, _ = signature.parameters.values()
+    function.__signature__ = signature.replace(parameters=[*own, *keywords])  # type: ignore[attr-defined]
+    return function
+
+
+def takes(kind: type[Rules]) -> Callable[[F], F]:
+    """Decorate a public function whose `**settings` are the fields of `kind`."""
+    return lambda function: spell_out(function, (parameter for parameter, _ in declared(kind)))

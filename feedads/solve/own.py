@@ -1,0 +1,78 @@
+"""Runs a user's own algorithm on a reduced feed, and checks all that it claims."""
+
+import math
+from dataclasses import fields
+
+import numpy as np
+
+from feedads.model.arrays import Ids, Ints
+from feedads.model.errors import InputError
+from feedads.model.feed import Feed
+from feedads.model.instance import Instance
+from feedads.model.outcome import Answer, Outcome
+from feedads.model.problem import Choice, Problem
+from feedads.model.reduction import Reduced, restore
+from feedads.model.scalars import number
+from feedads.model.scorer import finish
+from feedads.model.settings import Rules
+from feedads.model.terms import Terms
+from feedads.solve.policy import Policy
+
+# How far a claimed bound or gap may be off before that is more than rounding.
+_SLACK = 1e-9
+_LEAST_PRECISE_BOUND = 1e-290
+
+
+def solve_own(feed: Feed, reduced: Reduced, terms: Terms, policy: Policy, ad_ids: Ids) -> Outcome:
+    assert policy.own is not None
+    real = reduced.edges.start < reduced.edges.stop  # which leaves out the spacers
+    edges = reduced.edges._replace(start=reduced.edges.start[real], stop=reduced.edges.stop[real])
+    instance = Instance._of(edges, reduced.number[real], feed.n_slots, ad_ids)
+    rules = Rules(**{each.name: getattr(policy.settings, each.name) for each in fields(Rules)})
+    choice = policy.own(Problem(instance, policy.attention, rules), **policy.options)
+
+    whose = f"The answer of {policy.name}"
+    answer = in_slot_order(*_placements(choice, len(ad_ids), whose), whose)
+    by_index = answer._replace(slots=np.arange(len(answer.slots)))
+    outcome = finish(feed, terms, restore(feed, answer.slots, by_index))
+    session = outcome.sessions[0]
+    session["stopped_early"] = bool(choice.stopped_early)
+    if choice.upper_bound is not None and not outcome.placements["breaches"].any():
+        session["gap"] = _gap(choice.upper_bound, choice.gap, float(session["reward"]), whose)
+        session["upper_bound"] = choice.upper_bound
+    return outcome
+
+
+def in_slot_order(ads: Ints, slots: Ints, whose: str) -> Answer:
+    if len(ads) != len(slots):
+        raise InputError(
+            f"{whose} has {len(ads)} ads but {len(slots)} slots. Give one slot per ad."
+        )
+    order = np.argsort(slots, kind="stable")
+    return Answer(ads[order], slots[order], math.nan, False)
+
+
+def _placements(choice: object, n_ads: int, whose: str) -> tuple[Ints, Ints]:
+    if not isinstance(choice, Choice):
+        raise InputError(f"{whose} is {type(choice).__name__}. Return feedads.Choice(ads, slots).")
+    ads, slots = np.asarray(choice.ads), np.asarray(choice.slots)
+    for name, values in {"ads": ads, "slots": slots}.items():
+        if values.ndim != 1 or (values.size and values.dtype.kind not in "iu"):
+            raise InputError(f"{whose} has {name} that are not a flat list of integers.")
+    if ads.size and not 0 <= ads.min() <= ads.max() < n_ads:
+        raise InputError(f"{whose} has an ad code outside 0..{n_ads - 1}. Give codes, not ids.")
+    return ads.astype(np.int64), slots.astype(np.int64)
+
+
+def _gap(bound: float, claimed: float | None, reward: float, whose: str) -> float:
+    if bound != math.inf:
+        number(f"{whose}: upper_bound", bound, reward * (1 - _SLACK))
+    implied = max(0.0, 1 - reward / bound) if bound else 0.0
+    if claimed is None:
+        return implied
+    if number(f"{whose}: gap", claimed, 0) < implied - _SLACK and bound > _LEAST_PRECISE_BOUND:
+        raise InputError(
+            f"{whose} has a gap of {claimed:g}, but its reward of {reward:g} and its upper_bound "
+            f"of {bound:g} give {implied:g}. Leave out the gap, or correct the bound."
+        )
+    return float(claimed)

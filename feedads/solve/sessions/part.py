@@ -1,0 +1,119 @@
+"""A part is a table of whole sessions in memory. Kernels take it in chunks, a few at a time."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import pairwise
+
+import numpy as np
+import polars as pl
+
+from feedads.files import Table
+from feedads.files.instances import slots_for_all
+from feedads.model.arrays import Ints, read_only
+from feedads.model.feed import ABSENT, OWN_LENGTH, Clash, Rows, feed_length, refuse_clash
+from feedads.model.grouping import stable_order
+from feedads.model.ids import number_ids, order_key, run_starts, sort_keys
+from feedads.model.limits import check_fits
+from feedads.model.outcome import Outcome, placements_frame
+
+# Enough to hide Python's overhead, and few enough to stay in the processor's cache.
+ROWS_PER_CHUNK = 250_000
+_SLOTS_COUNTED = 50  # a row with no slot costs about as much as this many rows, at most
+
+
+@dataclass(frozen=True)
+class Chunk:
+    table: Table  # with no session column
+    rows: Rows
+    source: Ints | range  # each row's index in the part
+
+    def refuse(self, clash: Clash) -> None:
+        """Raise an InputError that names the user's rows, if they clash."""
+        frame = self.table.frame
+        with self.table.naming_rows():
+            refuse_clash(
+                clash, self.rows, frame["ad"], frame.get_column("advertiser", default=None)
+            )
+
+
+class Part:
+    """A table with no session column is one session. Rows that are grouped are not copied.
+
+    A chunk is built when it is needed, so that one thread waits on memory while another computes.
+    """
+
+    def __init__(self, table: Table, n_slots: int | None) -> None:
+        self.table, self.has_slots = table, "slot" in table.frame
+        n_slots = table.n_slots if n_slots is None else n_slots
+        with table.naming_rows():
+            if self.has_slots:
+                self.longest = feed_length(table.frame["slot"].to_numpy(), n_slots)
+            else:
+                self.longest = slots_for_all(table, n_slots)
+        self._n_slots = OWN_LENGTH if n_slots is None else self.longest
+        # The sessions are in order of appearance, and `order` sorts them as the results are.
+        self.sessions, self._cuts, self._regrouped = _group(table.frame)
+        self.order = order_key(self.sessions).arg_sort().to_numpy().astype(np.int64)
+        check_fits(int(np.diff(self._cuts).max(initial=0)), "rows")
+        self.kept: dict[range, Chunk] | None = None  # a dict, for several passes to share chunks
+
+    def spans(self, finer: int = 1) -> list[range]:
+        """Return the sessions of each chunk, with `finer` times as many chunks as usual."""
+        work = (
+            self._cuts[:-1] * finer * (1 if self.has_slots else min(self.longest, _SLOTS_COUNTED))
+        )
+        starts = np.flatnonzero(np.diff(work // ROWS_PER_CHUNK, prepend=-1)).tolist()
+        return [range(*span) for span in pairwise([*starts, len(self.sessions)])]
+
+    def chunk(self, span: range) -> Chunk:
+        if self.kept and span in self.kept:
+            return self.kept[span]
+        low, high = int(self._cuts[span.start]), int(self._cuts[span.stop])
+        source = range(low, high) if self._regrouped is None else self._regrouped[low:high]
+        table = _rows_of(self.table, source)
+        rows = Rows(
+            self._cuts[span.start : span.stop + 1] - low,
+            sort_keys(table.frame["ad"]),
+            read_only(table.frame["slot"].to_numpy()) if self.has_slots else ABSENT,
+            read_only(table.frame["reward"].to_numpy()),
+            sort_keys(table.frame["advertiser"]) if "advertiser" in table.frame else ABSENT,
+            self._n_slots,
+        )
+        chunk = Chunk(table, rows, source)
+        if self.kept is not None:
+            self.kept[span] = chunk
+        return chunk
+
+    def frame_of(self, outcome: Outcome) -> pl.DataFrame:
+        """Return the placements of `run_policy`, with the ids of their source rows."""
+        ids = {"ad": self.table.frame["ad"].gather(outcome.placements["row"])}
+        if "session" in self.table.frame:
+            session = self.sessions.gather(np.repeat(self.order, outcome.sessions["ads_placed"]))
+            ids = {"session": session, **ids}
+        return placements_frame(outcome.placements, **ids)
+
+
+def _rows_of(table: Table, rows: Ints | range) -> Table:
+    """Return some rows of a table, which still names them by their place in the user's file."""
+
+    def place(faulty: Sequence[int]) -> str:
+        return table.place([int(rows[row]) for row in faulty])
+
+    # Column by column: polars copies a whole frame whose columns are chunked differently.
+    index = slice(rows.start, rows.stop) if isinstance(rows, range) else rows
+    columns = [column[index] for column in table.frame if column.name != "session"]
+    return Table(pl.DataFrame(columns), table.name, place)
+
+
+def _group(frame: pl.DataFrame) -> tuple[pl.Series, Ints, Ints | None]:
+    """Return the sessions, where their rows are cut, and the order that groups them if need be."""
+    if "session" not in frame or frame.is_empty():
+        ids = frame.get_column("session", default=pl.Series([0]))
+        return ids.head(frame.height), np.unique([0, frame.height]), None
+    ids = frame["session"]
+    starts = run_starts(ids)
+    if starts is not None and (sessions := ids.gather(starts)).n_unique() == len(starts):
+        return sessions, np.append(starts, len(ids)), None
+    codes, first_row = number_ids(ids)
+    cuts = np.append(0, np.cumsum(np.bincount(codes)))
+    return ids.gather(first_row), cuts, stable_order(codes, len(first_row), np.arange(len(codes)))
