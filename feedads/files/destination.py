@@ -3,7 +3,6 @@
 import os
 import stat
 import sys
-import tempfile
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
 from pathlib import Path
@@ -14,6 +13,7 @@ from feedads.files.sources import Source
 from feedads.files.wording import cause, shown
 from feedads.files.writing import TABLE_SUFFIXES, suffix_of, unwritable
 from feedads.model.errors import InputError
+from feedads.runtime.atomic import scratch_folder
 
 
 def check_output(
@@ -34,7 +34,8 @@ def check_output(
         if target and not os.access(path, os.W_OK):
             raise unwritable(path, "it is read-only")
         nearest = next(folder for folder in path.absolute().parents if os.path.lexists(folder))
-        tempfile.TemporaryFile(dir=nearest).close()
+        with scratch_folder(nearest, ".feedads-"):
+            pass
     except OSError as error:
         raise unwritable(path, cause(error)) from error
 

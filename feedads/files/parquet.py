@@ -1,9 +1,7 @@
 """Reading the needed columns of Parquet."""
 
-import tempfile
 from dataclasses import replace
 from functools import partial
-from pathlib import Path
 
 import polars as pl
 
@@ -13,6 +11,7 @@ from feedads.files.selection import Request, Selection, find_column
 from feedads.files.wording import quoted, shown
 from feedads.model.errors import InputError
 from feedads.model.parquet import scan
+from feedads.runtime.atomic import scratch_folder
 
 
 def read_piece(piece: Piece, request: Request) -> RawTable:
@@ -31,8 +30,8 @@ def read_piece(piece: Piece, request: Request) -> RawTable:
 
 def read_parquet_bytes(data: bytes, name: str, request: Request) -> RawTable:
     """Read Parquet that came through a pipe or was gzipped, by way of a temporary file."""
-    with reading_parquet(name), tempfile.TemporaryDirectory() as folder:
-        path = Path(folder) / "table.parquet"
+    with reading_parquet(name), scratch_folder(None, "feedads-") as folder:
+        path = folder / "table.parquet"
         path.write_bytes(data)
         try:
             piece = whole_piece(path)

@@ -1,7 +1,6 @@
 """Writing a table in the format that its suffix names, whole or not at all."""
 
 import gzip
-import tempfile
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import ExitStack
 from itertools import chain
@@ -15,7 +14,7 @@ from feedads.files.kinds import ID_COLUMNS
 from feedads.files.wording import cause, shown
 from feedads.model.errors import InputError
 from feedads.model.parquet import ROW_GROUP_SIZE, scan
-from feedads.runtime.atomic import atomic_write
+from feedads.runtime.atomic import atomic_write, scratch_folder
 
 TABLE_SUFFIXES = (".csv", ".tsv", ".csv.gz", ".tsv.gz", ".parquet", ".json")
 
@@ -114,9 +113,9 @@ def _batches(frames: Iterable[pl.DataFrame]) -> Iterator[pl.DataFrame]:
 def _write_parquet(frames: Iterator[pl.DataFrame], file: BinaryIO, folder: Path) -> None:
     # polars cannot append to Parquet, and would pull a generator from another thread. So the
     # frames wait on disk, beside the output because the temporary folder may be in memory.
-    with tempfile.TemporaryDirectory(prefix=".feedads-", dir=folder) as spool:
+    with scratch_folder(folder, ".feedads-") as spool:
         parts = []
         for number, frame in enumerate(frames):
-            parts.append(Path(spool).absolute() / f"{number}.parquet")
+            parts.append(spool / f"{number}.parquet")
             frame.write_parquet(parts[-1], compression="lz4", statistics=False)
         scan(parts).sink_parquet(file, row_group_size=ROW_GROUP_SIZE)

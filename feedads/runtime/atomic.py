@@ -1,7 +1,9 @@
-"""Files that appear whole or not at all."""
+"""Files that appear whole or not at all, and folders that leave nothing behind."""
 
 import errno
 import os
+import shutil
+import tempfile
 import uuid
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -38,3 +40,22 @@ def atomic_write(path: Path) -> Iterator[Path]:
 def atomic_write_text(path: Path, text: str) -> None:
     with atomic_write(path) as partial:
         partial.write_text(text, encoding="utf-8")
+
+
+@contextmanager
+def scratch_folder(parent: Path | None, prefix: str) -> Iterator[Path]:
+    """Yield a new private folder in `parent`, or in the temporary folder, and then remove it.
+
+    The path is absolute. One attempt is made, and its failure is an OSError. On Windows before
+    Python 3.13, `tempfile` would instead try new names for hours where an ACL denies access.
+    """
+    folder = Path(parent or tempfile.gettempdir(), prefix + uuid.uuid4().hex[:16]).absolute()
+    try:
+        folder.mkdir(mode=0o700)
+        yield folder
+    finally:
+        try:
+            shutil.rmtree(folder, ignore_errors=True)
+        except KeyboardInterrupt:  # a large folder takes seconds to remove
+            shutil.rmtree(folder, ignore_errors=True)
+            raise

@@ -1,4 +1,6 @@
+import errno
 import io
+from pathlib import Path
 
 import pytest
 import xlsxwriter
@@ -14,6 +16,21 @@ def saved(tmp_path, monkeypatch):
         return name
 
     return save
+
+
+@pytest.fixture
+def symlink():
+    """Make a symbolic link, or skip the test: on Windows that takes a privilege."""
+
+    def make(link, target):
+        try:
+            Path(link).symlink_to(target, Path(link).parent.joinpath(target).is_dir())
+        except OSError as error:
+            if getattr(error, "winerror", None) is None and error.errno != errno.EPERM:
+                raise
+            pytest.skip(f"symbolic links cannot be made here ({error.strerror})")
+
+    return make
 
 
 @pytest.fixture

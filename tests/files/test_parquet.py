@@ -107,11 +107,15 @@ def test_a_folder_with_a_stray_file_is_refused(name, content, message):
         parquet_pieces("bids", 10)
 
 
-def test_an_empty_folder_and_a_circular_link_are_refused():
+def test_an_empty_folder_is_refused():
     Path("bids").mkdir()
     with pytest.raises(InputError, match="holds no Parquet files"):
         read_candidates("bids")
-    Path("bids/again").symlink_to(".")
+
+
+def test_a_circular_link_is_refused(symlink):
+    Path("bids").mkdir()
+    symlink("bids/again", ".")
     with pytest.raises(InputError, match="through a link"):
         read_candidates("bids")
 

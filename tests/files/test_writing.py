@@ -1,4 +1,5 @@
 import csv
+import errno
 import json
 import os
 import sys
@@ -88,12 +89,9 @@ def test_a_place_that_cannot_be_written_is_an_input_error(saved):
 @pytest.fixture
 def inputs(saved):
     saved("ad,reward\n")
-    Path("link.csv").symlink_to("bids.csv")
     os.link("bids.csv", "hard.csv")
     Path("folder").mkdir()
-    Path("alias").symlink_to("folder")
-    placements(["a"]).write_parquet("outside.parquet")
-    Path("folder/0.parquet").symlink_to("../outside.parquet")
+    placements(["a"]).write_parquet("folder/0.parquet")
     Path("made.csv").mkdir()
     return ["bids.csv", Path("folder"), placements(["a"]), "absent.csv"]
 
@@ -104,11 +102,8 @@ def inputs(saved):
         ("bids.csv", "overwrite the input"),
         ("folder/../bids.csv", "overwrite the input"),
         ("new/../bids.csv", "overwrite the input"),
-        ("link.csv", "overwrite the input"),
         ("hard.csv", "overwrite the input"),
-        ("outside.parquet", "overwrite the input"),
         ("folder/new/out.csv", "inside the input folder"),
-        ("alias/out.csv", "inside the input folder"),
         ("made.csv", "this is a folder"),
         ("out.xlsx", "End it with .csv or"),
         ("bids.csv/out.csv", "cannot be written"),
@@ -117,6 +112,36 @@ def inputs(saved):
 def test_a_harmful_or_hopeless_output_is_refused(inputs, output, message):
     with pytest.raises(InputError, match=message):
         check_output(Path(output), inputs)
+
+
+@pytest.mark.parametrize(
+    ("output", "message"),
+    [
+        ("link.csv", "overwrite the input"),
+        ("outside.parquet", "overwrite the input"),
+        ("alias/out.csv", "inside the input folder"),
+    ],
+)
+def test_an_output_that_a_link_makes_an_input_is_refused(inputs, symlink, output, message):
+    symlink("link.csv", "bids.csv")
+    symlink("alias", "folder")
+    placements(["a"]).write_parquet("outside.parquet")
+    symlink("folder/1.parquet", "../outside.parquet")
+    with pytest.raises(InputError, match=message):
+        check_output(Path(output), inputs)
+
+
+def test_a_folder_that_denies_access_is_tried_once(tmp_path, monkeypatch):
+    attempts = []
+
+    def deny(path, mode):
+        attempts.append(path)
+        raise PermissionError(errno.EACCES, "Access is denied")
+
+    monkeypatch.setattr(os, "mkdir", deny)
+    with pytest.raises(InputError, match=r"cannot be written \(Access is denied\)"):
+        check_output(tmp_path / "out.csv", [])
+    assert len(attempts) == 1
 
 
 def test_a_file_redirected_to_standard_input_is_an_input(saved, monkeypatch):
