@@ -1,9 +1,14 @@
 """Runs a function on a list of tasks, here or on Dask workers."""
 
+import asyncio
+import logging
+import time
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from concurrent.futures import CancelledError, wait
+from contextlib import contextmanager, suppress
 from functools import partial
+from importlib.metadata import PackageNotFoundError, version
 from itertools import islice
 from typing import Any, Protocol, TypeVar
 
@@ -15,8 +20,12 @@ R = TypeVar("R")
 
 _CONNECT_SECONDS = 10
 _WAIT_FOR_A_WORKER_SECONDS = 60
+_WAIT_FOR_THE_SCHEDULER_SECONDS = 60
+_POLL_SECONDS = 0.5
 # Results wait on the workers until they are read in order, so only this many per thread may.
 _TASKS_AHEAD = 4
+
+_log = logging.getLogger("feedads")
 
 
 class Mapper(Protocol):
@@ -28,7 +37,10 @@ class Mapper(Protocol):
 
 @contextmanager
 def workers(scheduler: str | None) -> Iterator[Mapper]:
-    """Yield a mapper for the Dask scheduler at that address, or for this process if it is None."""
+    """Yield a mapper for the Dask scheduler at that address, or for this process if it is None.
+
+    A fault of the cluster is an InputError. An error that a task raises comes through as it is.
+    """
     if scheduler is None:
         yield _map_here
         return
@@ -46,14 +58,19 @@ def workers(scheduler: str | None) -> Iterator[Mapper]:
             f"No Dask scheduler answers at {scheduler!r}. Start one with `dask scheduler`, "
             "and give the address that it prints, such as tcp://127.0.0.1:8786."
         ) from error
-    with client:
-        try:
-            client.wait_for_workers(1, timeout=_WAIT_FOR_A_WORKER_SECONDS)
-        except TimeoutError as error:
-            raise InputError(
-                f"The scheduler at {scheduler!r} has no workers. Run: dask worker {scheduler}"
-            ) from error
-        yield partial(_map_on_dask, client)
+
+    def is_connected(_: logging.LogRecord) -> bool:
+        return bool(client.status == "running")
+
+    # Dask logs a traceback for a lost connection, which the InputError says in a line.
+    dask_log = logging.getLogger("distributed.client")
+    dask_log.addFilter(is_connected)
+    try:
+        yield _Cluster(client, scheduler).map
+    finally:
+        with suppress(OSError):
+            client.close()
+        dask_log.removeFilter(is_connected)
 
 
 def _map_here(function: Callable[[A], R], tasks: Sequence[A], description: str) -> Iterator[R]:
@@ -63,16 +80,116 @@ def _map_here(function: Callable[[A], R], tasks: Sequence[A], description: str) 
             advance(1)
 
 
-def _map_on_dask(
-    client: Any, function: Callable[[A], R], tasks: Sequence[A], description: str
-) -> Iterator[R]:
-    """The scheduler gives a lost worker's tasks to another, so tasks must be safe to repeat."""
-    # Binding the task keeps Dask from searching it for keys and futures.
-    futures = (client.submit(partial(function, task), pure=False) for task in tasks)
-    ahead = _TASKS_AHEAD * max(1, sum(client.nthreads().values()))
-    running = deque(islice(futures, ahead))
-    with progress(description, len(tasks)) as advance:
-        while running:
-            yield running.popleft().result()
-            running.extend(islice(futures, 1))
-            advance(1)
+class _Cluster:
+    """A connected client, which watches the scheduler and its workers while it waits."""
+
+    def __init__(self, client: Any, address: str) -> None:
+        self._client, self._address = client, address
+        self._version = version("feedads")
+        self._checked: set[str] = set()
+        with self._connected():
+            # The scheduler unpickles the tasks too. `version` itself needs no feedads to run.
+            try:
+                theirs = client.run_on_scheduler(version, "feedads")
+            except PackageNotFoundError as error:
+                theirs = error
+        self._check_version(f"The Dask scheduler at {address!r}", theirs)
+        self._await_workers()
+
+    def map(self, function: Callable[[A], R], tasks: Sequence[A], description: str) -> Iterator[R]:
+        """The scheduler gives a lost worker's tasks to another, so they must be safe to repeat."""
+        futures = (self._submit(partial(function, task)) for task in tasks)
+        running = deque(islice(futures, _TASKS_AHEAD * self._await_workers()))
+        with progress(description, len(tasks)) as advance:
+            while running:
+                yield self._result(running.popleft(), description)
+                running.extend(islice(futures, 1))
+                advance(1)
+
+    def _submit(self, call: Callable[[], object]) -> Any:
+        # A call that is already bound keeps Dask from searching the task for keys and futures.
+        with self._connected():
+            return self._client.submit(call, pure=False)
+
+    def _result(self, future: Any, description: str) -> Any:
+        from distributed import KilledWorker
+
+        # `future.result(timeout)` would start a slow transfer again after every time-out.
+        # Without "skip", a transfer that is given up leaves a traceback in asyncio's log.
+        with self._connected():
+            transfer = self._client.gather(future, errors="skip", asynchronous=True)
+            result = asyncio.run_coroutine_threadsafe(transfer, self._client.loop.asyncio_loop)
+        try:
+            while not wait([result], _POLL_SECONDS).done:
+                self._await_workers()
+        finally:
+            result.cancel()
+        self._check_workers()  # one that has just joined may have run this task
+        if future.status != "error":
+            with self._connected():
+                if future.cancelled():
+                    raise CancelledError
+                return result.result()
+        try:
+            return future.result()
+        except KilledWorker as error:
+            raise InputError(
+                f"{description}: a task killed every Dask worker that tried it, the last at "
+                f"{error.last_worker.address}. Its log gives the cause, which is often memory. "
+                "If so, start workers with a higher --memory-limit or fewer threads."
+            ) from error
+
+    def _await_workers(self) -> int:
+        """Return the number of workers' threads, once there are any."""
+        if threads := self._check_workers():
+            return threads
+        seconds = _WAIT_FOR_A_WORKER_SECONDS
+        state = "has lost its last worker" if self._checked else "has no workers"
+        fault = f"The Dask scheduler at {self._address!r} {state}"
+        _log.warning("%s. Waiting up to %g s for one to join.", fault, seconds)
+        deadline = time.monotonic() + seconds
+        while time.monotonic() < deadline:
+            time.sleep(_POLL_SECONDS)
+            if threads := self._check_workers():
+                return threads
+        raise InputError(
+            f"{fault}, and none joined in {seconds:g} s. "
+            f"Start one with `dask worker {self._address}`, and run this again."
+        )
+
+    def _check_workers(self) -> int:
+        """Compare each new worker's feedads with ours, and return the number of all threads."""
+        with self._connected():
+            threads = self._client.nthreads(callback_timeout=_WAIT_FOR_THE_SCHEDULER_SECONDS)
+            new = sorted(threads.keys() - self._checked)
+            ask = partial(self._client.run, version, "feedads", on_error="return")
+            versions = ask(workers=new) if new else {}
+        for worker, theirs in versions.items():
+            if not isinstance(theirs, OSError):  # otherwise it has just gone
+                self._check_version(f"The Dask worker at {worker}", theirs)
+                self._checked.add(worker)
+        return sum(threads.values())
+
+    def _check_version(self, who: str, theirs: str | Exception) -> None:
+        if theirs != self._version:
+            found = f"has feedads {theirs}" if isinstance(theirs, str) else "lacks feedads"
+            raise InputError(
+                f"{who} {found}, but this is feedads {self._version}. "
+                f"Install feedads {self._version} there, and restart it."
+            )
+
+    @contextmanager
+    def _connected(self) -> Iterator[None]:
+        """Guard calls to the scheduler, which fail in many ways once it is gone."""
+        lost = InputError(
+            f"The connection to the Dask scheduler at {self._address!r} was lost. "
+            "Check that the scheduler is running, and run this again."
+        )
+        if self._client.status != "running":
+            raise lost
+        try:
+            yield
+        except Exception as error:
+            if isinstance(error, OSError | CancelledError) or self._client.status != "running":
+                raise lost from error
+            raise

@@ -1,10 +1,13 @@
-"""A real scheduler with two worker processes, on loopback."""
+"""Real schedulers and workers, on loopback."""
 
+import gc
 import json
+import logging
 import os
 import signal
 import subprocess
 import sys
+from importlib.metadata import version
 
 import polars as pl
 import pytest
@@ -12,6 +15,7 @@ from polars.testing import assert_frame_equal
 
 import feedads
 from feedads import InputError, allocate_sessions, compare
+from feedads.solve import workers as pool
 from feedads.study import Setup, run_sweep
 from tests.examples import bid_sessions, save_scattered
 
@@ -91,3 +95,133 @@ def test_without_the_extra_the_message_says_what_to_install(day, monkeypatch):
 def test_workers_need_parquet(cluster):
     with pytest.raises(InputError, match="must be a Parquet file or folder"):
         allocate_sessions(BIDS, scheduler=cluster.scheduler_address)
+
+
+@pytest.fixture
+def small(monkeypatch):
+    """A cluster of one worker in this process, which a test may break."""
+    monkeypatch.setattr(pool, "_POLL_SECONDS", 0.01)
+    with distributed.LocalCluster(
+        host="127.0.0.1",
+        protocol="tcp://",
+        processes=False,
+        n_workers=1,
+        threads_per_worker=1,
+        dashboard_address=None,
+        scheduler_kwargs={"dashboard_address": "127.0.0.1:0"},
+    ) as cluster:
+        yield cluster
+
+
+def resize(cluster, n_workers):
+    cluster.scale(n_workers)
+    cluster.sync(cluster._correct_state)
+
+
+def test_the_loss_of_the_last_worker_is_told_and_then_ends_the_run(small, monkeypatch, caplog):
+    monkeypatch.setattr(pool, "_WAIT_FOR_A_WORKER_SECONDS", 0.05)
+    with pool.workers(small.scheduler_address) as run:
+        results = run(abs, range(20), "Working")
+        next(results)
+        resize(small, 0)
+        with pytest.raises(InputError, match=r"none joined in 0\.05 s.* `dask worker tcp://"):
+            list(results)
+    assert "has lost its last worker. Waiting up to 0.05 s" in caplog.text
+    del results
+    gc.collect()  # asyncio logs the traceback of an abandoned task when it is collected
+    assert "Traceback" not in caplog.text
+
+
+def test_a_worker_that_joins_after_the_warning_finishes_the_run(small, monkeypatch):
+    monkeypatch.setattr(logging.getLogger("feedads"), "warning", lambda *_: resize(small, 1))
+    with pool.workers(small.scheduler_address) as run:
+        results = run(abs, range(20), "Working")
+        next(results)
+        resize(small, 0)
+        assert list(results) == list(range(1, 20))
+
+
+@pytest.mark.parametrize("kind", [TimeoutError, OSError])
+def test_a_tasks_own_error_is_not_blamed_on_the_cluster(small, kind):
+    def fail(task):
+        raise kind("the task's own")
+
+    with pool.workers(small.scheduler_address) as run, pytest.raises(kind, match="task's own"):
+        list(run(fail, [1], "Working"))
+
+
+def test_a_scheduler_with_another_feedads_is_refused(cluster, monkeypatch):
+    monkeypatch.setattr(distributed.Client, "run_on_scheduler", lambda *_: "0.1")
+    with (
+        pytest.raises(InputError, match=r"scheduler at .* has feedads 0\.1, but this is"),
+        pool.workers(cluster.scheduler_address),
+    ):
+        pass
+
+
+@pytest.mark.parametrize("installed", [True, False])
+def test_a_worker_with_another_feedads_or_none_is_named_before_any_work(
+    cluster, tmp_path, installed
+):
+    if installed:
+        (tmp_path / "feedads-0.1.dist-info").mkdir()
+        (tmp_path / "feedads-0.1.dist-info/METADATA").write_text("Name: feedads\nVersion: 0.1\n")
+
+    def swap_path(path):
+        before, sys.path = sys.path, path
+        return before
+
+    with distributed.Client(cluster, set_as_default=False) as client:
+        client.wait_for_workers(2)
+        odd = max(client.nthreads())
+        path = client.run(swap_path, [str(tmp_path)], workers=[odd])[odd]
+        try:
+            with pytest.raises(InputError) as refused, pool.workers(cluster.scheduler_address):
+                pass
+        finally:
+            client.run(swap_path, path, workers=[odd])
+    found, ours = "has feedads 0.1" if installed else "lacks feedads", version("feedads")
+    assert f"worker at {odd} {found}" in str(refused.value)
+    assert f"Install feedads {ours} there" in str(refused.value)
+
+
+def test_a_task_that_kills_every_worker_is_an_input_error(cluster, monkeypatch):
+    monkeypatch.setattr(cluster.scheduler, "allowed_failures", 0)
+    with (
+        pool.workers(cluster.scheduler_address) as run,
+        pytest.raises(InputError, match=r"Working: a task killed .* tcp://.* --memory-limit"),
+    ):
+        list(run(os._exit, [1], "Working"))
+
+
+# The cluster is in the task's process, so the task takes the scheduler with it.
+DOOMED_CLUSTER = """
+import sys, distributed
+cluster = distributed.LocalCluster(
+    host="127.0.0.1", protocol="tcp://", processes=False, n_workers=1, dashboard_address=None
+)
+print(cluster.scheduler_address, flush=True)
+sys.stdin.read()
+"""
+COMMAND = """
+import os, sys
+from feedads.cli import run
+from feedads.solve import workers as pool
+
+def command():
+    with pool.workers(sys.argv[1]) as on_workers:
+        list(on_workers(os._exit, [1], "Working"))
+
+run(command)
+"""
+
+
+def test_the_loss_of_the_scheduler_ends_a_command_with_one_line():
+    pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True}
+    with subprocess.Popen([sys.executable, "-c", DOOMED_CLUSTER], **pipes) as doomed:
+        address = doomed.stdout.readline().strip()
+        command = [sys.executable, "-c", COMMAND, address]
+        done = subprocess.run(command, capture_output=True, text=True, timeout=120)
+    assert done.returncode == 2
+    (line,) = done.stderr.splitlines()
+    assert line.startswith(f"Error: The connection to the Dask scheduler at {address!r} was lost.")
