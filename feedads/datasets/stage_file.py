@@ -2,6 +2,7 @@
 
 import json
 from collections.abc import Iterable, Iterator, Mapping
+from concurrent.futures import ThreadPoolExecutor, wait
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -15,6 +16,7 @@ from feedads.runtime.atomic import atomic_write
 
 FORMAT_VERSION = 1
 _KEY = "feedads.dataset"
+_POLL_SECONDS = 0.2  # on Windows, Ctrl-C does not end a wait
 
 
 @dataclass(frozen=True)
@@ -76,9 +78,19 @@ def write_stage_file(
         ending = {"rows": feed.rows, "parameters": parameters}
         return {_KEY: json.dumps(notes | ending, sort_keys=True)}
 
-    with atomic_write(Path(path)) as partial:
-        table = register_io_source(lambda *_: iter(feed), schema=feed.first.schema)
-        table.sink_parquet(partial, metadata=metadata, row_group_size=ROW_GROUP_SIZE)
+    table = register_io_source(lambda *_: iter(feed), schema=feed.first.schema)
+    with atomic_write(Path(path)) as partial, partial.open("wb") as file:
+        # Signal handlers run only in the main thread, and not while it is inside polars.
+        with ThreadPoolExecutor(1) as pool:
+            try:
+                sink = pool.submit(
+                    table.sink_parquet, file, metadata=metadata, row_group_size=ROW_GROUP_SIZE
+                )
+                while not wait([sink], _POLL_SECONDS).done:
+                    pass
+            finally:
+                feed.stopped = True
+        sink.result()
         if feed.error:
             raise feed.error
 
@@ -90,13 +102,16 @@ class _Feed:
         self._rest = iter(frames)
         self.first = next(self._rest)
         self.rows = self.first.height
-        self.error: Exception | None = None
+        self.error: BaseException | None = None
+        self.stopped = False
 
     def __iter__(self) -> Iterator[pl.DataFrame]:
         yield self.first
         try:
             for frame in self._rest:
+                if self.stopped:
+                    return
                 self.rows += frame.height
                 yield frame
-        except Exception as error:
+        except (Exception, KeyboardInterrupt) as error:
             self.error = error
