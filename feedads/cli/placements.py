@@ -13,7 +13,7 @@ from typing import IO, Any
 import numpy as np
 import polars as pl
 
-from feedads.files.writing import with_text_ids, write_table
+from feedads.files.output.writing import with_text_ids, write_table
 from feedads.model.arrays import Records
 from feedads.runtime.numbers import shown
 from feedads.runtime.terminal import print_table, printable

@@ -1,13 +1,16 @@
-"""Reading the tables that users bring, and writing results."""
+"""Reading the tables that users bring, and writing results.
 
-from feedads.files.destination import check_output
+Imports point one way: `reading` and `output`, then `formats`, then `columns`, then the rest.
+"""
+
+from feedads.files.formats.pieces import Piece, parquet_pieces, piece_place
+from feedads.files.formats.sources import Source
 from feedads.files.instances import instance_of, read_instance
 from feedads.files.options import ReadOptions
-from feedads.files.pieces import Piece, parquet_pieces, piece_place
+from feedads.files.output.destination import check_output
+from feedads.files.output.writing import TABLE_SUFFIXES, write_table
 from feedads.files.reading import read_candidates, read_log, read_served, read_sessions_column
-from feedads.files.sources import Source
 from feedads.files.table import Table
-from feedads.files.writing import TABLE_SUFFIXES, write_table
 
 __all__ = [
     "TABLE_SUFFIXES",

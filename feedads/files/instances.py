@@ -2,9 +2,9 @@
 
 import polars as pl
 
+from feedads.files.formats.sources import Source
 from feedads.files.options import ReadOptions
 from feedads.files.reading import read_candidates
-from feedads.files.sources import Source
 from feedads.files.table import Table
 from feedads.files.wording import quoted
 from feedads.model.errors import InputError, RowError

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Literal
 
-from feedads.files.kinds import COLUMNS
+from feedads.files.table import COLUMNS
 from feedads.files.wording import listed, quoted
 from feedads.model.errors import InputError
 

@@ -2,16 +2,24 @@
 
 import polars as pl
 
-from feedads.files.ids import id_notes
-from feedads.files.kinds import CANDIDATES, ID_COLUMNS, LOG, SERVED, SESSIONS, Kind
+from feedads.files.columns.ids import id_notes
+from feedads.files.columns.parsing import parse_part
+from feedads.files.columns.raw import Part, RawTable
+from feedads.files.columns.selection import Request
+from feedads.files.formats.parquet import read_piece
+from feedads.files.formats.pieces import Piece
+from feedads.files.formats.sources import Source, read_raw
 from feedads.files.options import ReadOptions
-from feedads.files.parquet import read_piece
-from feedads.files.parsing import parse_part
-from feedads.files.pieces import Piece
-from feedads.files.raw import Part, RawTable
-from feedads.files.selection import Request
-from feedads.files.sources import Source, read_raw
-from feedads.files.table import Table, naming_rows
+from feedads.files.table import (
+    CANDIDATES,
+    ID_COLUMNS,
+    LOG,
+    SERVED,
+    SESSIONS,
+    Kind,
+    Table,
+    naming_rows,
+)
 from feedads.files.wording import listed, quoted
 from feedads.model.errors import InputError, RowError
 from feedads.runtime.forks import check_polars_works

@@ -1,10 +1,10 @@
-"""A table that has been read and checked, and the way back from its rows to the user's."""
+"""The kinds of table, a table that has been read and checked, and the way back to its rows."""
 
 import logging
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import AbstractContextManager, contextmanager
 from dataclasses import dataclass, field
-from typing import Self
+from typing import NamedTuple, Self
 
 import polars as pl
 
@@ -13,6 +13,28 @@ from feedads.model.arrays import Ints
 from feedads.model.errors import InputError, RowError
 
 Place = Callable[[Sequence[int]], str]
+
+
+class Kind(NamedTuple):
+    """A `companion` is read with options that were written for another file, so where an option
+    does not fit it, it is read as if the option were not given."""
+
+    required: tuple[str, ...]
+    optional: tuple[str, ...] = ()
+    companion: bool = False
+
+
+CANDIDATES = Kind(("ad", "reward"), ("session", "slot", "advertiser"))
+SERVED = Kind(("ad", "slot"), ("session",), companion=True)
+LOG = Kind(("session", "position", "is_ad", "feed_ended"))
+SESSIONS = Kind((), ("session",), companion=True)
+
+ID_COLUMNS = ("session", "ad", "advertiser")
+PLACE_COLUMNS = ("slot", "position")
+FLAG_COLUMNS = ("is_ad", "feed_ended")
+
+# In the order of a table's frame.
+COLUMNS = ("session", "ad", "slot", "reward", "advertiser", "position", "is_ad", "feed_ended")
 
 
 @dataclass(frozen=True, eq=False)

@@ -3,7 +3,7 @@ import pytest
 
 from feedads import InputError
 from feedads.files import ReadOptions, read_candidates
-from feedads.files.formula import FUNCTIONS
+from feedads.files.columns.formula import FUNCTIONS
 
 BIDS = "ad,Bid,clicks,views,format,cost (usd),bonus\na,2,1,4,video,1,\nb,3,1,8,image,2,5\n"
 

@@ -8,8 +8,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from feedads import InputError
-from feedads.files import ReadOptions, content, read_candidates
-from feedads.files.records import split_records
+from feedads.files import ReadOptions, read_candidates
+from feedads.files.formats import content
+from feedads.files.formats.records import split_records
 from feedads.model.errors import RowError
 
 CLEAN = "ad,slot,reward\n007,1,0.5\nNA,2,1250.25\nCafé,3,2\n"

@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import polars as pl
 
-from feedads.files.raw import Cells
-from feedads.files.selection import key
+from feedads.files.columns.raw import Cells
+from feedads.files.columns.selection import key
 from feedads.files.wording import quoted
 from feedads.model.errors import InputError, RowError
 

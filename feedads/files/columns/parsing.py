@@ -1,20 +1,26 @@
-"""From a run of raw cells to checked columns under our names."""
+"""From raw cells to checked columns under our names."""
 
+import re
 from collections.abc import Mapping
 
 import polars as pl
 
-from feedads.files.flags import parse_flags
-from feedads.files.formula import Formula
-from feedads.files.ids import parse_ids
-from feedads.files.kinds import COLUMNS, FLAG_COLUMNS, ID_COLUMNS, PLACE_COLUMNS
-from feedads.files.numbers import Convention, parse_numbers
-from feedads.files.raw import Part, RawTable
-from feedads.files.selection import Request
-from feedads.files.totals import check_no_total
+from feedads.files.columns.data_rows import check_no_total
+from feedads.files.columns.formula import Formula
+from feedads.files.columns.ids import parse_ids
+from feedads.files.columns.numbers import Convention, parse_numbers
+from feedads.files.columns.raw import Part, RawTable
+from feedads.files.columns.selection import Request
+from feedads.files.table import COLUMNS, FLAG_COLUMNS, ID_COLUMNS, PLACE_COLUMNS
 from feedads.files.wording import quoted, shown
 from feedads.model.columns import as_rewards, as_slots
-from feedads.model.errors import RowError
+from feedads.model.errors import InputError, RowError
+
+_YES = "true t yes y ja oui si sí sì sim wahr vrai verdadero verdadeiro vero waar sant sann sand"
+_YES += " tosi prawda pravda igaz doğru истина"
+_NO = "false f no n nein nee nej non não falsch faux falso onwaar falskt usann falsk"
+_NO += " epätosi fałsz nepravda hamis yanliş yanl\u0131ş ложь"
+_FLAG_WORDS = dict.fromkeys(_YES.split(), True) | dict.fromkeys(_NO.split(), False)
 
 
 def parse_part(part: Part, raw: RawTable, request: Request) -> pl.DataFrame:
@@ -28,7 +34,7 @@ def parse_part(part: Part, raw: RawTable, request: Request) -> pl.DataFrame:
             ids = parse_ids(part[index], ours, raw.origin)
             columns[ours] = ids.cast(pl.String) if index in raw.mixed else ids
         elif ours in FLAG_COLUMNS:
-            columns[ours] = parse_flags(part[index].values, ours)
+            columns[ours] = _parse_flags(part[index].values, ours)
         elif ours in PLACE_COLUMNS:
             columns[ours] = pl.Series(as_slots(numbers[index].to_numpy(), ours))
         else:
@@ -96,3 +102,31 @@ def _computed(formula: Formula, inputs: Mapping[str, pl.Series], n_rows: int) ->
     except RowError as error:
         fault = f"with --reward {quoted(formula.text)}, {error.fault}"
         raise RowError(error.rows, fault) from None
+
+
+def _parse_flags(values: pl.Series, name: str) -> pl.Series:
+    """Return a Boolean column with nothing missing, or raise RowError for the first other cell."""
+    if values.dtype == pl.Boolean:
+        flags = values
+    elif values.dtype.is_numeric():
+        flags = (values == 1).set((values != 0) & (values != 1), None)
+    elif values.dtype in (pl.String, pl.Categorical, pl.Enum, pl.Null):
+        values = values.cast(pl.String)
+        meanings = {word: _flag_of(word) for word in values.drop_nulls().unique()}
+        yes, no = ([word for word in meanings if meanings[word] is flag] for flag in (True, False))
+        is_yes = values.is_in(yes)
+        flags = is_yes.set(~is_yes & ~values.is_in(no), None)
+    else:
+        raise InputError(f"{name} holds {quoted(values.dtype)}, but must hold 1 or 0. Convert it.")
+    if flags.has_nulls():
+        row = flags.is_null().arg_true()[0]
+        found = "missing" if values[row] is None else quoted(values[row])
+        raise RowError([row], f"{name} is {found}. Write 1 or 0, true or false, or yes or no.")
+    return flags
+
+
+def _flag_of(word: str) -> bool | None:
+    word = word.strip().lower()
+    if number := re.fullmatch(r"([01])(?:[.,]0+)?(?:e[+-]?0+)?", word):
+        return number[1] == "1"
+    return _FLAG_WORDS.get(word)

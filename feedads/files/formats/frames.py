@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from feedads.files.raw import Cells, RawTable
-from feedads.files.selection import Request
+from feedads.files.columns.raw import Cells, RawTable
+from feedads.files.columns.selection import Request
 from feedads.files.wording import cause, quoted, rows_named
 from feedads.model.errors import InputError
 

@@ -3,16 +3,15 @@
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
-from os import PathLike, fspath
 from pathlib import Path
 from typing import Any
 
 import polars as pl
 
-from feedads.files.content import STANDARD_INPUT, unreadable
-from feedads.files.folder import is_parquet, parquet_files, partition_of
-from feedads.files.selection import key
-from feedads.files.wording import cause, listed, quoted, rows_named, shown
+from feedads.files.columns.selection import key
+from feedads.files.formats.content import path_of, unreadable
+from feedads.files.formats.folder import is_parquet, parquet_files, partition_of
+from feedads.files.wording import cause, listed, rows_named, shown
 from feedads.model.errors import InputError
 from feedads.model.instance_file import read_instance_notes
 from feedads.model.parquet import scan
@@ -74,21 +73,6 @@ def piece_place(piece: Piece, rows: Sequence[int]) -> str:
             row -= part.length
     places = [f"{name}, {rows_named(numbers)}" for name, numbers in by_file.items()]
     return listed(places) or piece.name
-
-
-def path_of(source: object) -> Path | None:
-    """Return the path that a source names, or None for standard input and all other sources."""
-    if not isinstance(source, str | PathLike) or str(source) == STANDARD_INPUT:
-        return None
-    text = fspath(source)
-    if not isinstance(text, str) or not text or "\0" in text:
-        raise InputError(f"{quoted(text)} is not a path. Name a file or a folder.")
-    if "://" in text:
-        raise InputError(f"{shown(text)}: feedads reads local files only. Download it first.")
-    try:
-        return Path(text).expanduser()
-    except RuntimeError:  # a name such as ~bids.csv
-        return Path(text)
 
 
 def whole_piece(path: Path) -> Piece | None:

@@ -7,11 +7,11 @@ from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
 from pathlib import Path
 
-from feedads.files.folder import parquet_files
-from feedads.files.pieces import path_of
-from feedads.files.sources import Source
+from feedads.files.formats.content import path_of
+from feedads.files.formats.folder import parquet_files
+from feedads.files.formats.sources import Source
+from feedads.files.output.writing import TABLE_SUFFIXES, suffix_of, unwritable
 from feedads.files.wording import cause, shown
-from feedads.files.writing import TABLE_SUFFIXES, suffix_of, unwritable
 from feedads.model.errors import InputError
 from feedads.runtime.atomic import scratch_folder
 

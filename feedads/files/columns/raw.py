@@ -6,7 +6,7 @@ from typing import Literal, NamedTuple
 
 import polars as pl
 
-from feedads.files.selection import Selection
+from feedads.files.columns.selection import Selection
 from feedads.files.table import Place
 
 Origin = Literal["typed", "text", "sheet"]

@@ -7,9 +7,9 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from difflib import get_close_matches
 
-from feedads.files.formula import Formula
-from feedads.files.kinds import COLUMNS, Kind
+from feedads.files.columns.formula import Formula
 from feedads.files.options import ReadOptions
+from feedads.files.table import COLUMNS, Kind
 from feedads.files.wording import listed, quoted, shown
 from feedads.model.errors import InputError
 

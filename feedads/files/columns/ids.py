@@ -1,9 +1,8 @@
-"""Reading ids as they were written, and noticing those that a spreadsheet has changed."""
+"""Reading ids as they were written, and keeping spreadsheets from changing or running them."""
 
 import polars as pl
 
-from feedads.files.escaping import ERROR_VALUE, ROUNDED, unescape
-from feedads.files.raw import Cells, Origin
+from feedads.files.columns.raw import Cells, Origin
 from feedads.files.table import Place
 from feedads.files.wording import quoted
 from feedads.model.errors import RowError
@@ -17,6 +16,18 @@ _DATE = r"[0-9]{4}-[0-9]{2}-[0-9]{2} 00:00:00|1899-12-3[01] [0-9:.]+"
 
 _EXPORT_AGAIN = "Export the table again, with the column formatted as text."
 
+# What a spreadsheet leaves of a long number, and of an id that it took for a formula.
+_ROUNDED = r"[0-9](?:[.,][0-9]+)?[eE]\+(?:1[1-9]|[2-9][0-9])"
+_ERROR_VALUE = r"#(?:N/A|NAME\?|REF!|VALUE!|DIV/0!|NUM!|NULL!)"
+
+# Each rule is what comes before the apostrophe, and what comes after it.
+_ESCAPES = (
+    # A spreadsheet that expects other delimiters starts a new cell in the middle of an id.
+    (r"^|[;\t\r\n]", r'[ "]*[=+\-@\uff1d\uff0b\uff0d\uff20]'),
+    # Also the ids that our reader would otherwise refuse as blank or damaged.
+    (r"^", rf"[\t\r\n]|(?:\s+|{_ROUNDED}|{_ERROR_VALUE})$"),
+)
+
 
 def parse_ids(cells: Cells, name: str, origin: Origin) -> pl.Series:
     """Return a column of ids with nothing missing or damaged."""
@@ -28,12 +39,12 @@ def parse_ids(cells: Cells, name: str, origin: Origin) -> pl.Series:
     ids = (
         cells.values if cells.numbers is None else _with_numbers(cells.values, cells.numbers, name)
     )
-    damaged = f"{ROUNDED}|{ERROR_VALUE}" + (f"|{_DATE}" if origin == "sheet" else "")
+    damaged = f"{_ROUNDED}|{_ERROR_VALUE}" + (f"|{_DATE}" if origin == "sheet" else "")
     bad = ids.str.contains(rf"^(?:\s*|{damaged})$").fill_null(True)
     if bad.any():
         row = bad.arg_true()[0]
         raise RowError([row], _fault(name, ids[row]))
-    return unescape(ids) if origin == "text" else ids
+    return _unescape(ids) if origin == "text" else ids
 
 
 def id_notes(ids: pl.Series, written: pl.Series, place: Place) -> list[str]:
@@ -78,3 +89,27 @@ def _fault(name: str, value: str | None) -> str:
         f"{name} is {quoted(value)}, which is what a spreadsheet leaves of an id that it took "
         f"for a number, a date or a formula. {_EXPORT_AGAIN}"
     )
+
+
+def escape(ids: pl.Series) -> pl.Series:
+    """Return text that a spreadsheet will not run, in a way that can be undone.
+
+    An apostrophe goes wherever a formula could start. Where apostrophes already stand there, one
+    more is added, so that taking one away always gives the id back.
+
+    >>> escape(pl.Series(["=1+1", "'=1+1", "'tis"])).to_list()
+    ["'=1+1", "''=1+1", "'tis"]
+    """
+    for before, after in _ESCAPES:
+        ids = ids.str.replace_all(f"({before})('*(?:{after}))", "${1}'${2}")
+    return ids
+
+
+def _unescape(ids: pl.Series) -> pl.Series:
+    """Undo `escape`. A column that it cannot have written is returned as it is."""
+    if not ids.str.contains("'", literal=True).any():
+        return ids
+    plain = ids
+    for before, after in reversed(_ESCAPES):
+        plain = plain.str.replace_all(f"({before})'('*(?:{after}))", "${1}${2}")
+    return plain if escape(plain).equals(ids) else ids

@@ -5,9 +5,9 @@ from functools import partial
 
 import polars as pl
 
-from feedads.files.pieces import Piece, Slice, piece_place, reading_parquet, whole_piece
-from feedads.files.raw import Cells, Part, RawTable
-from feedads.files.selection import Request, Selection, find_column
+from feedads.files.columns.raw import Cells, Part, RawTable
+from feedads.files.columns.selection import Request, Selection, find_column
+from feedads.files.formats.pieces import Piece, Slice, piece_place, reading_parquet, whole_piece
 from feedads.files.wording import quoted, shown
 from feedads.model.errors import InputError
 from feedads.model.parquet import scan

@@ -8,11 +8,11 @@ from functools import partial
 import numpy as np
 import polars as pl
 
-from feedads.files.encoding import as_utf8
-from feedads.files.header import MAX_HEADER_LINE, Row, find_header, skip_titles
-from feedads.files.raw import Cells, RawTable
-from feedads.files.records import Records, split_records
-from feedads.files.selection import Request, Selection
+from feedads.files.columns.data_rows import MAX_HEADER_LINE, Row, find_header, skip_titles
+from feedads.files.columns.raw import Cells, RawTable
+from feedads.files.columns.selection import Request, Selection
+from feedads.files.formats.content import as_utf8
+from feedads.files.formats.records import Records, split_records
 from feedads.files.table import line_place
 from feedads.files.wording import cause, quoted
 from feedads.model.errors import InputError

@@ -10,10 +10,10 @@ from typing import TYPE_CHECKING, Literal
 import numpy as np
 import polars as pl
 
-from feedads.files import content
-from feedads.files.header import MAX_HEADER_LINE, Row, find_header, skip_titles
-from feedads.files.raw import Cells, Part, RawTable
-from feedads.files.selection import Request, key
+from feedads.files.columns.data_rows import MAX_HEADER_LINE, Row, find_header, skip_titles
+from feedads.files.columns.raw import Cells, Part, RawTable
+from feedads.files.columns.selection import Request, key
+from feedads.files.formats import content
 from feedads.files.table import line_place
 from feedads.files.wording import cause, listed, quoted, rows_named
 from feedads.model.errors import InputError

@@ -9,8 +9,8 @@ from typing import BinaryIO
 
 import polars as pl
 
-from feedads.files.escaping import escape
-from feedads.files.kinds import ID_COLUMNS
+from feedads.files.columns.ids import escape
+from feedads.files.table import ID_COLUMNS
 from feedads.files.wording import cause, shown
 from feedads.model.errors import InputError
 from feedads.model.parquet import ROW_GROUP_SIZE, scan

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from pathlib import Path
 from urllib.parse import unquote
 
-from feedads.files.content import PARQUET_MAGIC, unreadable
+from feedads.files.formats.content import PARQUET_MAGIC, unreadable
 from feedads.files.wording import shown
 from feedads.model.errors import InputError
 

@@ -1,0 +1,1 @@
+"""From headers and raw cells, whatever their format, to our checked columns."""

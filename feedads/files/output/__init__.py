@@ -1,0 +1,1 @@
+"""Checking where a table may be written, and writing it."""
