@@ -30,7 +30,7 @@ LOG = Kind(("session", "position", "is_ad", "feed_ended"))
 SESSIONS = Kind((), ("session",), companion=True)
 
 ID_COLUMNS = ("session", "ad", "advertiser")
-PLACE_COLUMNS = ("slot", "position")
+POSITION_COLUMNS = ("slot", "position")
 FLAG_COLUMNS = ("is_ad", "feed_ended")
 
 # In the order of a table's frame.

@@ -13,8 +13,8 @@ def quoted(value: object) -> str:
     return repr(value)
 
 
-def shown(name: object) -> str:
-    """Return a path as it was typed, or its repr if that is not safe to print."""
+def safe_text(name: object) -> str:
+    """Return a path or name as it was typed, or its repr if that is not safe to print."""
     text = str(name)
     return text if text.isprintable() else repr(text)
 
@@ -22,7 +22,7 @@ def shown(name: object) -> str:
 def cause(error: BaseException) -> str:
     """Return the gist of another library's error, which may quote the user's text."""
     text = error.strerror if isinstance(error, OSError) and error.strerror else str(error)
-    return shown(text.strip().partition("\n")[0][:200].rstrip("."))
+    return safe_text(text.strip().partition("\n")[0][:200].rstrip("."))
 
 
 def listed(items: Sequence[str]) -> str:

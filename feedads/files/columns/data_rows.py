@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import polars as pl
 
-from feedads.files.columns.selection import Request, Selection
+from feedads.files.columns.selection import Selection, Selector
 from feedads.files.table import ID_COLUMNS
 from feedads.files.wording import quoted, rows_named
 from feedads.model.errors import InputError, RowError
@@ -22,7 +22,7 @@ _TOTAL_LABEL = re.compile(
     re.IGNORECASE,
 )
 
-# The cells that were added up are often shown rounded.
+# The cells that were added up are often rounded.
 _SUM_TOLERANCE = 0.01
 
 
@@ -34,14 +34,14 @@ class Row(NamedTuple):
     delimiter: str = ""
 
 
-def find_header(rows: Iterable[Row], request: Request) -> Row | None:
+def find_header(rows: Iterable[Row], selector: Selector) -> Row | None:
     """Return the first row that names every needed column, or else the likeliest header."""
     best, best_rank = None, (False, 0, 0)
     for row in rows:
         if best and best_rank[0] and row.line > best.line:
             break
         filled = sum(bool(cell.strip()) for cell in row.cells)
-        rank = (*request.fit(row.cells), filled)
+        rank = (*selector.fit(row.cells), filled)
         if filled and rank > best_rank:
             best, best_rank = row, rank
     return best

@@ -79,9 +79,9 @@ def _written(
     texts: Mapping[str, pl.Series], convention: Convention, whole: Collection[str]
 ) -> dict[str, pl.Series]:
     readings = {name: _read_both_ways(text, name in whole) for name, text in texts.items()}
-    shown = {mark for reading in readings.values() for mark in reading.proof}
-    if convention.infer and shown:
-        convention = convention._replace(assume=shown.pop() if len(shown) == 1 else None)
+    proven = {mark for reading in readings.values() for mark in reading.proof}
+    if convention.infer and proven:
+        convention = convention._replace(assume=proven.pop() if len(proven) == 1 else None)
     return {name: _settle(name, reading, convention) for name, reading in readings.items()}
 
 

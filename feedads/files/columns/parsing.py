@@ -9,10 +9,10 @@ from feedads.files.columns.data_rows import check_no_total
 from feedads.files.columns.formula import Formula
 from feedads.files.columns.ids import parse_ids
 from feedads.files.columns.numbers import Convention, parse_numbers
-from feedads.files.columns.raw import Part, RawTable
-from feedads.files.columns.selection import Request
-from feedads.files.table import COLUMNS, FLAG_COLUMNS, ID_COLUMNS, PLACE_COLUMNS
-from feedads.files.wording import quoted, shown
+from feedads.files.columns.raw import RawSlice, RawTable
+from feedads.files.columns.selection import Selector
+from feedads.files.table import COLUMNS, FLAG_COLUMNS, ID_COLUMNS, POSITION_COLUMNS
+from feedads.files.wording import quoted, safe_text
 from feedads.model.columns import as_rewards, as_slots
 from feedads.model.errors import InputError, RowError
 
@@ -23,59 +23,59 @@ _NO += " epätosi fałsz nepravda hamis yanliş yanl\u0131ş ложь"
 _FLAG_WORDS = dict.fromkeys(_YES.split(), True) | dict.fromkeys(_NO.split(), False)
 
 
-def parse_part(part: Part, raw: RawTable, request: Request) -> pl.DataFrame:
-    """Return the part as a frame, or raise RowError with its own row numbers."""
-    numbers = _numbers(part, raw, request)
+def parse_slice(cells: RawSlice, raw: RawTable, selector: Selector) -> pl.DataFrame:
+    """Return the slice as a frame, or raise RowError with its own row numbers."""
+    numbers = _numbers(cells, raw, selector)
     if raw.origin != "typed":
-        _check_no_total(part, raw, numbers)
+        _check_no_total(cells, raw, numbers)
     columns = {}
     for ours, index in raw.selection.columns.items():
         if ours in ID_COLUMNS:
-            ids = parse_ids(part[index], ours, raw.origin)
+            ids = parse_ids(cells[index], ours, raw.origin)
             columns[ours] = ids.cast(pl.String) if index in raw.mixed else ids
         elif ours in FLAG_COLUMNS:
-            columns[ours] = _parse_flags(part[index].values, ours)
-        elif ours in PLACE_COLUMNS:
+            columns[ours] = _parse_flags(cells[index].values, ours)
+        elif ours in POSITION_COLUMNS:
             columns[ours] = pl.Series(as_slots(numbers[index].to_numpy(), ours))
         else:
             columns[ours] = pl.Series(as_rewards(numbers[index].to_numpy()))
-    if request.formula:
+    if selector.formula:
         inputs = {
-            name: _input(name, numbers.get(index, part[index].values), request.formula)
+            name: _input(name, numbers.get(index, cells[index].values), selector.formula)
             for name, index in raw.selection.inputs.items()
         }
-        columns["reward"] = _computed(request.formula, inputs, len(columns["ad"]))
+        columns["reward"] = _computed(selector.formula, inputs, len(columns["ad"]))
     return pl.DataFrame({ours: columns[ours] for ours in COLUMNS if ours in columns})
 
 
-def _check_no_total(part: Part, raw: RawTable, numbers: Mapping[int, pl.Series]) -> None:
+def _check_no_total(cells: RawSlice, raw: RawTable, numbers: Mapping[int, pl.Series]) -> None:
     columns = raw.selection.columns
-    labels = [part[columns[ours]].values for ours in ("session", "ad") if ours in columns]
-    amounts = [numbers[index] for index in numbers if not _is_place(index, raw)]
+    labels = [cells[columns[ours]].values for ours in ("session", "ad") if ours in columns]
+    amounts = [numbers[index] for index in numbers if not _is_position(index, raw)]
     check_no_total(labels, amounts)
 
 
-def _is_place(index: int, raw: RawTable) -> bool:
-    return any(raw.selection.columns.get(ours) == index for ours in PLACE_COLUMNS)
+def _is_position(index: int, raw: RawTable) -> bool:
+    return any(raw.selection.columns.get(ours) == index for ours in POSITION_COLUMNS)
 
 
-def _numbers(part: Part, raw: RawTable, request: Request) -> dict[int, pl.Series]:
+def _numbers(cells: RawSlice, raw: RawTable, selector: Selector) -> dict[int, pl.Series]:
     """Parse every column that must hold numbers."""
-    selection, formula = raw.selection, request.formula
-    indices = [i for ours, i in selection.columns.items() if ours in (*PLACE_COLUMNS, "reward")]
+    selection, formula = raw.selection, selector.formula
+    indices = [i for ours, i in selection.columns.items() if ours in (*POSITION_COLUMNS, "reward")]
     for name, index in selection.inputs.items():
-        if formula and not formula.reads_as_text(name) and part[index].values.dtype != pl.Boolean:
+        if formula and not formula.reads_as_text(name) and cells[index].values.dtype != pl.Boolean:
             indices.append(index)
-    labels = {shown(selection.headers[index].strip()): index for index in indices}
+    labels = {safe_text(selection.headers[index].strip()): index for index in indices}
     convention = Convention(
-        chose=request.options.decimal,
+        chose=selector.options.decimal,
         # Spreadsheets write semicolons where the comma is the decimal mark.
         assume=None if raw.delimiter == ";" else ".",
         # Pieces of one Parquet source must not come to different conclusions.
         infer=raw.origin != "typed",
     )
-    whole = [label for label, index in labels.items() if _is_place(index, raw)]
-    numbers = parse_numbers({label: part[i] for label, i in labels.items()}, convention, whole)
+    whole = [label for label, index in labels.items() if _is_position(index, raw)]
+    numbers = parse_numbers({label: cells[i] for label, i in labels.items()}, convention, whole)
     return {index: numbers[label] for label, index in labels.items()}
 
 
@@ -90,7 +90,7 @@ def _input(name: str, values: pl.Series, formula: Formula) -> pl.Series:
     if values.has_nulls() and not formula.handles_missing:
         raise RowError(
             [values.is_null().arg_true()[0]],
-            f"{shown(name)} is missing, and --reward needs it. "
+            f"{safe_text(name)} is missing, and --reward needs it. "
             "Fill it in, or give it a default with COALESCE.",
         )
     return values

@@ -19,18 +19,18 @@ class Cells(NamedTuple):
     numbers: pl.Series | None = None
 
 
-# Columns by their index in the header.
-Part = dict[int, Cells]
+# The cells of a run of one file's rows, by their column's index in the header.
+RawSlice = dict[int, Cells]
 
 
 @dataclass(frozen=True)
 class RawTable:
-    """`parts` are runs of rows, at least one. The `mixed` columns differ in type between files."""
+    """There is at least one slice. The `mixed` columns differ in type between files."""
 
     name: str
     origin: Origin
     selection: Selection
-    parts: Iterable[Part]
+    slices: Iterable[RawSlice]
     place: Place
     notes: list[str] = field(default_factory=list)
     delimiter: str | None = None

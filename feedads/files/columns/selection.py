@@ -10,7 +10,7 @@ from difflib import get_close_matches
 from feedads.files.columns.formula import Formula
 from feedads.files.options import ReadOptions
 from feedads.files.table import COLUMNS, Kind
-from feedads.files.wording import listed, quoted, shown
+from feedads.files.wording import listed, quoted, safe_text
 from feedads.model.errors import InputError
 
 _AFFIXES = r"ids?|uuid|key|name|no|nr|num|number|index|idx|pos|position"
@@ -60,8 +60,8 @@ class Selection:
         return [header for header in rest if key(header) and not _INDEX.fullmatch(key(header))]
 
 
-class Request:
-    """The columns that one kind of table needs, under the user's options."""
+class Selector:
+    """Finds the columns that one kind of table needs, under the user's options."""
 
     def __init__(self, kind: Kind, options: ReadOptions | None) -> None:
         if not isinstance(options, ReadOptions | None):
@@ -158,7 +158,7 @@ def _resembles(header: str, ours: str) -> bool:
 
 
 def _option(ours: str, theirs: str) -> str:
-    return "--column " + shown(shlex.quote(f"{ours}={theirs.strip()}"))
+    return "--column " + safe_text(shlex.quote(f"{ours}={theirs.strip()}"))
 
 
 def _columns_are(headers: Sequence[str]) -> str:

@@ -9,7 +9,7 @@ from os import PathLike, fspath
 from pathlib import Path
 from typing import BinaryIO
 
-from feedads.files.wording import cause, quoted, shown
+from feedads.files.wording import cause, quoted, safe_text
 from feedads.model.errors import InputError
 
 STANDARD_INPUT = "-"
@@ -39,7 +39,7 @@ def path_of(source: object) -> Path | None:
     if not isinstance(text, str) or not text or "\0" in text:
         raise InputError(f"{quoted(text)} is not a path. Name a file or a folder.")
     if "://" in text:
-        raise InputError(f"{shown(text)}: feedads reads local files only. Download it first.")
+        raise InputError(f"{safe_text(text)}: feedads reads local files only. Download it first.")
     try:
         return Path(text).expanduser()
     except RuntimeError:  # a name such as ~bids.csv
@@ -137,6 +137,6 @@ def _recode(data: bytes, encoding: str, name: str) -> bytes:
             line = 1 + before.count("\n") + before.count("\r") - before.count("\r\n")
             where = f"{name}, row {line}"
         raise InputError(
-            f"{where}: this is not {shown(encoding)} text. If the file is a table, name its "
+            f"{where}: this is not {safe_text(encoding)} text. If the file is a table, name its "
             "encoding with --encoding, or save it as UTF-8."
         ) from error

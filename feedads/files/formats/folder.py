@@ -6,7 +6,7 @@ from pathlib import Path
 from urllib.parse import unquote
 
 from feedads.files.formats.content import PARQUET_MAGIC, unreadable
-from feedads.files.wording import shown
+from feedads.files.wording import safe_text
 from feedads.model.errors import InputError
 
 _HIVE_NULL = "__HIVE_DEFAULT_PARTITION__"
@@ -26,14 +26,16 @@ def parquet_files(folder: Path) -> list[Path]:
         files = list(_walk(folder, {}))
         stray = next((path for path in files if not is_parquet(path)), None)
     except OSError as error:
-        raise unreadable(shown(error.filename or folder), error) from error
+        raise unreadable(safe_text(error.filename or folder), error) from error
     if stray is not None:
         raise InputError(
-            f"{shown(stray)}: this is not a Parquet file, and a folder is read as Parquet only. "
-            "Convert it, move it out, or start its name with _ to have it skipped."
+            f"{safe_text(stray)}: this is not a Parquet file, and a folder is read as Parquet "
+            "only. Convert it, move it out, or start its name with _ to have it skipped."
         )
     if not files:
-        raise InputError(f"{shown(folder)}: this folder holds no Parquet files. Check the path.")
+        raise InputError(
+            f"{safe_text(folder)}: this folder holds no Parquet files. Check the path."
+        )
     return files
 
 
@@ -43,7 +45,7 @@ def partition_of(path: Path, folder: Path) -> dict[str, str | None]:
     >>> partition_of(Path("bids/session=a%2Fb/0.parquet"), Path("bids"))
     {'session': 'a/b'}
     """
-    pairs = (part.partition("=") for part in path.relative_to(folder).parts[:-1])
+    pairs = (step.partition("=") for step in path.relative_to(folder).parts[:-1])
     return {
         unquote(name): None if value == _HIVE_NULL else unquote(value)
         for name, equals, value in pairs
@@ -54,12 +56,13 @@ def partition_of(path: Path, folder: Path) -> dict[str, str | None]:
 def _walk(folder: Path, seen: dict[str, Path]) -> Iterator[Path]:
     if (first := seen.setdefault(os.path.realpath(folder), folder)) != folder:
         raise InputError(
-            f"{shown(folder)}: this is {shown(first)} again, through a link. Remove the link."
+            f"{safe_text(folder)}: this is {safe_text(first)} again, through a link. "
+            "Remove the link."
         )
     for path in sorted(folder.iterdir()):
         if path.name == "_delta_log":
             raise InputError(
-                f"{shown(folder)}: this is a Delta table, whose files include deleted rows. "
+                f"{safe_text(folder)}: this is a Delta table, whose files include deleted rows. "
                 "Export it as plain Parquet."
             )
         if path.name.startswith(".") or (path.name.startswith("_") and "=" not in path.name):

@@ -9,7 +9,7 @@ import numpy as np
 import polars as pl
 
 from feedads.files.columns.raw import Cells, RawTable
-from feedads.files.columns.selection import Request
+from feedads.files.columns.selection import Selector
 from feedads.files.wording import cause, quoted, rows_named
 from feedads.model.errors import InputError
 
@@ -22,36 +22,36 @@ def is_pandas(source: object) -> bool:
     return pandas is not None and isinstance(source, pandas.DataFrame)
 
 
-def read_polars(frame: pl.DataFrame | pl.LazyFrame, request: Request) -> RawTable:
+def read_polars(frame: pl.DataFrame | pl.LazyFrame, selector: Selector) -> RawTable:
     try:
-        selection = request.select(frame.collect_schema().names(), _NAME)
+        selection = selector.select(frame.collect_schema().names(), _NAME)
         if isinstance(frame, pl.LazyFrame):
             columns = frame.select(pl.nth(selection.indices)).collect().get_columns()
         else:
             columns = [frame.to_series(index) for index in selection.indices]
     except (OSError, pl.exceptions.PolarsError) as error:
         raise InputError(f"The lazy frame's query failed: {cause(error)}.") from error
-    part = dict(zip(selection.indices, map(Cells, columns), strict=True))
-    return RawTable(_NAME, "typed", selection, [part], _place)
+    cells = dict(zip(selection.indices, map(Cells, columns), strict=True))
+    return RawTable(_NAME, "typed", selection, [cells], _place)
 
 
-def read_pandas(frame: Any, request: Request) -> RawTable:
+def read_pandas(frame: Any, selector: Selector) -> RawTable:
     """The named levels of the index count as columns, as after a `groupby` or `set_index`."""
     headers = [str(header) for header in frame.columns]
     levels = [name for name in frame.index.names if name is not None and str(name) not in headers]
-    selection = request.select([*headers, *map(str, levels)], _NAME)
-    part = {}
+    selection = selector.select([*headers, *map(str, levels)], _NAME)
+    cells = {}
     for index in selection.indices:
         level = index - len(headers)
         column = frame.iloc[:, index] if level < 0 else frame.index.get_level_values(levels[level])
         try:
-            part[index] = Cells(_convert(column))
+            cells[index] = Cells(_convert(column))
         except (TypeError, ValueError, OverflowError, pl.exceptions.PolarsError) as error:
             raise InputError(
                 f"{_NAME}: column {quoted(selection.headers[index])} cannot be read "
                 f"({cause(error)}). Convert it to numbers or text."
             ) from error
-    return RawTable(_NAME, "typed", selection, [part], _place)
+    return RawTable(_NAME, "typed", selection, [cells], _place)
 
 
 def _place(rows: Sequence[int]) -> str:
@@ -77,13 +77,13 @@ def _convert(column: Any) -> pl.Series:
 
 
 def _from_objects(values: list[Any]) -> pl.Series:
-    kinds = set(map(type, values)) - {type(None)}
-    if kinds <= {str}:
+    types = set(map(type, values)) - {type(None)}
+    if types <= {str}:
         return pl.Series(values, dtype=pl.String)
-    if kinds <= {bool, np.bool_}:
+    if types <= {bool, np.bool_}:
         return pl.Series([None if value is None else bool(value) for value in values])
-    if bool not in kinds and all(issubclass(kind, Real) for kind in kinds):
-        if not all(issubclass(kind, Integral) for kind in kinds):
+    if bool not in types and all(issubclass(each, Real) for each in types):
+        if not all(issubclass(each, Integral) for each in types):
             return pl.Series([None if value is None else float(value) for value in values])
         if all(value is None or -(2**63) <= value < 2**63 for value in values):
             return pl.Series([None if value is None else int(value) for value in values])

@@ -11,7 +11,7 @@ import polars as pl
 from feedads.files.columns.selection import key
 from feedads.files.formats.content import path_of, unreadable
 from feedads.files.formats.folder import is_parquet, parquet_files, partition_of
-from feedads.files.wording import cause, listed, rows_named, shown
+from feedads.files.wording import cause, listed, rows_named, safe_text
 from feedads.model.errors import InputError
 from feedads.model.instance_file import read_instance_notes
 from feedads.model.parquet import scan
@@ -46,7 +46,7 @@ class Piece:
 
     @property
     def rows(self) -> int:
-        return sum(part.length for part in self.slices)
+        return sum(file.length for file in self.slices)
 
 
 def parquet_pieces(source: object, rows: int) -> list[Piece] | None:
@@ -66,11 +66,11 @@ def piece_place(piece: Piece, rows: Sequence[int]) -> str:
     """Name rows of a piece by their file and their number in it, counted from 1."""
     by_file: dict[str, list[int]] = {}
     for row in rows:
-        for part in piece.slices:
-            if row < part.length:
-                by_file.setdefault(part.name, []).append(part.offset + row + 1)
+        for file in piece.slices:
+            if row < file.length:
+                by_file.setdefault(file.name, []).append(file.offset + row + 1)
                 break
-            row -= part.length
+            row -= file.length
     places = [f"{name}, {rows_named(numbers)}" for name, numbers in by_file.items()]
     return listed(places) or piece.name
 
@@ -82,15 +82,15 @@ def whole_piece(path: Path) -> Piece | None:
         if not is_folder and not is_parquet(path):
             return None
     except OSError as error:
-        raise unreadable(shown(path), error) from error
+        raise unreadable(safe_text(path), error) from error
     if is_folder:
-        files = [_describe(file, partition_of(file, path)) for file in parquet_files(path)]
+        files = [_describe(each, partition_of(each, path)) for each in parquet_files(path)]
         # A file with no rows often has no types either.
-        files = [file for file in files if file[0].length] or files[:1]
+        files = [(file, schema) for file, schema in files if file.length] or files[:1]
     else:
         files = [_describe(path, {})]
     headers, mixed = _unite([schema for _, schema in files])
-    piece = Piece(tuple(part for part, _ in files), shown(path), headers, mixed)
+    piece = Piece(tuple(file for file, _ in files), safe_text(path), headers, mixed)
     return piece if is_folder else _with_instance_notes(piece, path)
 
 
@@ -122,7 +122,7 @@ def reading_parquet(name: str) -> Iterator[None]:
 
 
 def _describe(path: Path, partition: Mapping[str, str | None]) -> tuple[Slice, dict[str, Any]]:
-    with reading_parquet(shown(path)):
+    with reading_parquet(safe_text(path)):
         rows = scan(path.absolute())
         schema: dict[str, Any] = dict(rows.collect_schema())
         length = rows.select(pl.len()).collect().item()
@@ -130,7 +130,7 @@ def _describe(path: Path, partition: Mapping[str, str | None]) -> tuple[Slice, d
     stored = {key(header) for header in schema}
     given = tuple((name, value) for name, value in partition.items() if key(name) not in stored)
     schema |= {name: pl.String for name, _ in given}
-    return Slice(path.absolute(), shown(path), 0, length, given), schema
+    return Slice(path.absolute(), safe_text(path), 0, length, given), schema
 
 
 def _unite(schemas: list[dict[str, Any]]) -> tuple[tuple[str, ...], frozenset[int]]:

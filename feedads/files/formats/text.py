@@ -10,7 +10,7 @@ import polars as pl
 
 from feedads.files.columns.data_rows import MAX_HEADER_LINE, Row, find_header, skip_titles
 from feedads.files.columns.raw import Cells, RawTable
-from feedads.files.columns.selection import Request, Selection
+from feedads.files.columns.selection import Selection, Selector
 from feedads.files.formats.content import as_utf8
 from feedads.files.formats.records import Records, split_records
 from feedads.files.table import line_place
@@ -24,18 +24,18 @@ _HEAD_BYTES = 2**20
 _DECLARATION = re.compile(r'"?sep=([\t -!#-~])"?[,;\t]*\s*', re.IGNORECASE)
 
 
-def read_text(data: bytes, name: str, request: Request) -> RawTable:
-    data, notes = as_utf8(data, request.options.encoding, name)
+def read_text(data: bytes, name: str, selector: Selector) -> RawTable:
+    data, notes = as_utf8(data, selector.options.encoding, name)
     head = data[:_HEAD_BYTES].splitlines(keepends=True)[: 2 * MAX_HEADER_LINE]
     lines = [line.decode(errors="ignore") for line in head]
     declared = _DECLARATION.fullmatch(lines[0]) if lines else None
     first = 2 if declared else 1
-    delimiters = _delimiters(request, declared[1] if declared else None)
-    header = find_header(_rows(lines, range(first, MAX_HEADER_LINE + 1), delimiters), request)
+    delimiters = _delimiters(selector, declared[1] if declared else None)
+    header = find_header(_rows(lines, range(first, MAX_HEADER_LINE + 1), delimiters), selector)
     if header is None:
         raise InputError(f"{name}: there is no table here. Check the export that made it.")
-    _check_is_table(header, request, name)
-    selection = request.select(header.cells, name)
+    _check_is_table(header, selector, name)
+    selection = selector.select(header.cells, name)
     notes += skip_titles(_rows(lines, range(first, header.line), header.delimiter), selection, name)
 
     start = sum(map(len, head[: header.line - 1]))
@@ -48,14 +48,14 @@ def read_text(data: bytes, name: str, request: Request) -> RawTable:
     if _is_padded(lines[header.line - 1], header.delimiter):
         frame = frame.select(pl.all().str.strip_chars(" "))
         notes.append(f"{name}: dropped the spaces around cells, since the header has them too.")
-    part = {index: Cells(frame[str(index)]) for index in selection.indices}
+    cells = {index: Cells(frame[str(index)]) for index in selection.indices}
     place = partial(line_place, name, records.lines[is_data])
-    return RawTable(name, "text", selection, [part], place, notes, header.delimiter)
+    return RawTable(name, "text", selection, [cells], place, notes, header.delimiter)
 
 
-def _delimiters(request: Request, declared: str | None) -> str:
-    chosen = request.options.delimiter
-    if chosen and request.kind.companion:
+def _delimiters(selector: Selector, declared: str | None) -> str:
+    chosen = selector.options.delimiter
+    if chosen and selector.kind.companion:
         return chosen + (declared or _DELIMITERS)
     return chosen or declared or _DELIMITERS
 
@@ -72,9 +72,9 @@ def _rows(lines: Sequence[str], numbers: range, delimiters: str) -> Iterator[Row
                 continue
 
 
-def _check_is_table(header: Row, request: Request, name: str) -> None:
+def _check_is_table(header: Row, selector: Selector, name: str) -> None:
     """Explain a header that is not one, where a list of its columns would not help."""
-    if request.fit(header.cells)[0]:
+    if selector.fit(header.cells)[0]:
         return
     start = header.cells[0].lstrip()
     if start.startswith(("{", "[", "<")) or "\0" in "".join(header.cells):
@@ -82,7 +82,7 @@ def _check_is_table(header: Row, request: Request, name: str) -> None:
             f"{name}: this looks like JSON, HTML or binary data, not a table. "
             "Save it as CSV, xlsx or Parquet."
         )
-    if len(header.cells) == 1 and not request.fit(header.cells)[1]:
+    if len(header.cells) == 1 and not selector.fit(header.cells)[1]:
         raise InputError(
             f"{name}, row {header.line}: the header {quoted(start)} is a single cell. "
             "Name the character between its columns with --delimiter."

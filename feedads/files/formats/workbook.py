@@ -11,8 +11,8 @@ import numpy as np
 import polars as pl
 
 from feedads.files.columns.data_rows import MAX_HEADER_LINE, Row, find_header, skip_titles
-from feedads.files.columns.raw import Cells, Part, RawTable
-from feedads.files.columns.selection import Request, key
+from feedads.files.columns.raw import Cells, RawSlice, RawTable
+from feedads.files.columns.selection import Selector, key
 from feedads.files.formats import content
 from feedads.files.table import line_place
 from feedads.files.wording import cause, listed, quoted, rows_named
@@ -29,12 +29,12 @@ _EXTENT = re.compile(rb'<(?:\w+:)?dimension ref="(?:\w+:)?([A-Z]+)(\d+)"')
 _FILLED_CELL = re.compile(rb'<(?:\w+:)?c [^>]*?\br="([A-Z]+)(\d+)"[^>]*(?<!/)>')
 
 
-def read_workbook(data: bytes, name: str, request: Request) -> RawTable:
+def read_workbook(data: bytes, name: str, selector: Selector) -> RawTable:
     import fastexcel
 
     try:
         _check_size(data, name)
-        return _read_sheet(fastexcel.read_excel(data), name, request)
+        return _read_sheet(fastexcel.read_excel(data), name, selector)
     except InputError:
         raise
     except (fastexcel.FastExcelError, *_ZIP_ERRORS) as error:
@@ -44,15 +44,15 @@ def read_workbook(data: bytes, name: str, request: Request) -> RawTable:
         ) from error
 
 
-def _read_sheet(book: "ExcelReader", name: str, request: Request) -> RawTable:
-    sheet, text = _choose_sheet(book, name, request)
+def _read_sheet(book: "ExcelReader", name: str, selector: Selector) -> RawTable:
+    sheet, text = _choose_sheet(book, name, selector)
     if len(book.sheet_names) > 1:
         name = f"{name}, sheet {quoted(sheet)}"
     rows = _top_rows(text)
-    header = find_header(rows, request)
+    header = find_header(rows, selector)
     if header is None:
         raise InputError(f"{name}: the sheet is empty. Check the export that made it.")
-    selection = request.select(header.cells, name)
+    selection = selector.select(header.cells, name)
     notes = [f"{name}: the other sheets are not used."] if len(book.sheet_names) > 1 else []
     notes += skip_titles(rows[: header.line - 1], selection, name)
 
@@ -62,25 +62,25 @@ def _read_sheet(book: "ExcelReader", name: str, request: Request) -> RawTable:
     is_data = is_filled & (lines > header.line)
     if len(gaps := lines[~is_filled & (lines > header.line)]):
         notes.append(f"{name}: skipped {rows_named(gaps.tolist())}: empty, or only errors.")
-    part = _cells(book, sheet, text, selection.indices, pl.Series(is_data))
+    cells = _cells(book, sheet, text, selection.indices, pl.Series(is_data))
     place = partial(line_place, name, lines[is_data])
-    return RawTable(name, "sheet", selection, [part], place, notes)
+    return RawTable(name, "sheet", selection, [cells], place, notes)
 
 
-def _choose_sheet(book: "ExcelReader", name: str, request: Request) -> tuple[str, pl.DataFrame]:
+def _choose_sheet(book: "ExcelReader", name: str, selector: Selector) -> tuple[str, pl.DataFrame]:
     """Return the sheet that was asked for, or the only one that has the needed columns."""
-    names, chosen = book.sheet_names, request.options.sheet
+    names, chosen = book.sheet_names, selector.options.sheet
     if chosen is not None:
         for sheet in sorted(names, key=lambda sheet: sheet != chosen):
             if key(sheet) == key(chosen):
                 return sheet, _load(book, sheet, "string")
-        if not request.kind.companion:
+        if not selector.kind.companion:
             raise InputError(
                 f"{name}: --sheet is {quoted(chosen)}, but the sheets are {_sheets(names)}."
             )
     texts = {sheet: _load(book, sheet, "string") for sheet in names}
-    headers = {sheet: find_header(_top_rows(text), request) for sheet, text in texts.items()}
-    fits = {sheet: request.fit(row.cells if row else []) for sheet, row in headers.items()}
+    headers = {sheet: find_header(_top_rows(text), selector) for sheet, text in texts.items()}
+    fits = {sheet: selector.fit(row.cells if row else []) for sheet, row in headers.items()}
     if len(complete := [sheet for sheet in names if fits[sheet][0]]) > 1:
         raise InputError(
             f"{name}: sheets {_sheets(complete)} each hold such a table. Choose one with --sheet."
@@ -109,17 +109,17 @@ def _top_rows(text: pl.DataFrame) -> list[Row]:
 
 def _cells(
     book: "ExcelReader", sheet: str, text: pl.DataFrame, indices: list[int], is_data: pl.Series
-) -> Part:
+) -> RawSlice:
     """Pair each column's text with its numbers, since fastexcel rounds a number read as text."""
     floats, booleans = _load(book, sheet, "float"), _load(book, sheet, "boolean")
-    part = {}
+    cells = {}
     for index in indices:
         values = text.to_series(index)
         # Text such as "1.234" also reads as a float, but no text reads as a boolean.
         is_number = booleans.to_series(index).is_not_null() & ~values.is_in(["true", "false"])
         numbers = pl.select(pl.when(is_number).then(floats.to_series(index))).to_series()
-        part[index] = Cells(values.filter(is_data), numbers.filter(is_data))
-    return part
+        cells[index] = Cells(values.filter(is_data), numbers.filter(is_data))
+    return cells
 
 
 def _check_size(data: bytes, name: str) -> None:
@@ -132,7 +132,7 @@ def _check_size(data: bytes, name: str) -> None:
 
 
 def _check_extent(sheet: bytes, name: str) -> None:
-    # The declared extent also counts cells that are only formatted, so it can only acquit.
+    # The declared extent counts cells that are only formatted, so a large one proves nothing.
     declared = _EXTENT.search(sheet[:4096])
     if declared and _column_number(declared[1]) * int(declared[2]) <= MAX_CELLS:
         return

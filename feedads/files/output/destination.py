@@ -11,7 +11,7 @@ from feedads.files.formats.content import path_of
 from feedads.files.formats.folder import parquet_files
 from feedads.files.formats.sources import Source
 from feedads.files.output.writing import TABLE_SUFFIXES, suffix_of, unwritable
-from feedads.files.wording import cause, shown
+from feedads.files.wording import cause, safe_text
 from feedads.model.errors import InputError
 from feedads.runtime.atomic import scratch_folder
 
@@ -27,7 +27,7 @@ def check_output(
         target = _status(path)
         if target and not stat.S_ISREG(target.st_mode):
             what = "a folder" if stat.S_ISDIR(target.st_mode) else "a device or a pipe"
-            raise InputError(f"{shown(path)}: this is {what}. Name a file to write.")
+            raise InputError(f"{safe_text(path)}: this is {what}. Name a file to write.")
         for source in inputs:
             _check_apart(path, target, source)
         suffix_of(path, suffixes)
@@ -58,12 +58,12 @@ def _check_apart(path: Path, target: os.stat_result | None, source: Source) -> N
     for name, status in _statuses(source):
         if target and os.path.samestat(target, status):
             raise InputError(
-                f"{shown(path)}: writing here would overwrite the input ({name}). "
+                f"{safe_text(path)}: writing here would overwrite the input ({name}). "
                 "Choose another name."
             )
         if any(os.path.samestat(folder, status) for folder in above):
             raise InputError(
-                f"{shown(path)}: this is inside the input folder {name}, where the next run "
+                f"{safe_text(path)}: this is inside the input folder {name}, where the next run "
                 "would read it as input. Choose a place outside."
             )
 
@@ -81,4 +81,4 @@ def _statuses(source: Source) -> Iterator[tuple[str, os.stat_result]]:
             yield "standard input", os.fstat(sys.stdin.fileno())
     for path in paths:
         with suppress(OSError):
-            yield shown(path), path.stat()
+            yield safe_text(path), path.stat()

@@ -11,7 +11,7 @@ import polars as pl
 
 from feedads.files.columns.ids import escape
 from feedads.files.table import ID_COLUMNS
-from feedads.files.wording import cause, shown
+from feedads.files.wording import cause, safe_text
 from feedads.model.errors import InputError
 from feedads.model.parquet import ROW_GROUP_SIZE, scan
 from feedads.runtime.atomic import atomic_write, scratch_folder
@@ -19,7 +19,7 @@ from feedads.runtime.atomic import atomic_write, scratch_folder
 TABLE_SUFFIXES = (".csv", ".tsv", ".csv.gz", ".tsv.gz", ".parquet", ".json")
 
 # Text is made this many rows at a time, so that it adds little to the frame's own memory.
-_BATCH_ROWS = 100_000
+_SLICE_ROWS = 100_000
 
 
 def write_table(frames: Iterable[pl.DataFrame], path: Path) -> None:
@@ -46,13 +46,13 @@ def suffix_of(path: Path, suffixes: Sequence[str]) -> str:
         if path.name.lower().endswith(suffix):
             return suffix
     raise InputError(
-        f"{shown(path)}: the name does not say which format to write. "
+        f"{safe_text(path)}: the name does not say which format to write. "
         f"End it with {' or '.join(suffixes)}."
     )
 
 
 def unwritable(path: Path, reason: str) -> InputError:
-    return InputError(f"{shown(path)}: cannot be written ({reason}). Choose another place.")
+    return InputError(f"{safe_text(path)}: cannot be written ({reason}). Choose another place.")
 
 
 def _of_one_schema(
@@ -83,10 +83,10 @@ def _write_text(frames: Iterator[pl.DataFrame], file: BinaryIO, suffix: str) -> 
             write = stack.enter_context(packer).write
         first = next(frames)
         write(first.clear().write_csv(separator=separator).encode())
-        for batch in _batches(chain([first], frames)):
-            text = batch.select(pl.col(pl.String, pl.Categorical, pl.Enum).cast(pl.String))
-            batch = batch.with_columns(escape(column) for column in text)
-            write(batch.write_csv(separator=separator, include_header=False).encode())
+        for rows in _slices(chain([first], frames)):
+            text = rows.select(pl.col(pl.String, pl.Categorical, pl.Enum).cast(pl.String))
+            rows = rows.with_columns(escape(column) for column in text)
+            write(rows.write_csv(separator=separator, include_header=False).encode())
 
 
 def with_text_ids(frame: pl.DataFrame) -> pl.DataFrame:
@@ -98,24 +98,24 @@ def _write_json(frames: Iterator[pl.DataFrame], file: BinaryIO) -> None:
     """Write a list of objects."""
     file.write(b"[")
     lead = b"\n"
-    for batch in _batches(frames):
-        lines = with_text_ids(batch).write_ndjson().encode()
+    for rows in _slices(frames):
+        lines = with_text_ids(rows).write_ndjson().encode()
         file.write(lead + lines.rstrip(b"\n").replace(b"\n", b",\n"))
         lead = b",\n"
     file.write(b"\n]\n")
 
 
-def _batches(frames: Iterable[pl.DataFrame]) -> Iterator[pl.DataFrame]:
+def _slices(frames: Iterable[pl.DataFrame]) -> Iterator[pl.DataFrame]:
     for frame in frames:
-        yield from frame.iter_slices(_BATCH_ROWS)
+        yield from frame.iter_slices(_SLICE_ROWS)
 
 
 def _write_parquet(frames: Iterator[pl.DataFrame], file: BinaryIO, folder: Path) -> None:
     # polars cannot append to Parquet, and would pull a generator from another thread. So the
     # frames wait on disk, beside the output because the temporary folder may be in memory.
-    with scratch_folder(folder, ".feedads-") as spool:
-        parts = []
+    with scratch_folder(folder, ".feedads-") as scratch:
+        paths = []
         for number, frame in enumerate(frames):
-            parts.append(spool / f"{number}.parquet")
-            frame.write_parquet(parts[-1], compression="lz4", statistics=False)
-        scan(parts).sink_parquet(file, row_group_size=ROW_GROUP_SIZE)
+            paths.append(scratch / f"{number}.parquet")
+            frame.write_parquet(paths[-1], compression="lz4", statistics=False)
+        scan(paths).sink_parquet(file, row_group_size=ROW_GROUP_SIZE)
