@@ -2,7 +2,7 @@
 
 import json
 import logging
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from functools import wraps
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -68,7 +68,7 @@ def with_settings(command: Callable[..., None]) -> Callable[..., None]:
     flags, lists = [], []
     for parameter, about in declared():
         flag, kind = f"--{parameter.name.replace('_', '-')}", parameter.annotation
-        if kind == tuple[int, ...]:
+        if kind == Collection[int]:
             lists.append(parameter.name)
             parameter, kind = parameter.replace(default=None), list[str] | None
         option = _option(about.group, about.help, about.metavar, flag)

@@ -5,9 +5,8 @@ it is checked, sorted by part and written to a scratch folder. Parts are ranges 
 their results come out in order. Every step is a task that can safely run again, here or on Dask.
 """
 
-import tempfile
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, replace
 from functools import partial
 from os import PathLike
@@ -32,7 +31,7 @@ from feedads.model.arrays import Ints
 from feedads.model.errors import InputError
 from feedads.model.ids import order_key
 from feedads.model.parquet import scan
-from feedads.runtime.atomic import atomic_write
+from feedads.runtime.atomic import atomic_write, scratch_folder
 from feedads.runtime.forks import check_polars_works
 from feedads.runtime.progress import progress
 from feedads.solve.sessions.part import Part
@@ -107,8 +106,9 @@ def prepared(inputs: Inputs) -> Iterator[EachPart]:
 def _spilled(inputs: Inputs, pieces: list[Piece]) -> Iterator[EachPart]:
     options, rows = inputs.read_options, sum(piece.rows for piece in pieces)
     n_parts = max(rows // ROWS_PER_PART + 1, _LEAST_PARTS_ON_A_CLUSTER if inputs.scheduler else 1)
-    with _scratch_folder(inputs.scratch) as name, workers(inputs.scheduler) as run:
-        folder = Path(name).resolve()
+    with ExitStack() as stack:
+        folder = _enter_scratch(stack, inputs.scratch)
+        run = stack.enter_context(workers(inputs.scheduler))
         limits = _part_limits(run, pieces, options, n_parts)
         spill = partial(_spill_piece, read_candidates, options, limits, folder, "candidates")
         candidates = list(run(spill, list(enumerate(pieces)), "Reading candidates"))
@@ -122,11 +122,9 @@ def _spilled(inputs: Inputs, pieces: list[Piece]) -> Iterator[EachPart]:
         )
 
 
-def _scratch_folder(parent: str | PathLike[str] | None) -> tempfile.TemporaryDirectory[str]:
+def _enter_scratch(stack: ExitStack, parent: str | PathLike[str] | None) -> Path:
     try:
-        return tempfile.TemporaryDirectory(
-            prefix="feedads-", dir=parent, ignore_cleanup_errors=True
-        )
+        return stack.enter_context(scratch_folder(Path(parent) if parent else None, "feedads-"))
     except OSError as error:
         raise InputError(
             f"{parent}: no scratch folder can be made here ({error.strerror}). "
