@@ -127,11 +127,20 @@ def flow_candidates(edges, q, most):
 
 
 def optimum(
-    edges, q, q_ad=None, max_ads=None, repeat=False, first_slot=1, min_gap=1, floor=0, owner=None
+    edges,
+    q,
+    q_ad=None,
+    max_ads=None,
+    repeat=False,
+    first_slot=1,
+    min_gap=1,
+    floor=0,
+    owner=None,
+    blocked=(),
 ):
     """The best reward, by a dynamic programme over the sets of ads or advertisers used."""
     by_slot, stay_ad = _by_slot(edges), 1 - (q if q_ad is None else q_ad)
-    slots = [slot for slot in by_slot if slot >= first_slot]
+    slots = [slot for slot in by_slot if slot >= first_slot and slot not in blocked]
 
     @cache
     def best(after, earliest, used, left):

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from feedads.model.arrays import Flags, Floats, Ints
-from feedads.model.edges import Edges
+from feedads.model.edges import Edges, index_of
 from feedads.model.feed import Feed, group_of
 from feedads.model.grouping import sort_by_key
 from feedads.model.outcome import Answer
@@ -92,7 +92,7 @@ def _open_slots(feed: Feed, allowed: Edges, terms: Terms) -> Ints:
 
 @kernel
 def _is_open(terms: Terms, slot: int) -> bool:
-    return slot >= terms.first_slot
+    return slot >= terms.first_slot and index_of(terms.blocked, slot, 0, len(terms.blocked)) < 0
 
 
 @kernel

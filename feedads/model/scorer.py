@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from feedads.model.arrays import Ints, Records
-from feedads.model.edges import NO_EDGE
+from feedads.model.edges import NO_EDGE, index_of
 from feedads.model.errors import InputError
 from feedads.model.feed import Feed, find_edge
 from feedads.model.outcome import PLACEMENT, SESSION, Answer, Outcome
@@ -28,6 +28,7 @@ class Breach(IntFlag):
     MIN_GAP = 32
     MAX_ADS = 64
     FLOOR = 128
+    BLOCKED = 256
 
 
 _FAULTS = {
@@ -39,6 +40,7 @@ _FAULTS = {
     Breach.MIN_GAP: "at slot {slot} is too close to the ad before it for min_gap={terms.min_gap}",
     Breach.MAX_ADS: "at slot {slot} is one more than max_ads={terms.max_ads} allows",
     Breach.FLOOR: "at slot {slot} has a reward below floor={terms.floor:g}",
+    Breach.BLOCKED: "is in slot {slot}, which is blocked",
 }
 
 
@@ -104,6 +106,7 @@ def _checked(feed: Feed, terms: Terms, ads: Ints, slots: Ints) -> Records:
             | Breach.MIN_GAP.value * (0 < gap < terms.min_gap)
             | Breach.MAX_ADS.value * (k >= terms.max_ads != NO_CAP)
             | Breach.FLOOR.value * (placed["reward"] < terms.floor)
+            | Breach.BLOCKED.value * (index_of(terms.blocked, slot, 0, len(terms.blocked)) >= 0)
         )
         ad_seen[ad] = True
         if len(advertiser):

@@ -6,7 +6,7 @@ to import, for `--help`.
 
 import inspect
 import math
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Collection, Iterable, Iterator
 from dataclasses import dataclass, field, fields
 from typing import Any, NamedTuple, TypedDict, TypeVar
 
@@ -62,6 +62,9 @@ class Rules:
         "X",
         by_reduction=True,
     )
+    blocked: Collection[int] = _setting(
+        (), _slots, "No ad in these slots.", "3,7", by_reduction=True
+    )
 
     def __post_init__(self) -> None:
         for each in fields(self):
@@ -116,6 +119,7 @@ class ScoringKeywords(TypedDict, total=False):
     first_slot: int
     min_gap: int
     floor: float
+    blocked: Collection[int]
     q_ad: float | None
 
 

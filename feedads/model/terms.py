@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from feedads.model.arrays import Flags, Floats
+from feedads.model.arrays import Flags, Floats, Ints
 from feedads.model.attention import Attention
 from feedads.model.settings import Rules
 from feedads.runtime.kernel import kernel
@@ -26,6 +26,7 @@ class Terms(NamedTuple):
     first_slot: int
     min_gap: int
     floor: float
+    blocked: Ints  # rising
     options: Floats  # the algorithm's own
     top_only: bool  # where ads may take any slot, the algorithm needs just the earliest
     halt: Flags  # another thread sets its one entry to end the work early
@@ -47,6 +48,7 @@ def terms_of(
         first_slot=rules.first_slot,
         min_gap=rules.min_gap,
         floor=rules.floor,
+        blocked=np.array(rules.blocked, np.int64),
         options=np.array(options, np.float64),
         top_only=top_only,
         halt=np.zeros(1, np.bool_),

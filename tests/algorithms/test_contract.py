@@ -14,6 +14,7 @@ from tests.examples import bid_session, placed_of
 pytestmark = pytest.mark.parametrize("algorithm", feedads.ALGORITHM_NAMES)
 
 RULES = {"max_ads": 2, "repeat": True, "first_slot": 3, "min_gap": 6, "floor": 2.0, "q_ad": 0.5}
+RULES["blocked"] = range(2, 50, 2)
 REFUSED = {
     "min_gap": {"backward-greedy", "backward-proxy", "matching", "flow", "flow-greedy"},
     "repeat": {"backward-proxy", "global-greedy", "matching", "flow", "flow-greedy"},

@@ -17,6 +17,7 @@ SETTINGS = st.fixed_dictionaries(
         "repeat": st.booleans(),
         "first_slot": st.integers(1, 4),
         "min_gap": st.integers(1, 4),
+        "blocked": st.lists(st.integers(1, 9), max_size=3),
         "floor": st.sampled_from([0.5, 2]),
     },
 )

@@ -50,6 +50,7 @@ def test_json_is_one_object_with_the_summed_reward(feedads):
         ("--q 0 --first-slot 3", [("NA", 3)]),
         ("--q 0 --min-gap 2", [("NA", 2)]),
         ("--q 0 --floor 50", []),
+        ("--q 0 --blocked 2,7 --blocked 1", [("NA", 3)]),
         ("--q 0,0.9,0 --q-ad 0 --max-ads 1", [("007", 1)]),
         ("--q 0.9 --algorithm online --option threshold=9 --option discount=false", [("NA", 2)]),
         ("--q 0 --algorithm fixed-interval --option interval=2", [("007", 1), ("NA", 3)]),

@@ -47,6 +47,7 @@ def test_a_large_reward_survives_a_reach_that_underflows():
         (["a", "b"], [1, 3], {"min_gap": 3}, "min_gap=3"),
         (["a", "b"], [1, 3], {"max_ads": 1}, "max_ads=1"),
         (["a"], [1], {"floor": 1.5}, "floor=1.5"),
+        (["a"], [1], {"blocked": [4, 1]}, "slot 1, which is blocked"),
         (["a", "b"], [1], {}, "2 ads but 1 slots"),
     ],
 )
@@ -56,7 +57,7 @@ def test_an_infeasible_allocation_is_refused_by_name(ads, slots, rules, message)
 
 
 def test_an_allocation_at_the_edge_of_each_rule_is_feasible():
-    rules = {"first_slot": 2, "min_gap": 3, "max_ads": 2, "floor": 3}
+    rules = {"first_slot": 2, "min_gap": 3, "max_ads": 2, "floor": 3, "blocked": {1, 3, 4, 99}}
     assert expected_reward(FEED, ["b", "c"], [2, 5], q=0, **rules) == 8
 
 
@@ -74,6 +75,8 @@ def test_an_allocation_at_the_edge_of_each_rule_is_feasible():
         ({"max_ads": -1}, "max_ads is -1"),
         ({"min_gap": 0}, "min_gap is 0"),
         ({"first_slot": 1.5}, "whole number"),
+        ({"blocked": 3}, "must be a list of slots"),
+        ({"blocked": [0]}, "A slot in blocked is 0"),
         ({"repeat": "no"}, "true or false"),
         ({"repeat": True}, "advertiser column"),
     ],
