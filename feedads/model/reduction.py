@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from feedads.model.arrays import Flags, Floats, Ints
-from feedads.model.edges import Edges, index_of
+from feedads.model.edges import Edges
 from feedads.model.feed import Feed, group_of
 from feedads.model.grouping import sort_by_key
 from feedads.model.outcome import Answer
@@ -48,9 +48,12 @@ def reduce(feed: Feed, terms: Terms) -> Reduced:
         room += min(_MOST_SPACERS * room, slots[-1])
     start, stop = np.empty(room, np.int64), np.empty(room, np.int64)
     number, stay = np.empty(room, np.int64), np.empty(room)
-    size, group = 0, 0
+    size, group, rates = 0, 0, terms.stay
     for k in range(len(slots)):
-        chance, exponent, _ = survival(terms.stay, slots[k - 1] if k else 0, slots[k])
+        above = slots[k - 1] if k else 0
+        chance, exponent = rates[min(above, len(rates) - 1)], 0
+        if slots[k] > above + 1:  # a call costs more than all the rest of this loop
+            chance, exponent, _ = survival(rates, above, slots[k])
         exponent = max(exponent, -SHIFT * _MOST_SPACERS)
         while exponent <= -SHIFT:
             start[size], stop[size], number[size], stay[size] = 0, 0, slots[k], 2.0**-SHIFT
@@ -79,20 +82,18 @@ def _open_slots(feed: Feed, allowed: Edges, terms: Terms) -> Ints:
     if feed.any_slot and terms.top_only:
         most, gap = count if terms.repeat else min(count, allowed.n_ads), terms.min_gap
         most = most if terms.max_ads == NO_CAP else min(most, terms.max_ads)
-    slots, size = np.empty(most, np.int64), 0
+    slots, size, blocked, passed = np.empty(most, np.int64), 0, terms.blocked, 0
     k = terms.first_slot - 1 if feed.any_slot else 0
     while k < count and size < most:
         group, slot = (0, k + 1) if feed.any_slot else (k, feed.slot[k])
-        if allowed.start[group] < allowed.stop[group] and _is_open(terms, slot):
+        while passed < len(blocked) and blocked[passed] < slot:
+            passed += 1
+        is_open = slot >= terms.first_slot and (passed == len(blocked) or blocked[passed] > slot)
+        if is_open and allowed.start[group] < allowed.stop[group]:
             slots[size], size, k = slot, size + 1, k + gap
         else:
             k += 1
     return slots[:size]
-
-
-@kernel
-def _is_open(terms: Terms, slot: int) -> bool:
-    return slot >= terms.first_slot and index_of(terms.blocked, slot, 0, len(terms.blocked)) < 0
 
 
 @kernel
