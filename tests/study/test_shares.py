@@ -10,7 +10,7 @@ from scipy import stats
 from feedads.runtime.numbers import shown_share
 from feedads.study.reporting.table import Table
 from feedads.study.store import SCHEMAS
-from feedads.study.tabulating.intervals import estimate
+from feedads.study.tabulating.intervals import ENOUGH_SEEDS, estimate
 from feedads.study.tabulating.shares import (
     OVERALL,
     differences_table,
@@ -33,18 +33,28 @@ def runs_of(rewards, dataset="d", source="synthetic"):
     return with_shares(pl.DataFrame(rows, SCHEMAS["runs"]))
 
 
-def test_without_skew_the_interval_is_students():
-    sample = [1.0, 2.0, 4.0, 6.0, 7.0]
+@pytest.mark.parametrize(
+    "sample", [[1.0, 2.0, 4.0, 6.0, 7.0] * 4, [0.3, 0.9, 0.95], [0.2, *[0.9] * (ENOUGH_SEEDS - 2)]]
+)
+def test_without_skew_or_with_few_seeds_the_interval_is_students(sample):
     assert estimate(sample) == pytest.approx(
-        (4, *stats.ttest_1samp(sample, 0).confidence_interval())
+        (np.mean(sample), *stats.ttest_1samp(sample, 0).confidence_interval())
     )
 
 
 @pytest.mark.parametrize("shape", [(2, 2), (9, 1), (30, 0.5), (0.5, 1)])
-def test_intervals_over_twenty_seeds_cover_the_true_share_about_95_percent_of_the_time(shape):
-    truth, samples = shape[0] / sum(shape), np.random.default_rng(0).beta(*shape, (2000, 20))
+@pytest.mark.parametrize(("seeds", "least"), [(20, 0.93), (ENOUGH_SEEDS, 0.92), (3, 0.8)])
+def test_intervals_cover_the_true_share_as_often_as_the_docs_say(shape, seeds, least):
+    truth, samples = shape[0] / sum(shape), np.random.default_rng(0).beta(*shape, (2000, seeds))
     covered = np.mean([low <= truth <= high for _, low, high in map(estimate, samples)])
-    assert 0.93 <= covered <= 0.975
+    assert least <= covered <= 0.975
+
+
+@pytest.mark.parametrize(("best", "limit"), [(1.0, 1.0), (1.5, 1.4)])
+def test_a_differences_interval_stops_at_one_unless_a_false_bound_takes_it_past(best, limit):
+    table = differences_table(runs_of({"a": [best, 0.2], "b": [0.1, 0.9]})).filter(dataset="d")
+    assert table.filter(algorithm="a", other="b")["low", "high"].row(0) == (-1, limit)
+    assert table.filter(algorithm="b", other="a")["low", "high"].row(0) == (-limit, 1)
 
 
 def test_one_seed_gives_no_interval():

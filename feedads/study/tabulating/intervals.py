@@ -7,8 +7,10 @@ from typing import NamedTuple
 import numpy as np
 import polars as pl
 from numpy.typing import ArrayLike
-from scipy import special
 
+# In simulations of shares with a known mean, this is where Hall's interval comes to cover 93% or
+# more. With fewer values the skew is mostly noise: with 3 it doubles half of the intervals.
+ENOUGH_SEEDS = 10
 _NO_SKEW = 1e-6  # below this the correction is nil, and its formula would divide 0 by 0
 
 
@@ -21,11 +23,13 @@ class Estimate(NamedTuple):
 
 
 def estimate(values: ArrayLike) -> Estimate:
-    """Return the mean with Student's interval, corrected for skew by Hall's transformation.
+    """Return the mean with Student's interval, corrected for skew if there are ENOUGH_SEEDS.
 
     Shares pile up near 1 with a long tail below, where Student's plain interval misses too often.
     See Hall, "On the removal of skewness by transformation", JRSS B 54 (1992).
     """
+    from scipy import special  # slow to import, and most stages have no use for it
+
     sample = np.asarray(values, np.float64)
     if len(sample) < 2:
         return Estimate(float(sample[0]) if len(sample) else None, None, None)
@@ -34,7 +38,7 @@ def estimate(values: ArrayLike) -> Estimate:
         return Estimate(mean, mean, mean)
     bend = np.mean(((sample - mean) / spread) ** 3) / (3 * math.sqrt(len(sample)))
     ends = special.stdtrit(len(sample) - 1, np.array([0.975, 0.025]))
-    if abs(bend) > _NO_SKEW:
+    if len(sample) >= ENOUGH_SEEDS and abs(bend) > _NO_SKEW:
         ends = (np.cbrt(1 + 3 * bend * (ends - bend / 2)) - 1) / bend
     low, high = (mean - ends * spread / math.sqrt(len(sample) - 1)).tolist()
     return Estimate(mean, low, high)
@@ -50,12 +54,12 @@ def estimates(
     return groups.drop(column).hstack(ends)
 
 
-def estimate_within(values: list[float], ceiling: float) -> Estimate:
-    """Estimate a mean that lies from 0 to `ceiling`.
+def estimate_within(values: list[float], ceiling: float, floor: float = 0.0) -> Estimate:
+    """Estimate a mean that lies from `floor` to `ceiling`.
 
-    The interval stops at those limits, unless a value passes the ceiling. The mean is as it is.
+    The interval stops at those limits, unless a value passes them. The mean is as it is.
     """
     mean, low, high = estimate(values)
     if low is None or high is None:
         return Estimate(mean, None, None)
-    return Estimate(mean, max(low, 0.0), min(high, max(ceiling, *values)))
+    return Estimate(mean, max(low, min(floor, *values)), min(high, max(ceiling, *values)))

@@ -6,7 +6,7 @@ import polars as pl
 
 from feedads.study import paper
 from feedads.study.store import ANSWERED, MAIN, STOPPED_EARLY, THRESHOLD, TIMED_OUT
-from feedads.study.tabulating.intervals import estimate, estimates
+from feedads.study.tabulating.intervals import estimate_within, estimates
 
 SHARE = "share_of_optimum"
 OVERALL = "all datasets"  # no dataset's name has a space
@@ -98,8 +98,9 @@ def differences_table(runs: pl.DataFrame) -> pl.DataFrame:
     for (dataset,), group in groups:
         shares = group.pivot("algorithm", index="seed", values=SHARE).drop("seed")
         for one, other in permutations(shares.get_columns(), 2):
-            paired = (one - other).drop_nulls()
-            rows.append((dataset, one.name, other.name, len(paired), *estimate(paired)))
+            paired = (one - other).drop_nulls().to_list()
+            lead = estimate_within(paired, ceiling=1, floor=-1)
+            rows.append((dataset, one.name, other.name, len(paired), *lead))
     names = dict.fromkeys(["dataset", "algorithm", "other"], pl.String)
     figures = dict.fromkeys(["difference", "low", "high"], pl.Float64)
     return pl.DataFrame(rows, {**names, "seeds": pl.Int64, **figures}, orient="row")
