@@ -10,6 +10,8 @@ import matplotlib
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from feedads.charts.text import ems
+
 # Paul Tol's muted scheme, made for colour-blind readers. Markers say the same again.
 _LOOKS = {
     "optimal": ("#000000", "*"),
@@ -55,7 +57,7 @@ _COLUMN_SETTINGS: dict[Any, Any] = _SETTINGS | {
     "lines.markeredgewidth": 0.6,
     "pdf.fonttype": 42,
 }
-_SHORT_LABEL = 16  # characters, of which three fit side by side
+_SHORT_LABEL = 9  # ems, of which three fit side by side
 _NO_DATES = {"svg": {"Date": None, "Creator": None}, "pdf": {"CreationDate": None}}
 
 Looks = dict[str, dict[str, Any]]
@@ -92,7 +94,7 @@ def column_figure() -> Iterator[Figure]:
 def legend_below(axes: Axes) -> None:
     handles, labels = axes.get_legend_handles_labels()
     if handles:
-        columns = 3 if max(map(len, labels)) <= _SHORT_LABEL else 2
+        columns = 3 if max(map(ems, labels)) <= _SHORT_LABEL else 2
         spacing = {"ncols": columns, "columnspacing": 1, "handletextpad": 0.4}
         axes.figure.legend(handles, labels, loc="outside lower center", **spacing)
 

@@ -56,7 +56,7 @@ def test_the_tables_cover_every_dataset_and_algorithm_and_name_their_sources(stu
     rewards = pl.read_csv(study.results / "rewards.csv")
     assert " ".join(rewards.columns) == (
         "dataset source algorithm q runs reward_mean reward_sd ads_mean share_of_optimum "
-        "stopped_early share_low share_high"
+        "stopped_early share_low share_high whole"
     )
     pairs = sorted(rewards.select("dataset", "algorithm").rows())
     assert pairs == sorted((dataset, name) for dataset in DATASETS for name in ALGORITHMS)

@@ -137,3 +137,14 @@ def test_a_finding_whose_runs_are_missing_gets_no_verdict_and_is_not_counted_aga
     assert verdicts(rows) == ALL_HOLD | {"6": "not-run"}
     nothing = list(judged(rows.filter(algorithm="flow")).values())
     assert tally(nothing).startswith("This study can judge none of the 11 claims")
+
+
+def test_every_missing_family_is_named():
+    rows = as_in_the_paper().filter(~DATASET.is_in(["symmetric", "heavy-bottom"]))
+    assert judged(rows)["1"].reason == "The study does not include symmetric and heavy-bottom."
+
+
+def test_a_failure_at_one_value_of_a_sweep_does_not_make_reward_rise():
+    rows = change(as_in_the_paper(), "reward", 100 * pl.col("reward"), experiment="q", seed=0)
+    rows = change(rows, "reward", None, experiment="q", value=0.1, seed=0, algorithm="matching")
+    assert verdicts(rows) == ALL_HOLD

@@ -93,7 +93,7 @@ def test_a_share_is_over_the_bound_even_where_the_reward_rounds_to_zero(tmp_path
     }
     _, rewards = study(tmp_path, instances, named("backward-proxy", "optimal"))
     share = 1.5 * 0.9**2 / (0.9 + 0.9**3)
-    assert rewards["share_of_optimum"].to_list() == pytest.approx([share, 1, share, 1, 1, 1])
+    assert rewards["share_of_optimum"].to_list() == pytest.approx([share, 1, share, 1, None, None])
     assert rewards["share_of_optimum"].max() <= 1 + 1e-12
 
 

@@ -80,7 +80,7 @@ def test_pairing_shows_a_small_steady_lead_that_the_separate_intervals_hide():
     a, b, _ = rewards_table(runs).to_dicts()
     assert a["share_low"] < b["share_of_optimum"]
     lead = differences_table(runs).filter(dataset=OVERALL, algorithm="a", other="b").row(0)
-    assert lead[3:] == pytest.approx((3, 0.01, 0.01, 0.01))
+    assert lead[3:] == pytest.approx((3, 0.01, 0.01, 0.01, "optimum"))
 
 
 def test_single_feeds_stay_out_of_the_means_unless_there_is_nothing_else():
@@ -101,8 +101,14 @@ def test_failing_on_the_hard_dataset_does_not_raise_an_algorithms_mean():
     assert overall.select("share", "whole").row(0) == (pytest.approx(0.5), False)
 
 
+def test_a_long_name_is_broken_into_lines_in_latex():
+    table = Table("t", "", ["a-long-name-of-a-dataset"], [["m" * 16]]).to_latex()
+    assert r"a-long-name-\\of-a-dataset" in table
+    assert rf"{'m' * 10}\\{'m' * 6}" in table
+
+
 def test_a_users_text_stays_text_in_latex():
-    table = Table("t", "one\n\\input{x}", ["A", "B"], [["[my_idea] & 5% $x^2$", "1\n[0, 2]"]])
+    table = Table("t", "one\n\\input{x}", ["A", "B"], [["[a_b] & 5% $x^2$", "1\n[0, 2]"]])
     lines = table.to_latex().splitlines()
     assert lines[0] == r"% one \textbackslash{}input\{x\}"
-    assert lines[6].startswith(r"{[}my\_idea{]} \& 5\% \$x\textasciicircum{}2\$ & ")
+    assert lines[6].startswith(r"{[}a\_b{]} \& 5\% \$x\textasciicircum{}2\$ & ")

@@ -1,10 +1,11 @@
 """The stored runs, and what the findings ask of them."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import polars as pl
 
+from feedads.files.wording import listed
 from feedads.study import paper
 from feedads.study.store import MAIN
 
@@ -25,6 +26,19 @@ class Evidence:
 
     def has(self, dataset: str) -> bool:
         return not self.runs.filter(dataset=dataset, experiment=MAIN).is_empty()
+
+    def require(self, datasets: Sequence[str]) -> None:
+        if missing := [name for name in datasets if not self.has(name)]:
+            raise NotRun(f"The study does not include {listed(missing)}.")
+
+    def on_whole_seeds(self, sweep: str) -> "Evidence":
+        """Drop the seeds on which one of the paper's algorithms gave no answer along a sweep."""
+        ours = self.runs.filter(pl.col("algorithm").is_in(paper.ALGORITHMS), experiment=sweep)
+        broken = ours.filter(pl.col("reward").is_null())
+        kept = self.runs.join(broken, ["dataset", "seed"], "anti", maintain_order="left")
+        # With no seed left, `rewards` says whose runs are missing.
+        swept = kept.filter(experiment=sweep, dataset=paper.SWEPT_FAMILY)
+        return replace(self, runs=kept) if swept.height else self
 
     def rewards(
         self, dataset: str, experiment: str = MAIN, value: float | None = None

@@ -6,13 +6,14 @@ from typing import Any
 
 import polars as pl
 
-from feedads.charts.style import Looks, column_figure, export, plain
+from feedads.charts.style import Looks, column_figure, export
+from feedads.files.wording import listed
 from feedads.study import paper
 from feedads.study.reporting import plots
 from feedads.study.reporting.evidence import Evidence
-from feedads.study.store import ANSWERED, MAIN, THRESHOLD
-from feedads.study.tabulating.intervals import estimates
-from feedads.study.tabulating.shares import SHARE, in_the_means
+from feedads.study.store import ANSWERED, KEY, MAIN, THRESHOLD
+from feedads.study.tabulating.intervals import ENOUGH_SEEDS, estimates
+from feedads.study.tabulating.shares import INCOMPLETE_NOTE, SHARE, in_the_means
 
 _INTERVALS = "Means over the seeds, with 95% intervals."
 _MEANS = "Means over the seeds, whose intervals are in the data file."
@@ -45,15 +46,15 @@ class Figure:
             return export(canvas)
 
 
-def all_figures(evidence: Evidence, overall: pl.DataFrame) -> list[Figure]:
+def all_figures(evidence: Evidence, overall: pl.DataFrame, share_of: str) -> list[Figure]:
     """Return the figures that have something to show."""
-    return [each for each in _figures(evidence, overall) if not each.rows.is_empty()]
+    figures = [_quality(evidence, overall, share_of), *_figures(evidence)]
+    return [each for each in figures if not each.rows.is_empty()]
 
 
-def _figures(evidence: Evidence, overall: pl.DataFrame) -> Iterator[Figure]:
-    main = evidence.runs.filter(ANSWERED, experiment=MAIN)
+def _figures(evidence: Evidence) -> Iterator[Figure]:
+    main = evidence.runs.filter(experiment=MAIN)
     labels = {name: evidence.label(name) for name in main["dataset"].unique(maintain_order=True)}
-    yield _quality(evidence, overall)
     for name, label in labels.items():
         yield _rewards(name, label, main.filter(dataset=name))
     for sweep in _SWEEPS:
@@ -61,34 +62,49 @@ def _figures(evidence: Evidence, overall: pl.DataFrame) -> Iterator[Figure]:
             yield from _sweep(evidence, sweep, family)
     for name, label in labels.items():
         if main.filter(dataset=name, source="synthetic").is_empty():
-            yield _slots(name, label, evidence.placements.filter(dataset=name, experiment=MAIN))
-            yield _readers(name, label, main.filter(dataset=name))
+            yield _slots(name, label, evidence)
+            yield _readers(name, label, main.filter(ANSWERED, dataset=name))
     yield _thresholds(evidence.runs, labels)
 
 
 def _spread(rows: pl.DataFrame, column: str, *keys: str) -> pl.DataFrame:
-    rows, by = rows.drop_nulls(column), ["dataset", "source", *keys]
+    """Return the mean of a column for each group that has one, and whether no run is missing."""
+    by, values = ["dataset", "source", *keys], pl.col(column)
     grouped = rows.group_by(by, maintain_order=True)
     ends = estimates(rows, column, by, 1 if column == SHARE else float("inf"))
-    spread = grouped.agg(mean=pl.mean(column), sd=pl.std(column), runs=pl.len())
-    return spread.hstack(ends.select("low", "high"))
+    spread = grouped.agg(
+        mean=values.mean(), sd=values.std(), runs=values.count(), whole=ANSWERED.all()
+    )
+    return spread.hstack(ends.select("low", "high")).drop_nulls("mean")
 
 
-def _quality(evidence: Evidence, overall: pl.DataFrame) -> Figure:
+def _footnote(rows: pl.DataFrame) -> str:
+    return "" if rows["whole"].all() else f" {INCOMPLETE_NOTE}"
+
+
+def _gaps(runs: pl.DataFrame) -> str:
+    """Explain the points that a figure along a grid leaves out."""
+    names = listed(runs.filter(~ANSWERED)["algorithm"].unique(maintain_order=True).to_list())
+    return names and f" Left out are the means of {names} for which a run gave no answer."
+
+
+def _quality(evidence: Evidence, overall: pl.DataFrame, share_of: str) -> Figure:
+    rows = overall.drop_nulls(["share", "seconds"])
     has_stand_ins = "stand-in" in in_the_means(evidence.runs)["source"]
     note = "\n(includes stand-in data)" if has_stand_ins else ""
     return Figure(
         "quality-against-time",
         "Quality and time",
-        "Each algorithm's share of the optimum, and its time",
-        f"Over the datasets. {_INTERVALS} Times are geometric means.",
-        overall.drop_nulls(["share", "seconds"]).drop("whole"),
+        f"Each algorithm's share of the {share_of}, and its time",
+        f"Over the datasets. {_INTERVALS} Times are geometric means.{_footnote(rows)}",
+        rows,
         plots.plot_quality,
-        {"label": f"Share of the optimum{note}"},
+        {"label": f"Share of the {share_of}{note}"},
     )
 
 
 def _rewards(name: str, label: str, runs: pl.DataFrame) -> Figure:
+    rows = _spread(runs, "reward", "algorithm")
     caption = _INTERVALS if runs["seed"].n_unique() > 1 else "One instance."
     if name == paper.INSTANCE:
         caption += " Here matching and flow follow the paper's text, and not its authors' script."
@@ -96,10 +112,10 @@ def _rewards(name: str, label: str, runs: pl.DataFrame) -> Figure:
         f"reward-{name}",
         "Reward on each dataset",
         label,
-        caption,
-        _spread(runs, "reward", "algorithm"),
+        caption + _footnote(rows),
+        rows,
         plots.plot_bars,
-        {"label": f"Expected reward on\n{plain(label)}"},
+        {"label": f"Expected reward on\n{label}"},
     )
 
 
@@ -107,40 +123,48 @@ def _sweep(evidence: Evidence, sweep: str, family: str) -> Iterator[Figure]:
     """The paper shows time against the sizes, and reward against the settings."""
     varied, x_label = _SWEEPS[sweep]
     is_size = sweep in ("ads", "slots")
-    measures: list[tuple[str, str, pl.DataFrame, str, Callable[..., None]]] = [
-        ("time", "Seconds per run", evidence.timings, "seconds", plots.plot_times)
+    runs = evidence.runs.filter(experiment=sweep, dataset=family).join(
+        evidence.timings, KEY.names(), "left", nulls_equal=True, maintain_order="left"
+    )
+    rough = " Few seeds give rough intervals." if runs["seed"].n_unique() < ENOUGH_SEEDS else ""
+    measures: list[tuple[str, str, str, Callable[..., None]]] = [
+        ("time", "Seconds per run", "seconds", plots.plot_times)
         if is_size
-        else ("reward", "Expected reward", evidence.runs, "reward", plots.plot_rewards),
-        ("share", "Share of the optimum", evidence.runs, SHARE, plots.plot_shares),
+        else ("reward", "Expected reward", "reward", plots.plot_rewards),
+        ("share", "Share of the optimum", SHARE, plots.plot_shares),
     ]
-    for measure, y_label, frame, column, plot in measures:
-        rows = _spread(frame.filter(experiment=sweep, dataset=family), column, "algorithm", "value")
+    for measure, y_label, column, plot in measures:
+        rows = _spread(runs, column, "algorithm", "value").filter("whole")
         yield Figure(
             f"{measure}-by-{sweep}" + ("" if family == paper.SWEPT_FAMILY else f"-{family}"),
             f"Sweeps over {varied}",
             f"{measure.capitalize()} on {family}",
-            f"{_MAGNIFIED if column == SHARE else _MEANS} {_NUDGED}",
+            f"{_MAGNIFIED if column == SHARE else _MEANS}{rough} {_NUDGED}{_gaps(runs)}",
             rows.sort("value", maintain_order=True),
             plot,
             {"x_label": x_label, "y_label": f"{y_label} on {family}", "log_x": sweep != "q"},
         )
 
 
-def _slots(name: str, label: str, placements: pl.DataFrame) -> Figure:
+def _slots(name: str, label: str, evidence: Evidence) -> Figure:
+    placements = evidence.placements.filter(dataset=name, experiment=MAIN)
+    failed = evidence.runs.filter(~ANSWERED, dataset=name, experiment=MAIN)["algorithm"].to_list()
     counts = placements.group_by(
         "dataset", "source", "algorithm", "slot", maintain_order=True
     ).len()
     share = (pl.col("len").cum_sum() / pl.col("len").sum()).over("algorithm")
     order = pl.col("algorithm").cast(pl.Enum(placements["algorithm"].unique(maintain_order=True)))
+    whole = ~pl.col("algorithm").is_in(failed)
+    rows = counts.sort(order, "slot").with_columns(share=share, whole=whole).drop("len")
     return Figure(
         f"slots-{name}",
         "The slots that are chosen",
         label,
         "The cumulative distribution of the chosen slots, over all seeds. Each curve has its "
-        "markers at heights of its own, so that equal curves both show.",
-        counts.sort(order, "slot").with_columns(share=share).drop("len"),
+        f"markers at heights of its own, so that equal curves both show.{_footnote(rows)}",
+        rows,
         plots.plot_slots,
-        {"label": f"Slot in {plain(label)}"},
+        {"label": f"Slot in {label}"},
     )
 
 
@@ -153,17 +177,18 @@ def _readers(name: str, label: str, runs: pl.DataFrame) -> Figure:
         "The first seed. A bar runs from the 10th to the 90th percentile of the readers.",
         first.select("dataset", "source", "algorithm", "reward", "^readers_.*$"),
         plots.plot_readers,
-        {"label": f"Reward from one reader on\n{plain(label)}"},
+        {"label": f"Reward from one reader on\n{label}"},
     )
 
 
 def _thresholds(runs: pl.DataFrame, labels: dict[str, str]) -> Figure:
-    rows = _spread(runs.filter(experiment=THRESHOLD), SHARE, "value")
+    runs = runs.filter(experiment=THRESHOLD)
+    rows = _spread(runs, SHARE, "value").filter("whole")
     return Figure(
         "online-by-threshold",
         "The threshold of online",
         "The percentage of the optimum that online earns",
-        f"{_MEANS} 1 is the paper's threshold, and at 0 online is forward-greedy.",
+        f"{_MEANS} 1 is the paper's threshold, and at 0 online is forward-greedy.{_gaps(runs)}",
         rows.with_columns(pl.col("dataset").replace(labels)),
         plots.plot_thresholds,
     )

@@ -10,11 +10,11 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, NullFormatter, PercentFormatter
 from matplotlib.transforms import offset_copy
 
-from feedads.charts.style import Looks, legend_below, plain
+from feedads.charts.style import Looks
 from feedads.model.arrays import Floats
 from feedads.runtime.numbers import shown, shown_share
+from feedads.study.reporting.labels import algorithm_names, fit_rows, label_below, legend, name_of
 
-_ROW_INCHES = 0.16
 _NUDGE_POINTS = 12.0  # the width over which the markers of one value are spread
 _WHISKERS: dict[str, Any] = {"ecolor": "#555555", "capsize": 1.5, "elinewidth": 0.7}
 _MAGNIFIED_FROM = 0.75  # an algorithm with a lower share would flatten the others
@@ -23,19 +23,20 @@ _PLAIN_NUMBERS = FuncFormatter(lambda value, _: shown(value))
 
 def plot_bars(figure: Figure, rows: pl.DataFrame, looks: Looks, label: str) -> None:
     """Draw algorithm, mean, low and high, with each mean written at the right."""
-    figure.set_figheight(0.65 + _ROW_INCHES * rows.height)
-    axes = figure.add_subplot(xlabel=label)
+    fit_rows(figure, algorithm_names(rows), 0.65)
+    label_below(axes := figure.add_subplot(), label, rows)
     _bars(axes, rows, looks, *rows.select("mean", "low", "high"))
     _write_at_right(axes, [shown(mean) for mean in rows["mean"]])
 
 
 def plot_quality(figure: Figure, rows: pl.DataFrame, looks: Looks, label: str) -> None:
     """Draw algorithm, share, share_low and share_high, and beside them seconds."""
-    figure.set_figheight(0.65 + _ROW_INCHES * rows.height)
+    fit_rows(figure, algorithm_names(rows), 0.65)
     shares, times = figure.subplots(1, 2, width_ratios=[1, 1])
+    label_below(shares, label, rows)
     _bars(shares, rows, looks, *rows.select("share", "share_low", "share_high"))
     _write_at_right(shares, [shown_share(share) for share in rows["share"]])
-    shares.set(xlabel=label, xticks=[0, 1])
+    shares.set_xticks([0, 1])
     shares.xaxis.set_major_formatter(PercentFormatter(1))
     for place, (name, seconds) in enumerate(rows.select("algorithm", "seconds").iter_rows()):
         times.plot(1000 * seconds, place, **looks[name])
@@ -84,29 +85,32 @@ def plot_shares(
     for axes in (top, whole):
         axes.yaxis.set_major_formatter(PercentFormatter(1))
     figure.supylabel(y_label, fontsize="medium", y=0.6)
-    legend_below(whole)
+    legend(whole)
 
 
 def plot_slots(figure: Figure, rows: pl.DataFrame, looks: Looks, label: str) -> None:
     """Draw algorithm, slot and share as cumulative distributions."""
-    axes = figure.add_subplot(xscale="log", xlabel=label, ylabel="Share of the ads up to the slot")
+    axes = figure.add_subplot(xscale="log", ylabel="Share of the ads up to the slot")
+    label_below(axes, label, rows)
     count = rows["algorithm"].n_unique()
     for index, ((name,), line) in enumerate(rows.group_by("algorithm", maintain_order=True)):
         slots, shares = line["slot"].to_numpy(), line["share"].to_numpy()
         axes.step([slots[0], *slots], [0.0, *shares], where="post", color=looks[name]["color"])
         heights = (np.arange(3) + (index + 0.5) / count) / 3
         marked = slots[shares.searchsorted(heights)]
-        axes.plot(marked, heights, linestyle="", label=plain(name), zorder=3, **looks[name])
+        text = name_of(name, line["whole"].all())
+        axes.plot(marked, heights, linestyle="", label=text, zorder=3, **looks[name])
     axes.set_xlim(0.8, max(10, 1.3 * rows["slot"].to_numpy().max()))
     axes.xaxis.set(major_formatter=_PLAIN_NUMBERS, minor_formatter=NullFormatter())
     axes.yaxis.set_major_formatter(PercentFormatter(1))
-    legend_below(axes)
+    legend(axes)
 
 
 def plot_thresholds(figure: Figure, rows: pl.DataFrame, looks: Looks) -> None:
     """Draw dataset, value and mean as a table of shades of the colour of `online`."""
     grid = rows.sort("value", maintain_order=True).pivot("value", index="dataset", values="mean")
-    figure.set_figheight(0.65 + 1.7 * _ROW_INCHES * grid.height)
+    names = [name_of(name.replace(" (", "\n(")) for name in grid["dataset"]]
+    fit_rows(figure, names, 0.65, least_lines=2)
     axes = figure.add_subplot(
         xlabel="online's threshold, over the paper's\n(cells: % of the optimum)"
     )
@@ -117,7 +121,6 @@ def plot_thresholds(figure: Figure, rows: pl.DataFrame, looks: Looks) -> None:
             axes.text(column, row, f"{math.floor(100 * share)}", ha="center", va="center")
     factors = [f"{float(name):g}" for name in grid.columns[1:]]
     axes.set_xticks(range(len(factors)), factors)
-    names = [plain(name).replace(" (", "\n(") for name in grid["dataset"]]
     axes.set_yticks(range(grid.height), names)
     axes.set(xlim=(-0.5, len(factors) - 0.5), ylim=(grid.height - 0.5, -0.5))
     axes.grid(False)
@@ -125,8 +128,9 @@ def plot_thresholds(figure: Figure, rows: pl.DataFrame, looks: Looks) -> None:
 
 def plot_readers(figure: Figure, rows: pl.DataFrame, looks: Looks, label: str) -> None:
     """Draw each algorithm's spread over readers, with their mean and the expected reward."""
-    figure.set_figheight(0.9 + _ROW_INCHES * rows.height)
-    axes, places = figure.add_subplot(xlabel=label), np.arange(rows.height)
+    fit_rows(figure, algorithm_names(rows), 0.9)
+    axes, places = figure.add_subplot(), np.arange(rows.height)
+    label_below(axes, label, rows)
     colors = [looks[name]["color"] for name in rows["algorithm"]]
     low, high = rows["readers_p10"], rows["readers_p90"]
     axes.barh(places, high - low, 0.55, left=low, color=colors, alpha=0.55)
@@ -134,13 +138,16 @@ def plot_readers(figure: Figure, rows: pl.DataFrame, looks: Looks, label: str) -
     axes.plot(rows["readers_mean"], places, "ko", mfc="white", markersize=6, label="mean reader")
     axes.plot(rows["reward"], places, "k.", markersize=3, label="expected reward")
     _name_rows(axes, rows)
-    legend_below(axes)
+    legend(axes)
 
 
 def _bars(axes: Axes, rows: pl.DataFrame, looks: Looks, *estimate: pl.Series) -> None:
     colors = [looks[name]["color"] for name in rows["algorithm"]]
-    whiskers = _whiskers(*estimate)
-    axes.barh(np.arange(rows.height), estimate[0], xerr=whiskers, color=colors, error_kw=_WHISKERS)
+    places, whiskers = np.arange(rows.height), _whiskers(*estimate)
+    bars = axes.barh(places, estimate[0], xerr=whiskers, color=colors, error_kw=_WHISKERS)
+    for bar, color, whole in zip(bars, colors, rows["whole"], strict=True):
+        if not whole:
+            bar.set(fill=False, hatch="//////", edgecolor=color, linewidth=0.5)
     _name_rows(axes, rows)
     axes.set_xlim(left=0)
 
@@ -158,7 +165,7 @@ def _write_at_right(axes: Axes, texts: list[str]) -> None:
 
 
 def _name_rows(axes: Axes, rows: pl.DataFrame) -> None:
-    axes.set_yticks(range(rows.height), [plain(name) for name in rows["algorithm"]])
+    axes.set_yticks(range(rows.height), algorithm_names(rows))
     axes.set_ylim(rows.height - 0.4, -0.6)
     axes.grid(False, axis="y")
     axes.locator_params(axis="x", nbins=3)
@@ -170,26 +177,28 @@ def _one_panel(
 ) -> Axes:
     axes = figure.add_subplot(xlabel=x_label, ylabel=y_label)
     _lines(axes, rows, looks, log_x)
-    legend_below(axes)
+    legend(axes)
     return axes
 
 
 def _lines(
     axes: Axes, rows: pl.DataFrame, looks: Looks, log_x: bool, whiskers: bool = False
 ) -> None:
+    grid = rows.select("value").unique().sort("value")
     if log_x:
         axes.set_xscale("log")
-        axes.set_xticks(_apart(rows["value"].unique().sort().to_list()))
+        axes.set_xticks(_apart(grid["value"].to_list()))
         axes.xaxis.set_major_formatter(_PLAIN_NUMBERS)
         axes.tick_params(axis="x", which="minor", bottom=False, labelbottom=False)
     count, figure = rows["algorithm"].n_unique(), axes.get_figure(root=True)
     for index, ((name,), line) in enumerate(rows.group_by("algorithm", maintain_order=True)):
+        line = grid.join(line, "value", "left", maintain_order="left")  # no line spans a gap
         # Only the markers move. Moved lines would part where the means are equal.
-        x, y, look = line["value"], line["mean"], looks[name]
+        x, y, look = line["value"], line["mean"].to_numpy(), looks[name]
         nudge = _NUDGE_POINTS * ((index + 0.5) / count - 0.5)
         moved = offset_copy(axes.transData, figure, x=nudge, units="points")
         axes.plot(x, y, color=look["color"])
-        axes.plot(x, y, linestyle="", transform=moved, zorder=3, label=plain(name), **look)
+        axes.plot(x, y, linestyle="", transform=moved, zorder=3, label=name_of(name), **look)
         if whiskers:
             ends = line["low"].to_numpy(), line["high"].to_numpy()
             axes.vlines(x, *ends, color=look["color"], linewidth=0.5, transform=moved)

@@ -26,9 +26,12 @@ from feedads.study.store import (
     read_results,
     write_results,
 )
+from feedads.study.tabulating.intervals import ENOUGH_SEEDS
 from feedads.study.tabulating.replication import replication_headline, replication_table
 from feedads.study.tabulating.shares import (
     ABOVE_THE_BOUND,
+    PROVES_WORTHLESS,
+    comparable,
     in_the_means,
     summary_table,
     with_shares,
@@ -58,22 +61,24 @@ def write_report(
         (results / "datasets.csv").read_bytes(), schema_overrides={"dataset": pl.String}
     )
     evidence = _gather(results, sweeps, datasets)
-    runs, overall, verdicts = evidence.runs, _overall(evidence), judge(evidence)
+    runs, verdicts = evidence.runs, judge(evidence)
+    overall, share_of = _overall(evidence)
     write_table([findings_table(verdicts)], results / "findings.csv")
     provenance = _provenance(runs, parameters)
     atomic_write_text(results / "provenance.json", json.dumps(provenance, indent=2) + "\n")
 
+    figures = all_figures(evidence, overall, share_of)
     replicated, ranking = replication_table(runs), overall["algorithm"].to_list()
     headline = replication_headline(replicated)
     listed = [
         tables.replication(replicated) if headline else None,
-        tables.summary(evidence, overall),
+        tables.summary(evidence, overall, share_of),
+        tables.differences(evidence, overall, share_of),
+        *tables.by_dataset(evidence, ranking),
         tables.instances(datasets),
         tables.findings(verdicts),
         *(verdict.table for verdict in verdicts),
     ]
-    if overall["share"].is_not_null().any():
-        listed += [*tables.shares(evidence, ranking), tables.differences(evidence, ranking)]
     by_name = {table.name: table for table in listed if table and table.rows}
     for name, table in by_name.items():
         atomic_write_text(results / "tables" / f"{name}.tex", table.to_latex())
@@ -85,6 +90,9 @@ def write_report(
         results / "report.html",
         headline=headline,
         advice=_advice(overall),
+        share_of=share_of,
+        enough_seeds=ENOUGH_SEEDS,
+        worthless=runs.filter(PROVES_WORTHLESS)["dataset"].to_list(),
         tally=tally(verdicts),
         verdicts=verdicts,
         tables=by_name,
@@ -92,7 +100,7 @@ def write_report(
         criteo_ratio=_criteo_ratio(datasets),
         left_out=sorted(set(datasets["dataset"]) - set(in_the_means(runs)["dataset"])),
         readers=_agreement(runs),
-        sections=_write_figures(all_figures(evidence, overall), runs, results / "figures"),
+        sections=_write_figures(figures, runs, results / "figures"),
         marked=marked,
         statuses=dict(
             runs.filter(pl.col("status") != OK)["status"].value_counts().sort("status").rows()
@@ -114,11 +122,13 @@ def _gather(results: Path, sweeps: Sequence[Path], datasets: pl.DataFrame) -> Ev
     return Evidence(frames["runs"], frames["placements"], frames["timings"], rows)
 
 
-def _overall(evidence: Evidence) -> pl.DataFrame:
+def _overall(evidence: Evidence) -> tuple[pl.DataFrame, str]:
+    """Return the ranking with each algorithm's time, and what its shares are shares of."""
+    runs, share_of = comparable(evidence.runs)
     timings = in_the_means(evidence.timings)
     seconds = timings.group_by("algorithm").agg(pl.col("seconds").log().mean().exp())
-    overall = summary_table(evidence.runs)
-    return overall.join(seconds, on="algorithm", how="left", maintain_order="left")
+    overall = summary_table(runs)
+    return overall.join(seconds, on="algorithm", how="left", maintain_order="left"), share_of
 
 
 def _write_figures(

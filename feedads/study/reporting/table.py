@@ -1,9 +1,10 @@
 """A small table of text, which the page and LaTeX both show."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from feedads.runtime.numbers import shown_share
+from feedads.runtime.numbers import shown, shown_share
 from feedads.study.tabulating.intervals import Estimate
 
 _LATEX = str.maketrans(
@@ -12,6 +13,8 @@ _LATEX = str.maketrans(
     | {"<": r"\textless{}", ">": r"\textgreater{}", "|": r"\textbar{}"}
     | {"[": "{[}", "]": "{]}", "\n": " ", "\r": " "}
 )
+# The longest line of a cell, in ems, with which the widest tables fit 7 inches at 10 points.
+_WIDEST_HEADER, _WIDEST_CELL = 7.6, 10
 
 
 @dataclass(frozen=True)
@@ -27,7 +30,8 @@ class Table:
     def to_latex(self) -> str:
         """Return a `tabular` for booktabs, with the caption as a comment."""
         aligned = "l" * self.text_columns + "r" * (len(self.headers) - self.text_columns)
-        head, *body = (" & ".join(map(_cell, row)) + r" \\" for row in [self.headers, *self.rows])
+        head = _row(self.headers, aligned, {"l": _WIDEST_HEADER, "r": _WIDEST_HEADER})
+        body = [_row(row, aligned, {"l": _WIDEST_CELL, "r": math.inf}) for row in self.rows]
         return "\n".join(
             [
                 f"% {self.caption.translate(_LATEX)}",
@@ -47,11 +51,24 @@ class Table:
         return "; ".join(lines).replace("\n", " ")
 
 
-def _cell(text: str) -> str:
-    first, _, second = (part.translate(_LATEX) for part in text.partition("\n"))
-    if not second:
-        return first
-    return rf"\begin{{tabular}}[t]{{@{{}}r@{{}}}}{first}\\{{\scriptsize {second}}}\end{{tabular}}"
+def _row(cells: Sequence[str], aligned: str, widths: dict[str, float]) -> str:
+    pairs = zip(cells, aligned, strict=True)
+    return " & ".join(_cell(text, side, widths[side]) for text, side in pairs) + r" \\"
+
+
+def _cell(text: str, side: str, width: float) -> str:
+    from feedads.charts.text import wrapped  # Matplotlib is slow to import
+
+    first, _, second = text.partition("\n")
+    # At the start of a line, LaTeX would take a bare * for part of the \\ before it.
+    lines = [line.translate(_LATEX) for line in wrapped(first, width).splitlines()]
+    lines = [f"{{}}{line}" if line.startswith("*") else line for line in lines]
+    if second:
+        lines.append(rf"{{\scriptsize {second.translate(_LATEX)}}}")
+    stacked = r"\\".join(lines)
+    if len(lines) < 2:
+        return stacked
+    return rf"\begin{{tabular}}[t]{{@{{}}{side}@{{}}}}{stacked}\end{{tabular}}"
 
 
 def share_cell(share: Estimate) -> str:
@@ -60,6 +77,11 @@ def share_cell(share: Estimate) -> str:
         return shown_share(share.mean)
     ends = (shown_share(share.low), shown_share(share.high, up=True))
     return f"{shown_share(share.mean)}\n[{', '.join(end.removesuffix('%') for end in ends)}]"
+
+
+def reward_cell(reward: Estimate) -> str:
+    mean, low, high = map(shown, reward)
+    return mean if reward.low is None else f"{mean}\n[{low} to {high}]"
 
 
 def points_cell(difference: Estimate) -> str:

@@ -61,18 +61,16 @@ def build_own_dataset(
 
     first = None
     for number, (seed, out) in enumerate(outs.items()):
-        instance = draw(seed)
-        instance.write_parquet(out, source=f"function:{spec}", parameters={"build": {"seed": seed}})
+        instance, fault = draw(seed), None
         if number == 0 and not (first := instance.to_frame()).equals(draw(seed).to_frame()):
-            _warn(spec, "gives two instances for one seed, so the study will not repeat")
+            fault = "gives two instances for one seed, so the study will not repeat"
         if number == 1 and first is not None and first.equals(instance.to_frame()):
-            _warn(spec, "gives one instance for two seeds, so its intervals may be too narrow")
-
-
-def _warn(spec: str, fault: str) -> None:
-    logging.getLogger("feedads").warning(
-        "Warning: %s %s. Draw from numpy.random.default_rng(seed).", spec, fault
-    )
+            fault = "gives one instance for two seeds, so its intervals may be too narrow"
+        notes: dict[str, Any] = {"seed": seed}
+        if fault:  # the report takes it from the file
+            notes["warning"] = f"{spec} {fault}. Draw from numpy.random.default_rng(seed)."
+            logging.getLogger("feedads").warning("Warning: %s", notes["warning"])
+        instance.write_parquet(out, source=f"function:{spec}", parameters={"build": notes})
 
 
 def _as_instance(drawn: Any) -> Instance:

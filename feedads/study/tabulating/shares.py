@@ -1,11 +1,12 @@
 """Each run's share of the optimum, and what is made of those shares."""
 
+import math
 from itertools import permutations
 
 import polars as pl
 
 from feedads.study import paper
-from feedads.study.store import ANSWERED, MAIN, STOPPED_EARLY, THRESHOLD, TIMED_OUT
+from feedads.study.store import ANSWERED, MAIN, OK, STOPPED_EARLY, THRESHOLD, TIMED_OUT
 from feedads.study.tabulating.intervals import estimate_within, estimates
 
 SHARE = "share_of_optimum"
@@ -13,6 +14,17 @@ OVERALL = "all datasets"  # no dataset's name has a space
 
 # A share this far above 1 is more than the rounding of two logarithms: the bound is false.
 ABOVE_THE_BOUND = pl.col(SHARE) > 1 + 1e-9
+
+# No algorithm can earn anything on such an instance, so its shares would be 0 / 0.
+PROVES_WORTHLESS = (
+    (pl.col("algorithm") == "optimal")
+    & (pl.col("status") == OK)
+    & (pl.col("log_reward") == -math.inf)
+)
+
+# Follows a mean that lacks some runs, which were perhaps the hard ones.
+INCOMPLETE = "*"
+INCOMPLETE_NOTE = f"{INCOMPLETE} Some runs gave no answer, so compare this with care."
 
 # The paper's instance and a user's file are one feed each, and no sample of a dataset.
 _IS_SINGLE_FEED = (pl.col("dataset") == paper.INSTANCE) | (
@@ -24,7 +36,8 @@ _INTERVAL = {"mean": SHARE, "low": "share_low", "high": "share_high"}
 def with_shares(runs: pl.DataFrame) -> pl.DataFrame:
     """Add each run's reward over the bound that `optimal` proved for the same problem.
 
-    This works in logs, since both round to 0 when the first edge is far down the feed.
+    This works in logs, since both round to 0 when the first edge is far down the feed. Where
+    both are truly 0 there is no share.
     """
     on_main = pl.col("experiment") == THRESHOLD
     keyed = runs.with_columns(
@@ -35,14 +48,30 @@ def with_shares(runs: pl.DataFrame) -> pl.DataFrame:
     bounds = keyed.filter(ANSWERED, algorithm="optimal").select(
         *same, log_bound=pl.col("log_reward") - (-pl.col("gap")).log1p()
     )
-    log_reward, log_bound = pl.col("log_reward"), pl.col("log_bound")
-    share = pl.when(log_reward == log_bound).then(1.0).otherwise((log_reward - log_bound).exp())
     joined = keyed.join(bounds, on=same, how="left", nulls_equal=True, maintain_order="left")
-    return joined.with_columns(share.alias(SHARE)).drop("problem", "point", "log_bound")
+    return joined.with_columns(_share_of(pl.col("log_bound"))).drop("problem", "point", "log_bound")
+
+
+def comparable(runs: pl.DataFrame) -> tuple[pl.DataFrame, str]:
+    """Return the main runs with shares to rank them by, and what those are shares of.
+
+    That is the "optimum" or, if `optimal` gave no answer, the "best" reward on each instance.
+    """
+    main = runs.filter(experiment=MAIN)
+    if main.filter(ANSWERED, algorithm="optimal").height:
+        return main, "optimum"
+    return main.with_columns(_share_of(pl.max("log_reward").over("dataset", "seed"))), "best"
+
+
+def _share_of(log_whole: pl.Expr) -> pl.Expr:
+    return (pl.col("log_reward") - log_whole).exp().fill_nan(None).alias(SHARE)
 
 
 def rewards_table(runs: pl.DataFrame) -> pl.DataFrame:
-    """Return a row per dataset and algorithm. `runs` counts those that gave an answer."""
+    """Return a row per dataset and algorithm.
+
+    `runs` counts those that gave an answer, and `whole` tells whether all did.
+    """
     main, keys = runs.filter(experiment=MAIN), ["dataset", "source", "algorithm", "q"]
     shares = estimates(main, SHARE, keys, ceiling=1).rename(_INTERVAL)
     order = pl.col("dataset").cast(pl.Enum(main["dataset"].unique(maintain_order=True)))
@@ -57,6 +86,7 @@ def rewards_table(runs: pl.DataFrame) -> pl.DataFrame:
         )
         .insert_column(-1, shares[SHARE])
         .hstack(shares.select("share_low", "share_high"))
+        .hstack(main.group_by(keys, maintain_order=True).agg(whole=ANSWERED.all()).select("whole"))
         .sort(order, maintain_order=True)
     )
 
@@ -92,7 +122,8 @@ def summary_table(runs: pl.DataFrame) -> pl.DataFrame:
 
 def differences_table(runs: pl.DataFrame) -> pl.DataFrame:
     """Return each algorithm's share less each other's, paired by seed, with its interval."""
-    main, overall = runs.filter(experiment=MAIN), _by_seed(in_the_means(runs))
+    main, whole = comparable(runs)
+    overall = _by_seed(in_the_means(main))
     groups = [((OVERALL,), overall), *main.group_by("dataset", maintain_order=True)]
     rows = []
     for (dataset,), group in groups:
@@ -103,11 +134,16 @@ def differences_table(runs: pl.DataFrame) -> pl.DataFrame:
             rows.append((dataset, one.name, other.name, len(paired), *lead))
     names = dict.fromkeys(["dataset", "algorithm", "other"], pl.String)
     figures = dict.fromkeys(["difference", "low", "high"], pl.Float64)
-    return pl.DataFrame(rows, {**names, "seeds": pl.Int64, **figures}, orient="row")
+    table = pl.DataFrame(rows, {**names, "seeds": pl.Int64, **figures}, orient="row")
+    return table.with_columns(share_of=pl.lit(whole))
 
 
 def _by_seed(runs: pl.DataFrame) -> pl.DataFrame:
+    """Return each seed's mean over the datasets that have something to earn, if none lacks."""
     share = pl.col(SHARE)
-    return runs.group_by("algorithm", "seed", maintain_order=True).agg(
-        pl.when(share.null_count() == 0).then(share.mean())
+    is_worthless = (pl.max("log_reward") == -math.inf) & share.is_null().all()
+    return (
+        runs.with_columns(lacks=share.is_null() & ~is_worthless.over("dataset", "seed"))
+        .group_by("algorithm", "seed", maintain_order=True)
+        .agg(pl.when(~pl.col("lacks").any(ignore_nulls=False)).then(share.mean()))
     )

@@ -62,17 +62,21 @@ def _sizes(dataset: str, source: str | None, files: Mapping[int, Path]) -> dict[
     sizes = {name: getattr(instance, name) for name in ("n_ads", "n_slots", "n_edges")}
     rewards = pl.concat(scan(path).select(reward) for path in files.values())
     extremes = rewards.select(reward_min=reward.min(), reward_max=reward.max())
-    download = read_instance_notes(first).get("parameters", {}).get("download", {})
+    notes = [read_instance_notes(path).get("parameters", {}) for path in files.values()]
+    warnings = [each["build"]["warning"] for each in notes if "warning" in each.get("build", {})]
     return {
         "dataset": dataset,
         "source": source,
         **sizes,
         **extremes.collect(engine="streaming").row(0, named=True),
-        "source_rows": download.get("rows"),
+        "source_rows": notes[0].get("download", {}).get("rows"),
+        "warning": " ".join(warnings) or None,
     }
 
 
 def _metrics(rewards: pl.DataFrame, summary: pl.DataFrame) -> dict[str, dict[str, float]]:
+    """A bare number cannot be marked, so a mean that lacks some runs is left out."""
+    rewards, summary = rewards.filter("whole"), summary.filter("whole")
     best = rewards.group_by("dataset", "source", maintain_order=True).agg(pl.max("reward_mean"))
     label = pl.when(source="stand-in").then(pl.col("dataset") + "-stand-in").otherwise("dataset")
     return {

@@ -10,7 +10,7 @@ from feedads.runtime.numbers import shown, shown_share
 from feedads.runtime.terminal import print_table, printable
 from feedads.study.store import OK, describe_conditions, read_results
 from feedads.study.tabulating.replication import replication_headline, replication_table
-from feedads.study.tabulating.shares import SHARE, rewards_table
+from feedads.study.tabulating.shares import INCOMPLETE, INCOMPLETE_NOTE, SHARE, rewards_table
 
 
 def show_rewards(results: Path) -> None:
@@ -23,18 +23,23 @@ def show_rewards(results: Path) -> None:
         print(f"\n{headline}")
     has_shares = rewards[SHARE].null_count() < rewards.height
     column, show = (SHARE, shown_share) if has_shares else ("reward_mean", shown)
-    wide = rewards.pivot("dataset", index="algorithm", values=column)
+    marks = [INCOMPLETE if row["runs"] and not row["whole"] else "" for row in rewards.to_dicts()]
+    cells = pl.Series(
+        [show(mean) + mark for mean, mark in zip(rewards[column], marks, strict=True)]
+    )
+    wide = rewards.with_columns(cell=cells).pivot("dataset", index="algorithm", values="cell")
     title = "Share of the optimum (rounded down)" if has_shares else "Reward"
     intervals = " rewards.csv has the 95% intervals." if has_shares else ""
     print(f"\n{title}, with {describe_conditions(runs)}.{intervals}\n")
-    print_table(wide.columns, [(name, *map(show, cells)) for name, *cells in wide.iter_rows()])
-    print()
+    print_table(wide.columns, wide.fill_null("-").rows())
+    print(f"{INCOMPLETE_NOTE}\n" if any(marks) else "")
     for (source,), group in rewards.group_by("source", maintain_order=True):
         datasets = ", ".join(group["dataset"].unique(maintain_order=True))
         print(printable(f"Source of {datasets}: {source}"))
-    if marked := runs.filter(pl.col("status") != OK).height:
+    swept = map(read_results, results.glob("sweep-runs.parquet"))
+    if marked := sum(each.filter(pl.col("status") != OK).height for each in (runs, *swept)):
         logging.getLogger("feedads").warning(
-            "Warning: %d of the runs on the datasets are marked. The report says why.", marked
+            "Warning: %d of the runs, with the sweeps', are marked. The report says why.", marked
         )
     names = [path.name for path in sorted(results.iterdir()) if path.suffix in (".csv", ".html")]
     print(printable(f"In {results}: {', '.join(names)}"))

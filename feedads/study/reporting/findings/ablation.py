@@ -17,6 +17,7 @@ _FLOW_STOPS = 0.5
 
 
 def _along(evidence: Evidence, sweep: str) -> dict[float, dict[str, float]]:
+    evidence = evidence.on_whole_seeds(sweep)
     return {
         value: means(evidence.rewards(paper.SWEPT_FAMILY, sweep, value))
         for value in evidence.grid(sweep)
@@ -71,15 +72,11 @@ def _speeds(evidence: Evidence) -> Outcome:
         [name, shown(logged.seconds), shown(ours.get(name), ".4f")]
         for name, logged in paper.LOG.items()
     ]
+    caption = "Time on the paper's YouTube instance, on different machines."
     raise NotComparable(
         "The claim is about the authors' code, and their log bears it out. Ours is compiled, has "
         "a closed form for a move's exact gain, and skips slots that cannot change a matching.",
-        Outcome(
-            [],
-            ["Algorithm", "Their seconds", "Our seconds"],
-            rows,
-            "Time on the paper's YouTube instance, on different machines.",
-        ),
+        Outcome([], ["Algorithm", "Their seconds", "Our seconds"], rows, caption) if ours else None,
     )
 
 

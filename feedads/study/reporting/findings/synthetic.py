@@ -21,6 +21,7 @@ _HALF = 0.5
 
 
 def _families(evidence: Evidence) -> dict[str, pl.DataFrame]:
+    evidence.require(paper.FAMILIES)
     return {family: evidence.of_best(family) for family in paper.FAMILIES}
 
 

@@ -1,0 +1,32 @@
+"""Measures and wraps a figure's text, so that a long name takes height and not width."""
+
+import re
+
+from matplotlib.font_manager import FontProperties
+from matplotlib.textpath import text_to_path
+
+
+def ems(text: str) -> float:
+    """Return the width of the longest line, in multiples of the font's size."""
+    font = FontProperties(size=1)
+    measure = text_to_path.get_text_width_height_descent
+    return float(max(measure(line, font, ismath=False)[0] for line in text.split("\n")))
+
+
+def wrapped(text: str, width: float) -> str:
+    """Break lines at `width` ems: after a space, hyphen or underscore, or else within a word.
+
+    >>> wrapped("my-long_idea", 5).splitlines()
+    ['my-long_', 'idea']
+    """
+    lines = []
+    for given in text.split("\n"):
+        line = ""
+        for word in re.split(r"(?<=[ _-])", given):
+            for piece in word if ems(word) > width else [word]:
+                if ems((line + piece).rstrip()) > width:
+                    lines.append(line.rstrip())
+                    line = ""
+                line += piece
+        lines.append(line)
+    return "\n".join(lines)
