@@ -9,6 +9,7 @@ QUICK := $(addprefix tests/,algorithms attention comparison files formats model 
 
 reproduce: $(READY)
 	$(RUN) feedads init .
+	$(RUN) python -m pipeline check
 	$(RUN) dvc repro
 
 reproduce-real: $(READY)

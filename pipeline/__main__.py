@@ -13,6 +13,7 @@ import typer
 from feedads.cli import run
 from pipeline.allocate import allocate
 from pipeline.build import build
+from pipeline.check import check
 from pipeline.cluster import cluster
 from pipeline.download import download
 from pipeline.own_algorithm import own_algorithm
@@ -34,7 +35,8 @@ app = typer.Typer(
     rich_markup_mode="markdown",
 )
 stages = (stamp, download, simulate, cluster, build, allocate, sweep, theorems)
-for command in (*stages, own_dataset, own_instance, own_algorithm, tables, report, sources, show):
+own_stages = (own_dataset, own_instance, own_algorithm)
+for command in (*stages, *own_stages, tables, report, check, sources, show):
     app.command()(command)
 
 if __name__ == "__main__":

@@ -33,6 +33,10 @@ DATASETS = (PAPER_INSTANCE, *WITH_ROWS, *FAMILIES)
 SWEEPS = ("ads", "slots", "q", "cap")
 _SETTINGS = signature(allocate).parameters.keys() - {"instance", "q", "algorithm", "options"}
 _MOST_SEEDS = 10_000
+_HOW_TO_WRITE = {
+    "list_type": " Write [one, another], with the brackets even for one, or [] for none.",
+    "dict_type": " Write {name: value}, or {} for none.",
+}
 
 
 def _distinct(values: list[T]) -> list[T]:
@@ -209,18 +213,21 @@ class Params(Section):
     @model_validator(mode="after")
     def _names_fit(self) -> Self:
         for name in self.algorithms:
-            _check_known(name, ALGORITHM_NAMES, "algorithm")
+            if name in self.own_algorithms:
+                raise ValueError(f"{name} is your own, and always runs. Take it out of algorithms")
+            _check_known(name, ALGORITHM_NAMES, "algorithm", "algorithms")
         algorithms = [*ALGORITHM_NAMES, *self.own_algorithms]
         for name in self.sweeps.leave_out:
-            _check_known(name, algorithms, "algorithm")
+            _check_known(name, algorithms, "algorithm", "sweeps.leave_out")
         for name in self.options:
-            _check_known(name, [*algorithms, *self.own_datasets], "algorithm or own dataset")
+            known = [*algorithms, *self.own_datasets]
+            _check_known(name, known, "algorithm or own dataset", "options")
         for name in self.sweeps.families:
-            _check_known(name, FAMILIES, "family")
+            _check_known(name, FAMILIES, "family", "sweeps.families")
         for name in self.datasets:
             if name in self.own_datasets | self.own_instances:
                 raise ValueError(f"{name} is your own, and always runs. Take it out of datasets")
-            _check_known(name, DATASETS, "dataset")
+            _check_known(name, DATASETS, "dataset", "datasets")
         if not (self.datasets or self.own_datasets or self.own_instances):
             raise ValueError("there is nothing to run. Name a dataset under datasets")
         return self
@@ -244,11 +251,12 @@ def pick(name: str, known: Mapping[str, T], kind: str) -> T:
     return known[name]
 
 
-def _check_known(name: object, known: Collection[str], kind: str) -> None:
+def _check_known(name: object, known: Collection[str], kind: str, under: str = "") -> None:
     if name not in known:
         close = difflib.get_close_matches(str(name), known, n=1)
         fix = f"Did you mean {close[0]!r}?" if close else f"Use one of: {', '.join(known) or '-'}."
-        raise InputError(f"There is no {kind} {name!r}. {fix}")
+        place = under and f" Correct it, or take it out of {under}."
+        raise InputError(f"There is no {kind} {name!r}. {fix}{place}")
 
 
 def _yaml_fault(error: YAMLError) -> str:
@@ -266,4 +274,5 @@ def _describe(fault: Mapping[str, Any]) -> str:
     if fault["type"] == "missing":
         return f"{place}: this key is missing. Add it."
     given = repr(fault["input"])
-    return f"{place}: {fault['msg']}" + ("." if "://" in given else f", but is {given}.")
+    found = "." if "://" in given else f", but is {given}."
+    return f"{place}: {fault['msg']}{found}{_HOW_TO_WRITE.get(fault['type'], '')}"

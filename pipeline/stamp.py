@@ -9,14 +9,15 @@ from pydantic_core import to_json
 from feedads.datasets import local_source, source_label
 from feedads.study import stamp_algorithm, stamp_file, stamp_library
 from pipeline import paths
-from pipeline.params import PAPER_INSTANCE, SWEEPS, WITH_ROWS, Params, read_params
+from pipeline.check import checked_params
+from pipeline.params import PAPER_INSTANCE, SWEEPS, WITH_ROWS, Params
 from pipeline.paths import STAMPS
 from pipeline.plan import follow_datasets
 
 
 def stamp() -> None:
     """Check params.yaml, and note the state of local sources, your own files and the library."""
-    params = read_params()
+    params = checked_params()
     stamp_library(STAMPS / "library")
     files = {name: local_source(params.source_of(name)) for name in {*WITH_ROWS, *params.datasets}}
     files |= {name: Path(path).expanduser() for name, path in params.own_instances.items()}

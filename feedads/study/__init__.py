@@ -3,6 +3,7 @@
 from feedads.study.reporting.report import write_report
 from feedads.study.running.experiments import Setup, run_dataset, run_replication
 from feedads.study.running.own import build_own_dataset, import_instance
+from feedads.study.running.signatures import check_own_algorithm, check_own_dataset
 from feedads.study.running.sweeps import run_sweep
 from feedads.study.running.theorems import run_theorems
 from feedads.study.stamps import stamp_algorithm, stamp_file, stamp_library
@@ -12,6 +13,8 @@ from feedads.study.tabulating.terminal import show_rewards
 __all__ = [
     "Setup",
     "build_own_dataset",
+    "check_own_algorithm",
+    "check_own_dataset",
     "import_instance",
     "run_dataset",
     "run_replication",

@@ -1,9 +1,11 @@
 import shutil
+import sys
 import traceback
 
 import pytest
 
 from feedads import InputError
+from pipeline.check import check
 from pipeline.params import read_params
 from pipeline.sources import sources
 from pipeline.stamp import stamp
@@ -44,6 +46,11 @@ def params_file(tmp_path, monkeypatch):
         ({"sweeps.families": ["youtube"]}, "no family 'youtube'"),
         ({"seeds": 0}, r"0 is no count .* For one seed: \[0\]"),
         ({"seeds": True}, "seeds: .* list"),
+        ({"options.gone": {}}, "own dataset 'gone'.* take it out of options"),
+        ({"sweeps.leave_out": ["gone"]}, "take it out of sweeps.leave_out"),
+        ({"own_algorithms": {"x": "a:b"}, "algorithms": ["x"]}, "x is your own.* of algorithms"),
+        ({"own_algorithms": None}, r"own_algorithms: .* or \{\} for none"),
+        ({"datasets": "bids"}, "datasets: .* with the brackets even for one"),
         ({"version": 3}, "Upgrade feedads"),
     ],
 )
@@ -51,6 +58,54 @@ def test_a_bad_parameter_is_named(params_file, change, message):
     set_params(params_file, change)
     with pytest.raises(InputError, match=message):
         read_params()
+
+
+IDEAS = """
+def choose(problem, *, seed, share=0.5): ...
+def needy(problem, depth): ...
+def draw(seed, **any): ...
+"""
+
+
+@pytest.fixture
+def ideas(tmp_path, monkeypatch):
+    monkeypatch.setattr(sys, "path", [*sys.path])
+    for name, text in {
+        "idea": IDEAS,
+        "broken": "import numpie",
+        "script": "raise SystemExit",
+    }.items():
+        (tmp_path / f"{name}.py").write_text(text)
+    yield
+    sys.modules.pop("idea", None)
+
+
+@pytest.mark.parametrize(
+    ("key", "spec", "options", "message"),
+    [
+        ("own_algorithms", "idae:choose", {}, "There is no module idae"),
+        ("own_algorithms", "idea:chose", {}, "has no function chose"),
+        ("own_algorithms", "idea:choose", {"shar": 1}, "share=0.5.*keyword argument 'shar'"),
+        ("own_algorithms", "idea:needy", {}, "missing a required argument: 'depth'"),
+        ("own_algorithms", "broken:choose", {}, "broken.py line 1: .*numpie"),
+        ("own_algorithms", "script:choose", {}, "script.py line 1: SystemExit"),
+        ("own_datasets", "idea:needy", {}, r"cannot be called with \(seed=...\)"),
+        ("own_datasets", "idea:draw", {"seed": 1}, "Take seed out of its options"),
+    ],
+)
+def test_a_fault_in_an_own_function_stops_the_first_stage(
+    params_file, ideas, key, spec, options, message
+):
+    set_params(params_file, {key: {"mine": spec}, "options.mine": options})
+    with pytest.raises(InputError, match=f"params.yaml, {key}.mine: .*{message}"):
+        stamp()
+
+
+def test_sound_functions_pass_the_check(params_file, ideas, capsys):
+    own = {"own_algorithms": {"a": "idea:choose"}, "own_datasets": {"d": "idea:draw"}}
+    set_params(params_file, own | {"options.a": {"share": 1}, "options.d": {"size": 2}})
+    check()
+    assert capsys.readouterr().out == "params.yaml is valid.\n"
 
 
 def test_setting_the_sources_changes_nothing_else(params_file):

@@ -1,11 +1,11 @@
 """A user's own algorithms, datasets and instances."""
 
-import importlib
 import logging
 import sys
 import traceback
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
+from importlib import import_module, util
 from pathlib import Path
 from typing import Any
 
@@ -28,7 +28,9 @@ def load_function(spec: str, project: Path) -> Callable[..., Any]:
     module, name = split_spec(spec)
     if str(project) not in sys.path:
         sys.path.insert(0, str(project))
-    function: Callable[..., Any] | None = getattr(importlib.import_module(module), name, None)
+    if util.find_spec(top := module.partition(".")[0]) is None:
+        raise InputError(f"There is no module {top}. Check {spec!r}, or put {top}.py in {project}.")
+    function: Callable[..., Any] | None = getattr(import_module(module), name, None)
     if not callable(function):
         raise InputError(f"The module {module} has no function {name}. Check {spec!r}.")
     return function
@@ -52,11 +54,11 @@ def build_own_dataset(
     data frame of ad, slot and reward, or an ads x slots matrix.
     """
     project, options = project.resolve(), dict(options or {})
-    with _naming_the_line(spec, project):
+    with naming_the_line(spec, project):
         function = load_function(spec, project)
 
     def draw(seed: int) -> Instance:
-        with _naming_the_line(f"{spec} (seed {seed})", project):
+        with naming_the_line(f"{spec} (seed {seed})", project):
             return _as_instance(function(seed=seed, **options))
 
     first = None
@@ -87,11 +89,11 @@ def _as_instance(drawn: Any) -> Instance:
 
 
 @contextmanager
-def _naming_the_line(what: str, project: Path) -> Iterator[None]:
+def naming_the_line(what: str, project: Path) -> Iterator[None]:
     """Turn any error into an InputError that names the last line of the user's own code."""
     try:
         yield
-    except Exception as error:
+    except (Exception, SystemExit) as error:
         frames = traceback.extract_tb(error.__traceback__)
         lines = [f", {Path(f.filename).name} line {f.lineno}" for f in frames if _in(project, f)]
         kind = "" if isinstance(error, InputError) else f"{type(error).__name__}: "
