@@ -13,6 +13,15 @@ stages:
     outs:
       - data/stamps:
           persist: true
+      - data/interim/youtube-paper/params.json
+      - data/interim/youtube/params.json
+      - data/interim/criteo/params.json
+      - data/interim/symmetric/params.json
+      - data/interim/heavy-top/params.json
+      - data/interim/heavy-bottom/params.json
+      - data/interim/finely-targeted/params.json
+      - data/interim/bids/params.json
+      - data/interim/sparse-bids/params.json
 
   download:
     foreach: ${prepared.downloads}

@@ -20,6 +20,7 @@ from pipeline.own_algorithm import own_algorithm
 from pipeline.own_dataset import own_dataset
 from pipeline.own_instance import own_instance
 from pipeline.report import report
+from pipeline.restore import restore
 from pipeline.simulate import simulate
 from pipeline.sources import sources
 from pipeline.stamp import stamp
@@ -36,7 +37,7 @@ app = typer.Typer(
 )
 stages = (stamp, download, simulate, cluster, build, allocate, sweep, theorems)
 own_stages = (own_dataset, own_instance, own_algorithm)
-for command in (*stages, *own_stages, tables, report, check, sources, show):
+for command in (*stages, *own_stages, tables, report, check, restore, sources, show):
     app.command()(command)
 
 if __name__ == "__main__":

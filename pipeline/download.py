@@ -1,6 +1,7 @@
 """The rows stay in data/raw/, out of DVC's reach. DVC tracks a receipt that identifies them."""
 
 import shutil
+import subprocess
 from pathlib import Path
 from typing import Annotated
 
@@ -13,9 +14,9 @@ from pipeline import paths
 from pipeline.params import Params, WithRows, read_params
 
 _WITHOUT_THE_SOURCE = (
-    "If you pulled this study and lack its source, `dvc checkout` brings back what you pulled. "
-    "Then undo any change to the seeds or to this dataset's parameters, and accept the pulled "
-    "instances with: dvc commit --force download simulate cluster build"
+    "If you pulled this study and lack its source, undo any change to the seeds or to this "
+    "dataset's parameters. Then get back the instances that you pulled with: "
+    "python -m pipeline restore"
 )
 
 
@@ -59,9 +60,20 @@ def fetch(params: Params, dataset: str, out: Path) -> None:
             rows, seed = params.criteo.stand_in.rows, params.criteo.stand_in.seed
             download_criteo(source, out, stand_in_rows=rows, stand_in_seed=seed)
     except InputError as error:
-        if is_absent(source) and paths.instance(dataset, 0).parent.exists():
+        if lacks_rows(params, dataset) and _is_in_git(dataset):
             raise InputError(f"{error}\n{_WITHOUT_THE_SOURCE}") from None
         raise
+
+
+def lacks_rows(params: Params, dataset: str) -> bool:
+    """Tell whether this machine has never read the dataset's source, and cannot generate it."""
+    return params.source_of(dataset) != "stand-in" and not paths.raw(dataset).exists()
+
+
+def _is_in_git(dataset: str) -> bool:
+    """Tell whether instances were committed. DVC deletes those of a stage before it runs it."""
+    search = ["git", "grep", "--quiet", f"build@{dataset}:", "HEAD", "--", "dvc.lock"]
+    return bool(shutil.which("git")) and not subprocess.run(search, capture_output=True).returncode
 
 
 def is_absent(source: str) -> bool:
@@ -71,11 +83,15 @@ def is_absent(source: str) -> bool:
 
 
 def is_dropped(params: Params, dataset: str, out: Path) -> bool:
-    """Tell whether a stage has nothing to do, and if so leave the empty folder that DVC expects."""
+    """Tell whether a stage has nothing to do, and if so leave a note: DVC expects an output."""
+    note = out / "skipped.txt"
     if dataset in params.datasets:
+        note.unlink(missing_ok=True)
         return False
     out.mkdir(parents=True, exist_ok=True)
-    print(f"{dataset} is not among the datasets in params.yaml, so there is nothing to do.")
+    text = f"{dataset} is not among the datasets in params.yaml, so there is nothing to do."
+    note.write_text(f"{text}\n", encoding="utf-8")
+    print(text)
     return True
 
 

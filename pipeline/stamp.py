@@ -10,7 +10,7 @@ from feedads.datasets import local_source, source_label
 from feedads.study import stamp_algorithm, stamp_file, stamp_library
 from pipeline import paths
 from pipeline.check import checked_params
-from pipeline.params import PAPER_INSTANCE, SWEEPS, WITH_ROWS, Params
+from pipeline.params import DATASETS, PAPER_INSTANCE, SWEEPS, WITH_ROWS, Params
 from pipeline.paths import STAMPS
 from pipeline.plan import follow_datasets
 
@@ -30,7 +30,7 @@ def stamp() -> None:
         stamp_algorithm(spec, Path.cwd(), STAMPS / "functions" / name)
     for name, values in _read_by_each_stage(params):
         _write(values, STAMPS / "params" / name)
-    for dataset in params.datasets:
+    for dataset in DATASETS:  # dvc.yaml lists them all, so that `dvc pull` brings them
         _write(_read_by_build(params, dataset), paths.build_params(dataset))
     warn_of_secrets(params)
     follow_datasets(params)

@@ -67,9 +67,9 @@ class Project:
     def stages(self):
         return set(self.run("dvc", "stage", "list", "--name-only").split())
 
-    def repro(self, *targets):
+    def repro(self, *targets, status=0):
         """Return the stages that ran, apart from `stamp`."""
-        self.output = self.run("dvc", "repro", *targets)
+        self.output = self.run("dvc", "repro", *targets, status=status)
         return set(re.findall(r"Running stage '(.*)'", self.output)) - {"stamp"}
 
 

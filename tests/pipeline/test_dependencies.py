@@ -11,6 +11,8 @@ from ruamel.yaml import YAML
 
 from feedads.study import stamp_library
 from feedads.study.stamps import LIBRARY_STAMPS
+from pipeline.params import DATASETS
+from pipeline.paths import build_params
 from tests.pages import ROOT
 from tests.pipeline.project import unpack_release
 
@@ -99,3 +101,8 @@ def test_no_stage_takes_a_source_as_a_parameter_since_dvc_would_store_its_passwo
 def test_each_stamp_stands_for_sources_that_exist():
     parts = {part for each in LIBRARY_STAMPS.values() for part in each}
     assert [part for part in parts if not (PACKAGE / part).exists()] == []
+
+
+def test_the_parameters_of_every_build_are_an_output_so_that_a_pull_brings_them():
+    outs = YAML(typ="safe").load(ROOT / "dvc.yaml")["stages"]["stamp"]["outs"]
+    assert [name for name in DATASETS if build_params(name).as_posix() not in outs] == []

@@ -1,5 +1,8 @@
 """An author with local sources pushes to a folder, and a co-author without them goes on."""
 
+import json
+import re
+
 import polars as pl
 import pytest
 
@@ -45,9 +48,10 @@ def files_in(folder):
 
 
 def test_a_co_author_without_the_sources_pulls_changes_q_and_loses_nothing(author, tmp_path):
-    project = cloned(author, tmp_path / "clone")
+    project = cloned(author, tmp_path / "a clone")
     pulled = files_in(project.folder / "data/instances")
     assert len(pulled) == 4
+    assert json.loads(project.run("dvc", "status", "--json")).keys() == {"stamp"}
     for key, value in {"user.name": "test", "user.email": "test@example.invalid"}.items():
         project.run("git", "config", key, value)
     project.run("dvc", "exp", "run", "-S", "q=0.2")
@@ -55,15 +59,28 @@ def test_a_co_author_without_the_sources_pulls_changes_q_and_loses_nothing(autho
     assert files_in(project.folder / "data/instances") == pulled
 
 
-def test_a_change_that_needs_the_rows_fails_with_a_way_back_that_works(author, tmp_path):
+def test_changes_that_need_the_rows_fail_with_a_way_back_that_works(author, tmp_path):
     project = cloned(author, tmp_path / "clone")
     pulled = files_in(project.folder / "data/instances")
+
+    def way_back(*targets):
+        project.repro(*targets, status=1)
+        return re.search("that you pulled with: (.*)", project.output)[1].split()
+
+    project.set({"youtube.ads.advertisers": 2})
+    restore = way_back("build@youtube")
+    assert "build@youtube ran with other parameters" in project.run(*restore, status=1)
+
+    # These stages succeed, and so overwrite what dvc.lock says of the pulled files.
+    project.set({"youtube.ads.advertisers": 1, "datasets": ["youtube"]})
+    assert project.repro("cluster") == {"download@criteo", "cluster@criteo"}
+    project.set({"datasets": ["youtube", "criteo"], "seeds": 3})
+    assert way_back() == restore
+
+    project.set({"seeds": [0, 1]})
     with (project.folder / "pipeline/download.py").open("a") as file:
         file.write("# As after an upgrade.\n")
-    error = project.run("dvc", "repro", status=1)
-    assert "`dvc checkout` brings back" in error
-    project.run("dvc", "checkout", "--force")
-    project.run(*error.partition("instances with: ")[2].splitlines()[0].split())
+    project.run(*restore)
     assert project.out_of_date() == set()
     assert files_in(project.folder / "data/instances") == pulled
 

@@ -180,12 +180,17 @@ def test_a_dataset_that_is_left_out_leaves_nothing_and_comes_back_to_the_same_by
     before = instance.read_bytes()
     copy.set({"datasets": ["bids"]})
     copy.repro()
+    assert "WARNING" not in copy.output
     assert [name for name in copy.stages() if re.search("criteo|youtube|cluster", name)] == []
     assert list(copy.results.glob("*/*criteo*")) + list(copy.results.glob("*/*youtube*")) == []
     assert "WARNING" not in copy.run("dvc", "plots", "show")
     assert pl.read_csv(copy.results / "replication.csv")["ours"].null_count() == 9
 
-    instance.unlink()
+    _, _, clean_up = blocks(DOCS / "pipeline.md", "sh")[0].partition("dvc repro\n")
+    copy.run("sh", "-ec", clean_up)
+    assert "criteo" not in " ".join(YAML().load(copy.folder / "dvc.lock")["stages"])
+    assert not instance.exists()
+
     copy.set({"datasets": ["criteo", "bids"]})
     copy.repro("--no-run-cache", "build@criteo")
     assert instance.read_bytes() == before
