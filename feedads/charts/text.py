@@ -1,11 +1,13 @@
 """Measures and wraps a figure's text, so that a long name takes height and not width."""
 
 import re
+from functools import lru_cache
 
 from matplotlib.font_manager import FontProperties
 from matplotlib.textpath import text_to_path
 
 
+@lru_cache(maxsize=4096)
 def ems(text: str) -> float:
     """Return the width of the longest line, in multiples of the font's size."""
     font = FontProperties(size=1)

@@ -26,11 +26,14 @@ SMALL = {
     "sweeps.q": [0.1, 0.6],
     "sweeps.cap": [20, 30],
 }
+# Idle BLAS and OpenMP threads spin, and each of the many short processes would start them.
+_ONE_THREAD = {"OPENBLAS_NUM_THREADS": "1", "OMP_NUM_THREADS": "1"}
 
 
 class Project:
     def __init__(self, folder, programs=None):
         self.folder, self.results = folder, folder / "data" / "results"
+        self.dvc = ["dvc"] if programs else ["python", ROOT / "tests/pipeline/one_process.py"]
         self.path = os.pathsep.join(map(str, filter(None, [programs, os.environ["PATH"]])))
 
     def create(self, **changes):
@@ -48,7 +51,7 @@ class Project:
         done = subprocess.run(
             [shutil.which(program, path=self.path), *arguments],
             cwd=self.folder,
-            env=os.environ | {"PATH": self.path},
+            env=os.environ | _ONE_THREAD | {"PATH": self.path},
             stdout=subprocess.PIPE,
             stderr=subprocess.STDOUT,
             encoding="utf-8",
@@ -69,7 +72,7 @@ class Project:
 
     def repro(self, *targets, status=0):
         """Return the stages that ran, apart from `stamp`."""
-        self.output = self.run("dvc", "repro", *targets, status=status)
+        self.output = self.run(*self.dvc, "repro", *targets, status=status)
         return set(re.findall(r"Running stage '(.*)'", self.output)) - {"stamp"}
 
 

@@ -19,10 +19,12 @@ from tests.pipeline.project import unpack_release
 PACKAGE = ROOT / "feedads"
 
 
+@cache
 def imports_in(file):
-    for node in ast.walk(ast.parse(file.read_bytes())):
-        if isinstance(node, ast.ImportFrom):
-            yield from ((node.module, alias.name) for alias in node.names)
+    nodes = [
+        each for each in ast.walk(ast.parse(file.read_bytes())) if type(each) is ast.ImportFrom
+    ]
+    return [(node.module, alias.name) for node in nodes for alias in node.names]
 
 
 @cache

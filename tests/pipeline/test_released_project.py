@@ -7,6 +7,8 @@ from ruamel.yaml import YAML
 import feedads
 from tests.pipeline.project import SMALL, Project, unpack_release
 
+pytestmark = pytest.mark.xdist_group("released")
+
 
 @pytest.fixture(scope="module")
 def released(tmp_path_factory):

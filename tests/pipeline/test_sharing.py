@@ -8,9 +8,11 @@ import pytest
 
 from tests.pipeline.project import Project
 
+pytestmark = pytest.mark.xdist_group("sharing")
+
 VIDEOS = "category,adview\n" + "".join(f"{'AB'[n % 2]},{n}\n" for n in range(20))
 LOG = "".join("\t".join(map(str, [n % 2, *range(n, n + 13), *"x" * 26])) + "\n" for n in range(40))
-NO_SWEEPS = {"sweeps.families": [], "algorithms": ["global-greedy", "optimal"]}
+FEW_RUNS = {"sweeps.families": [], "readers": 0, "algorithms": ["global-greedy", "optimal"]}
 
 
 @pytest.fixture(scope="module")
@@ -22,7 +24,7 @@ def author(tmp_path_factory):
     project.folder.mkdir()
     project.run("git", "init", "--quiet")
     sources = {"youtube.source": "../videos.csv", "criteo.source": "../log.txt"}
-    project.create(datasets=["youtube", "criteo"], **sources, **NO_SWEEPS)
+    project.create(datasets=["youtube", "criteo"], **sources, **FEW_RUNS)
     project.run("dvc", "remote", "add", "--default", "shelf", home / "remote")
     project.repro()
     project.commit()
@@ -54,7 +56,9 @@ def test_a_co_author_without_the_sources_pulls_changes_q_and_loses_nothing(autho
     assert json.loads(project.run("dvc", "status", "--json")).keys() == {"stamp"}
     for key, value in {"user.name": "test", "user.email": "test@example.invalid"}.items():
         project.run("git", "config", key, value)
-    project.run("dvc", "exp", "run", "-S", "q=0.2")
+    project.run("dvc", "exp", "run", "-S", "q=0.2", "tables")
+    left = {stage.partition("@")[0] for stage in json.loads(project.run("dvc", "status", "--json"))}
+    assert left == {"stamp", "sweep", "report"}  # none of which reads a source
     assert set(pl.read_csv(project.results / "rewards.csv")["q"]) == {0.2}
     assert files_in(project.folder / "data/instances") == pulled
 

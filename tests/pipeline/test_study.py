@@ -13,6 +13,8 @@ from tests.browser import WIDTHS, shown_text
 from tests.pages import DOCS, blocks
 from tests.pipeline.project import Project
 
+pytestmark = pytest.mark.xdist_group("study")
+
 HOW_TO = DOCS / "extending.md"
 BUILT_IN = ["youtube-paper", "youtube", "criteo", "bids"]
 DATASETS = [*BUILT_IN, "my-data", "my-feed"]
@@ -178,7 +180,7 @@ def test_a_changed_local_source_is_noticed(copy):
 def test_a_dataset_that_is_left_out_leaves_nothing_and_comes_back_to_the_same_bytes(copy):
     instance = copy.folder / "data/instances/criteo/0.parquet"
     before = instance.read_bytes()
-    copy.set({"datasets": ["bids"]})
+    copy.set({"datasets": ["bids"], "sweeps.families": []})
     copy.repro()
     assert "WARNING" not in copy.output
     assert [name for name in copy.stages() if re.search("criteo|youtube|cluster", name)] == []
