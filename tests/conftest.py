@@ -52,3 +52,8 @@ def pytest_collection_modifyitems(items):
     for item in items:
         if "python" in getattr(item, "fixturenames", ()):
             item.add_marker("slow")
+
+
+def pytest_make_parametrize_id(val, argname):
+    """Archives hold the time, and every worker must collect the same names."""
+    return argname if isinstance(val, bytes) else None

@@ -28,7 +28,7 @@ def imports_of(folder):
                 yield node.module, {alias.name for alias in node.names}
 
 
-@pytest.mark.parametrize("package", LEVEL)
+@pytest.mark.parametrize("package", sorted(LEVEL))
 def test_imports_point_down_the_layers(package):
     modules = {module for module, _ in imports_of(ROOT / "feedads" / package)}
     others = {module.split(".")[1] for module in modules - {"feedads"}} - {package}
