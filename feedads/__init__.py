@@ -18,7 +18,7 @@ if TYPE_CHECKING:
     from feedads.attention.fitted import read_attention as read_attention
     from feedads.attention.readers import Readers as Readers
     from feedads.attention.readers import simulate_readers as simulate_readers
-    from feedads.comparison.policies import compare as compare
+    from feedads.comparison.compare import compare as compare
     from feedads.comparison.result import Comparison as Comparison
     from feedads.files import ReadOptions as ReadOptions
     from feedads.files import read_instance as read_instance
@@ -49,7 +49,7 @@ _HOMES = {
     "Rules": "model.settings",
     "allocate": "solve.single",
     "allocate_sessions": "solve.sessions.allocate",
-    "compare": "comparison.policies",
+    "compare": "comparison.compare",
     "expected_reward": "solve.single",
     "fit_attention": "attention.fit",
     "read_attention": "attention.fitted",

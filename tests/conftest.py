@@ -49,6 +49,8 @@ def python():
 
 @pytest.hookimpl(tryfirst=True)
 def pytest_collection_modifyitems(items):
+    # One worker compiles the kernels for the DVC tests. The other starts with tests that need few.
+    items.sort(key=lambda item: item.path.parent.name not in ("datasets", "files"))
     for item in items:
         if "python" in getattr(item, "fixturenames", ()):
             item.add_marker("slow")

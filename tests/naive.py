@@ -154,3 +154,31 @@ def optimum(
         return max(values)
 
     return best(0, 0, frozenset(), len(slots) if max_ads is None else max_ads)
+
+
+def objective(edges, placed, n_slots, q, q_ad, item_value):
+    """Walk down the feed. Returns the reward with the items' value, and the items read."""
+    total, items, reach = 0, 0, 1
+    for j in range(n_slots):
+        total += reach * (item_value[j] if isinstance(item_value, list) else item_value)
+        items += reach
+        reach *= _staying(q, j, j + 1)
+        if j + 1 in placed:
+            total += reach * edges[placed[j + 1], j + 1]
+            reach *= 1 - q_ad
+    return total, items
+
+
+def allocations(edges, max_ads=None, repeat=False, first_slot=1, min_gap=1, floor=0, blocked=()):
+    """Every allocation that the rules allow."""
+    found = [{}]
+    for slot, ads in _by_slot(edges).items():
+        found += [
+            each | {slot: ad}
+            for each in found
+            if len(each) != max_ads and slot >= first_slot and slot not in blocked
+            if all(slot - other >= min_gap for other in each)
+            for ad in ads
+            if edges[ad, slot] >= floor and (repeat or ad not in each.values())
+        ]
+    return found

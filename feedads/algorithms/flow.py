@@ -6,10 +6,11 @@ import numpy as np
 
 from feedads.algorithms.global_greedy import extend_greedily
 from feedads.algorithms.matching import matching
+from feedads.algorithms.methods.exact import best_in_order
 from feedads.algorithms.methods.placing import NO_AD, answer_of
 from feedads.algorithms.methods.window import Window, open_window
 from feedads.model.arrays import Floats, Ints
-from feedads.model.edges import reward_of
+from feedads.model.edges import common_slot, reward_of
 from feedads.model.outcome import Answer
 from feedads.model.reduction import Reduced
 from feedads.model.settings import Rules
@@ -37,6 +38,9 @@ def flow(feed: Reduced) -> Answer:
         return matching(feed)
     if not has_cap:
         most = min(most, math.floor(math.log(0.5) / math.log(feed.stay_ad)))
+    common = common_slot(feed.edges)
+    if common >= 0:  # each size then adds an ad at the end
+        return best_in_order(feed, common, most)
     return _best_of_sizes(open_window(feed, _NEGLIGIBLE_SHARE), most)
 
 
@@ -104,7 +108,7 @@ def _spread_gains(
         for k in range(size):
             if old[waiting[k]] - gain[waiting[k]] < least:
                 pick, least = k, old[waiting[k]] - gain[waiting[k]]
-        if pick < 0:
+        if pick < 0 or window.effort.halt[0]:
             break
         ad, slot = waiting[pick], slots[pick]
         waiting[pick], slots[pick], done[ad] = waiting[size - 1], slots[size - 1], True

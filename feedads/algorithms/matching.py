@@ -3,8 +3,9 @@
 import numpy as np
 
 from feedads.algorithms.methods.assignment import UNLIMITED, Effort, assign
+from feedads.algorithms.methods.exact import best_in_order
 from feedads.algorithms.methods.placing import NO_AD, answer_of, best_free_edge, trim
-from feedads.model.edges import NO_EDGE
+from feedads.model.edges import NO_EDGE, common_slot
 from feedads.model.outcome import Answer
 from feedads.model.reduction import Reduced
 from feedads.runtime.kernel import kernel
@@ -20,6 +21,9 @@ def matching(feed: Reduced) -> Answer:
     is rescaled, and gets the ads that are still free. Each block is one `assign`.
     """
     edges, n_slots = feed.edges, len(feed.stay)
+    common = common_slot(edges)
+    if common >= 0:  # the assignment's worst case, and a plain sort
+        return trim(feed, best_in_order(feed, common, n_slots))
     ad_at, taken = np.full(n_slots, NO_AD), np.zeros(edges.n_ads, np.int64)
     reaches, no_toll, price = np.empty(n_slots), np.zeros(n_slots), np.zeros(edges.n_ads)
     effort = Effort(np.full(1, UNLIMITED), feed.halt)

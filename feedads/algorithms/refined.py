@@ -7,7 +7,7 @@ import numpy as np
 from feedads.algorithms.backward import backward_proxy
 from feedads.algorithms.global_greedy import extend_greedily, global_greedy
 from feedads.algorithms.methods.enumeration import enumerate_paths
-from feedads.algorithms.methods.exact import best_in_order, best_with_repeats, common_slot
+from feedads.algorithms.methods.exact import best_in_order, best_with_repeats, best_with_tolls
 from feedads.algorithms.methods.graph import (
     Graph,
     best_edge,
@@ -23,6 +23,7 @@ from feedads.algorithms.methods.placing import better_of, proven
 from feedads.algorithms.methods.solution import Solution, fill, reprice, within
 from feedads.algorithms.methods.window import Window, open_window
 from feedads.model.arrays import Floats
+from feedads.model.edges import common_slot
 from feedads.model.outcome import Answer
 from feedads.model.reduction import Reduced
 from feedads.runtime.kernel import kernel
@@ -46,12 +47,17 @@ def refined(feed: Reduced) -> Answer:
     """
     common = common_slot(feed.edges)
     if common >= 0 or feed.repeat:
-        exact = best_in_order(feed, common) if common >= 0 else best_with_repeats(feed)
-        ratio = math.inf if common < 0 and feed.halt[0] else 1.0
-        return proven(exact, ratio, feed.number[exact.slots[-1]] if len(exact.slots) else 0)
+        if len(feed.toll):
+            exact = best_with_tolls(feed, common)
+        elif common >= 0:
+            exact = best_in_order(feed, common, feed.max_ads)
+        else:
+            exact = best_with_repeats(feed)
+        ratio = math.inf if feed.halt[0] and (common < 0 or len(feed.toll)) else 1.0
+        return proven(feed, exact, ratio, feed.number[exact.slots[-1]] if len(exact.slots) else 0)
     window, start = open_window(feed, _NEGLIGIBLE_SHARE), global_greedy(feed)
     if not len(start.ads):
-        return proven(start, 1.0, 0)
+        return proven(feed, start, 1.0, 0)
     window.effort.reads[0] = max(_READS_PER_EDGE * window.n_edges, _LEAST_READS)
     unspaced = _is_unspaced(feed)
     if unspaced:
@@ -77,7 +83,7 @@ def conclude(feed: Reduced, window: Window, start: Answer, best: Solution, bound
         slots[k] = window.source[best.slots[k]]
     answer = better_of(feed, start, extend_greedily(feed, Answer(best.ads, slots, math.nan, False)))
     value = within(window, answer).value
-    return proven(answer, bound / value, feed.number[window.source[-1]])
+    return proven(feed, answer, bound / value, feed.number[window.source[-1]])
 
 
 @kernel

@@ -21,6 +21,8 @@ class Entry:
     """Checks its options, given as keywords, and returns them as the numbers that it reads."""
     top_only: bool = False
     """Where ads may take any slot, it needs only the earliest that the rules allow."""
+    takes_tolls: bool = False
+    """Where rewards ignore the slot, it takes `Reduced.toll` in place of shifted rewards."""
     is_kernel: bool = True
 
     def refused(self, rules: Rules) -> list[str]:
@@ -39,8 +41,10 @@ ALGORITHMS = {
     "matching": Entry(matching.matching, _CAP),
     "flow": Entry(flow.flow, _CAP, flow.flow_options),
     "flow-greedy": Entry(flow.flow_greedy, _CAP, flow.flow_options),
-    "refined": Entry(refined.refined, _ALL, top_only=True),
-    "optimal": Entry(optimal, _ALL, optimal_options, top_only=True, is_kernel=False),
+    "refined": Entry(refined.refined, _ALL, top_only=True, takes_tolls=True),
+    "optimal": Entry(
+        optimal, _ALL, optimal_options, top_only=True, takes_tolls=True, is_kernel=False
+    ),
     "fixed-interval": Entry(forward.fixed_interval, _ALL, forward.interval_options),
 }
 ALGORITHM_NAMES = tuple(ALGORITHMS)

@@ -21,6 +21,10 @@ FORMAT_VERSION = 1
 
 _MALFORMED = (ValueError, LookupError, TypeError, AttributeError, ArithmeticError, PolarsError)
 
+_NO_AD_RATE = (
+    "The fitted log had no ads, so the items' rate is a stand-in for q_ad, and what an ad costs in "
+    "reading is a guess. Set q_ad (--q-ad), or fit a log with ads."
+)
 RATE_COLUMNS = pl.Schema(
     {
         "after": pl.String,
@@ -70,6 +74,9 @@ class FittedAttention(Attention):
             notes=notes,
         )
 
+    def _doubts(self) -> list[str]:
+        return [] if "ad" in self.rates["after"].to_list() else [_NO_AD_RATE]
+
     def to_dict(self) -> dict[str, Any]:
         """Return what the file holds."""
         return {
@@ -101,6 +108,11 @@ def read_attention(path: str | PathLike[str]) -> FittedAttention:
     except InputError as error:
         raise InputError(f"{path}: {error}") from error
     except _MALFORMED as error:
+        if isinstance(error, json.JSONDecodeError) and FORMAT in error.doc:
+            raise InputError(
+                f"{path}, line {error.lineno}, column {error.colno}: this is not valid JSON "
+                f"({error.msg}). Correct it, or fit the rates again."
+            ) from error
         raise InputError(
             f"{path}: this is not a file of fitted rates. "
             "Make one with: feedads fit-attention LOG --out rates.json"

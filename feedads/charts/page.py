@@ -7,7 +7,7 @@ from typing import Any
 import jinja2
 
 from feedads.runtime.atomic import atomic_write_text
-from feedads.runtime.numbers import counted, shown, shown_share
+from feedads.runtime.numbers import counted, percent, shown, shown_share
 
 
 def write_page(package: str, template: str, path: Path, **values: Any) -> None:
@@ -20,6 +20,7 @@ def write_page(package: str, template: str, path: Path, **values: Any) -> None:
         "image": _image,
         "shown": shown,
         "share": shown_share,
+        "percent": percent,
         "counted": counted,
     }
     atomic_write_text(path, environment.get_template(template).render(values))

@@ -30,6 +30,7 @@ def allocate(
     json: shared.Json = False,
     q: shared.Q = None,
     attention: shared.Rates = None,
+    items: shared.Items = None,
     slots: shared.Slots = None,
     column: shared.Columns = None,
     reward: shared.Reward = None,
@@ -50,15 +51,16 @@ def allocate(
     from feedads.solve.sessions.prepared import Inputs
 
     if out:
-        check_output(out, [path for path in (file, attention) if path])
-    rates, options = (
-        shared.attention_of(q, settings["q_ad"], attention),
-        shared.algorithm_options_of(option),
+        check_output(out, [path for path in (file, attention, items) if path])
+    shared.check_one_stream(file, items)
+    rates, warnings = shared.rates_of(q, settings["q_ad"], attention, items is not None)
+    policy = make_policy(
+        algorithm, rates, Settings(**settings), shared.algorithm_options_of(option)
     )
-    policy = make_policy(algorithm, rates, Settings(**settings), options)
     reading = shared.read_options_of(
         column, reward=reward, decimal=decimal, delimiter=delimiter, encoding=encoding, sheet=sheet
     )
-    deliver(
-        allocate_parts(Inputs(file, slots, reading, scheduler, scratch), policy), policy, out, json
+    parts = allocate_parts(
+        Inputs(file, slots, reading, scheduler, scratch, items), policy, warnings
     )
+    deliver(parts, policy, out, json, warnings)

@@ -5,6 +5,7 @@ from typing import Annotated
 import typer
 
 from feedads.cli.allocate import allocate
+from feedads.cli.command import Group, StrictCommand
 from feedads.cli.compare import compare
 from feedads.cli.compile import compile_kernels
 from feedads.cli.console import run
@@ -13,14 +14,15 @@ from feedads.cli.init import init
 
 app = typer.Typer(
     help="Decide which ads go where in a content feed that the reader may leave at any time.",
+    cls=Group,
     no_args_is_help=True,
     add_completion=False,
     pretty_exceptions_enable=False,
     rich_markup_mode="markdown",
 )
 for command in (allocate, compare, fit_attention, init):
-    app.command()(command)
-app.command("compile")(compile_kernels)
+    app.command(cls=StrictCommand)(command)
+app.command("compile", cls=StrictCommand)(compile_kernels)
 
 
 def _print_version(asked: bool) -> None:

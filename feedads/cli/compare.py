@@ -1,64 +1,91 @@
 """`feedads compare`."""
 
+from dataclasses import replace
 from json import dumps
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
-
-import typer
+from typing import Annotated, Any
 
 from feedads.cli import options as shared
-from feedads.model.errors import InputError
-from feedads.runtime.numbers import counted, shown
-from feedads.runtime.terminal import print_table, printable
-
-if TYPE_CHECKING:
-    import polars as pl
-
-    from feedads import Comparison
+from feedads.cli.options import option as flag
+from feedads.runtime.terminal import printable
 
 _PAGE_CAPS = (1, 2, 3, 4, 5, 6, 8, 10, 15, 20)
+_POLICIES, _SERVED, _OUTPUT = "Policies", "The served log", "Output"
 
 
 @shared.with_settings
 def compare(
     file: shared.Candidates,
-    served: Annotated[
-        str | None,
-        typer.Option(metavar="FILE", help="The layout you really served: session, ad, slot."),
+    keep_items: Annotated[
+        float | None,
+        flag(
+            _POLICIES, "Find the layout that keeps this share of the baseline's items read.", "0.98"
+        ),
     ] = None,
     algorithm: Annotated[
-        list[str] | None,
-        typer.Option(metavar="NAME", help="Repeat for more. Default: the quick ones."),
+        list[str] | None, flag(_POLICIES, "Repeat for more. Default: the quick ones.", "NAME")
     ] = None,
     option: Annotated[
         list[str] | None,
-        typer.Option(metavar="NAME.KEY=VALUE", help="An algorithm's option: online.threshold=5."),
+        flag(_POLICIES, "An option of an --algorithm: online.threshold=5.", "NAME.KEY=VALUE"),
     ] = None,
     interval: Annotated[
         list[int] | None,
-        typer.Option(
-            metavar="G", help="An ad in every G-th slot. Repeat for more. Default: 3, 5, 8."
-        ),
+        flag(_POLICIES, "An ad in every G-th slot. Repeat for more. Default: 3, 5, 8.", "G"),
+    ] = None,
+    cap: Annotated[
+        list[int] | None, flag(_POLICIES, "Also run refined under this cap. Repeat for more.", "K")
     ] = None,
     baseline: Annotated[
         str | None,
-        typer.Option(metavar="POLICY", help="Lift over this. Default: served or fixed-interval-5."),
+        flag(_POLICIES, "Lift over this. Default: served or fixed-interval-5.", "POLICY"),
     ] = None,
-    cap: Annotated[
-        list[int] | None,
-        typer.Option(metavar="K", help="Also run refined under this cap. Repeat for more."),
+    score_reward: Annotated[
+        str | None, flag(_POLICIES, "Score the layouts on this second reward: `bid * ctr`.", "SQL")
+    ] = None,
+    quick: Annotated[
+        bool, flag(_POLICIES, "Only the table: no frontier, headline or checks.", None, "--quick")
+    ] = False,
+    served: Annotated[
+        str | None, flag(_SERVED, "What you really served: session, ad, slot.", "FILE")
+    ] = None,
+    served_as: Annotated[
+        str, flag(_SERVED, "layout lists every ad placed, and impressions those seen.", "KIND")
+    ] = "layout",
+    served_column: Annotated[
+        list[str] | None, flag(_SERVED, "Its own name for a column: slot=position.", "OURS=YOURS")
+    ] = None,
+    served_zero_based: Annotated[
+        bool, flag(_SERVED, "Its positions start at 0.", None, "--served-zero-based")
+    ] = False,
+    served_counts_ads: Annotated[
+        bool,
+        flag(_SERVED, "Its positions count ads as well as items.", None, "--served-counts-ads"),
+    ] = False,
+    served_items_read: Annotated[
+        float | None, flag(_SERVED, "With impressions: the mean items read in a session.", "N")
+    ] = None,
+    served_sheet: Annotated[str | None, flag(_SERVED, "Its sheet in a workbook.", "NAME")] = None,
+    unmatched: Annotated[
+        str, flag(_SERVED, "For rows that are no candidate: error, drop-session or zero.", "WHAT")
+    ] = "error",
+    by: Annotated[
+        list[str] | None,
+        flag(_OUTPUT, "Break it down by the candidates' columns.", "country,platform"),
     ] = None,
     html: Annotated[
-        Path | None,
-        typer.Option(metavar="FILE", help="Write a page with reward against ad load."),
+        Path | None, flag(_OUTPUT, "Write a page for a decision maker.", "FILE")
     ] = None,
     out: Annotated[
-        Path | None,
-        typer.Option(metavar="FILE", help="Write the table: .csv, .tsv, .parquet or .json."),
+        Path | None, flag(_OUTPUT, "Write the table: .csv, .tsv, .parquet or .json.", "FILE")
+    ] = None,
+    per_session: Annotated[
+        Path | None, flag(_OUTPUT, "Write each session's figures, in those formats.", "FILE")
     ] = None,
     json: shared.Json = False,
     q: shared.Q = None,
     attention: shared.Rates = None,
+    items: shared.Items = None,
     slots: shared.Slots = None,
     column: shared.Columns = None,
     reward: shared.Reward = None,
@@ -66,46 +93,59 @@ def compare(
     delimiter: shared.Delimiter = None,
     encoding: shared.Encoding = None,
     sheet: shared.Sheet = None,
-    served_sheet: Annotated[
-        str | None,
-        typer.Option(metavar="NAME", help="The sheet of --served.", rich_help_panel="Reading"),
-    ] = None,
     scheduler: shared.Scheduler = None,
     scratch: shared.Scratch = None,
     **settings: Any,
 ) -> None:
-    """Predict what the algorithms gain over fixed intervals, or over the layout you served."""
+    """Predict the lift over what you serve, or over fixed intervals, and its cost in reading."""
     import feedads
+    from feedads.cli.comparison import print_comparison
     from feedads.files import check_output, write_table
 
-    if file == served == "-":
-        raise InputError("Standard input can hold only one table. Give --served a file.")
-    inputs = [path for path in (file, served, attention) if path]
+    shared.check_one_stream(file, served, items)
+    inputs = [path for path in (file, served, attention, items) if path]
     if html:
         check_output(html, inputs, (".html", ".htm"))
-    if out:
-        check_output(out, inputs)
+    for table in filter(None, (out, per_session)):
+        check_output(table, inputs)
+    if out and per_session and out.resolve() == per_session.resolve():
+        raise feedads.InputError("--out and --per-session name one file. Give each its own.")
     reading = shared.read_options_of(
         column, reward=reward, decimal=decimal, delimiter=delimiter, encoding=encoding, sheet=sheet
     )
+    rates, warnings = shared.rates_of(q, settings["q_ad"], attention, items is not None)
     most = settings["max_ads"]
     page_caps = [each for each in _PAGE_CAPS if html and (most is None or each <= most)]
     result = feedads.compare(
         file,
-        shared.attention_of(q, settings["q_ad"], attention),
+        rates,
         algorithms=algorithm or None,
         intervals=interval or None,
         served=served,
+        served_as=served_as,  # type: ignore[arg-type]
+        served_columns=shared.served_columns_of(served_column),
+        served_zero_based=served_zero_based,
+        served_counts_ads=served_counts_ads,
+        served_items_read=served_items_read,
         served_sheet=served_sheet,
+        unmatched=unmatched,  # type: ignore[arg-type]
         baseline=baseline,
+        keep_items=keep_items,
+        score_reward=score_reward,
+        by=[name.strip() for names in by or () for name in names.split(",")],
+        per_session=per_session,
+        quick=quick,
         caps=sorted(set(cap or page_caps)),
         options=shared.options_by_algorithm(option),
+        items=items,
         n_slots=slots,
         read_options=reading,
         scheduler=scheduler,
         scratch=scratch,
         **settings,
     )
+    named = {"quit rates": str(attention)} if attention else {}
+    result = replace(result, warnings=(*warnings, *result.warnings), inputs=result.inputs | named)
     if html:
         result.write_html(html)
     if out:
@@ -113,28 +153,6 @@ def compare(
     if json:
         print(dumps(result.to_dict()))
         return
-    _print_comparison(result, show_caps=bool(cap))
-    for path in filter(None, (out, html)):
+    print_comparison(result, show_caps=bool(cap))
+    for path in filter(None, (out, per_session, html)):
         print(f"Wrote {printable(str(path))}")
-
-
-def _print_comparison(result: "Comparison", show_caps: bool) -> None:
-    print(f"Means over {counted(result.sessions, 'session')}, with {result.settings}")
-    print(f"The lift is over {result.baseline}.\n")
-    _print_policies(result.policies)
-    if show_caps:
-        print("\nrefined under each cap:")
-        _print_policies(result.ad_load)
-    print("", *result.notes, sep="\n")
-
-
-def _print_policies(policies: "pl.DataFrame") -> None:
-    rows = []
-    for row in policies.iter_rows(named=True):
-        low, high = shown(row["lift_low"], "+.1%"), shown(row["lift_high"], "+.1%")
-        seen, read = shown(row["ads_seen"], ".2f"), shown(row["items_read"], ".2f")
-        interval = "-" if row["lift_low"] is None else f"{low} to {high}"
-        name, lift = row[policies.columns[0]], shown(row["lift"], "+.1%")
-        rows.append((name, shown(row["reward"]), seen, read, lift, interval))
-    headers = [policies.columns[0], "reward", "ads seen", "items read", "lift", "95% interval"]
-    print_table(headers, rows)

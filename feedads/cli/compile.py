@@ -1,5 +1,6 @@
 """`feedads compile`."""
 
+from feedads.model.errors import InputError
 from feedads.runtime.terminal import printable
 
 
@@ -8,11 +9,12 @@ def compile_kernels() -> None:
     import numpy as np
 
     import feedads
-    from feedads.model.errors import InputError
     from feedads.runtime.kernel import always_compile
-    from feedads.runtime.kernel_cache import kernel_folder, save_failures
+    from feedads.runtime.kernel_cache import kernel_folder
 
     always_compile()
+    feedads.Instance.from_matrix([[1.0]])  # one kernel shows whether the cache can be written
+    _check_kept()
     # On these rewards `refined` proves too little, so `optimal` has to search.
     random = np.random.default_rng(0)
     rewards = random.lognormal(0, 1, (20, 1)) * random.lognormal(0, 0.5, (20, 50))
@@ -21,8 +23,15 @@ def compile_kernels() -> None:
     for algorithm in feedads.ALGORITHM_NAMES:
         result = feedads.allocate(instance, algorithm=algorithm)
         feedads.allocate_sessions(rows, algorithm=algorithm)
-    feedads.compare(rows, served=result.to_frame().select("ad", "slot", session=1))
+    served = result.to_frame().select("ad", "slot", session=1)
+    feedads.compare(rows, served=served, items=served.select("slot", item_value=0.1))
     feedads.simulate_readers(feedads.read_instance(rows), result.ads, result.slots, readers=1)
-    if save_failures:
-        raise InputError("The kernels were compiled, but not kept. See the warning above.")
+    _check_kept()
     print(f"The kernels are compiled, in {printable(str(kernel_folder()))}")
+
+
+def _check_kept() -> None:
+    from feedads.runtime.kernel_cache import save_failures
+
+    if save_failures:
+        raise InputError("The kernels cannot be kept. See the warning above.")

@@ -8,6 +8,7 @@ import typer
 
 from feedads.cli import options as shared
 from feedads.model.settings import DEFAULT_MIN_VIEWS
+from feedads.runtime.numbers import counted
 from feedads.runtime.terminal import print_table, printable
 
 if TYPE_CHECKING:
@@ -52,7 +53,7 @@ def fit_attention(
     if json:
         print(dumps(fitted.to_dict()))
         return
-    print(f"The chance of leaving, from {fitted.sessions:,} session(s)\n")
+    print(f"The chance of leaving, from {counted(fitted.sessions, 'session')}\n")
     _print_rates(fitted)
     print("", *fitted.notes, sep="\n")
     if out:

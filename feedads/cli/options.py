@@ -2,8 +2,8 @@
 
 import json
 import logging
-from collections.abc import Callable, Collection
-from functools import wraps
+from collections.abc import Callable, Collection, Sequence
+from functools import partial, wraps
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -15,8 +15,10 @@ from feedads.model.settings import PAPER_Q, declared, spell_out
 if TYPE_CHECKING:
     from feedads import Attention, ReadOptions
 
+_HOW_TO_WRITE = "Write one number as 0.1, and one per slot as 0.2,0.1,0.1."
 
-def _option(panel: str, text: str, metavar: str | None = None, *names: str) -> Any:
+
+def option(panel: str, text: str, metavar: str | None = None, *names: str) -> Any:
     return typer.Option(*names, help=text, metavar=metavar, rich_help_panel=panel)
 
 
@@ -32,7 +34,7 @@ Json = Annotated[bool, typer.Option("--json", help="Print one JSON object and no
 
 Q = Annotated[
     str | None,
-    _option(
+    option(
         "Attention",
         "Chance of leaving after an item: one number, or one per slot as 0.2,0.1,... "
         "Without this or --attention, the paper's 0.1.",
@@ -40,81 +42,111 @@ Q = Annotated[
         "--q",
     ),
 ]
-Rates = Annotated[Path | None, _option("Attention", "Rates from fit-attention.", "FILE")]
+Rates = Annotated[Path | None, option("Attention", "Rates from fit-attention.", "FILE")]
+Items = Annotated[
+    str | None,
+    option("Attention", "A table of q, item_value or blocked, by session, slot or both.", "FILE"),
+]
 
 Slots = Annotated[
     int | None,
-    _option("Reading", "The feed's length. With no slot column, ads may take any slot.", "M"),
+    option("Reading", "The feed's length. With no slot column, ads may take any slot.", "M"),
 ]
 Columns = Annotated[
     list[str] | None,
-    _option("Reading", "A column's name, as in ad=creative_id. Repeat for more.", "OURS=YOURS"),
+    option("Reading", "A column's name, as in session=visit_id. Repeat for more.", "OURS=YOURS"),
 ]
-Reward = Annotated[str | None, _option("Reading", "SQL for the reward: `bid * pctr`.", "SQL")]
-Decimal = Annotated[str | None, _option("Reading", "The decimal mark, . or ,", "MARK")]
-Delimiter = Annotated[str | None, _option("Reading", "One character, or tab.", "CHAR")]
-Encoding = Annotated[str | None, _option("Reading", "The encoding of a text file.", "NAME")]
-Sheet = Annotated[str | None, _option("Reading", "The sheet of a workbook.", "NAME")]
+Reward = Annotated[str | None, option("Reading", "SQL for the reward: `bid * pctr`.", "SQL")]
+Decimal = Annotated[str | None, option("Reading", "The decimal mark, . or ,", "MARK")]
+Delimiter = Annotated[str | None, option("Reading", "One character, or tab.", "CHAR")]
+Encoding = Annotated[str | None, option("Reading", "The encoding of a text file.", "NAME")]
+Sheet = Annotated[str | None, option("Reading", "The sheet of a workbook.", "NAME")]
 
-Scheduler = Annotated[str | None, _option("Large input", "Run on this Dask scheduler.", "ADDRESS")]
+Scheduler = Annotated[str | None, option("Large input", "Run on this Dask scheduler.", "ADDRESS")]
 Scratch = Annotated[
     Path | None,
-    _option("Large input", "A folder for a working copy, which all workers can see.", "DIR"),
+    option("Large input", "A folder for a working copy, which all workers can see.", "DIR"),
 ]
 
 
 def with_settings(command: Callable[..., None]) -> Callable[..., None]:
     """Give a command a flag for each setting, and pass their values on as its `**settings`."""
-    flags, lists = [], []
+    flags, parsers = [], {}
     for parameter, about in declared():
         flag, kind = f"--{parameter.name.replace('_', '-')}", parameter.annotation
-        if kind == Collection[int]:
-            lists.append(parameter.name)
-            parameter, kind = parameter.replace(default=None), list[str] | None
-        option = _option(about.group, about.help, about.metavar, flag)
-        flags.append(parameter.replace(annotation=Annotated[kind, option]))
+        if kind in _WRITTEN_AS_TEXT:
+            kind, parse = _WRITTEN_AS_TEXT[kind]
+            parsers[parameter.name] = partial(parse, flag)
+            parameter = parameter.replace(default=None)
+        described = option(about.group, about.help, about.metavar, flag)
+        flags.append(parameter.replace(annotation=Annotated[kind, described]))
 
     @wraps(command)
     def run(**given: Any) -> None:
-        command(**given | {name: _whole_numbers(name, given[name] or []) for name in lists})
+        texts = {name: text for name in parsers if (text := given.pop(name)) is not None}
+        command(**given, **{name: parsers[name](text) for name, text in texts.items()})
 
     return spell_out(run, flags)
 
 
-def _whole_numbers(name: str, texts: list[str]) -> list[int]:
+def _whole_numbers(flag: str, texts: list[str]) -> list[int]:
     try:
         return [int(each) for text in texts for each in text.split(",")]
     except ValueError:
-        raise InputError(f"--{name} is {','.join(texts)[:60]!r}. Write it as 3,7.") from None
+        raise InputError(f"{flag} is {','.join(texts)[:60]!r}. Write it as 3,7.") from None
 
 
-def attention_of(q: str | None, q_ad: float | None, rates: Path | None) -> "Attention":
+def _one_or_each(flag: str, text: str) -> float | list[float]:
+    try:
+        numbers = [float(each) for each in text.split(",")]
+    except ValueError:
+        raise InputError(f"{flag} is {text[:60]!r}. {_HOW_TO_WRITE}") from None
+    return numbers[0] if len(numbers) == 1 else numbers
+
+
+_WRITTEN_AS_TEXT: dict[Any, tuple[Any, Callable[[str, Any], Any]]] = {
+    Collection[int]: (list[str] | None, _whole_numbers),
+    float | Sequence[float]: (str | None, _one_or_each),
+}
+
+
+def rates_of(
+    q: str | None, q_ad: float | None, fitted: Path | None, has_items: bool
+) -> tuple["float | list[float] | Attention", list[str]]:
+    """Return the argument `q`, and a warning if it is only a default."""
     from feedads import read_attention
     from feedads.model.attention import as_attention
 
-    if rates is not None:
+    if fitted is not None:
         if q is not None:
             raise InputError("--q and --attention both give the quit rates. Keep one.")
-        return as_attention(read_attention(rates), q_ad)
+        return read_attention(fitted), []
     if q is None:
-        logging.getLogger("feedads").warning(
-            "Using the paper's q of %s. Give your own with --q or --attention.", PAPER_Q
-        )
-        return as_attention(PAPER_Q, q_ad)
+        where = " wherever --items gives none" if has_items else ""
+        warning = f"Using the paper's q of {PAPER_Q}{where}. Give your own with --q or --attention."
+        logging.getLogger("feedads").warning("%s", warning)
+        return PAPER_Q, [warning]
+    rates = _one_or_each("--q", q)
     try:
-        numbers = [float(each) for each in q.split(",")]
-        return as_attention(numbers[0] if len(numbers) == 1 else numbers, q_ad)
-    except ValueError as error:
-        cause = f"{error} " if isinstance(error, InputError) else ""
-        raise InputError(
-            f"--q is {q[:60]!r}. {cause}Write one rate as 0.1, and one per slot as 0.2,0.1,0.1."
-        ) from None
+        as_attention(rates, q_ad)
+    except InputError as error:
+        raise InputError(f"--q is {q[:60]!r}. {error} {_HOW_TO_WRITE}") from None
+    return rates, []
+
+
+def check_one_stream(*files: str | None) -> None:
+    if files.count("-") > 1:
+        raise InputError("Standard input can hold only one table. Give the others as files.")
 
 
 def read_options_of(columns: list[str] | None, **others: Any) -> "ReadOptions":
     from feedads import ReadOptions
 
-    return ReadOptions(columns=_pairs("--column", columns, "ad=creative_id"), **others)
+    return ReadOptions(columns=_pairs("--column", columns, "session=visit_id"), **others)
+
+
+def served_columns_of(columns: list[str] | None) -> dict[str, str]:
+    return _pairs("--served-column", columns, "slot=position")
 
 
 def algorithm_options_of(options: list[str] | None) -> dict[str, Any]:

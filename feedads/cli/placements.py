@@ -19,7 +19,8 @@ from feedads.runtime.numbers import shown
 from feedads.runtime.terminal import print_table, printable
 from feedads.solve.policy import Policy, describe_settings
 
-_SUMMED = ("reward", "ads_placed", "ads_seen", "items_read", "upper_bound", "stopped_early")
+_MEANS = ("ads_placed", "ads_seen", "items_read", "n_slots")
+_SUMMED = ("reward", "objective", "upper_bound", "stopped_early", *_MEANS)
 _JSON_IN_MEMORY = 16_000_000
 _ADS_SHOWN = 50
 
@@ -46,9 +47,16 @@ class _Totals:
 
 
 def deliver(
-    parts: Iterable[tuple[Records, pl.DataFrame]], policy: Policy, out: Path | None, as_json: bool
+    parts: Iterable[tuple[Records, pl.DataFrame]],
+    policy: Policy,
+    out: Path | None,
+    as_json: bool,
+    warnings: list[str],
 ) -> None:
-    """Nothing is printed until every part is done, so a bad row leaves no partial output."""
+    """Nothing is printed until every part is done, so a bad row leaves no partial output.
+
+    The parts add to the `warnings` as they end.
+    """
     totals = _Totals()
     with tempfile.SpooledTemporaryFile(_JSON_IN_MEMORY) as spool:
         frames = _noted(parts, totals, spool if as_json else None)
@@ -57,7 +65,7 @@ def deliver(
         for _ in frames:
             pass
         if as_json:
-            _print_json(policy, totals, spool)
+            _print_json(policy, totals, warnings, spool)
             return
     print(f"{policy.name}, with {describe_settings(policy.attention, policy.settings)}\n")
     if totals.sessions == 1 and totals.layout is not None:
@@ -80,7 +88,9 @@ def _noted(
         yield placements
 
 
-def _print_json(policy: Policy, totals: _Totals, placements: IO[bytes]) -> None:
+def _print_json(
+    policy: Policy, totals: _Totals, warnings: list[str], placements: IO[bytes]
+) -> None:
     head: dict[str, Any] = {
         "algorithm": policy.name,
         "reward": totals.sums["reward"],
@@ -88,6 +98,9 @@ def _print_json(policy: Policy, totals: _Totals, placements: IO[bytes]) -> None:
         "upper_bound": totals.sums["upper_bound"] if totals.has_bound else None,
         "gap": totals.gap if totals.has_bound else None,
         "stopped_early": totals.sums["stopped_early"] > 0,
+        **{name: totals.sums[name] for name in ("objective", "items_read", "ads_seen")},
+        "mean_feed_length": totals.sums["n_slots"] / totals.sessions if totals.sessions else None,
+        "warnings": warnings,
     }
     placements.seek(0)
     sys.stdout.buffer.write(f'{json.dumps(head)[:-1]}, "placements": ['.encode())
@@ -114,8 +127,12 @@ def _print_summary(totals: _Totals) -> None:
         return
     each = f" in {sessions:,} sessions, {shown(sums['reward'] / sessions)} each"
     print(f"Expected reward: {shown(sums['reward'], ',.7g')}{each if sessions > 1 else ''}")
-    placed, seen, read = (shown(sums[name] / sessions) for name in _SUMMED[1:4])
-    print(f"Per session: {placed} ads placed, {seen} seen, {read} items read")
+    placed, seen, read, length = (shown(sums[name] / sessions) for name in _MEANS)
+    print(
+        f"Per session: {placed} ads placed, {seen} seen, {read} items read of the feed's {length}"
+    )
+    if sums["objective"] > sums["reward"]:
+        print(f"With the value of the items read: {shown(sums['objective'], ',.7g')}")
     if totals.has_bound:
         gap = f"{'gap' if sessions == 1 else 'largest gap in a session:'} {100 * totals.gap:.2g}%"
         print(f"Proven upper bound: {shown(sums['upper_bound'], ',.7g')} ({gap})")

@@ -6,59 +6,60 @@ from typing import Any
 from matplotlib.axes import Axes
 
 from feedads.charts.page import write_page
-from feedads.charts.style import Looks, legend_below, looks_of, new_axes, plain, to_svg
+from feedads.charts.style import legend_below, looks_of, new_axes, to_svg
+from feedads.comparison.policies import KEEP_ITEMS, SERVED
+from feedads.comparison.sentences import in_words
 
 Row = dict[str, Any]
-_INTERVAL = "fixed-interval-"
+
+_SEGMENTS_SHOWN = 100
+_LOOKS = looks_of([SERVED, "cap"])
 
 
-def write_comparison_page(
-    path: Path, *, policies: list[Row], ad_load: list[Row], **facts: Any
-) -> None:
-    looks = looks_of(["served", *(_family(row) for row in policies)])
-    figures = []
-    for measure, label in (("ads_seen", "Ads seen"), ("items_read", "Items read")):
-        with new_axes(f"Reward against {label.lower()}", height=4.6) as axes:
-            _plot_trade_off(axes, measure, policies, ad_load, looks)
-            axes.set(xlabel=f"{label} per session", ylabel="Reward per session (your units)")
+def write_comparison_page(path: Path, facts: dict[str, Any]) -> None:
+    """`facts` is what `Comparison.to_dict` gives."""
+    policies, figures = {row["policy"]: row for row in facts["policies"]}, []
+    for measure, label in (("items_read", "Items read"), ("ads_seen", "Ads seen")):
+        with new_axes(f"Reward against {label.lower()}", height=4.8) as axes:
+            _plot_trade_off(axes, measure, facts, policies)
+            axes.set(xlabel=f"{label} per session", ylabel="Reward per 1,000 sessions")
             figures.append((f"Predicted reward against {label.lower()}", to_svg(axes)))
-    colors = {row["policy"]: looks[_family(row)]["color"] for row in policies}
-    best = max(policies, key=lambda row: row["reward"])
-    tables = {"policies": policies, "ad_load": ad_load, "figures": figures, "colors": colors}
-    write_page("feedads.comparison", "comparison.html", path, best=best, **tables, **facts)
+    first = KEEP_ITEMS if KEEP_ITEMS in policies else next(iter(policies))
+    segments = [row for row in facts["segments"] if row["policy"] == first]
+    columns = list(segments[0]) if segments else ["sessions"]
+    write_page(
+        "feedads.comparison",
+        "comparison.html",
+        path,
+        **facts | {"segments": segments[:_SEGMENTS_SHOWN]},
+        all_segments=len(segments),
+        labels=columns[: columns.index("sessions")],
+        first=first,
+        best=max(policies.values(), key=lambda row: row["reward"]),
+        words={name: in_words(name) for name in policies},
+        figures=figures,
+    )
 
 
-def _family(row: Row) -> str:
-    return "fixed-interval" if row["policy"].startswith(_INTERVAL) else str(row["policy"])
+def _plot_trade_off(axes: Axes, measure: str, facts: Row, policies: dict[str, Row]) -> None:
+    def plot(rows: list[Row], label: str, look: dict[str, Any], **style: Any) -> None:
+        if rows := [row for row in rows if row[measure] is not None]:
+            x, y = [row[measure] for row in rows], [1000 * row["reward"] for row in rows]
+            axes.plot(x, y, label=label, **look | style)
 
-
-def _plot_trade_off(
-    axes: Axes, measure: str, policies: list[Row], ad_load: list[Row], looks: Looks
-) -> None:
-    intervals = [row for row in policies if row["policy"].startswith(_INTERVAL)]
-    caps = [(f"{row['max_ads']}", row) for row in ad_load]
-    steps = [(row["policy"].removeprefix(_INTERVAL), row) for row in intervals]
-    _plot_curve(axes, measure, caps, "refined, by cap", looks["refined"])
-    _plot_curve(axes, measure, steps, "fixed-interval", looks["fixed-interval"])
-    for row in policies:
-        if row not in intervals:
-            look: dict[str, Any] = looks[row["policy"]] | {"markersize": 8, "linestyle": ""}
-            axes.plot(row[measure], row["reward"], label=plain(row["policy"]), **look)
+    fixed = facts["fixed_intervals"] or [r for r in policies.values() if "interval" in r["policy"]]
+    plot(facts["frontier"], "optimised", _LOOKS["refined"], markersize=4)
+    plot(facts["ad_load"], "with a cap on ads", _LOOKS["cap"], markersize=4, linestyle=":")
+    plot(fixed, "fixed intervals", _LOOKS["fixed-interval"], markersize=5, linestyle="")
+    base = policies[facts["baseline"]]
+    label = "served today" if facts["baseline"] == SERVED else "the baseline"
+    plot([base], label, _LOOKS[SERVED], markersize=10, linestyle="")
+    if base[measure] is None:
+        axes.axhline(1000 * base["reward"], label=label, color=_LOOKS[SERVED]["color"])
+    if SERVED in policies and facts["baseline"] != SERVED:
+        plot([policies[SERVED]], "served today", _LOOKS["matching"], markersize=7, linestyle="")
+    chosen = [facts["headline"]] if facts["headline"] else []
+    plot(chosen, "the layout above", _LOOKS["optimal"], markersize=13, linestyle="")
     axes.margins(0.08)
+    axes.set_ylim(bottom=0)
     legend_below(axes)
-
-
-def _plot_curve(
-    axes: Axes, measure: str, points: list[tuple[str, Row]], label: str, look: dict[str, Any]
-) -> None:
-    if not points:
-        return
-    x, y = [row[measure] for _, row in points], [row["reward"] for _, row in points]
-    axes.plot(x, y, label=label, markersize=4, **look)
-    last = None
-    for (text, _), here in zip(points, zip(x, y, strict=True), strict=True):
-        # Points crowd together where the curve levels off, and only the first gets its number.
-        if last is None or abs(here[0] - last) > 0.06 * (max(x) - min(x)):
-            offset = {"xytext": (0, 6), "textcoords": "offset points", "ha": "center"}
-            axes.annotate(text, here, color=look["color"], fontsize=9, **offset)  # type: ignore[arg-type]
-            last = here[0]

@@ -1,21 +1,19 @@
 """The result of a comparison."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from os import PathLike
 from pathlib import Path
 from typing import Any
 
 import polars as pl
 
-CAVEAT = (
-    "These are the model's predictions, not the result of an experiment. The intervals cover the "
-    "choice of sessions, and not errors in the rewards, the quit rates or the model."
-)
-
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Comparison:
-    """Policies side by side, as the model predicts them. All figures are means per session."""
+    """Policies side by side, as the model predicts them. All figures are means per session.
+
+    A table that the arguments did not ask for is empty.
+    """
 
     policies: pl.DataFrame
     """policy, reward, ads_placed, ads_seen, items_read, then gain and lift over the baseline
@@ -28,15 +26,39 @@ class Comparison:
     """How many served placements break each rule."""
     settings: str
     notes: tuple[str, ...]
-    """The first says that these are predictions."""
+    """The assumptions. The first says that these are predictions."""
+    warnings: tuple[str, ...] = ()
+    """Signs that the input misleads. Read them before the figures."""
+    answer: tuple[str, ...] = ()
+    """The headline, as sentences."""
+    headline: dict[str, Any] = field(default_factory=dict)
+    """The lift at the items read that are kept, its `item_value`, and where it comes from."""
+    frontier: pl.DataFrame = field(default_factory=pl.DataFrame)
+    """`refined` at rising values of `item_value`: reward against items read."""
+    fixed_intervals: pl.DataFrame = field(default_factory=pl.DataFrame)
+    """The same for each `interval` and `first_slot` that the headline is set against."""
+    sensitivity: pl.DataFrame = field(default_factory=pl.DataFrame)
+    """The headline's two layouts, scored under half and twice the quit rates."""
+    segments: pl.DataFrame = field(default_factory=pl.DataFrame)
+    """`policies` for each combination of the columns in `by`."""
+    covered: pl.DataFrame = field(default_factory=pl.DataFrame)
+    """`policies` on the sessions that have a served row."""
+    reconciliation: pl.DataFrame = field(default_factory=pl.DataFrame)
+    """How the served file meets the candidates: what, count and example."""
+    inputs: dict[str, str] = field(default_factory=dict)
 
     def to_dict(self) -> dict[str, Any]:
         """Return all of it in a form that JSON can hold."""
-        tables = {"policies": self.policies.to_dicts(), "ad_load": self.ad_load.to_dicts()}
-        return vars(self) | tables | {"notes": list(self.notes)}
+        return {name: _plain(value) for name, value in vars(self).items()}
 
     def write_html(self, path: str | PathLike[str]) -> None:
-        """Write one page that needs no network, with reward against ad load."""
+        """Write one page that needs no network, for someone who has to decide."""
         from feedads.comparison.page import write_comparison_page
 
-        write_comparison_page(Path(path), **self.to_dict())
+        write_comparison_page(Path(path), self.to_dict())
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, pl.DataFrame):
+        return value.to_dicts()
+    return list(value) if isinstance(value, tuple) else value

@@ -1,107 +1,202 @@
-"""Scoring the layout that was really served, whatever rules it breaks."""
+"""Matches the rows of a served log to the candidates, and counts all that does not fit."""
 
-import math
+from dataclasses import dataclass
+from enum import Enum, auto
+from typing import Literal, NamedTuple
 
 import numpy as np
 import polars as pl
 
+from feedads.comparison.scoring import Layouts, score
 from feedads.files import Table
-from feedads.model.arrays import Ints
-from feedads.model.edges import index_of
-from feedads.model.errors import InputError, RowError
-from feedads.model.feed import Rows, build_feed
-from feedads.model.outcome import PLACEMENT, SESSION, Answer, Outcome
-from feedads.model.scorer import Breach, finish
-from feedads.model.terms import Terms
-from feedads.runtime.kernel import kernel
-from feedads.solve.sessions.part import Chunk, Part
+from feedads.model.arrays import Flags, Ints
+from feedads.model.errors import InputError
+from feedads.model.feed import OWN_LENGTH
+from feedads.model.outcome import Outcome
+from feedads.model.scalars import flag, number
+from feedads.model.scorer import Breach
+from feedads.solve.policy import Policy
+from feedads.solve.sessions.counts import Counts
+from feedads.solve.sessions.part import Part
 
-_UNSCORABLE = (Breach.NO_EDGE | Breach.SHARED_SLOT).value
-RULE_BREACHES = [breach for breach in Breach if not breach & _UNSCORABLE]
+ServedAs = Literal["layout", "impressions"]
+Unmatched = Literal["error", "drop-session", "zero"]
 
-
-def score_served(part: Part, served: Table, terms: Terms) -> Outcome:
-    """Score each session. One with no served rows had no ads.
-
-    A row whose reward the candidates do not give is refused, as is a second ad in one slot.
-    """
-    frame = served.frame
-    if ("session" in frame) != ("session" in part.table.frame):
-        raise InputError(
-            f"Only one of {served.name} and {part.table.name} has a session column. "
-            "Give it to both, or name it with --column session=NAME."
-        )
-    with served.naming_rows():
-        session, slot = _session_indices(part, frame), frame["slot"].to_numpy()
-        order = np.lexsort((slot, session))
-        sessions, placements = (
-            np.empty(len(part.sessions), SESSION),
-            np.empty(len(order), PLACEMENT),
-        )
-        cuts = np.searchsorted(session[order], np.arange(len(part.sessions) + 1))
-        for span in part.spans():
-            chunk, own_cuts = part.chunk(span), cuts[span.start : span.stop + 1]
-            placed = slice(own_cuts[0], own_cuts[-1])
-            keys = _ad_keys(chunk, frame["ad"].gather(order[placed]))
-            out = Outcome(sessions[span.start : span.stop], placements[placed])
-            _finish_each(chunk.rows, terms, own_cuts - own_cuts[0], keys, slot[order[placed]], out)
-        _refuse_unscorable(frame, order, placements["breaches"])
-    return Outcome(sessions[part.order], placements)
+RULE_BREACHES = [each for each in Breach if each not in Breach.NO_EDGE | Breach.SHARED_SLOT]
+_LEAST_REACH = 1e-12
 
 
-def _session_indices(part: Part, frame: pl.DataFrame) -> Ints:
-    if "session" not in frame or not len(part.sessions):
-        return np.zeros(frame.height, np.int64)
-    known = pl.Enum(part.sessions.cast(pl.String))  # ids are compared as text
-    index = frame["session"].cast(pl.String).cast(known, strict=False).to_physical()
-    if index.has_nulls():
-        row = index.is_null().arg_true()[0]
-        raise RowError(
-            [row],
-            f"session {frame['session'][row]!r} has no candidates, so its ads have no rewards. "
-            "Add its candidates, or remove its rows.",
-        )
-    return index.to_numpy().astype(np.int64)
+class Found(Enum):
+    CANDIDATE_SESSIONS = auto()
+    SERVED_SESSIONS = auto()
+    SHARED_SESSIONS = auto()
+    COMPARED_SESSIONS = auto()
+    ROWS = auto()
+    ROWS_USED = auto()
+    NOT_SERVED = auto()
+    DUPLICATE = auto()
+    NO_SESSION = auto()
+    NO_CANDIDATE = auto()
+    BEFORE_THE_FEED = auto()
+    PAST_THE_END = auto()
+    SHARED_SLOT = auto()
+    # These three are histograms: of sessions by their count of served ads,
+    # the same for those with room for another ad, and of sessions by their last served slot.
+    ADS = auto()
+    ROOM = auto()
+    LAST_SLOT = auto()
+    # Horvitz and Thompson's estimate of the sessions behind the impressions, and its variance.
+    IMPLIED_SESSIONS = auto()
+    IMPLIED_VARIANCE = auto()
 
 
-def _ad_keys(chunk: Chunk, ads: pl.Series) -> Ints:
-    """Return the chunk's key for each ad, or -1. Ids are compared as text."""
-    keys = pl.Series(chunk.rows.ad_key)
-    rows = keys.arg_unique()
-    known = chunk.table.frame["ad"].gather(rows).cast(pl.String)
-    found = ads.cast(pl.String).replace_strict(known, keys.gather(rows), default=-1)
-    return found.cast(pl.Int64).to_numpy(writable=True)
+UNMATCHED = (
+    Found.NO_SESSION,
+    Found.NO_CANDIDATE,
+    Found.BEFORE_THE_FEED,
+    Found.PAST_THE_END,
+    Found.SHARED_SLOT,
+)
 
 
-def _refuse_unscorable(frame: pl.DataFrame, order: Ints, flags: Ints) -> None:
-    if (flags & _UNSCORABLE).any():
-        k = np.flatnonzero(flags & _UNSCORABLE)[0]
-        row = frame.row(int(order[k]), named=True)
-        if flags[k] & Breach.NO_EDGE:
-            raise RowError(
-                [order[k]],
-                f"ad {row['ad']!r} is not a candidate for slot {row['slot']} of its session, so "
-                "it has no reward. Add that candidate, or check the id and the slot.",
-            )
-        raise RowError(
-            [order[k - 1], order[k]],
-            f"slot {row['slot']} holds two ads, but takes one. Keep one of the rows.",
-        )
+@dataclass(frozen=True)
+class ServedLog:
+    """What the rows of the served table mean."""
+
+    served_as: ServedAs
+    unmatched: Unmatched
+    counts_ads: bool
+    items_read: float | None
+
+    def __post_init__(self) -> None:
+        choices = {
+            "served_as": ("layout", "impressions"),
+            "unmatched": ("error", "drop-session", "zero"),
+        }
+        for name, allowed in choices.items():
+            if (given := getattr(self, name)) not in allowed:
+                raise InputError(f"{name} is {given!r}, but must be one of {', '.join(allowed)}.")
+        flag("served_counts_ads", self.counts_ads)
+        if self.items_read is not None:
+            number("served_items_read", self.items_read, 1)
+            if not self.is_impressions:
+                raise InputError(
+                    "A layout gives its own items read. Leave out served_items_read "
+                    "(--served-items-read), or add --served-as impressions."
+                )
+
+    @property
+    def is_impressions(self) -> bool:
+        return self.served_as == "impressions"
 
 
-@kernel
-def _finish_each(
-    rows: Rows, terms: Terms, cuts: Ints, keys: Ints, slots: Ints, out: Outcome
-) -> None:
-    """Session s served the ads `keys[cuts[s]:cuts[s + 1]]`. One that it lacks gets the code -1."""
-    for session in range(len(cuts) - 1):
-        feed, low, high = build_feed(rows, session)[0], cuts[session], cuts[session + 1]
-        known, ads = np.empty(feed.edges.n_ads, np.int64), np.empty(high - low, np.int64)
-        for ad in range(len(known)):
-            known[ad] = rows.ad_key[feed.first_row[ad]]
-        for k in range(len(ads)):
-            ads[k] = index_of(known, keys[low + k], 0, len(known))
-        outcome = finish(feed, terms, Answer(ads, slots[low:high], math.nan, False))
-        out.sessions[session] = outcome.sessions[0]
-        for k in range(len(ads)):
-            out.placements[low + k] = outcome.placements[k]
+class Matched(NamedTuple):
+    """Each array has an entry for each of the part's sessions, in the results' order."""
+
+    outcome: Outcome
+    covered: Flags  # the log has a row for it
+    kept: Flags
+    counts: Counts
+
+
+def match_served(part: Part, served: Table, log: ServedLog, policy: Policy) -> Matched:
+    """Score the log's ads under the policy's settings. One with no reward earns 0."""
+    counts, n_sessions = Counts(), len(part.order)
+    rows = _distinct_rows(part, served, log, counts)
+    session, slot = rows["session"].to_numpy(), rows["slot"].to_numpy()
+
+    def place(*indices: int) -> str:
+        return served.place(rows["row"].gather(list(indices)).to_list())
+
+    def describe(index: int) -> str:
+        return f"{place(index)}: ad {rows['ad'][index]!r}"
+
+    def scored(used: Flags) -> tuple[Outcome, Ints]:
+        sizes = np.bincount(session[used], minlength=n_sessions)
+        return score(part, policy, Layouts(sizes, rows["ad"].filter(used), slot[used]), "reward")
+
+    outcome, choices = scored(np.ones(rows.height, np.bool_))
+    lengths, flags = outcome.sessions["n_slots"][session], outcome.placements["breaches"]
+    before, past = slot < 1, slot > lengths
+    strange = (flags & Breach.NO_EDGE > 0) & ~before & ~past
+    shared = np.append(False, (np.diff(session) == 0) & (np.diff(slot) == 0))[: rows.height]
+    shared &= ~strange & ~before & ~past
+    cause = "its last candidate" if part.n_slots == OWN_LENGTH else f"--slots {part.n_slots}"
+    counts.add(
+        Found.NO_CANDIDATE,
+        strange,
+        lambda k: f"{describe(k)} is not a candidate for slot {slot[k]} of its session",
+    )
+    counts.add(Found.BEFORE_THE_FEED, before, lambda k: f"{describe(k)} is above the first item")
+    counts.add(
+        Found.PAST_THE_END,
+        past,
+        lambda k: (
+            f"{describe(k)} is not a candidate for slot {slot[k]}, as the feed ends at "
+            f"slot {lengths[k]} ({cause})"
+        ),
+    )
+    counts.add(
+        Found.SHARED_SLOT, shared, lambda k: f"{place(k - 1, k)}: slot {slot[k]} holds two ads"
+    )
+
+    covered = np.bincount(session, minlength=n_sessions) > 0
+    kept = np.ones(n_sessions, np.bool_)
+    if log.unmatched == "drop-session":
+        kept[session[strange | before | past | shared]] = False
+    for breach in RULE_BREACHES:
+        counts.add(breach, (flags & breach > 0) & kept[session], describe)
+    counts.add(Found.ROWS_USED, kept[session] & ~past)
+    counts.add(Found.SHARED_SESSIONS, covered)
+    counts.add(Found.COMPARED_SESSIONS, kept)
+    counts.add(
+        Found.NOT_SERVED, ~covered, lambda k: f"session {part.sessions[int(part.order[k])]!r}"
+    )
+    counts.of[Found.CANDIDATE_SESSIONS] = n_sessions
+    outcome = scored(~past)[0] if past.any() else outcome
+    _count_shapes(outcome, choices, kept, counts)
+    return Matched(outcome, covered, kept, counts)
+
+
+def _distinct_rows(part: Part, served: Table, log: ServedLog, counts: Counts) -> pl.DataFrame:
+    """Return the rows of known sessions, each once, by session (as its rank) and slot."""
+    frame, index = served.frame, part.index_of(served)
+    ids = frame.get_column("session", default=pl.Series(np.zeros(frame.height, np.int64)))
+    counts.of.update({Found.ROWS: frame.height, Found.SERVED_SESSIONS: ids.n_unique()})
+    rank = np.append(np.argsort(part.order), -1)[index]
+    rows = frame.select("ad", "slot").with_columns(session=rank, id=ids).with_row_index("row")
+    # In this order, the first example of a fault does not depend on where the parts were cut.
+    text = pl.col("id").cast(pl.String)
+    rows = rows.sort(text.str.len_chars(), text, "slot", maintain_order=True)
+    again = rows.select(~pl.struct("id", "ad", "slot").is_first_distinct()).to_series()
+    unknown = (rows["session"] < 0) & ~again
+
+    def place(k: int) -> str:
+        return served.place([rows["row"][k]])
+
+    counts.add(Found.DUPLICATE, again.to_numpy(), place)
+    counts.add(
+        Found.NO_SESSION,
+        unknown.to_numpy(),
+        lambda k: f"{place(k)}: session {rows['id'][k]!r} has no candidates",
+    )
+    used = rows.filter(~again & ~unknown)
+    if log.counts_ads:
+        ads_so_far = pl.col("slot").rank("dense").over("session").cast(pl.Int64)
+        return used.with_columns(pl.col("slot") - ads_so_far)
+    return used
+
+
+def _count_shapes(outcome: Outcome, choices: Ints, kept: Flags, counts: Counts) -> None:
+    """Gather what tells a log of layouts from one of impressions."""
+    ads = outcome.sessions["ads_placed"]
+    ends, some = np.cumsum(ads), (ads > 0) & kept
+    first, last = outcome.placements[(ends - ads)[some]], outcome.placements[ends[some] - 1]
+    next_slot = last["slot"] + -(-last["slot"] // ads[some])  # at the session's own mean spacing
+    room = (next_slot <= outcome.sessions["n_slots"][some]) & (choices > ads)[some]
+    histograms = {Found.ADS: ads[some], Found.ROOM: ads[some][room], Found.LAST_SLOT: last["slot"]}
+    for kind, values in histograms.items():
+        counts.add_values(kind, values)
+    weight = 1 / np.maximum(first["reach"], _LEAST_REACH)
+    counts.of[Found.IMPLIED_SESSIONS] += weight.sum()
+    counts.of[Found.IMPLIED_VARIANCE] += (weight * (weight - 1)).sum()

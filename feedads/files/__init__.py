@@ -9,7 +9,7 @@ from feedads.files.instances import instance_of, read_instance
 from feedads.files.options import ReadOptions
 from feedads.files.output.destination import check_output
 from feedads.files.output.writing import TABLE_SUFFIXES, write_table
-from feedads.files.reading import read_candidates, read_log, read_served, read_sessions_column
+from feedads.files.reading import read_candidates, read_log, read_sessions_column, read_table
 from feedads.files.table import Table
 
 __all__ = [
@@ -25,7 +25,7 @@ __all__ = [
     "read_candidates",
     "read_instance",
     "read_log",
-    "read_served",
     "read_sessions_column",
+    "read_table",
     "write_table",
 ]

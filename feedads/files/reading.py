@@ -14,7 +14,6 @@ from feedads.files.table import (
     CANDIDATES,
     ID_COLUMNS,
     LOG,
-    SERVED,
     SESSIONS,
     Kind,
     Table,
@@ -27,17 +26,12 @@ from feedads.runtime.forks import check_polars_works
 
 def read_candidates(source: Source, options: ReadOptions | None = None) -> Table:
     """Read ad and reward, and any of session, slot and advertiser."""
-    return _read(source, CANDIDATES, options)
-
-
-def read_served(source: Source, options: ReadOptions | None = None) -> Table:
-    """Read a layout: ad, slot and any session. Our own names serve where the user's are absent."""
-    return _read(source, SERVED, options)
+    return read_table(source, CANDIDATES, options)
 
 
 def read_log(source: Source, options: ReadOptions | None = None) -> Table:
     """Read a browsing log: session, position, is_ad and feed_ended."""
-    return _read(source, LOG, options)
+    return read_table(source, LOG, options)
 
 
 def read_sessions_column(piece: Piece, options: ReadOptions | None = None) -> pl.Series | None:
@@ -47,7 +41,8 @@ def read_sessions_column(piece: Piece, options: ReadOptions | None = None) -> pl
     return _parse(raw, selector).frame["session"] if raw.selection.columns else None
 
 
-def _read(source: Source, kind: Kind, options: ReadOptions | None) -> Table:
+def read_table(source: Source, kind: Kind, options: ReadOptions | None) -> Table:
+    """Read the columns of one kind of table."""
     check_polars_works()
     selector = Selector(kind, options)
     return _parse(read_raw(source, selector), selector)

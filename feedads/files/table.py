@@ -16,16 +16,29 @@ Place = Callable[[Sequence[int]], str]
 
 
 class Kind(NamedTuple):
-    """A `companion` is read with options that were written for another file, so where an option
-    does not fit it, it is read as if the option were not given."""
+    """The columns to read, under our names.
+
+    A `companion` is read with options that were written for another file, so where an option does
+    not fit it, it is read as if the option were not given.
+    """
 
     required: tuple[str, ...]
     optional: tuple[str, ...] = ()
     companion: bool = False
+    one_of: tuple[str, ...] = ()  # of the optional ones, at least one of these must be there
+    flag: str | None = "--column"  # what names a column of this table
+    named: tuple[str, ...] = ()  # the columns that were named for this very table
+    zero_based: bool = False
+    score: str | None = None  # a second reward, as SQL, for the column "score"
+    labels: tuple[str, ...] = ()  # the user's own columns, each kept as LABEL and its name
 
+
+ITEM_COLUMNS = ("q", "item_value", "blocked")
+LABEL = "by:"
 
 CANDIDATES = Kind(("ad", "reward"), ("session", "slot", "advertiser"))
-SERVED = Kind(("ad", "slot"), ("session",), companion=True)
+SERVED = Kind(("ad", "slot"), ("session",), companion=True, flag="--served-column")
+ITEMS = Kind((), ("session", "slot", *ITEM_COLUMNS), companion=True, one_of=ITEM_COLUMNS, flag=None)
 LOG = Kind(("session", "position", "is_ad", "feed_ended"))
 SESSIONS = Kind((), ("session",), companion=True)
 

@@ -37,6 +37,10 @@ class Attention:
         rates = self._leading(n_slots)
         return np.append(rates, np.full(max(n_slots - len(rates), 0), rates[-1]))[:n_slots]
 
+    def _doubts(self) -> list[str]:
+        """Return what every output that rests on these rates has to say about them."""
+        return []
+
     def _leading(self, n_slots: int) -> Floats:
         """Return the rates of the first items, of which the last serves the rest of the feed."""
         if isinstance(self.q, float):
@@ -59,7 +63,7 @@ def as_attention(q: ArrayLike | Attention, q_ad: float | None) -> Attention:
     if not isinstance(rates, float):
         raise InputError(
             "q has one rate per slot, so the chance of leaving after an ad is unknown. "
-            "Give q_ad (--q-ad)."
+            "Give q_ad (--q-ad, or settings.q_ad in params.yaml)."
         )
     return Attention(rates, rates)
 

@@ -108,3 +108,26 @@ def largest(rewards: Floats) -> float:
     for index in range(len(bits)):
         top = max(top, bits[index])
     return float(np.int64(top).view(np.float64))
+
+
+@kernel
+def common_slot(edges: Edges) -> int:
+    """Return a slot whose edges all the others have too, or -1. Most feeds differ at once."""
+    first = -1
+    for j in range(len(edges.start)):
+        low, high = edges.start[j], edges.stop[j]
+        first = j if first < 0 and low < high else first
+        if low == high or low == edges.start[first]:
+            continue
+        if high - low != edges.stop[first] - edges.start[first]:
+            return -1
+        ads, rewards, differences = edges.ad[low:high], edges.reward[low:high], 0
+        first_ads, first_rewards = (
+            edges.ad[edges.start[first] :],
+            edges.reward[edges.start[first] :],
+        )
+        for k in range(high - low):
+            differences += (ads[k] != first_ads[k]) | (rewards[k] != first_rewards[k])
+        if differences:
+            return -1
+    return first

@@ -23,20 +23,22 @@ _SHARE_OF_MEMORY = 0.75
 def check_fits(count: int, kind: str, fix: str = "Use fewer slots or ads.") -> None:
     """Refuse so many of one of the BYTES_EACH that they would pass the memory limit."""
     needed = count * BYTES_EACH[kind]
-    if needed > _ALWAYS_FITS and needed > (limit := _memory_limit()):
+    if needed > (limit := _memory_limit(needed)):
         raise InputError(
-            f"This needs about {needed / 1e9:,.1f} GB for {count:,} {kind}, above the limit of "
-            f"{limit / 1e9:,.1f} GB. {fix} FEEDADS_MEMORY_GB sets another limit."
+            f"This needs about {needed / 1e9:,.3g} GB for {count:,} {kind}, above the limit of "
+            f"{limit / 1e9:,.3g} GB. {fix} FEEDADS_MEMORY_GB sets another limit."
         )
 
 
-def _memory_limit() -> float:
+def _memory_limit(needed: int) -> float:
     """Return FEEDADS_MEMORY_GB, or else most of what the machine or its container has."""
     if text := os.environ.get("FEEDADS_MEMORY_GB"):
         with suppress(ValueError):
             if float(text) > 0:
                 return float(text) * 1e9
-        raise InputError(f"FEEDADS_MEMORY_GB is {text!r}, but must be a number, such as 8.")
+        raise InputError(f"FEEDADS_MEMORY_GB is {text!r}, but must be a number above 0, such as 8.")
+    if needed <= _ALWAYS_FITS:
+        return math.inf
     import psutil
 
     container = math.inf

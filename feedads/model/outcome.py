@@ -14,9 +14,12 @@ SESSION = np.dtype(
     [
         ("reward", np.float64),
         ("log_reward", np.float64),  # which stays finite where the reward rounds to 0
+        ("objective", np.float64),  # the reward, and the value of the items read
         ("ads_placed", np.int64),
         ("ads_seen", np.float64),
         ("items_read", np.float64),
+        ("n_slots", np.int64),
+        ("reach_of_end", np.float64),
         ("upper_bound", np.float64),  # NaN, like the gap, if the algorithm proves none
         ("gap", np.float64),
         ("stopped_early", np.bool_),
@@ -40,7 +43,7 @@ class Answer(NamedTuple):
 
     ads: Ints
     slots: Ints
-    ratio: float  # the optimum is proven to be at most this times their reward; or NaN
+    ratio: float  # the optimum is proven to be at most this times what they add; or NaN
     stopped_early: bool
 
 
@@ -67,10 +70,14 @@ class Allocation:
     slots: Ints
     reward: float
     """The expected reward."""
+    items_read: float
+    ads_seen: float
+    objective: float
+    """The reward, plus `item_value` for each item read."""
     upper_bound: float | None
-    """A proven bound on the best expected reward, if the algorithm gives one."""
+    """A proven bound on the best objective, if the algorithm gives one."""
     gap: float | None
-    """1 - reward / upper_bound, which stays meaningful where both round to 0."""
+    """1 - objective / upper_bound, which stays meaningful where both round to 0."""
     stopped_early: bool
     """Whether the search ended at a limit before it reached its tolerance."""
     _outcome: Outcome = field(repr=False)
@@ -88,7 +95,7 @@ def allocation_of(outcome: Outcome, algorithm: str, ad_ids: Ids) -> Allocation:
         algorithm=algorithm,
         ads=ad_ids[outcome.placements["ad"]],
         slots=outcome.placements["slot"].copy(),
-        reward=session["reward"],
+        **{name: session[name] for name in ("reward", "items_read", "ads_seen", "objective")},
         upper_bound=session["upper_bound"] if is_proven else None,
         gap=session["gap"] if is_proven else None,
         stopped_early=session["stopped_early"],

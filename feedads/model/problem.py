@@ -16,7 +16,8 @@ class Problem:
 
     `instance` holds only the edges that the rules allow, so an algorithm has to mind `max_ads`,
     `min_gap` and `repeat` alone. Under the advertiser rule, an advertiser's first ad stands for
-    them all, with their best reward per slot.
+    them all, with their best reward per slot. With `item_value`, each reward is less the value
+    of the items that the ad would keep readers from.
     """
 
     instance: Instance
@@ -33,7 +34,7 @@ class Choice:
     slots: ArrayLike
     """Each ad's slot, from 1, in any order."""
     upper_bound: float | None = None
-    """A proven bound on the best expected reward."""
+    """A proven bound on the best expected reward of the problem as it was given."""
     stopped_early: bool = False
     """Whether a limit ended the search."""
     gap: float | None = None

@@ -6,11 +6,11 @@ from typing import NamedTuple
 import numpy as np
 
 from feedads.model.arrays import Flags, Floats, Ints
-from feedads.model.edges import Edges
+from feedads.model.edges import Edges, common_slot, largest
 from feedads.model.feed import Feed, group_of
 from feedads.model.grouping import sort_by_key
 from feedads.model.outcome import Answer
-from feedads.model.terms import NO_CAP, SHIFT, Terms, survival
+from feedads.model.terms import ALL_SLOTS, NO_CAP, SHIFT, Terms, scaled, survival
 from feedads.runtime.kernel import kernel
 
 # No two rewards differ by a factor of 2 ** (SHIFT * this), so no deeper fall can change a choice.
@@ -28,6 +28,7 @@ class Reduced(NamedTuple):
     number: Ints  # each slot's number in the feed
     stay: Floats  # the chance of getting to a slot from the one before, or from the top
     after: Ints  # the first slot that `min_gap` allows after an ad here
+    toll: Floats  # what is still to come off each slot's rewards; empty unless `takes_tolls`
     stay_ad: float
     max_ads: int
     repeat: bool
@@ -39,10 +40,12 @@ class Reduced(NamedTuple):
 def reduce(feed: Feed, terms: Terms) -> Reduced:
     """Close the slots and drop the edges that the rules forbid, and merge advertisers' ads.
 
-    O(open slots), and no edge is copied unless there is a floor or an advertiser.
+    Items that have a value become a toll on each ad. O(open slots), and no edge is copied unless
+    there is a floor, an advertiser or a toll.
     """
     allowed = _allowed_edges(feed.edges, feed.advertiser, terms.floor)
-    slots = _open_slots(feed, allowed, terms)
+    has_tolls = largest(terms.value) > 0 and terms.stay_ad < 1
+    slots = _open_slots(feed, allowed, terms, terms.top_only and not has_tolls)
     room = len(slots)
     if room and slots[-1] > room:  # items are folded, so spacers may be needed
         room += min(_MOST_SPACERS * room, slots[-1])
@@ -53,7 +56,7 @@ def reduce(feed: Feed, terms: Terms) -> Reduced:
         above = slots[k - 1] if k else 0
         chance, exponent = rates[min(above, len(rates) - 1)], 0
         if slots[k] > above + 1:  # a call costs more than all the rest of this loop
-            chance, exponent, _ = survival(rates, above, slots[k])
+            chance, exponent, _, _ = survival(rates, terms.value[:1], above, slots[k])
         exponent = max(exponent, -SHIFT * _MOST_SPACERS)
         while exponent <= -SHIFT:
             start[size], stop[size], number[size], stay[size] = 0, 0, slots[k], 2.0**-SHIFT
@@ -69,17 +72,21 @@ def reduce(feed: Feed, terms: Terms) -> Reduced:
             later += 1
         after[j] = later
     edges = Edges(start[:size], stop[:size], allowed.ad, allowed.reward, allowed.n_ads)
+    toll = _tolls(number[: size if has_tolls else 0], feed.n_slots, terms)
+    if has_tolls and not (terms.takes_tolls and common_slot(edges) >= 0):
+        edges, toll = _less_tolls(edges, toll), toll[:0]
     cap = size if terms.max_ads == NO_CAP else terms.max_ads
     rest = (terms.stay_ad, cap, terms.repeat, terms.options, terms.halt)
-    return Reduced(edges, number[:size], stay[:size], after, *rest)
+    return Reduced(edges, number[:size], stay[:size], after, toll, *rest)
 
 
 @kernel
-def _open_slots(feed: Feed, allowed: Edges, terms: Terms) -> Ints:
+def _open_slots(feed: Feed, allowed: Edges, terms: Terms, top_only: bool) -> Ints:
     """Return the slots that may take an ad and have an edge, or with `top_only` the earliest."""
     count = feed.n_slots if feed.any_slot else len(feed.slot)
+    count = 0 if len(terms.blocked) and terms.blocked[0] == ALL_SLOTS else count
     most, gap = count, 1
-    if feed.any_slot and terms.top_only:
+    if feed.any_slot and top_only:
         most, gap = count if terms.repeat else min(count, allowed.n_ads), terms.min_gap
         most = most if terms.max_ads == NO_CAP else min(most, terms.max_ads)
     slots, size, blocked, passed = np.empty(most, np.int64), 0, terms.blocked, 0
@@ -115,6 +122,45 @@ def _allowed_edges(edges: Edges, advertiser: Ints, floor: float) -> Edges:
             ads[size], rewards[size], best[ad], size = ad, best[ad], -1.0, size + 1
         cuts[group + 1] = size
     return Edges(cuts[:-1], cuts[1:], ads[:size], rewards[:size], edges.n_ads)
+
+
+@kernel
+def _tolls(slots: Ints, n_slots: int, terms: Terms) -> Floats:
+    """Return what an ad in each slot costs in items: q_ad times the value of those below it.
+
+    By telescoping, the objective is the items' value with no ads, plus each ad's reach times its
+    reward less its toll. So taking the tolls off is exact. This is the shadow bid of Yan et al.
+    (KDD 2020). One backward pass.
+    """
+    toll, below, later = np.empty(len(slots)), 0.0, n_slots
+    stay, value = terms.stay, terms.value
+    for j in range(len(slots) - 1, -1, -1):
+        if later == slots[j] + 1:
+            rate, worth = stay[min(slots[j], len(stay) - 1)], value[min(slots[j], len(value) - 1)]
+            below = worth + rate * below
+        else:
+            chance, exponent, _, worth = survival(stay, value, slots[j], later)
+            below = worth + scaled(chance * below, exponent)
+        toll[j], later = (1.0 - terms.stay_ad) * below, slots[j]
+    return toll
+
+
+@kernel
+def _less_tolls(edges: Edges, toll: Floats) -> Edges:
+    """Take each slot's toll off its rewards, and keep the edges that still pay."""
+    cuts = np.zeros(len(toll) + 1, np.int64)
+    for j in range(len(toll)):
+        paying = 0
+        for reward in edges.reward[edges.start[j] : edges.stop[j]]:
+            paying += reward > toll[j]
+        cuts[j + 1] = cuts[j] + paying
+    ads, rewards, size = np.empty(cuts[-1], np.int32), np.empty(cuts[-1]), 0
+    for j in range(len(toll)):
+        for edge in range(edges.start[j], edges.stop[j]):
+            if edges.reward[edge] > toll[j]:
+                ads[size], rewards[size] = edges.ad[edge], edges.reward[edge] - toll[j]
+                size += 1
+    return Edges(cuts[:-1], cuts[1:], ads, rewards, edges.n_ads)
 
 
 @kernel

@@ -11,10 +11,10 @@ from feedads.model.edges import NO_EDGE, index_of
 from feedads.model.errors import InputError
 from feedads.model.feed import Feed, find_edge
 from feedads.model.outcome import PLACEMENT, SESSION, Answer, Outcome
-from feedads.model.terms import NO_CAP, Terms, survival
+from feedads.model.terms import ALL_SLOTS, NO_CAP, Terms, scaled, survival
 from feedads.runtime.kernel import kernel
 
-_LEAST_EXPONENT = -2200  # no float survives a lower power of two, and C's `int` holds this
+EPSILON = 2.0**-52
 
 
 class Breach(IntFlag):
@@ -53,33 +53,50 @@ def finish(feed: Feed, terms: Terms, answer: Answer) -> Outcome:
     """
     placements = _checked(feed, terms, answer.ads, answer.slots)
     reach, exponent, total, unit = 1.0, 0, 0.0, 0
-    items_read, ads_seen, at = 0.0, 0.0, 0
+    items_read, worth, ads_seen, at = 0.0, 0.0, 0.0, 0
     for k in range(len(placements) + 1):
         slot = min(max(answer.slots[k], at), feed.n_slots) if k < len(placements) else feed.n_slots
-        chance, power, items = survival(terms.stay, at, slot)
-        items_read += _scaled(reach * items, exponent)
+        chance, power, items, value = survival(terms.stay, terms.value, at, slot)
+        items_read += scaled(reach * items, exponent)
+        worth += scaled(reach * value, exponent) if value else 0.0
         reach, excess = math.frexp(reach * chance)
         at, exponent = slot, exponent + power + excess
         if k < len(placements):
             unit = unit if total else exponent
-            total += _scaled(placements[k]["reward"] * reach, exponent - unit)
-            placements[k]["reach"] = _scaled(reach, exponent)
+            total += scaled(placements[k]["reward"] * reach, exponent - unit)
+            placements[k]["reach"] = scaled(reach, exponent)
             ads_seen += placements[k]["reach"]
             reach *= terms.stay_ad
     sessions = np.empty(1, SESSION)
-    session, reward = sessions[0], _scaled(total, unit)
-    session["reward"], session["ads_placed"] = reward, len(placements)
+    session, reward = sessions[0], scaled(total, unit)
+    session["reward"], session["objective"] = reward, reward + worth
     session["log_reward"] = math.log(total) + unit * math.log(2.0) if total else -math.inf
-    session["ads_seen"], session["items_read"] = ads_seen, items_read
-    bound = np.nextafter(np.nextafter(reward, math.inf) * answer.ratio, math.inf)
-    session["upper_bound"] = bound if len(placements) else 0.0 * answer.ratio
-    session["gap"], session["stopped_early"] = 1 - 1 / answer.ratio, answer.stopped_early
+    session["ads_placed"], session["ads_seen"] = len(placements), ads_seen
+    session["items_read"], session["n_slots"] = items_read, feed.n_slots
+    session["reach_of_end"], session["stopped_early"] = (
+        scaled(reach, exponent),
+        answer.stopped_early,
+    )
+    if worth:
+        bound = _bound_with_items(terms, feed.n_slots, reward + worth, answer)
+        session["upper_bound"], session["gap"] = bound, 1 - (reward + worth) / bound
+    else:
+        bound = np.nextafter(np.nextafter(reward, math.inf) * answer.ratio, math.inf)
+        session["upper_bound"] = bound if len(placements) else 0.0 * answer.ratio
+        session["gap"] = 1 - 1 / answer.ratio
     return Outcome(sessions, placements)
 
 
 @kernel
-def _scaled(value: float, exponent: int) -> float:
-    return math.ldexp(value, int(max(exponent, _LEAST_EXPONENT)))
+def _bound_with_items(terms: Terms, n_slots: int, objective: float, answer: Answer) -> float:
+    """The answer's ratio holds for what its ads add to the value of a feed with none.
+
+    Each toll and total is a chain of a few products and sums for each item that matters, so the
+    most that rounding can have cost is added.
+    """
+    _, _, items, without_ads = survival(terms.stay, terms.value, 0, n_slots)
+    margin = 8 * EPSILON * (items + len(terms.value) + len(answer.ads) + 8) * objective
+    return without_ads + (max(objective - without_ads, 0.0) + margin) * answer.ratio + margin
 
 
 @kernel
@@ -87,6 +104,8 @@ def _checked(feed: Feed, terms: Terms, ads: Ints, slots: Ints) -> Records:
     """Return a record for each placement, with all but its reach."""
     placements, advertiser = np.zeros(len(ads), PLACEMENT), feed.advertiser
     ad_seen, advertiser_seen = np.zeros(feed.edges.n_ads, np.bool_), np.zeros_like(advertiser)
+    blocked = terms.blocked
+    all_blocked = len(blocked) > 0 and blocked[0] == ALL_SLOTS
     for k in range(len(ads)):
         placed, ad, slot = placements[k], ads[k], slots[k]
         placed["ad"], placed["slot"], edge = ad, slot, find_edge(feed, ad, slot)
@@ -106,7 +125,7 @@ def _checked(feed: Feed, terms: Terms, ads: Ints, slots: Ints) -> Records:
             | Breach.MIN_GAP.value * (0 < gap < terms.min_gap)
             | Breach.MAX_ADS.value * (k >= terms.max_ads != NO_CAP)
             | Breach.FLOOR.value * (placed["reward"] < terms.floor)
-            | Breach.BLOCKED.value * (index_of(terms.blocked, slot, 0, len(terms.blocked)) >= 0)
+            | Breach.BLOCKED.value * (all_blocked or index_of(blocked, slot, 0, len(blocked)) >= 0)
         )
         ad_seen[ad] = True
         if len(advertiser):

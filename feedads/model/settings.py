@@ -6,12 +6,12 @@ to import, for `--help`.
 
 import inspect
 import math
-from collections.abc import Callable, Collection, Iterable, Iterator
+from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, fields
 from typing import Any, NamedTuple, TypedDict, TypeVar
 
 from feedads.model.errors import InputError
-from feedads.model.limits import MAX_SLOT
+from feedads.model.limits import MAX_REWARD, MAX_SLOT
 from feedads.model.scalars import flag, number, whole_number
 
 F = TypeVar("F", bound=Callable[..., Any])
@@ -40,6 +40,15 @@ def _slots(name: str, values: Any) -> tuple[int, ...]:
     if isinstance(values, str) or not isinstance(values, Iterable):
         raise InputError(f"{name} is {values!r}, but must be a list of slots, such as [3, 7].")
     return tuple(sorted({_slot(f"A slot in {name}", value) for value in values}))
+
+
+def _worth(name: str, given: Any) -> float | tuple[float, ...]:
+    if isinstance(given, str) or not isinstance(given, Iterable):
+        return number(name, given, 0, MAX_REWARD)
+    each = [number(f"{name} for slot {j}", one, 0, MAX_REWARD) for j, one in enumerate(given, 1)]
+    if not each:
+        raise InputError(f"{name} is empty. Give one number, or one for each slot.")
+    return tuple(each)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -90,6 +99,14 @@ class Scoring(Rules):
         "P",
         "Attention",
     )
+    item_value: float | Sequence[float] = _setting(
+        0.0,
+        _worth,
+        "What an item read is worth, in the reward's units: one number, or one per slot.",
+        "V",
+        "Attention",
+        by_reduction=True,
+    )
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -121,6 +138,7 @@ class ScoringKeywords(TypedDict, total=False):
     floor: float
     blocked: Collection[int]
     q_ad: float | None
+    item_value: float | Sequence[float]
 
 
 class Keywords(ScoringKeywords, total=False):

@@ -31,3 +31,8 @@ def shown_share(share: float | None, up: bool = False) -> str:
 def counted(count: int, noun: str) -> str:
     """Return "1 seed" or "2,000 seeds"."""
     return f"{count:,} {noun}" if count == 1 else f"{count:,} {noun}s"
+
+
+def percent(change: float | None) -> str:
+    """Format a change with its sign. One that rounds to nothing is +0.0%."""
+    return shown(change, "+z.1%")

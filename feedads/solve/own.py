@@ -15,11 +15,11 @@ from feedads.model.reduction import Reduced, restore
 from feedads.model.scalars import number
 from feedads.model.scorer import finish
 from feedads.model.settings import Rules
-from feedads.model.terms import Terms
+from feedads.model.terms import Terms, survival
 from feedads.solve.policy import Policy
 
-# How far a claimed bound or gap may be off before that is more than rounding.
-_SLACK = 1e-9
+# How far a claimed bound, and a claimed gap, may be off before that is more than rounding.
+_SLACK, _ROUNDED_GAP = 1e-9, 0.01
 _LEAST_PRECISE_BOUND = 1e-290
 
 
@@ -38,8 +38,13 @@ def solve_own(feed: Feed, reduced: Reduced, terms: Terms, policy: Policy, ad_ids
     session = outcome.sessions[0]
     session["stopped_early"] = bool(choice.stopped_early)
     if choice.upper_bound is not None and not outcome.placements["breaches"].any():
-        session["gap"] = _gap(choice.upper_bound, choice.gap, float(session["reward"]), whose)
-        session["upper_bound"] = choice.upper_bound
+        # Its bound is for the rewards that it was given, which are less any tolls.
+        plain = terms._replace(value=np.zeros(1))
+        added = finish(instance._feed, plain, answer).sessions["reward"].item()
+        gap = _gap(choice.upper_bound, choice.gap, added, whose)
+        without_ads = survival(terms.stay, terms.value, 0, feed.n_slots)[-1]
+        session["upper_bound"] = bound = without_ads + choice.upper_bound
+        session["gap"] = max(0.0, 1 - session["objective"] / bound) if without_ads else gap
     return outcome
 
 
@@ -70,9 +75,10 @@ def _gap(bound: float, claimed: float | None, reward: float, whose: str) -> floa
     implied = max(0.0, 1 - reward / bound) if bound else 0.0
     if claimed is None:
         return implied
-    if number(f"{whose}: gap", claimed, 0) < implied - _SLACK and bound > _LEAST_PRECISE_BOUND:
+    is_precise = bound > _LEAST_PRECISE_BOUND
+    if number(f"{whose}: gap", claimed, 0) < implied - _ROUNDED_GAP and is_precise:
         raise InputError(
             f"{whose} has a gap of {claimed:g}, but its reward of {reward:g} and its upper_bound "
             f"of {bound:g} give {implied:g}. Leave out the gap, or correct the bound."
         )
-    return float(claimed)
+    return max(float(claimed), implied if is_precise else 0.0)

@@ -3,7 +3,7 @@
 import difflib
 import inspect
 import logging
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
 from typing import Any
@@ -29,6 +29,8 @@ class Policy:
     attention: Attention
     settings: Settings
     options: dict[str, Any]
+    q_ad_follows: bool = False  # it is not set, so a session's own q serves for its ads too
+    one_item_value: bool = False  # the setting holds even where the items have their own
 
     @property
     def entry(self) -> Entry:
@@ -37,8 +39,9 @@ class Policy:
     def terms(self, n_slots: int) -> Terms:
         if self.own:
             return terms_of(self.attention, self.settings, n_slots)
-        options = self.entry.options(self.settings, **self.options)
-        return terms_of(self.attention, self.settings, n_slots, options, self.entry.top_only)
+        entry = self.entry
+        traits = entry.options(self.settings, **self.options), entry.top_only, entry.takes_tolls
+        return terms_of(self.attention, self.settings, n_slots, *traits)
 
 
 def make_policy(
@@ -52,7 +55,9 @@ def make_policy(
         raise InputError(f"options is {options!r}, but must be a dict: {{'threshold': 5.0}}.")
     own = algorithm if callable(algorithm) else None
     name = getattr(own, "__name__", type(own).__name__) if own else _known(algorithm, settings)
-    policy = Policy(name, own, as_attention(q, settings.q_ad), settings, dict(options or {}))
+    follows = settings.q_ad is None and not isinstance(q, Attention)
+    attention = as_attention(q, settings.q_ad)
+    policy = Policy(name, own, attention, settings, dict(options or {}), follows)
     accepted, accepts_any = _options_of(own) if own else _built_in_options(policy.entry.options)
     for option in policy.options:
         if option not in accepted and not accepts_any:
@@ -70,8 +75,13 @@ def make_policy(
     return policy
 
 
-def describe_settings(attention: Attention, rules: Rules) -> str:
-    return ", ".join([str(attention), *(f"{k}={value}" for k, value in rules._in_force().items())])
+def describe_settings(attention: Attention, settings: Settings) -> str:
+    given, value = settings._in_force(), settings.item_value
+    if isinstance(value, Sequence):
+        given["item_value"] = f"{min(value):g} to {max(value):g} by slot"
+    elif value:
+        given["item_value"] = value
+    return ", ".join([str(attention), *(f"{name}={each}" for name, each in given.items())])
 
 
 def check_advertiser_rule(has_advertisers: bool, rules: Rules) -> None:

@@ -10,7 +10,7 @@ from feedads.model.attention import Attention, as_attention
 from feedads.model.columns import as_slots
 from feedads.model.feed import Feed
 from feedads.model.instance import Instance, check_instance
-from feedads.model.limits import check_fits
+from feedads.model.limits import BYTES_EACH, check_fits
 from feedads.model.outcome import Allocation, Outcome, allocation_of
 from feedads.model.problem import Algorithm
 from feedads.model.reduction import reduce, restore
@@ -39,8 +39,9 @@ def allocate(
     `q` is the chance of leaving after an item: one number, one per slot, or fitted rates. `q_ad`
     is that after an ad, and defaults to `q`. `algorithm` is a name or your own callable, and
     `options` are its own. `tolerance` and `time_limit` (seconds, or None) are for "optimal".
-    The other arguments are the fields of `Rules`; one that the algorithm cannot honour raises
-    InputError. Safe to call from many threads.
+    `item_value` is what an item read is worth: one number, or one per slot. The other arguments
+    are the fields of `Rules`; one that the algorithm cannot honour raises InputError.
+    Safe to call from many threads.
 
     The default is in practice within a fraction of a percent of the optimum, and proves how close
     it is. It costs about ten reads of the rewards, and a few hundred where readers are patient.
@@ -63,6 +64,8 @@ def expected_reward(
 ) -> float:
     """Score anyone's allocation, given as ids and slots. An infeasible one raises InputError.
 
+    This is the ads' reward, which `item_value` does not change.
+
     >>> instance = Instance.from_edges(["tea", "car"], [1, 2], [1.0, 40.0])
     >>> expected_reward(instance, ["tea", "car"], [1, 2], q=0.5)
     5.5
@@ -79,7 +82,7 @@ def solve(instance: Instance, policy: Policy) -> Allocation:
     feed, ad_ids, terms = instance._feed, instance._ad_ids, policy.terms(instance.n_slots)
     check_advertiser_rule(len(feed.advertiser) > 0, policy.settings)
     if feed.any_slot:
-        check_any_slot_fits(terms, feed.n_slots, sessions=1)
+        check_any_slot_fits(terms, (1, instance.n_ads, feed.n_slots), terms.value.any())
     if policy.own or instance.n_edges < _QUICK_EDGES:
         outcome = solve_feed(feed, terms, policy, ad_ids)
     else:
@@ -97,11 +100,20 @@ def solve_feed(feed: Feed, terms: Terms, policy: Policy, ad_ids: Ids | None = No
     return finish(feed, terms, restore(feed, reduced.number, policy.entry.choose(reduced)))
 
 
-def check_any_slot_fits(terms: Terms, n_slots: int, sessions: int) -> int:
-    """Check the memory that a few rows can ask for. Returns the most repeats in one feed."""
+def check_any_slot_fits(terms: Terms, shape: tuple[int, int, int], has_tolls: Any) -> int:
+    """Check the memory that a few rows can ask for, given the sessions, ads and slots.
+
+    Returns the most repeats in one feed.
+    """
+    sessions, n_ads, n_slots = shape
     fix = "Lower n_slots (--slots), or use the default algorithm with max_ads (--max-ads)."
     fitting = -(-n_slots // terms.min_gap)
-    repeats = min(fitting, fitting if terms.max_ads == NO_CAP else terms.max_ads) * terms.repeat
-    check_fits(repeats * sessions, "placements", fix)
-    check_fits(0 if terms.top_only else n_slots, "slots", fix)
-    return repeats
+    most = min(fitting, fitting if terms.max_ads == NO_CAP else terms.max_ads)
+    check_fits(most * sessions if terms.repeat else 0, "placements", fix)
+    if has_tolls:
+        fix = "With item_value every slot counts, so lower n_slots (--slots)."
+        # `best_with_tolls` keeps a bit for each state, where the others keep each pair.
+        states = n_slots * (most if terms.repeat else min(most, n_ads)) // (8 * BYTES_EACH["cells"])
+        check_fits(states if terms.takes_tolls else n_slots * n_ads, "cells", fix)
+    check_fits(0 if terms.top_only and not has_tolls else n_slots, "slots", fix)
+    return most if terms.repeat else 0

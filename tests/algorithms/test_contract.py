@@ -14,7 +14,7 @@ from tests.examples import bid_session, placed_of
 pytestmark = pytest.mark.parametrize("algorithm", feedads.ALGORITHM_NAMES)
 
 RULES = {"max_ads": 2, "repeat": True, "first_slot": 3, "min_gap": 6, "floor": 2.0, "q_ad": 0.5}
-RULES["blocked"] = range(2, 50, 2)
+RULES |= {"blocked": range(2, 50, 2), "item_value": 0.1}
 REFUSED = {
     "min_gap": {"backward-greedy", "backward-proxy", "matching", "flow", "flow-greedy"},
     "repeat": {"backward-proxy", "global-greedy", "matching", "flow", "flow-greedy"},
@@ -73,7 +73,8 @@ def test_a_rule_is_honoured_or_refused_by_name(algorithm, rule):
             allocate(instance, q, algorithm, **setting)
         return
     result = allocate(instance, q, algorithm, **setting)
-    assert 0 < result.reward <= allocate(instance, q, "optimal", **setting).upper_bound
+    assert result.reward > 0
+    assert result.objective <= allocate(instance, q, "optimal", **setting).upper_bound
     assert result.reward == feedads.expected_reward(
         instance, result.ads, result.slots, q, **setting
     )

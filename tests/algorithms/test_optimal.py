@@ -101,3 +101,13 @@ def test_the_bound_holds_where_reach_underflows(algorithm):
     result = feedads.allocate(instance, 0.1, algorithm)
     assert result.upper_bound >= best
     assert result.reward == pytest.approx(float(best), rel=1e-6, abs=0)
+
+
+@pytest.mark.parametrize("algorithm", ["refined", "optimal"])
+@pytest.mark.parametrize("unit", [3e-322, 7e-315])
+def test_the_bound_holds_for_rewards_that_have_lost_digits(algorithm, unit):
+    instance = feedads.Instance.from_matrix(np.array([[1, 2], [3, 1]]) * unit)
+    edges = {edge: Fraction(reward) for edge, reward in edges_of(instance).items()}
+    result = feedads.allocate(instance, 0.3, algorithm)
+    assert result.upper_bound >= naive.optimum(edges, Fraction(0.3))
+    assert result.gap >= 0

@@ -44,6 +44,14 @@ def test_tied_rewards_under_spacing_do_not_trap_the_search():
         assert 0.95 * best <= result.reward <= result.upper_bound >= best
 
 
+@pytest.mark.parametrize(("algorithm", "placed"), [("matching", 2000), ("flow", 692)])
+def test_the_matchings_sort_the_ads_where_rewards_ignore_the_slot(algorithm, placed):
+    rewards = np.random.default_rng(0).lognormal(size=2000)
+    instance = feedads.Instance.from_edges(range(2000), None, rewards, n_slots=100_000)
+    result = feedads.allocate(instance, 0.001, algorithm)
+    assert result.ads.tolist() == np.argsort(-rewards)[:placed].tolist()
+
+
 def test_ads_that_may_take_any_slot_go_in_falling_order_to_the_earliest():
     rewards = np.random.default_rng(0).lognormal(size=40)
     instance = feedads.Instance.from_edges(range(40), None, rewards, n_slots=10_000_000)

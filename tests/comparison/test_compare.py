@@ -76,7 +76,7 @@ def test_each_cap_is_refined_under_that_cap():
 
 def test_a_cap_never_lifts_max_ads():
     result = compare(BIDS, caps=[1, 4], max_ads=2)
-    assert result.ad_load["ads_placed"].to_list() == [1, 2]
+    assert result.ad_load.select("max_ads", "ads_placed").rows() == [(1, 1), (2, 2)]
     assert "max_ads=2 also holds" in " ".join(result.notes)
 
 
@@ -107,6 +107,15 @@ def test_a_baseline_that_earns_nothing_gives_a_gain_and_no_lift():
         ({"intervals": [2], "min_gap": 3}, "interval of 2 breaks min_gap=3"),
         ({"baseline": "served"}, "'served' is not compared"),
         ({"options": {"threshold": 1}}, "by the name of an algorithm"),
+        ({"options": {"online": {"threshold": 1}}}, "--algorithm online"),
+        ({"caps": [-1]}, r"A cap in caps \(--cap\) is -1"),
+        ({"served_as": "impressions"}, "but there is none"),
+        ({"served_as": "seen"}, "one of layout, impressions"),
+        ({"keep_items": 0.9, "item_value": 1}, "Keep one"),
+        ({"keep_items": 0.9, "quick": True}, "no quick"),
+        ({"by": ["country"]}, "--by uses 'country', which is not a column"),
+        ({"by": ["ad"]}, "one session has two values of 'ad'"),
+        ({"score_reward": "reward * ctr"}, "--score-reward uses 'ctr'"),
         ({"frame": SMALL.clear()}, "nothing to compare"),
     ],
 )

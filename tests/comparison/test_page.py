@@ -1,6 +1,7 @@
+import polars as pl
 import pytest
 
-from feedads import Choice, compare
+from feedads import Choice, allocate_sessions, compare
 from tests.browser import WIDTHS, shown_text
 from tests.examples import bid_sessions
 
@@ -11,9 +12,26 @@ def test_the_page_says_what_it_is_and_shows_a_name_as_text(tmp_path, width):
         return Choice([], [])
 
     nothing.__name__ = "<script>$x^$</script>"
-    result = compare(bid_sessions(5, 4, 9), algorithms=["refined", nothing], caps=[1, 2])
+    label = "<b>a & b</b>"
+    bids = bid_sessions(5, 4, 9).with_columns(country=pl.lit(label))
+    served = allocate_sessions(bids, 0.1, "fixed-interval").filter(pl.col("session") > 0)
+    result = compare(
+        bids, algorithms=["refined", nothing], caps=[1, 2], served=served, by="country"
+    )
     result.write_html(tmp_path / "page.html")
     text = shown_text(tmp_path / "page.html", width)
-    assert f"refined is predicted to earn {result.policies['lift'][0]:.1%} more" in text
+    assert f"is predicted to earn {result.headline['lift']:.1%} more" in text
+    assert text.index(result.warnings[0]) < text.index(result.answer[0])
+    assert "Feeds have 9 slots" in text
+    assert label in text
     assert "not the result of an experiment" in text
     assert nothing.__name__ in text
+
+
+@pytest.mark.parametrize("quick", [False, True])
+def test_the_page_can_be_made_from_impressions_which_give_no_items_read(tmp_path, quick):
+    bids = bid_sessions(5, 4, 9)
+    served = allocate_sessions(bids, max_ads=1)
+    result = compare(bids, served=served, served_as="impressions", quick=quick)
+    result.write_html(tmp_path / "page.html")
+    assert "may cost reading" in (tmp_path / "page.html").read_text("utf-8")

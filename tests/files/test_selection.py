@@ -4,7 +4,8 @@ import polars as pl
 import pytest
 
 from feedads import InputError
-from feedads.files import ReadOptions, read_candidates, read_log, read_served
+from feedads.files import ReadOptions, read_candidates, read_log, read_table
+from feedads.files.table import SERVED
 
 
 def bids(**columns):
@@ -65,7 +66,7 @@ def test_a_header_given_twice_is_refused_only_if_it_is_used(saved):
 def test_a_served_table_may_use_their_form_or_ours(saved, text):
     columns = {"session": "visit", "ad": "creative", "slot": None, "advertiser": "brand"}
     options = ReadOptions(columns=columns, reward="bid * pctr", delimiter=";")
-    assert read_served(saved(text), options).frame.rows() == [("s", "a", 2)]
+    assert read_table(saved(text), SERVED, options).frame.rows() == [("s", "a", 2)]
 
 
 @pytest.mark.parametrize(

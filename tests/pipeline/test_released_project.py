@@ -7,7 +7,7 @@ from ruamel.yaml import YAML
 import feedads
 from tests.pipeline.project import SMALL, Project, unpack_release
 
-pytestmark = pytest.mark.xdist_group("released")
+pytestmark = pytest.mark.xdist_group("dvc")
 
 
 @pytest.fixture(scope="module")

@@ -8,7 +8,7 @@ import pytest
 
 from tests.pipeline.project import Project
 
-pytestmark = pytest.mark.xdist_group("sharing")
+pytestmark = pytest.mark.xdist_group("dvc")
 
 VIDEOS = "category,adview\n" + "".join(f"{'AB'[n % 2]},{n}\n" for n in range(20))
 LOG = "".join("\t".join(map(str, [n % 2, *range(n, n + 13), *"x" * 26])) + "\n" for n in range(40))

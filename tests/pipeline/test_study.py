@@ -13,7 +13,7 @@ from tests.browser import WIDTHS, shown_text
 from tests.pages import DOCS, blocks
 from tests.pipeline.project import Project
 
-pytestmark = pytest.mark.xdist_group("study")
+pytestmark = pytest.mark.xdist_group("dvc")
 
 HOW_TO = DOCS / "extending.md"
 BUILT_IN = ["youtube-paper", "youtube", "criteo", "bids"]

@@ -20,6 +20,8 @@ def test_only_the_first_large_call_compiles_and_says_so(python, tmp_path):
 
 
 def answers():
+    import polars as pl
+
     import feedads
     from tests.examples import bid_session, bid_sessions
 
@@ -30,7 +32,10 @@ def answers():
             result = feedads.allocate(instance, q, algorithm, first_slot=seed + 1)
             found.append([result.to_frame().rows(), result.reward, result.upper_bound])
         found.append(feedads.allocate_sessions(rows, 0.2, algorithm, max_ads=3).rows())
-    found.append(feedads.compare(rows, served=feedads.allocate_sessions(rows)).to_dict())
+    items = rows.select("session", q=0.1 + pl.col("session") / 10).unique()
+    served = feedads.allocate_sessions(rows, algorithm="fixed-interval")
+    for candidates in (rows, rows.filter(slot=1).drop("slot")):
+        found.append(feedads.compare(candidates, served=served, items=items, n_slots=9).to_dict())
     found.append(feedads.simulate_readers(instance, result.ads, result.slots, readers=99).mean)
     return found
 
@@ -52,8 +57,13 @@ print(json.dumps(answers()))
 @pytest.mark.parametrize(
     "files",
     [
-        ["algorithms/test_twins.py", "algorithms/test_optimum.py", "model/test_scorer.py"],
-        ["solve/test_sessions.py", "comparison/test_compare.py"],
+        [
+            "algorithms/test_twins.py",
+            "algorithms/test_optimum.py",
+            "algorithms/test_item_value.py",
+            "model/test_scorer.py",
+        ],
+        ["solve/test_sessions.py", "solve/test_items.py", "comparison/test_compare.py"],
     ],
     ids=["one feed", "sessions"],
 )

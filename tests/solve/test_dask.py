@@ -19,6 +19,7 @@ from feedads.solve import workers as pool
 from feedads.study import Setup, run_sweep
 from tests.examples import bid_sessions, save_scattered
 
+pytestmark = pytest.mark.slow
 distributed = pytest.importorskip("distributed", reason="install the dask extra")
 
 BIDS = bid_sessions(60, 4, 6)
@@ -48,10 +49,12 @@ def test_a_command_prints_on_workers_what_it_prints_here(cluster, day, command):
     assert cluster.scheduler.n_tasks > before
 
 
-def test_a_served_layout_is_scored_on_workers(cluster, day):
+def test_a_served_layout_and_the_items_are_used_on_workers(cluster, day):
     served = allocate_sessions(BIDS, 0.1, "matching").select("session", "ad", "slot")
-    there = compare(day, served=served, min_gap=2, scheduler=cluster.scheduler_address)
-    assert there.to_dict() == compare(BIDS, served=served, min_gap=2).to_dict()
+    items = pl.DataFrame({"session": range(60), "q": [0.05, 0.3] * 30})
+    asked = {"served": served, "items": items, "min_gap": 2, "keep_items": 0.98}
+    there = compare(day, scheduler=cluster.scheduler_address, **asked)
+    assert there.to_dict() == compare(day, **asked).to_dict()
 
 
 def test_a_bad_row_that_a_worker_finds_is_named(cluster, day):

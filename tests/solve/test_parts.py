@@ -38,11 +38,23 @@ def test_sessions_that_span_files_get_the_placements_of_one_frame(tmp_path, larg
 
 
 @pytest.mark.parametrize("served_as", ["frame", "folder"])
-def test_a_comparison_does_not_depend_on_the_parts(tmp_path, served_as):
+def test_a_comparison_does_not_depend_on_the_parts(tmp_path, monkeypatch, served_as):
     served = allocate_sessions(BIDS, 0.1, "forward-greedy").select("session", "ad", "slot")
     given = served if served_as == "frame" else save_scattered(served, tmp_path / "served")
-    spilled = compare(save_scattered(BIDS, tmp_path / "day"), served=given, max_ads=2)
-    assert spilled.to_dict() == compare(BIDS, served=served, max_ads=2).to_dict()
+    day = save_scattered(
+        BIDS.filter(pl.col("ad") % 11 > 0).with_columns(odd=pl.col("session") % 2), tmp_path / "day"
+    )
+    asked = {
+        "served": given,
+        "unmatched": "drop-session",
+        "max_ads": 2,
+        "by": "odd",
+        "keep_items": 1,
+    }
+    spilled = compare(day, **asked)
+    monkeypatch.setattr(prepared, "ROWS_IN_MEMORY", BIDS.height)
+    assert spilled.to_dict() == compare(day, **asked).to_dict()
+    assert 0 < spilled.sessions < 40
 
 
 def test_a_clash_between_files_names_both_rows(tmp_path):

@@ -66,6 +66,11 @@ def test_a_bad_argument_is_refused(arguments, message):
         allocate(**{"instance": FEED} | arguments)
 
 
+def test_a_rounded_gap_gives_way_to_the_one_that_the_bound_implies():
+    result = allocate(FEED, 0.1, lambda problem: Choice([1], [1], upper_bound=22.0, gap=0.67))
+    assert result.gap == 1 - 7.2 / 22
+
+
 def test_a_time_limit_that_does_not_apply_gets_a_warning(caplog):
     allocate(FEED, time_limit=5)
     warning = "refined has no time_limit and runs to its end. That setting is for optimal."

@@ -1,9 +1,12 @@
 """The two cases whose optimum needs no search: ads may repeat, or rewards ignore the slot."""
 
+import math
+
 import numpy as np
 
 from feedads.algorithms.methods.placing import NO_AD, answer_of, best_free_edge
-from feedads.algorithms.methods.window import open_window
+from feedads.algorithms.methods.window import Window, open_window
+from feedads.model.arrays import Floats, Ints
 from feedads.model.edges import NO_EDGE, Edges
 from feedads.model.grouping import sort_by_key
 from feedads.model.outcome import Answer
@@ -15,44 +18,16 @@ _NEGLIGIBLE_SHARE = 1e-18
 
 
 @kernel
-def common_slot(edges: Edges) -> int:
-    """Return a slot whose edges all the others have too, or -1. Most feeds differ at once."""
-    first = -1
-    for j in range(len(edges.start)):
-        low, high = edges.start[j], edges.stop[j]
-        first = j if first < 0 and low < high else first
-        if low == high or low == edges.start[first]:
-            continue
-        if high - low != edges.stop[first] - edges.start[first]:
-            return -1
-        ads, rewards, differences = edges.ad[low:high], edges.reward[low:high], 0
-        first_ads, first_rewards = (
-            edges.ad[edges.start[first] :],
-            edges.reward[edges.start[first] :],
-        )
-        for k in range(high - low):
-            differences += (ads[k] != first_ads[k]) | (rewards[k] != first_rewards[k])
-        if differences:
-            return -1
-    return first
-
-
-@kernel
-def best_in_order(feed: Reduced, common: int) -> Answer:
-    """Put the best ads, in falling order, in the earliest slots that the rules allow.
+def best_in_order(feed: Reduced, common: int, most: int) -> Answer:
+    """Put the `most` best ads, in falling order, in the earliest slots that the rules allow.
 
     Where all slots have the edges of `common`, this is optimal by the rearrangement inequality:
     no allocation gives its k-th ad more reach. O(slots), and a sort of the ads.
     """
-    edges = feed.edges
-    low, high = edges.start[common], edges.stop[common]
-    bits = edges.reward[low:high].view(np.int64)  # which sort as the rewards do
-    keys = np.empty(high - low, np.int64)
-    for k in range(high - low):
-        keys[k] = -bits[k]
-    order, ad_at = sort_by_key(np.arange(high - low), keys), np.full(len(feed.stay), NO_AD)
+    edges, low = feed.edges, feed.edges.start[common]
+    order, ad_at = _falling(edges.reward[low : edges.stop[common]]), np.full(len(feed.stay), NO_AD)
     j, placed = 0, 0
-    while j < len(ad_at) and placed < feed.max_ads and (feed.repeat or placed < len(order)):
+    while j < len(ad_at) and placed < most and (feed.repeat or placed < len(order)):
         edge = low + order[0 if feed.repeat else placed]
         if edges.start[j] < edges.stop[j] and edges.reward[edge] > 0:
             ad_at[j], j, placed = edges.ad[edge], feed.after[j], placed + 1
@@ -62,10 +37,54 @@ def best_in_order(feed: Reduced, common: int) -> Answer:
 
 
 @kernel
+def _falling(rewards: Floats) -> Ints:
+    bits, keys = rewards.view(np.int64), np.empty(len(rewards), np.int64)
+    for k in range(len(keys)):
+        keys[k] = -bits[k]  # which sort as the rewards do
+    return sort_by_key(np.arange(len(keys)), keys)
+
+
+@kernel
+def best_with_tolls(feed: Reduced, common: int) -> Answer:
+    """As `best_in_order`, where each slot has a toll and so the earliest may not be the best.
+
+    The tolls do not depend on the ads, so the k-th ad placed is still the k-th best. What is left
+    is to choose the slots. O(window x placed), and no (ad, slot) pair is stored.
+    """
+    edges, low, size = feed.edges, feed.edges.start[common], len(feed.stay)
+    rewards = edges.reward[low : edges.stop[common]]
+    order, gains = _falling(rewards), np.zeros(size)
+    for j in range(size):
+        if edges.start[j] < edges.stop[j]:
+            gains[j] = max(rewards[order[0]] - feed.toll[j], 0.0)
+    best_ad = np.full(size, edges.ad[low + order[0]])
+    of_the_best = Edges(np.arange(size), np.arange(1, size + 1), best_ad, gains, edges.n_ads)
+    alone = Reduced(of_the_best, *feed[1:])
+    if feed.repeat:
+        return best_with_repeats(alone)
+    window = open_window(alone, _NEGLIGIBLE_SHARE)
+    shortfall = np.empty(min(len(order), feed.max_ads, len(window.reach)))
+    for k in range(len(shortfall)):
+        shortfall[k] = rewards[order[0]] - rewards[order[k]]
+    slots = _best_slots(window, shortfall)
+    ads = np.empty(len(slots), np.int64)
+    for k in range(len(slots)):
+        ads[k] = edges.ad[low + order[k]]
+    return Answer(ads, slots, math.nan, False)
+
+
+@kernel
 def best_with_repeats(feed: Reduced) -> Answer:
     """Return the best allocation under `min_gap` and `max_ads`, where ads may repeat."""
     answer = best_without_cap(feed)
-    return answer if len(answer.ads) <= feed.max_ads else _best_with_cap(feed)
+    if len(answer.ads) <= feed.max_ads:
+        return answer
+    window = open_window(feed, _NEGLIGIBLE_SHARE)
+    slots = _best_slots(window, np.zeros(min(feed.max_ads, len(window.reach))))
+    ads, none_taken = np.empty(len(slots), np.int64), np.zeros(feed.edges.n_ads, np.int64)
+    for k in range(len(slots)):
+        ads[k] = feed.edges.ad[best_free_edge(feed.edges, slots[k], none_taken)]
+    return Answer(ads, slots, math.nan, False)
 
 
 @kernel
@@ -96,28 +115,26 @@ def best_without_cap(feed: Reduced) -> Answer:
 
 
 @kernel
-def _best_with_cap(feed: Reduced) -> Answer:
-    """Dynamic programme over (ads allowed, slot), with one more ad in each round.
+def _best_slots(window: Window, shortfall: Floats) -> Ints:
+    """Return the best slots of the feed, if the k-th ad earns its slot's top less `shortfall[k]`.
 
-    `place` has a bit for each state's choice. O(window x max_ads), in time and in bits.
+    Dynamic programme over (ads placed, slot), from the last ad back. `place` has a bit for each
+    state's choice. O(window x ads), in time and in bits.
     """
-    window = open_window(feed, _NEGLIGIBLE_SHARE)
-    size = len(window.reach)
-    cap = min(feed.max_ads, size)
-    place = np.zeros((cap, size // 8 + 1), np.uint8)
-    value, fewer = np.zeros(size + 1), np.zeros(size + 1)
-    for allowed in range(cap):
-        value, fewer = fewer, value
-        for j in range(-1 if feed.halt[0] else size - 1, -1, -1):
-            placing = window.reach[j] * window.top[j] + feed.stay_ad * fewer[window.after[j]]
+    size, reach, top, after = len(window.reach), window.reach, window.top, window.after
+    place = np.zeros((len(shortfall), size // 8 + 1), np.uint8)
+    value, later = np.zeros(size + 1), np.zeros(size + 1)
+    for k in range(len(shortfall) - 1, -1, -1):
+        value, later = later, value
+        for j in range(-1 if window.effort.halt[0] else size - 1, k - 1, -1):
+            gain = top[j] - shortfall[k]
+            placing = reach[j] * gain + window.stay_ad * later[after[j]] if gain > 0 else -1.0
             value[j] = max(placing, value[j + 1])
-            place[allowed, j // 8] |= (placing >= value[j + 1]) << (j % 8)
-    none_taken, ad_at = np.zeros(feed.edges.n_ads, np.int64), np.full(len(feed.stay), NO_AD)
-    j = 0
-    while j < size and cap:
-        if place[cap - 1, j // 8] >> (j % 8) & 1:
-            ad_at[window.source[j]] = feed.edges.ad[best_free_edge(window.edges, j, none_taken)]
-            j, cap = window.after[j], cap - 1
+            place[k, j // 8] |= (placing >= value[j + 1]) << (j % 8)
+    slots, j, k = np.empty(len(shortfall), np.int64), 0, 0
+    while j < size and k < len(slots):
+        if place[k, j // 8] >> (j % 8) & 1:
+            slots[k], j, k = window.source[j], after[j], k + 1
         else:
             j += 1
-    return answer_of(ad_at)
+    return slots[:k]

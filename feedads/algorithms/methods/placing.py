@@ -8,10 +8,11 @@ from feedads.model.arrays import Ints
 from feedads.model.edges import NO_EDGE, Edges, reward_of
 from feedads.model.outcome import Answer
 from feedads.model.reduction import Reduced
+from feedads.model.scorer import EPSILON
 from feedads.runtime.kernel import kernel
 
 NO_AD = -1
-_EPSILON = 2.0**-52
+_LEAST_FLOAT = 5e-324
 
 
 @kernel
@@ -30,12 +31,16 @@ def answer_of(ad_at: Ints) -> Answer:
 
 
 @kernel
-def proven(answer: Answer, ratio: float, depth: int) -> Answer:
+def proven(feed: Reduced, answer: Answer, ratio: float, depth: int) -> Answer:
     """Return the answer with a proven ratio, raised by the most that rounding can have cost.
 
     Every value is a chain of a few products and sums for each of the `depth` items that matter.
+    Below 1e-308, a step's error is no longer relative, but up to the least float.
     """
-    margin = 4 * _EPSILON * (depth + 8) if len(answer.ads) else 0.0
+    margin = 0.0
+    if len(answer.ads):
+        step = EPSILON + _LEAST_FLOAT / _value_at(feed, answer, answer.slots[0])
+        margin = 4 * step * (depth + 8)
     return Answer(answer.ads, answer.slots, ratio * (1 + margin), False)
 
 

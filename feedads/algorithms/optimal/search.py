@@ -59,7 +59,8 @@ def optimal(feed: Reduced) -> Answer:
     with _watched(feed, deadline + _GRACE_SECONDS) as halt:
         feed = feed._replace(halt=halt)
         start = refined(feed)
-        if not len(start.ads) or start.ratio <= 1 + tolerance or feed.repeat or halt[0]:
+        is_exact = feed.repeat or len(feed.toll) or not len(start.ads)
+        if is_exact or start.ratio <= 1 + tolerance or halt[0]:
             return start._replace(stopped_early=bool(halt[0]) and start.ratio > 1 + tolerance)
         search = _Search(feed, start, tolerance, deadline)
         bound = search.run()

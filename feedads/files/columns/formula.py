@@ -32,8 +32,8 @@ _COMPARISON = r"(?:==?|<>|!=|(?:not\s+)?(?:in\s*\(|i?like)|when)"
 class Formula:
     """A checked expression. It sees the columns that it names, and no file or other table."""
 
-    def __init__(self, text: str) -> None:
-        self.text = text
+    def __init__(self, text: str, flag: str = "--reward") -> None:
+        self.text, self.flag = text, flag
         self._check_words()
         try:
             pl.sql_expr(text)
@@ -77,7 +77,7 @@ class Formula:
                 )
 
     def _refuse(self, fault: str) -> NoReturn:
-        raise InputError(f"--reward {quoted(self.text)} {fault}") from None
+        raise InputError(f"{self.flag} {quoted(self.text)} {fault}") from None
 
 
 def _with_float_literals(text: str) -> str:

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Mapping
 
+import numpy as np
 import polars as pl
 
 from feedads.files.columns.data_rows import check_no_total
@@ -11,11 +12,22 @@ from feedads.files.columns.ids import parse_ids
 from feedads.files.columns.numbers import Convention, parse_numbers
 from feedads.files.columns.raw import RawSlice, RawTable
 from feedads.files.columns.selection import Selector
-from feedads.files.table import COLUMNS, FLAG_COLUMNS, ID_COLUMNS, POSITION_COLUMNS
+from feedads.files.table import (
+    COLUMNS,
+    FLAG_COLUMNS,
+    ID_COLUMNS,
+    LABEL,
+    POSITION_COLUMNS,
+    SERVED,
+    Kind,
+)
 from feedads.files.wording import quoted, safe_text
 from feedads.model.columns import as_rewards, as_slots
 from feedads.model.errors import InputError, RowError
+from feedads.model.limits import MAX_REWARD
+from feedads.model.terms import ALL_SLOTS
 
+_NUMBER_COLUMNS = (*POSITION_COLUMNS, "reward", "q", "item_value")
 _YES = "true t yes y ja oui si sí sì sim wahr vrai verdadero verdadeiro vero waar sant sann sand"
 _YES += " tosi prawda pravda igaz doğru истина"
 _NO = "false f no n nein nee nej non não falsch faux falso onwaar falskt usann falsk"
@@ -26,26 +38,74 @@ _FLAG_WORDS = dict.fromkeys(_YES.split(), True) | dict.fromkeys(_NO.split(), Fal
 def parse_slice(cells: RawSlice, raw: RawTable, selector: Selector) -> pl.DataFrame:
     """Return the slice as a frame, or raise RowError with its own row numbers."""
     numbers = _numbers(cells, raw, selector)
-    if raw.origin != "typed":
+    if raw.origin != "typed" and not selector.kind.one_of:
         _check_no_total(cells, raw, numbers)
     columns = {}
     for ours, index in raw.selection.columns.items():
         if ours in ID_COLUMNS:
             ids = parse_ids(cells[index], ours, raw.origin)
             columns[ours] = ids.cast(pl.String) if index in raw.mixed else ids
+        elif selector.kind.one_of:
+            columns[ours] = _item_column(ours, numbers.get(index, cells[index].values))
         elif ours in FLAG_COLUMNS:
             columns[ours] = _parse_flags(cells[index].values, ours)
         elif ours in POSITION_COLUMNS:
-            columns[ours] = pl.Series(as_slots(numbers[index].to_numpy(), ours))
+            columns[ours] = _positions(numbers[index], ours, selector.kind)
         else:
             columns[ours] = pl.Series(as_rewards(numbers[index].to_numpy()))
-    if selector.formula:
+    for ours, formula in selector.formulas.items():
+        indices = {name: raw.selection.inputs[name] for name in formula.inputs}
         inputs = {
-            name: _input(name, numbers.get(index, cells[index].values), selector.formula)
-            for name, index in raw.selection.inputs.items()
+            name: _input(name, numbers.get(index, cells[index].values), formula)
+            for name, index in indices.items()
         }
-        columns["reward"] = _computed(selector.formula, inputs, len(columns["ad"]))
-    return pl.DataFrame({ours: columns[ours] for ours in COLUMNS if ours in columns})
+        columns[ours] = _computed(formula, inputs, len(columns["ad"]))
+    for name, index in raw.selection.labels.items():
+        columns[LABEL + name] = _label(cells[index].values, name, index in raw.mixed)
+    return pl.DataFrame({ours: columns[ours] for ours in COLUMNS if ours in columns} | columns)
+
+
+def _positions(numbers: pl.Series, name: str, kind: Kind) -> pl.Series:
+    values = numbers.to_numpy()
+    if kind.zero_based:
+        if (values < 0).any():
+            row = int((values < 0).argmax())
+            raise RowError([row], f"{name} is {values[row]:g}, but must be 0 or more. Check it.")
+        return pl.Series(as_slots(values.astype(float) + 1, name))
+    if kind.flag == SERVED.flag and (values == 0).any():
+        raise RowError(
+            [int((values == 0).argmax())],
+            f"{name} is 0, but {name}s start at 1. "
+            "Add served_zero_based (--served-zero-based) if yours start at 0.",
+        )
+    return pl.Series(as_slots(values, name))
+
+
+def _item_column(name: str, values: pl.Series) -> pl.Series:
+    """An empty cell gives nothing: it becomes ALL_SLOTS, False or NaN."""
+    if name == "blocked":
+        values = values.fill_nan(None) if values.dtype.is_float() else values
+        blank = values.cast(pl.String).str.strip_chars().fill_null("") == ""
+        filled = values.cast(pl.String).set(blank, "0") if blank.any() else values
+        return _parse_flags(filled, name)
+    numbers = values.cast(pl.Float64).to_numpy()
+    empty = np.isnan(numbers)
+    if name == "slot":
+        return pl.Series(np.where(empty, ALL_SLOTS, as_slots(np.where(empty, 1, numbers))))
+    below = 1 if name == "q" else MAX_REWARD
+    if (bad := (numbers < 0) | (numbers >= below)).any():
+        row = int(bad.argmax())
+        raise RowError(
+            [row], f"{name} is {numbers[row]:g}, but must be at least 0 and below {below:g}."
+        )
+    return pl.Series(numbers + 0.0)  # turns -0.0 into 0.0
+
+
+def _label(values: pl.Series, name: str, is_mixed: bool) -> pl.Series:
+    if values.dtype.is_nested() or values.dtype in (pl.Object, pl.Binary):
+        raise InputError(f"{quoted(name)} holds {quoted(values.dtype)}. Convert it to text.")
+    keeps_type = not is_mixed and (values.dtype == pl.Int64 or values.dtype == pl.Boolean)
+    return values if keeps_type else values.cast(pl.String)
 
 
 def _check_no_total(cells: RawSlice, raw: RawTable, numbers: Mapping[int, pl.Series]) -> None:
@@ -61,10 +121,11 @@ def _is_position(index: int, raw: RawTable) -> bool:
 
 def _numbers(cells: RawSlice, raw: RawTable, selector: Selector) -> dict[int, pl.Series]:
     """Parse every column that must hold numbers."""
-    selection, formula = raw.selection, selector.formula
-    indices = [i for ours, i in selection.columns.items() if ours in (*POSITION_COLUMNS, "reward")]
+    selection, formulas = raw.selection, selector.formulas.values()
+    indices = [index for ours, index in selection.columns.items() if ours in _NUMBER_COLUMNS]
     for name, index in selection.inputs.items():
-        if formula and not formula.reads_as_text(name) and cells[index].values.dtype != pl.Boolean:
+        is_text = any(formula.reads_as_text(name) for formula in formulas)
+        if not is_text and cells[index].values.dtype != pl.Boolean:
             indices.append(index)
     labels = {safe_text(selection.headers[index].strip()): index for index in indices}
     convention = Convention(
@@ -90,7 +151,7 @@ def _input(name: str, values: pl.Series, formula: Formula) -> pl.Series:
     if values.has_nulls() and not formula.handles_missing:
         raise RowError(
             [values.is_null().arg_true()[0]],
-            f"{safe_text(name)} is missing, and --reward needs it. "
+            f"{safe_text(name)} is missing, and {formula.flag} needs it. "
             "Fill it in, or give it a default with COALESCE.",
         )
     return values
@@ -100,7 +161,7 @@ def _computed(formula: Formula, inputs: Mapping[str, pl.Series], n_rows: int) ->
     try:
         return pl.Series(as_rewards(formula.evaluate(inputs, n_rows).to_numpy()))
     except RowError as error:
-        fault = f"with --reward {quoted(formula.text)}, {error.fault}"
+        fault = f"with {formula.flag} {quoted(formula.text)}, {error.fault}"
         raise RowError(error.rows, fault) from None
 
 

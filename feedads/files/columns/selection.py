@@ -9,10 +9,11 @@ from difflib import get_close_matches
 
 from feedads.files.columns.formula import Formula
 from feedads.files.options import ReadOptions
-from feedads.files.table import COLUMNS, Kind
+from feedads.files.table import COLUMNS, ITEM_COLUMNS, Kind
 from feedads.files.wording import listed, quoted, safe_text
 from feedads.model.errors import InputError
 
+_ORDER = (*COLUMNS, *ITEM_COLUMNS)
 _AFFIXES = r"ids?|uuid|key|name|no|nr|num|number|index|idx|pos|position"
 _SYNONYMS = {
     "ad": ("creative",),
@@ -43,15 +44,16 @@ def key(header: str) -> str:
 
 @dataclass(frozen=True)
 class Selection:
-    """The index in `headers` of each of our columns, and of each input to the reward's formula."""
+    """The index in `headers` of each of our columns, each input to a formula, and each label."""
 
     headers: Sequence[str]
     columns: dict[str, int]
     inputs: dict[str, int]
+    labels: dict[str, int]
 
     @property
     def indices(self) -> list[int]:
-        return sorted({*self.columns.values(), *self.inputs.values()})
+        return sorted({*self.columns.values(), *self.inputs.values(), *self.labels.values()})
 
     def unused(self) -> list[str]:
         """Return the headers left over, but for those of an index or an empty column."""
@@ -69,46 +71,62 @@ class Selector:
         self.kind = kind
         self.options = options or ReadOptions()
         text = self.options.reward if "reward" in kind.required else None
-        self.formula = None if text is None else Formula(text)
-        self._inputs = self.formula.inputs if self.formula else []
+        texts = {"reward": (text, "--reward"), "score": (kind.score, "--score-reward")}
+        self.formulas = {
+            ours: Formula(sql, flag) for ours, (sql, flag) in texts.items() if sql is not None
+        }
+        self._inputs = {name: each.flag for each in self.formulas.values() for name in each.inputs}
         self._required = [ours for ours in kind.required if ours != "reward" or text is None]
         for ours in self._required:
             if not self._names(ours):
-                raise InputError(f"--column {ours}= leaves {ours} out, but this table needs it.")
+                raise InputError(f"{kind.flag} {ours}= leaves {ours} out, but this table needs it.")
 
     def fit(self, cells: Sequence[str]) -> tuple[bool, int]:
         """Tell whether a row names every column that is needed, and how many of ours it names."""
         keys = {key(cell) for cell in cells}
         needed = [any(key(name) in keys for name in self._names(ours)) for ours in self._required]
         needed += [key(name) in keys for name in self._inputs]
+        needed += [bool(keys.intersection(self.kind.one_of))] if self.kind.one_of else []
         return all(needed), sum(needed) + len(keys.intersection(self.kind.optional))
 
     def select(self, headers: Sequence[str], table: str) -> Selection:
         """Find our columns among the headers, or say which option would."""
         columns = {}
-        for ours in sorted((*self._required, *self.kind.optional), key=COLUMNS.index):
+        for ours in sorted((*self._required, *self.kind.optional), key=_ORDER.index):
             found = (find_column(name, headers, table) for name in self._names(ours))
             if (index := next((index for index in found if index is not None), None)) is not None:
                 columns[ours] = index
         for ours in (*self._required, *self.kind.optional):
             if ours not in columns and self._names(ours):
                 self._check_absent(ours, headers, table)
-        inputs = {name: _find_input(name, headers, table) for name in self._inputs}
-        return Selection(headers, columns, inputs)
+        if self.kind.one_of and not columns.keys() & self.kind.one_of:
+            raise InputError(
+                f"{table}: there is no column called {' or '.join(self.kind.one_of)}. "
+                f"{_columns_are(headers)} Rename yours."
+            )
+        inputs = {n: _find_named(n, flag, headers, table) for n, flag in self._inputs.items()}
+        labels = {name: _find_named(name, "--by", headers, table) for name in self.kind.labels}
+        return Selection(headers, columns, inputs, labels)
 
     def _names(self, ours: str) -> list[str]:
         """Return the headers that may hold one of our columns, best first."""
         theirs = self.options.columns.get(ours, ours)
         if theirs is None:
-            return [ours] if self.kind.companion and ours in self.kind.required else []
-        return [theirs, ours] if self.kind.companion else [theirs]
+            return [ours] if self._is_borrowed(ours) and ours != "session" else []
+        return [theirs, ours] if self._is_borrowed(ours) else [theirs]
+
+    def _is_borrowed(self, ours: str) -> bool:
+        return self.kind.companion and ours not in self.kind.named
+
+    def _option(self, ours: str, theirs: str) -> str:
+        return f"{self.kind.flag} " + safe_text(shlex.quote(f"{ours}={theirs.strip()}"))
 
     def _check_absent(self, ours: str, headers: Sequence[str], table: str) -> None:
         """Pass only if the table may do without this column and plainly does not have it."""
         theirs = self.options.columns.get(ours)
-        if theirs and not self.kind.companion:
+        if theirs and not self._is_borrowed(ours):
             raise InputError(
-                f"{table}: {_option(ours, theirs)} names a column that is not there. "
+                f"{table}: {self._option(ours, theirs)} names a column that is not there. "
                 f"{_columns_are(headers)}"
             )
         taken = {key(name) for name in self.options.columns.values() if name}
@@ -117,12 +135,15 @@ class Selector:
             compute = ', or compute it, as in --reward "bid * pctr"' if ours == "reward" else ""
             raise InputError(
                 f"{table}: there is no {ours} column. {_columns_are(headers)} "
-                f"Name yours with {_option(ours, like or 'NAME')}{compute}."
+                f"Name yours with {self._option(ours, like or 'NAME')}{compute}."
             )
         if like is not None:
+            fix = f"Rename it to {ours} to use it, or else remove it."
+            if self.kind.flag:
+                use, without = self._option(ours, like), self._option(ours, "")
+                fix = f"Pass {use} to use it, or {without} to {_WITHOUT[ours]}."
             raise InputError(
-                f"{table}: there is no {ours} column, but {quoted(like)} looks like one. "
-                f"Pass {_option(ours, like)} to use it, or --column {ours}= to {_WITHOUT[ours]}."
+                f"{table}: there is no {ours} column, but {quoted(like)} looks like one. {fix}"
             )
 
 
@@ -137,11 +158,11 @@ def find_column(name: str, headers: Sequence[str], table: str) -> int | None:
     return found[0] if found else None
 
 
-def _find_input(name: str, headers: Sequence[str], table: str) -> int:
+def _find_named(name: str, flag: str, headers: Sequence[str], table: str) -> int:
     index = find_column(name, headers, table)
     if index is None:
         raise InputError(
-            f"{table}: --reward uses {quoted(name)}, which is not a column. {_columns_are(headers)}"
+            f"{table}: {flag} uses {quoted(name)}, which is not a column. {_columns_are(headers)}"
         )
     return index
 
@@ -155,10 +176,6 @@ def _resembles(header: str, ours: str) -> bool:
         return True
     same_letters = any(sorted(stem) == sorted(name) and stem[0] == name[0] for stem in stems)
     return same_letters or bool(get_close_matches(name, stems, cutoff=0.85))
-
-
-def _option(ours: str, theirs: str) -> str:
-    return "--column " + safe_text(shlex.quote(f"{ours}={theirs.strip()}"))
 
 
 def _columns_are(headers: Sequence[str]) -> str:

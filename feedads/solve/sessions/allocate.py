@@ -9,13 +9,15 @@ from typing import Any, Unpack
 import polars as pl
 from numpy.typing import ArrayLike
 
-from feedads.files import ReadOptions, Source, Table
+from feedads.files import ReadOptions, Source
 from feedads.model.arrays import Records
 from feedads.model.attention import Attention
 from feedads.model.problem import Algorithm
 from feedads.model.settings import PAPER_Q, Keywords, Settings, takes
 from feedads.runtime.numbers import counted
 from feedads.solve.policy import Policy, make_policy
+from feedads.solve.sessions.counts import Counts
+from feedads.solve.sessions.items import item_warnings
 from feedads.solve.sessions.part import Part
 from feedads.solve.sessions.prepared import Inputs, prepared
 from feedads.solve.sessions.run import Advance, run_policy
@@ -28,6 +30,7 @@ def allocate_sessions(
     algorithm: str | Algorithm = "refined",
     *,
     options: Mapping[str, Any] | None = None,
+    items: Source | None = None,
     n_slots: int | None = None,
     read_options: ReadOptions | None = None,
     scheduler: str | None = None,
@@ -40,6 +43,7 @@ def allocate_sessions(
     session, ad, slot, reward and optionally advertiser, in any row order. Without slot, each ad
     may take any of `n_slots` slots. Large Parquet input passes through the `scratch` folder in
     parts, so only the placements have to fit in memory. `scheduler` is a Dask address.
+    `items` is a table that gives q, item_value or blocked by session, by slot or by both.
 
     The result has session, ad, slot, reward, reach and expected, in order of session and slot.
 
@@ -48,28 +52,35 @@ def allocate_sessions(
     [(1, 'b', 4.0), (2, 'a', 2.0)]
     """
     policy = make_policy(algorithm, q, Settings(**settings), options)
-    inputs = Inputs(frame, n_slots, read_options, scheduler, scratch)
-    return pl.concat([placements for _, placements in allocate_parts(inputs, policy)])
+    inputs = Inputs(frame, n_slots, read_options, scheduler, scratch, items)
+    return pl.concat([placements for _, placements in allocate_parts(inputs, policy, [])])
 
 
-def allocate_parts(inputs: Inputs, policy: Policy) -> Iterator[tuple[Records, pl.DataFrame]]:
-    """Yield each part's SESSION records and its placements."""
-    stopped = 0
+def allocate_parts(
+    inputs: Inputs, policy: Policy, warnings: list[str]
+) -> Iterator[tuple[Records, pl.DataFrame]]:
+    """Yield each part's SESSION records and placements. Then log any doubts, and list them."""
+    stopped, counts = 0, Counts()
     with prepared(inputs) as each_part:
-        for sessions, placements in each_part(partial(_allocate_part, policy), "Allocating"):
+        job = partial(_allocate_part, policy)
+        for sessions, placements, found in each_part(job, "Allocating"):
             stopped += int(sessions["stopped_early"].sum())
+            counts.merge(found)
             yield sessions, placements
+    doubts = [*policy.attention._doubts(), *item_warnings(counts, policy)]
     if stopped:
-        logging.getLogger("feedads").warning(
-            "%s stopped early in %s, where its answer is not proven to the tolerance. "
-            "Raise time_limit (--time-limit) or tolerance (--tolerance).",
-            policy.name,
-            counted(stopped, "session"),
+        doubts.append(
+            f"{policy.name} stopped early in {counted(stopped, 'session')}, where its answer is "
+            "not proven to the tolerance. Raise time_limit (--time-limit) or tolerance "
+            "(--tolerance)."
         )
+    for doubt in doubts:
+        logging.getLogger("feedads").warning("%s", doubt)
+    warnings += doubts
 
 
 def _allocate_part(
-    policy: Policy, part: Part, _: Table | None, advance: Advance
-) -> tuple[Records, pl.DataFrame]:
+    policy: Policy, part: Part, advance: Advance
+) -> tuple[Records, pl.DataFrame, Counts]:
     outcome = run_policy(part, policy, advance)
-    return outcome.sessions, part.frame_of(outcome)
+    return outcome.sessions, part.frame_of(outcome), part.count_items(outcome.sessions)

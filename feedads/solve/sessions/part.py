@@ -9,15 +9,19 @@ import polars as pl
 
 from feedads.files import Table
 from feedads.files.instances import slots_for_all
-from feedads.model.arrays import Ints, read_only
+from feedads.model.arrays import Ints, Records, read_only
+from feedads.model.errors import InputError
 from feedads.model.feed import ABSENT, OWN_LENGTH, Clash, Rows, feed_length, refuse_clash
 from feedads.model.grouping import stable_order
 from feedads.model.ids import number_ids, order_key, run_starts, sort_keys
 from feedads.model.limits import check_fits
 from feedads.model.outcome import Outcome, placements_frame
+from feedads.solve.sessions.counts import Counts
+from feedads.solve.sessions.items import SessionItems
 
 # Enough to hide Python's overhead, and few enough to stay in the processor's cache.
 ROWS_PER_CHUNK = 250_000
+_FOR_KERNELS = ("ad", "slot", "reward", "advertiser", "score")
 _SLOTS_COUNTED = 50  # a row with no slot costs about as much as this many rows, at most
 
 
@@ -26,13 +30,14 @@ class Chunk:
     table: Table  # with no session column
     rows: Rows
     source: Ints | range  # each row's index in the part
+    span: range  # its sessions
 
-    def refuse(self, clash: Clash) -> None:
+    def refuse(self, clash: Clash, rows: Rows | None = None) -> None:
         """Raise an InputError that names the user's rows, if they clash."""
         frame = self.table.frame
         with self.table.naming_rows():
             refuse_clash(
-                clash, self.rows, frame["ad"], frame.get_column("advertiser", default=None)
+                clash, rows or self.rows, frame["ad"], frame.get_column("advertiser", default=None)
             )
 
 
@@ -42,20 +47,53 @@ class Part:
     A chunk is built when it is needed, so that one thread waits on memory while another computes.
     """
 
-    def __init__(self, table: Table, n_slots: int | None) -> None:
-        self.table, self.has_slots = table, "slot" in table.frame
+    def __init__(
+        self,
+        table: Table,
+        n_slots: int | None,
+        items: Table | None = None,
+        served: Table | None = None,
+    ) -> None:
+        self.table, self.served, self.has_slots = table, served, "slot" in table.frame
         n_slots = table.n_slots if n_slots is None else n_slots
         with table.naming_rows():
             if self.has_slots:
                 self.longest = feed_length(table.frame["slot"].to_numpy(), n_slots)
             else:
                 self.longest = slots_for_all(table, n_slots)
-        self._n_slots = OWN_LENGTH if n_slots is None else self.longest
+        self.n_slots = OWN_LENGTH if n_slots is None else self.longest
         # The sessions are in order of appearance, and `order` sorts them as the results are.
         self.sessions, self._cuts, self._regrouped = _group(table.frame)
         self.order = order_key(self.sessions).arg_sort().to_numpy().astype(np.int64)
-        check_fits(int(np.diff(self._cuts).max(initial=0)), "rows")
+        self.most_rows = int(np.diff(self._cuts).max(initial=0))
+        check_fits(self.most_rows, "rows")
+        owners = None if items is None or "session" not in items.frame else self.index_of(items)
+        self.items = SessionItems(items, owners, len(self.sessions))
         self.kept: dict[range, Chunk] | None = None  # a dict, for several passes to share chunks
+
+    def index_of(self, other: Table) -> Ints:
+        """Return the session of each row of another table, or -1. Ids are compared as text."""
+        if ("session" in other.frame) != ("session" in self.table.frame):
+            raise InputError(
+                f"Only one of {other.name} and {self.table.name} has a session column. "
+                "Give it to both, or name it with --column session=NAME."
+            )
+        if "session" not in other.frame or not len(self.sessions):
+            return np.full(other.frame.height, len(self.sessions) - 1)
+        known = pl.Enum(self.sessions.cast(pl.String))
+        index = other.frame["session"].cast(pl.String).cast(known, strict=False).to_physical()
+        return index.cast(pl.Int64).fill_null(-1).to_numpy(writable=True)
+
+    def count_items(self, sessions: Records) -> Counts:
+        """Count what the items leave open, given SESSION records in the results' order."""
+        lengths = np.empty(len(sessions), np.int64)
+        lengths[self.order] = sessions["n_slots"]
+        return self.items.counts(self.sessions, self.order, lengths)
+
+    def rows_of_sessions(self) -> tuple[Ints, Ints]:
+        """Return the table's rows grouped by session, and where the sessions are cut."""
+        rows = np.arange(self._cuts[-1]) if self._regrouped is None else self._regrouped
+        return rows, self._cuts
 
     def spans(self, finer: int = 1) -> list[range]:
         """Return the sessions of each chunk, with `finer` times as many chunks as usual."""
@@ -77,9 +115,9 @@ class Part:
             read_only(table.frame["slot"].to_numpy()) if self.has_slots else ABSENT,
             read_only(table.frame["reward"].to_numpy()),
             sort_keys(table.frame["advertiser"]) if "advertiser" in table.frame else ABSENT,
-            self._n_slots,
+            self.n_slots,
         )
-        chunk = Chunk(table, rows, source)
+        chunk = Chunk(table, rows, source, span)
         if self.kept is not None:
             self.kept[span] = chunk
         return chunk
@@ -101,7 +139,7 @@ def _rows_of(table: Table, rows: Ints | range) -> Table:
 
     # Column by column: polars copies a whole frame whose columns are chunked differently.
     index = slice(rows.start, rows.stop) if isinstance(rows, range) else rows
-    columns = [column[index] for column in table.frame if column.name != "session"]
+    columns = [column[index] for column in table.frame if column.name in _FOR_KERNELS]
     return Table(pl.DataFrame(columns), table.name, place)
 
 

@@ -11,7 +11,7 @@ from dataclasses import dataclass, replace
 from functools import partial
 from os import PathLike
 from pathlib import Path
-from typing import Protocol, TypeVar
+from typing import NamedTuple, Protocol, TypeVar
 
 import numpy as np
 import polars as pl
@@ -22,11 +22,10 @@ from feedads.files import (
     Source,
     Table,
     parquet_pieces,
-    read_candidates,
-    read_served,
     read_sessions_column,
+    read_table,
 )
-from feedads.files.table import Place
+from feedads.files.table import CANDIDATES, ITEMS, Kind, Place
 from feedads.model.arrays import Ints
 from feedads.model.errors import InputError
 from feedads.model.ids import order_key
@@ -39,14 +38,22 @@ from feedads.solve.sessions.run import Advance
 from feedads.solve.workers import Mapper, workers
 
 T = TypeVar("T")
-Job = Callable[[Part, Table | None, Advance], T]
-Reader = Callable[[Source, ReadOptions | None], Table]
+Job = Callable[[Part, Advance], T]
 
 ROWS_IN_MEMORY = 12_000_000
 ROWS_PER_PART = 2_000_000
 _LEAST_PARTS_ON_A_CLUSTER = 32
 _SAMPLES_PER_PART = 64
 _ROW_GROUP = 16_384  # small, as each part reads only a slice of each scratch file
+
+
+class Reading(NamedTuple):
+    source: Source
+    kind: Kind
+    options: ReadOptions | None
+
+    def table(self, piece: Piece | None = None) -> Table:
+        return read_table(self.source if piece is None else piece, self.kind, self.options)
 
 
 @dataclass(frozen=True)
@@ -56,12 +63,17 @@ class Inputs:
     read_options: ReadOptions | None = None
     scheduler: str | None = None
     scratch: str | PathLike[str] | None = None
-    served: Source | None = None
-    served_sheet: str | None = None
+    items: Source | None = None
+    served: Reading | None = None
+    kind: Kind = CANDIDATES
 
     @property
-    def served_options(self) -> ReadOptions:
-        return replace(self.read_options or ReadOptions(), sheet=self.served_sheet)
+    def companions(self) -> dict[str, Reading]:
+        """The tables that go with the candidates, by the name of Part's argument."""
+        items = None if self.items is None else Reading(self.items, ITEMS, self.read_options)
+        return {
+            name: each for name, each in {"items": items, "served": self.served}.items() if each
+        }
 
 
 @dataclass(frozen=True)
@@ -75,7 +87,7 @@ class _Spill:
 
 class EachPart(Protocol):
     def __call__(self, job: Job[T], description: str) -> Iterator[T]:
-        """Yield `job(part, served, advance)` for each part, in the order of their sessions."""
+        """Yield `job(part, advance)` for each part, in the order of their sessions."""
 
 
 @contextmanager
@@ -90,14 +102,13 @@ def prepared(inputs: Inputs) -> Iterator[EachPart]:
     if pieces and (inputs.scheduler or sum(piece.rows for piece in pieces) > ROWS_IN_MEMORY):
         yield from _spilled(inputs, pieces)
         return
-    candidates = read_candidates(inputs.candidates, inputs.read_options).announced()
-    served = inputs.served
-    layout = None if served is None else read_served(served, inputs.served_options).announced()
-    part = Part(candidates, inputs.n_slots)
+    candidates = read_table(inputs.candidates, inputs.kind, inputs.read_options).announced()
+    companions = {name: each.table().announced() for name, each in inputs.companions.items()}
+    part = Part(candidates, inputs.n_slots, **companions)
 
     def each_part(job: Job[T], description: str) -> Iterator[T]:
         with progress(description, 1.0) as advance:
-            result = job(part, layout, advance)
+            result = job(part, advance)
         yield result
 
     yield each_part
@@ -110,12 +121,14 @@ def _spilled(inputs: Inputs, pieces: list[Piece]) -> Iterator[EachPart]:
         folder = _enter_scratch(stack, inputs.scratch)
         run = stack.enter_context(workers(inputs.scheduler))
         limits = _part_limits(run, pieces, options, n_parts)
-        spill = partial(_spill_piece, read_candidates, options, limits, folder, "candidates")
-        candidates = list(run(spill, list(enumerate(pieces)), "Reading candidates"))
-        candidates[0].head.announced()
-        served = _spill_served(run, inputs, limits, folder)
+        readings = {"candidates": Reading(inputs.candidates, inputs.kind, options)}
+        spills = {
+            name: _spill_all(run, name, reading, limits, folder)
+            for name, reading in (readings | inputs.companions).items()
+        }
         tasks = [
-            (_slices(candidates, part), _slices(served, part)) for part in range(len(limits) + 1)
+            {name: _slices(each, part) for name, each in spills.items()}
+            for part in range(len(limits) + 1)
         ]
         yield lambda job, description: run(
             partial(_run_part, job, inputs.n_slots), tasks, description
@@ -152,26 +165,20 @@ def _sample_keys(options: ReadOptions | None, step: int, piece: Piece) -> pl.Ser
     return order_key(sessions.gather_every(step)).alias("key")
 
 
-def _spill_served(run: Mapper, inputs: Inputs, limits: pl.Series, folder: Path) -> list[_Spill]:
-    if inputs.served is None:
-        return []
-    if pieces := parquet_pieces(inputs.served, ROWS_PER_PART):
-        spill = partial(_spill_piece, read_served, inputs.served_options, limits, folder, "served")
-        spills = list(run(spill, list(enumerate(pieces)), "Reading the served layout"))
+def _spill_all(
+    run: Mapper, name: str, reading: Reading, limits: pl.Series, folder: Path
+) -> list[_Spill]:
+    if pieces := parquet_pieces(reading.source, ROWS_PER_PART):
+        spill = partial(_spill_piece, reading, limits, folder, name)
+        spills = list(run(spill, list(enumerate(pieces)), f"Reading {name}"))
     else:
-        table = read_served(inputs.served, inputs.served_options)
-        spills = [_spill(table, limits, folder / "served.parquet")]
+        spills = [_spill(reading.table(), limits, folder / f"{name}.parquet")]
     spills[0].head.announced()
     return spills
 
 
 def _spill_piece(
-    read: Reader,
-    options: ReadOptions | None,
-    limits: pl.Series,
-    folder: Path,
-    kind: str,
-    numbered: tuple[int, Piece],
+    reading: Reading, limits: pl.Series, folder: Path, name: str, numbered: tuple[int, Piece]
 ) -> _Spill:
     number, piece = numbered
     if not folder.is_dir():
@@ -179,7 +186,7 @@ def _spill_piece(
             f"A worker cannot see the scratch folder {folder}. "
             "Give scratch (--scratch) a folder that all machines share."
         )
-    return _spill(read(piece, options), limits, folder / f"{kind}-{number}.parquet")
+    return _spill(reading.table(piece), limits, folder / f"{name}-{number}.parquet")
 
 
 def _spill(table: Table, limits: pl.Series, path: Path) -> _Spill:
@@ -197,15 +204,18 @@ def _spill(table: Table, limits: pl.Series, path: Path) -> _Spill:
 
 
 def _slices(spills: list[_Spill], part: int) -> list[_Spill]:
-    """Return the spills that hold rows of the part, or else one that gives its columns."""
+    """Return the spills that hold rows of the part, or else one that gives its columns.
+
+    A table with no session column, such as items by slot, belongs to every part.
+    """
+    part = part if "session" in spills[0].head.frame else 0
     sliced = [replace(spill, cuts=spill.cuts[part : part + 2]) for spill in spills]
     return [spill for spill in sliced if spill.cuts[1] > spill.cuts[0]] or sliced[:1]
 
 
-def _run_part(job: Job[T], n_slots: int | None, task: tuple[list[_Spill], list[_Spill]]) -> T:
-    candidates, served = task
-    part = Part(_gather(candidates), n_slots)
-    return job(part, _gather(served) if served else None, lambda share: None)
+def _run_part(job: Job[T], n_slots: int | None, task: dict[str, list[_Spill]]) -> T:
+    tables = {name: _gather(spills) for name, spills in task.items()}
+    return job(Part(tables.pop("candidates"), n_slots, **tables), lambda share: None)
 
 
 def _gather(spills: list[_Spill]) -> Table:

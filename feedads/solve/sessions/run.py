@@ -1,15 +1,18 @@
 """Allocating every session of a part, on all cores."""
 
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
 import polars as pl
 
+from feedads.model.attention import Attention
 from feedads.model.edges import Edges
 from feedads.model.feed import Clash, Rows, build_feed
 from feedads.model.ids import ids_at
 from feedads.model.instance import Instance
+from feedads.model.items import Items, own_terms
 from feedads.model.outcome import PLACEMENT, SESSION, Answer, Outcome
 from feedads.model.reduction import Reduced, reduce, restore
 from feedads.model.scorer import finish, refuse_breaches
@@ -18,6 +21,7 @@ from feedads.runtime.child import map_in_processes
 from feedads.runtime.kernel import always_compile, kernel, pointer
 from feedads.runtime.threads import map_in_threads
 from feedads.solve.policy import Policy, check_advertiser_rule
+from feedads.solve.sessions.items import sliced
 from feedads.solve.sessions.part import Chunk, Part
 from feedads.solve.single import allocate, check_any_slot_fits, solve_feed
 
@@ -29,7 +33,8 @@ _NOTHING = Outcome(np.empty(0, SESSION), np.empty(0, PLACEMENT))
 # Only its types matter: those of what every algorithm is given.
 _INTS, _FLOATS = np.empty(0, np.int64), np.empty(0)
 _EDGES = Edges(_INTS, _INTS, np.empty(0, np.int32), _FLOATS, 0)
-_EXAMPLE = Reduced(_EDGES, _INTS, _FLOATS, _INTS, 1.0, 0, False, _FLOATS, np.zeros(1, np.bool_))
+_HALT = np.zeros(1, np.bool_)
+_EXAMPLE = Reduced(_EDGES, _INTS, _FLOATS, _INTS, _FLOATS, 1.0, 0, False, _FLOATS, _HALT)
 
 
 def run_policy(part: Part, policy: Policy, advance: Advance) -> Outcome:
@@ -55,20 +60,25 @@ def run_policy(part: Part, policy: Policy, advance: Advance) -> Outcome:
 def _solved_chunks(
     part: Part, policy: Policy, terms: Terms
 ) -> Iterator[tuple[Chunk, tuple[Outcome, Clash]]]:
-    repeats = 0 if part.has_slots else check_any_slot_fits(terms, part.longest, len(part.sessions))
+    items, shape = part.items.under(policy), (len(part.sessions), part.most_rows, part.longest)
+    has_tolls = terms.value.any() or (items.value > 0).any()
+    repeats = 0 if part.has_slots else check_any_slot_fits(terms, shape, has_tolls)
     if policy.own:  # which may not be safe in threads, nor possible to pickle
         chunks = map(part.chunk, part.spans(_FINER_FOR_PYTHON))
-        return ((c, _in_python(policy, terms, c.rows, c.table.frame["ad"])) for c in chunks)
+        solve = partial(_in_python, policy, terms)
+        return ((c, solve((c.rows, sliced(items, c.span)), c.table.frame["ad"])) for c in chunks)
     if not policy.entry.is_kernel:
         kept = [part.chunk(span) for span in part.spans(_FINER_FOR_PYTHON)]
-        task, rows = partial(_in_python, policy, terms), [chunk.rows for chunk in kept]
-        results = map_in_processes(task, rows, partial(_warm_up, policy.name), terms.halt)
+        work = [(chunk.rows, sliced(items, chunk.span)) for chunk in kept]
+        solve = partial(_in_python, policy, terms)
+        results = map_in_processes(solve, work, partial(_warm_up, policy.name), terms.halt)
         return zip(kept, results, strict=True)
 
     def compiled(span: range) -> tuple[Chunk, tuple[Outcome, Clash]]:
         chunk = part.chunk(span)
         room = np.empty(max(len(chunk.source), len(span) * repeats), PLACEMENT)
-        outcome, clash = _in_kernel(pointer(policy.entry.choose, _EXAMPLE), chunk.rows, terms, room)
+        choose = pointer(policy.entry.choose, _EXAMPLE)
+        outcome, clash = _in_kernel(choose, chunk.rows, sliced(items, span), terms, room)
         return chunk, (outcome._replace(placements=outcome.placements.copy()), clash)
 
     return map_in_threads(compiled, part.spans(), terms.halt)
@@ -76,7 +86,11 @@ def _solved_chunks(
 
 @kernel
 def _in_kernel(
-    choose: Callable[[Reduced], Answer], rows: Rows, terms: Terms, placements: np.ndarray
+    choose: Callable[[Reduced], Answer],
+    rows: Rows,
+    items: Items,
+    terms: Terms,
+    placements: np.ndarray,
 ) -> tuple[Outcome, Clash]:
     """Take each session down the path of `solve_feed`, without the GIL, up to any clash."""
     sessions, size, clash = np.zeros(len(rows.cuts) - 1, SESSION), 0, Clash(0, 0, 0)
@@ -84,8 +98,10 @@ def _in_kernel(
         feed, clash = build_feed(rows, session)
         if clash.kind or terms.halt[0]:
             break
-        reduced = reduce(feed, terms)
-        outcome = finish(feed, terms, restore(feed, reduced.number, choose(reduced)))
+        has_items = items.start[session] < items.stop[session]
+        own = own_terms(terms, items, session, feed.n_slots) if has_items else terms
+        reduced = reduce(feed, own)
+        outcome = finish(feed, own, restore(feed, reduced.number, choose(reduced)))
         sessions[session] = outcome.sessions[0]
         for k in range(len(outcome.placements)):
             placements[size], size = outcome.placements[k], size + 1
@@ -93,16 +109,26 @@ def _in_kernel(
 
 
 def _in_python(
-    policy: Policy, terms: Terms, rows: Rows, ads: pl.Series | None = None
+    policy: Policy, terms: Terms, work: tuple[Rows, Items], ads: pl.Series | None = None
 ) -> tuple[Outcome, Clash]:
-    outcomes, clash = [_NOTHING], Clash(0, 0, 0)
+    (rows, items), outcomes, clash = work, [_NOTHING], Clash(0, 0, 0)
     for session in range(len(rows.cuts) - 1):
         feed, clash = build_feed(rows, session)
         if clash.kind or terms.halt[0]:
             break
         ad_ids = None if ads is None else ids_at(ads, feed.first_row)
-        outcomes.append(solve_feed(feed, terms, policy, ad_ids))
+        own, told = terms, policy
+        if items.start[session] < items.stop[session]:
+            own = own_terms(terms, items, session, feed.n_slots)
+            told = _told(policy, own) if policy.own else policy
+        outcomes.append(solve_feed(feed, own, told, ad_ids))
     return _joined(outcomes), clash
+
+
+def _told(policy: Policy, terms: Terms) -> Policy:
+    """Return the policy with a session's own rates, for a user's algorithm to read."""
+    q = 1 - terms.stay if len(terms.stay) > 1 else float(1 - terms.stay[0])
+    return replace(policy, attention=Attention(q, 1 - terms.stay_ad, open_ended=True))
 
 
 def _joined(outcomes: list[Outcome]) -> Outcome:

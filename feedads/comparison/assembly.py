@@ -1,0 +1,95 @@
+"""Turns the tallies into a Comparison, with every doubt that its figures rest on."""
+
+from dataclasses import replace
+
+import numpy as np
+import polars as pl
+
+from feedads.comparison import reconciliation, sentences
+from feedads.comparison.headline import Lead
+from feedads.comparison.last_pass import CAP, Tallied
+from feedads.comparison.passes import LENGTH, STOPPED
+from feedads.comparison.policies import KEEP_ITEMS, SERVED, Lineup
+from feedads.comparison.result import Comparison
+from feedads.comparison.served import ServedLog
+from feedads.comparison.tally import FIGURES
+from feedads.runtime.numbers import counted
+from feedads.solve.policy import describe_settings
+from feedads.solve.sessions.items import HAS_VALUES, item_warnings
+from feedads.solve.sessions.prepared import Inputs
+
+_SCHEMA = dict.fromkeys(FIGURES, pl.Float64)
+
+
+def assemble(
+    tallied: Tallied, lineup: Lineup, lead: Lead | None, log: ServedLog | None, inputs: Inputs
+) -> Comparison:
+    rows, counts, refined = tallied.rows, tallied.counts, lineup.refined
+    has_values = counts.of[HAS_VALUES] or np.any(refined.settings.item_value)
+    unshown = ["reach_of_end"] if has_values else ["reach_of_end", "objective"]
+    policies = pl.DataFrame([rows[name] for name in lineup.named], _SCHEMA).drop(unshown)
+    policies.insert_column(0, pl.Series("policy", list(lineup.named)))
+    if lead and KEEP_ITEMS in lineup.named:
+        found = pl.lit(lead.policy.settings.item_value)
+        policies = policies.with_columns(item_value=pl.when(policy=KEEP_ITEMS).then(found))
+    ad_load = pl.DataFrame([rows[CAP, k] for k in range(len(lineup.capped))], _SCHEMA).drop(unshown)
+    ad_load.insert_column(0, pl.Series("max_ads", [cap for cap, _ in lineup.capped], pl.Int64))
+
+    notes, lengths = [sentences.CAVEAT, *lineup.notes], counts.histogram(LENGTH)
+    if stopped := counts.of[STOPPED]:
+        notes.append(
+            f"A limit ended the search in {counted(stopped, 'run')}, with the best so far."
+        )
+    if tallied.sessions == 1:
+        notes.append("One session gives no interval.")
+    headline = lead.headline(rows) if lead else {}
+    at_the_end = (headline or rows[lineup.baseline])["reach_of_end"]
+    notes.append(sentences.feed_length(lengths, inputs.n_slots is not None, at_the_end))
+    formulas = {
+        "reward": inputs.read_options and inputs.read_options.reward,
+        "score": inputs.kind.score,
+    }
+    names = {role: counts.example.get(role) for role in ("candidates", "served", "items")}
+    if inputs.kind.score:
+        notes.append(f"Layouts are planned on the reward, and scored on {inputs.kind.score}.")
+    result = Comparison(
+        policies=policies,
+        ad_load=ad_load,
+        baseline=lineup.baseline,
+        sessions=tallied.sessions,
+        breaches=reconciliation.breaches(counts),
+        settings=describe_settings(refined.attention, refined.settings),
+        notes=tuple(notes),
+        warnings=(*refined.attention._doubts(), *item_warnings(counts, refined)),
+        segments=tallied.segments.drop(unshown, strict=False),
+        inputs={role: text for role, text in (names | formulas).items() if isinstance(text, str)},
+    )
+    if lead:
+        is_measured = bool(log and log.is_impressions and lineup.baseline == SERVED)
+        (frontier, fixed), (warnings, notes) = (
+            lead.frontier.tables(),
+            sentences.doubts(headline, lead.frontier),
+        )
+        result = replace(
+            result,
+            answer=tuple(sentences.answer(headline, lineup.baseline)),
+            headline=headline,
+            frontier=frontier,
+            fixed_intervals=fixed,
+            sensitivity=lead.sensitivity(rows, is_measured),
+            warnings=(*result.warnings, *warnings),
+            notes=(*result.notes, *notes),
+        )
+    if log:
+        first = next(name for name in lineup.named if name != KEEP_ITEMS)
+        shared = tallied.covered.row(by_predicate=pl.col("policy") == first, named=True)
+        on_both = sentences.on_both(first, shared["lift"], rows[first]["lift"], shared["sessions"])
+        mean_length = sum(length * count for length, count in lengths.items()) / tallied.sessions
+        result = replace(
+            result,
+            covered=tallied.covered.drop(unshown),
+            reconciliation=reconciliation.reconciliation_table(counts),
+            warnings=(*reconciliation.served_warnings(counts, log, on_both), *result.warnings),
+            notes=(*result.notes, *reconciliation.served_notes(counts, log, mean_length)),
+        )
+    return result

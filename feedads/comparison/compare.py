@@ -1,0 +1,153 @@
+"""Runs several policies on the same sessions, and says how far to trust the difference."""
+
+import logging
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from os import PathLike
+from pathlib import Path
+from typing import Any, Unpack
+
+from numpy.typing import ArrayLike
+
+from feedads.comparison.assembly import assemble
+from feedads.comparison.headline import find_lead
+from feedads.comparison.last_pass import last_pass
+from feedads.comparison.passes import Passes
+from feedads.comparison.policies import KEEP_ITEMS, make_lineup
+from feedads.comparison.result import Comparison
+from feedads.comparison.served import ServedAs, ServedLog, Unmatched
+from feedads.comparison.tally import FIGURES
+from feedads.files import ReadOptions, Source, check_output
+from feedads.files.table import CANDIDATES
+from feedads.files.table import SERVED as SERVED_KIND
+from feedads.model.attention import Attention
+from feedads.model.errors import InputError
+from feedads.model.problem import Algorithm
+from feedads.model.scalars import flag, number
+from feedads.model.settings import PAPER_Q, Keywords, Settings, takes
+from feedads.solve.sessions.prepared import Inputs, Reading, prepared
+
+
+@takes(Settings)
+def compare(
+    frame: Source,
+    q: ArrayLike | Attention = PAPER_Q,
+    *,
+    algorithms: Sequence[str | Algorithm] | None = None,
+    intervals: Sequence[int] | None = None,
+    served: Source | None = None,
+    served_as: ServedAs = "layout",
+    served_columns: Mapping[str, str | None] | None = None,
+    served_zero_based: bool = False,
+    served_counts_ads: bool = False,
+    served_items_read: float | None = None,
+    served_sheet: str | None = None,
+    unmatched: Unmatched = "error",
+    baseline: str | None = None,
+    keep_items: float | None = None,
+    score_reward: str | None = None,
+    by: Sequence[str] = (),
+    per_session: str | PathLike[str] | None = None,
+    quick: bool = False,
+    caps: Sequence[int] = (),
+    options: Mapping[str, Mapping[str, Any]] | None = None,
+    items: Source | None = None,
+    n_slots: int | None = None,
+    read_options: ReadOptions | None = None,
+    scheduler: str | None = None,
+    scratch: str | PathLike[str] | None = None,
+    **settings: Unpack[Keywords],
+) -> Comparison:
+    """Predict what algorithms, fixed intervals and the `served` log earn on the same sessions.
+
+    The lift is over `baseline`: by default "served", or else "fixed-interval-5". The result leads
+    with the lift at the baseline's items read, or at the share `keep_items` of them, which also
+    adds the policy "refined-keep-items". That takes up to 15 runs of `refined` on one reading of
+    the input, and `quick` leaves it out.
+
+    `served` has session, ad and slot: for every ad placed, or with `served_as="impressions"` for
+    those seen. It is scored even where it breaks the rules. `unmatched` settles its rows that have
+    no reward. `score_reward` is SQL for a second reward, on which all layouts are scored. `by`
+    names columns of the candidates to break the figures down by, and `per_session` a file for each
+    session's. `caps` adds `refined` under each cap, and `options` has each algorithm's own, by its
+    name. The rest is as in `allocate_sessions`.
+
+    >>> import polars as pl
+    >>> bids = pl.DataFrame({"ad": ["a", "b"], "slot": [1, 2], "reward": [1.0, 40.0]})
+    >>> result = compare(bids, q=0.5, algorithms=["refined"], intervals=[5])
+    >>> result.policies.select("policy", "reward", "lift").rows()
+    [('refined', 10.0, 19.0), ('fixed-interval-5', 0.5, 0.0)]
+    """
+    has_served, by = served is not None, _checked_by(by)
+    lineup = make_lineup(
+        q, Settings(**settings), algorithms, options, intervals, caps, has_served, baseline
+    )
+    log = ServedLog(served_as, unmatched, served_counts_ads, served_items_read)
+    reading = _served_reading(served, read_options, served_columns, served_zero_based, served_sheet)
+    if not has_served and (
+        log != ServedLog("layout", "error", False, None) or served_columns or served_zero_based
+    ):
+        raise InputError(
+            "An option describes the served file, but there is none. Add served (--served)."
+        )
+    if keep_items is not None:
+        keep_items = number("keep_items", keep_items, 0)
+        if flag("quick", quick) or not keep_items:
+            raise InputError(
+                "keep_items needs a share above 0, such as 0.98, and no quick (--quick)."
+            )
+    if not isinstance(score_reward, str | None):
+        raise InputError(f'score_reward is {score_reward!r}, but must be SQL, such as "bid * ctr".')
+    out = None if per_session is None else Path(per_session)
+    if out:
+        check_output(
+            out, [each for each in (frame, served, items) if isinstance(each, str | PathLike)]
+        )
+    kind = CANDIDATES._replace(score=score_reward, labels=tuple(by))
+    inputs = Inputs(frame, n_slots, read_options, scheduler, scratch, items, reading, kind)
+
+    with prepared(inputs) as each_part:
+        passes = Passes(each_part, lineup.refined, log if has_served else None)
+        lead = None if quick else find_lead(passes, lineup, keep_items, score_reward is None)
+        if lead and keep_items is not None:
+            lineup = lineup._replace(named={KEEP_ITEMS: lead.policy, **lineup.named})
+        tallied = last_pass(passes, lineup, lead, by, out)
+    result = assemble(tallied, lineup, lead, passes.log, inputs)
+    for warning in result.warnings:
+        logging.getLogger("feedads").warning("Warning: %s", warning)
+    return result
+
+
+def _checked_by(by: Sequence[str] | None) -> list[str]:
+    names = [by] if isinstance(by, str) else list(dict.fromkeys(() if by is None else by))
+    for name in names:
+        if not isinstance(name, str) or name in (*FIGURES, "session", "sessions", "policy"):
+            raise InputError(
+                f"by has {name!r}, but must name the candidates' own columns, such as country. "
+                "per_session (--per-session) gives each session's figures."
+            )
+    return names
+
+
+def _served_reading(
+    served: Source | None,
+    options: ReadOptions | None,
+    columns: Mapping[str, str | None] | None,
+    zero_based: bool,
+    sheet: str | None,
+) -> Reading | None:
+    """The candidates' options apply to the served file, but for what is named for it alone."""
+    options, columns = options or ReadOptions(), columns or {}
+    if not isinstance(columns, Mapping) or columns.keys() - {"session", "ad", "slot"}:
+        raise InputError(
+            f"served_columns is {columns!r}, but must go from session, ad or slot to your name for "
+            "it: {'slot': 'position'} (--served-column slot=position)."
+        )
+    if served is None or not isinstance(options, ReadOptions):
+        return None
+    kind = SERVED_KIND._replace(
+        named=tuple(columns), zero_based=flag("served_zero_based", zero_based)
+    )
+    return Reading(
+        served, kind, replace(options, sheet=sheet, columns={**options.columns, **columns})
+    )

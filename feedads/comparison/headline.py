@@ -1,0 +1,128 @@
+"""The layout that a comparison leads with, and the checks on where its lift comes from."""
+
+from collections.abc import Hashable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import polars as pl
+
+from feedads.comparison.frontier import Frontier, Interval, Point
+from feedads.comparison.passes import Column, Passes
+from feedads.comparison.policies import Lineup, at_item_value
+from feedads.comparison.scoring import AS_GIVEN, Variant
+from feedads.model.arrays import Floats
+from feedads.model.errors import InputError
+from feedads.solve.policy import Policy
+
+_AVERAGED = Variant(averaged=True)
+_OTHER_RATES = [
+    *(Variant(q=factor) for factor in (0.5, 2.0)),
+    *(Variant(q_ad=factor) for factor in (0.5, 2.0)),
+    *(Variant(factor, factor) for factor in (0.5, 2.0)),
+]
+_LEAD, _BASE, _FIXED, _ADDED = "lead", "base", "fixed", "added"
+_SENSITIVE = ("lift", "lift_low", "lift_high", "items_read")
+TIE = 5e-4  # of the reward: less than this shows as 0.0%
+
+
+@dataclass(frozen=True)
+class Lead:
+    """`refined` at the value that keeps a share of the items read, or else as the user set it."""
+
+    policy: Policy
+    baseline: Policy | None
+    keep_items: float | None
+    mix: list[tuple[float, Interval]]
+    frontier: Frontier
+    averages: bool
+
+    DERIVED = ((_FIXED,), (_ADDED,))
+
+    def columns(self) -> dict[Hashable, Column]:
+        variants = [AS_GIVEN, *_OTHER_RATES, *([_AVERAGED] if self.averages else [])]
+        sides = {_LEAD: self.policy, _BASE: self.baseline}
+        columns: dict[Hashable, Column] = {
+            (side, each): Column(policy, each)
+            for side, policy in sides.items()
+            for each in variants
+        }
+        for k, (_, interval) in enumerate(self.mix):
+            columns[_FIXED, k] = Column(interval.policy)
+        return columns
+
+    def baselines(self) -> dict[Hashable, Hashable]:
+        """Return what each column is paired with, if not with the baseline as it is."""
+        return {key: (_BASE, column.variant) for key, column in self.columns().items()}
+
+    def derived(self, figures: Mapping[Hashable, Floats]) -> list[Floats]:
+        """Return the DERIVED columns. The second has the baseline added, to give it a lift."""
+        fixed = np.sum([w * figures[_FIXED, k] for k, (w, _) in enumerate(self.mix)], axis=0)
+        added = figures[_BASE, AS_GIVEN] + (figures[_LEAD, AS_GIVEN] - fixed)
+        return [fixed, added]
+
+    def headline(self, rows: Mapping[Hashable, Point]) -> dict[str, Any]:
+        lead, base = rows[_LEAD, AS_GIVEN], rows[_BASE, AS_GIVEN]
+        fixed, added, averaged = rows[_FIXED,], rows[_ADDED,], rows.get((_LEAD, _AVERAGED))
+        varies = averaged and (averaged["reward"], averaged["gain"]) != (
+            lead["reward"],
+            lead["gain"],
+        )
+        value = self.policy.settings.item_value
+        return {
+            "keep_items": self.keep_items,
+            "item_value": value if self.policy.one_item_value else None,
+            **{name: lead[name] for name in ("reward", "ads_seen", "items_read", "reach_of_end")},
+            **{name: lead[name] for name in ("lift", "lift_low", "lift_high")},
+            "baseline_reward": base["reward"],
+            **{f"{name}_change": _change(lead, base, name) for name in ("ads_seen", "items_read")},
+            "fixed_intervals": [
+                {"share": weight, "interval": each.every, "first_slot": each.first_slot}
+                for weight, each in sorted(self.mix, key=lambda pair: -pair[0])
+            ],
+            "fixed_interval_lift": fixed["lift"],
+            **{f"optimiser_{name}": added[name] for name in ("lift", "lift_low", "lift_high")},
+            "is_tie": abs(lead["reward"] - fixed["reward"]) <= TIE * lead["reward"],
+            "averaged_lift": averaged["lift"] if averaged and varies else None,
+        }
+
+    def sensitivity(self, rows: Mapping[Hashable, Point], is_measured: bool) -> pl.DataFrame:
+        """`is_measured` says that the baseline's items read are no function of the rates."""
+        table = []
+        for variant in (AS_GIVEN, *_OTHER_RATES):
+            lead, base = rows[_LEAD, variant], rows[_BASE, variant]
+            change = (
+                None if is_measured and variant != AS_GIVEN else _change(lead, base, "items_read")
+            )
+            figures = [lead[name] for name in _SENSITIVE]
+            table.append((variant.q, variant.q_ad, *figures, change))
+        names = ("q_times", "q_ad_times", *_SENSITIVE, "items_read_change")
+        return pl.DataFrame(table, dict.fromkeys(names, pl.Float64), orient="row")
+
+
+def find_lead(passes: Passes, lineup: Lineup, keep_items: float | None, averages: bool) -> Lead:
+    baseline, refined = lineup.named[lineup.baseline], lineup.refined
+    frontier = Frontier(passes, Column(baseline), lineup.intervals)
+    has_values = frontier.items_have_values or bool(np.any(refined.settings.item_value))
+    if keep_items is not None:
+        if has_values:
+            raise InputError(
+                "keep_items finds the item value, but item_value is given too, as a setting or in "
+                "the items. Keep one."
+            )
+        frontier.check_can_keep(keep_items)
+    elif not has_values and frontier.baseline["items_read"] is not None and frontier.can_keep(1):
+        keep_items = 1.0
+    frontier.trace()
+    if has_values:
+        policy, point = refined, passes.means([Column(refined)], "Allocating")[0].row(0, named=True)
+    else:
+        value = 0.0 if keep_items is None else frontier.least_value_keeping(keep_items)
+        policy, point = at_item_value(refined, value), frontier.points[value]
+    return Lead(
+        policy, baseline, keep_items, frontier.best_mix(point["items_read"]), frontier, averages
+    )
+
+
+def _change(lead: Point, base: Point, name: str) -> float | None:
+    return lead[name] / base[name] - 1 if base[name] else None

@@ -1,0 +1,90 @@
+"""The pass that runs every policy, and tallies it overall, by segment and where both files meet."""
+
+from collections.abc import Hashable, Iterator
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+import polars as pl
+
+from feedads.comparison.frontier import Point
+from feedads.comparison.headline import Lead
+from feedads.comparison.passes import Column, Measured, Passes
+from feedads.comparison.policies import Lineup
+from feedads.comparison.tally import MEASURES, Tally
+from feedads.files import write_table
+from feedads.solve.sessions.counts import Counts
+
+_PER_SESSION = MEASURES[:4]
+CAP = "cap"
+
+
+class Tallied(NamedTuple):
+    rows: dict[Hashable, Point]  # by a policy's name, (CAP, index), or a key of the lead's
+    sessions: int
+    covered: pl.DataFrame
+    segments: pl.DataFrame
+    counts: Counts
+
+
+def last_pass(
+    passes: Passes, lineup: Lineup, lead: Lead | None, by: list[str], per_session: Path | None
+) -> Tallied:
+    names = list(lineup.named)
+    columns: dict[Hashable, Column] = {name: Column(each) for name, each in lineup.named.items()}
+    columns |= {(CAP, k): Column(each) for k, (_, each) in enumerate(lineup.capped)}
+    columns |= lead.columns() if lead else {}
+    paired, counts = lead.baselines() if lead else {}, Counts()
+    covered, segments = (Tally([names.index(lineup.baseline)] * len(names)) for _ in range(2))
+    keys = [*columns, *(lead.DERIVED if lead else ())]
+    overall = Tally([keys.index(paired.get(key, lineup.baseline)) for key in keys])
+    labels = pl.DataFrame()
+
+    def tallied() -> Iterator[Measured]:
+        nonlocal labels
+        for part in passes.measure(list(columns.values()), "Comparing", counts):
+            derived = lead.derived(dict(zip(columns, part.figures, strict=True))) if lead else []
+            overall.add([*part.figures, *derived])
+            covered.add([each[part.covered] for each in part.figures[: len(names)]])
+            if by:
+                labels = part.labels.drop("session")
+                segments.add(part.figures, labels.rows())
+            yield part
+
+    if per_session:
+        write_table((_by_session(part, names) for part in tallied()), per_session)
+    else:
+        for _ in tallied():
+            pass
+    rows = dict(zip(keys, overall.to_frame().to_dicts(), strict=True))
+    groups = pl.DataFrame(list(segments.groups), labels.schema, orient="row")
+    by_segment = (
+        _by_group(segments, groups, names).sort(by, nulls_last=True, maintain_order=True)
+        if by
+        else pl.DataFrame()
+    )
+    return Tallied(
+        rows,
+        int(overall.sizes[0]),
+        _by_group(covered, pl.DataFrame(height=1), names),
+        by_segment,
+        counts,
+    )
+
+
+def _by_group(tally: Tally, groups: pl.DataFrame, names: list[str]) -> pl.DataFrame:
+    groups = groups.with_columns(sessions=tally.sizes)[
+        np.repeat(np.arange(groups.height), len(names))
+    ]
+    return groups.with_columns(policy=pl.Series(names * len(tally.sizes))).hstack(tally.to_frame())
+
+
+def _by_session(part: Measured, names: list[str]) -> pl.DataFrame:
+    """Return a row for each session and policy."""
+    figures = np.stack(part.figures[: len(names)], axis=1).reshape(-1, len(MEASURES))
+    rows = part.labels[np.repeat(np.arange(part.labels.height), len(names))]
+    policy = pl.Series(names).gather(np.tile(np.arange(len(names)), part.labels.height))
+    measures = {
+        name: pl.Series(figures[:, k], nan_to_null=True) for k, name in enumerate(_PER_SESSION)
+    }
+    return rows.with_columns(policy=policy, **measures)

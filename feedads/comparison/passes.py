@@ -1,0 +1,158 @@
+"""One pass over the sessions: each part gives a column of figures for each thing to measure."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+import polars as pl
+
+from feedads.comparison.reconciliation import refuse_unmatched
+from feedads.comparison.scoring import AS_GIVEN, Variant, layouts_of, score
+from feedads.comparison.served import Matched, ServedLog, match_served
+from feedads.comparison.tally import MEASURES, Tally, figures_of
+from feedads.files.table import LABEL
+from feedads.model.arrays import Flags, Floats
+from feedads.model.errors import InputError, RowError
+from feedads.model.outcome import Outcome
+from feedads.solve.policy import Policy
+from feedads.solve.sessions.counts import Counts
+from feedads.solve.sessions.part import Part
+from feedads.solve.sessions.prepared import EachPart
+from feedads.solve.sessions.run import Advance, run_policy
+
+STOPPED, LENGTH = "stopped early", "length"
+
+
+class Column(NamedTuple):
+    """A policy's layouts, or the served ones if it is None, and how they are scored."""
+
+    policy: Policy | None
+    variant: Variant = AS_GIVEN
+
+
+class Measured(NamedTuple):
+    """All but the counts are for the sessions that are compared."""
+
+    figures: list[Floats]
+    covered: Flags
+    labels: pl.DataFrame  # any session, and the columns of `by`
+    counts: Counts
+    top_value: float  # an item value at which no ad that costs an item is placed
+
+
+@dataclass(frozen=True)
+class Passes:
+    each_part: EachPart
+    scoring: Policy  # its settings are those that the user gave
+    log: ServedLog | None
+
+    def measure(self, columns: Sequence[Column], what: str, counts: Counts) -> Iterator[Measured]:
+        """Yield each part's figures, and add to `counts`. Bad served rows are refused last."""
+        sessions = 0
+        for part in self.each_part(partial(_measure, self.scoring, self.log, columns), what):
+            counts.merge(part.counts)
+            sessions += len(part.covered)
+            yield part
+        if self.log:
+            refuse_unmatched(counts, self.log)
+        if not sessions:
+            raise InputError("The candidates have no rows, so there is nothing to compare.")
+
+    def means(self, columns: Sequence[Column], what: str) -> tuple[pl.DataFrame, Counts, float]:
+        """Return a row of MEASURES for each column, what was counted, and the `top_value`."""
+        tally, counts, top_value = Tally(range(len(columns))), Counts(), 0.0
+        for part in self.measure(columns, what, counts):
+            tally.add(part.figures)
+            top_value = max(top_value, part.top_value)
+        return tally.to_frame().select(MEASURES), counts, top_value
+
+
+def _measure(
+    scoring: Policy, log: ServedLog | None, columns: Sequence[Column], part: Part, advance: Advance
+) -> Measured:
+    part.kept, counts = part.kept or {}, Counts()
+    matched = None
+    if (
+        log
+        and part.served
+        and (log.unmatched == "drop-session" or not all(c.policy for c in columns))
+    ):
+        matched = match_served(part, part.served, log, scoring)
+        counts.merge(matched.counts)
+    kept = matched.kept if matched else np.ones(len(part.order), np.bool_)
+    rewards = "score" if "score" in part.table.frame else "reward"
+    figures: list[Floats] = [np.empty(0)] * len(columns)
+    policies = {id(column.policy): column.policy for column in columns}.values()
+    for policy in policies:
+        planned = _layouts(part, policy, matched, lambda share: advance(share / len(policies)))
+        counts.add(STOPPED, planned.sessions["stopped_early"] & kept)
+        for index, (its_policy, variant) in enumerate(columns):
+            if its_policy is policy:
+                outcome = planned
+                if variant != AS_GIVEN or rewards != "reward":
+                    outcome = score(part, policy or scoring, layouts_of(planned), rewards, variant)[
+                        0
+                    ]
+                is_seen = policy is None and log and log.is_impressions
+                figures[index] = (
+                    _as_seen(outcome, log) if is_seen else figures_of(outcome.sessions)
+                )[kept]
+    counts.merge(part.count_items(planned.sessions))
+    counts.add_values(LENGTH, planned.sessions["n_slots"][kept])
+    tables = {"candidates": part.table, "served": part.served, "items": part.items.table}
+    counts.example |= {role: table.name for role, table in tables.items() if table}
+    covered = matched.covered[kept] if matched else kept
+    return Measured(figures, covered, _labels(part).filter(kept), counts, _top_value(part, scoring))
+
+
+def _layouts(
+    part: Part, policy: Policy | None, matched: Matched | None, advance: Advance
+) -> Outcome:
+    if policy:
+        return run_policy(part, policy, advance)
+    assert matched is not None
+    advance(1)
+    return matched.outcome
+
+
+def _as_seen(outcome: Outcome, log: ServedLog | None) -> Floats:
+    """Reach is already in impressions, so each counts in full. They tell nothing of the rest."""
+    assert log is not None
+    ads = outcome.sessions["ads_placed"]
+    session = np.repeat(np.arange(len(ads)), ads)
+    known = {
+        "reward": np.bincount(session, outcome.placements["reward"], len(ads)),
+        "ads_seen": ads,
+        "items_read": np.full(len(ads), log.items_read or np.nan),
+    }
+    return np.column_stack([known.get(name, np.full(len(ads), np.nan)) for name in MEASURES])
+
+
+def _labels(part: Part) -> pl.DataFrame:
+    """Return each session's id and labels, in the results' order. A label must hold throughout."""
+    frame = part.table.frame
+    columns = [part.sessions.gather(part.order).alias("session")]
+    for column in (frame[name] for name in frame.columns if name.startswith(LABEL)):
+        rows, cuts = part.rows_of_sessions()
+        first = np.repeat(rows[cuts[:-1]], np.diff(cuts))
+        differs = column.gather(rows).ne_missing(column.gather(first)).to_numpy()
+        name = column.name.removeprefix(LABEL)
+        if differs.any():
+            pair = [int(each[differs.argmax()]) for each in (first, rows)]
+            with part.table.naming_rows():
+                raise RowError(
+                    pair,
+                    f"one session has two values of {name!r}, {column[pair[0]]!r} and "
+                    f"{column[pair[1]]!r}. Give by (--by) columns that describe whole sessions.",
+                )
+        columns.append(column.gather(rows[cuts[:-1]][part.order]).alias(name))
+    return pl.DataFrame(columns)
+
+
+def _top_value(part: Part, policy: Policy) -> float:
+    """An ad's toll is at least q_ad times the next item's value, unless the feed ends there."""
+    items, rewards = part.items.under(policy), part.table.frame["reward"].to_numpy()
+    rates = np.append(1 - items.stay if items.ads_follow else [], policy.attention.q_ad)
+    return float(rewards.max(initial=0) / rates[rates > 0].min(initial=1))

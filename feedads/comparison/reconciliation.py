@@ -1,0 +1,152 @@
+"""Puts what was found in a served log into a table, an error, warnings and notes."""
+
+import math
+from collections.abc import Hashable
+
+import polars as pl
+
+from feedads.comparison.served import RULE_BREACHES, UNMATCHED, Found, ServedLog
+from feedads.model.errors import InputError
+from feedads.runtime.numbers import counted
+from feedads.solve.sessions.counts import Counts
+
+_TOTALS = {
+    Found.CANDIDATE_SESSIONS: "sessions with candidates",
+    Found.SERVED_SESSIONS: "sessions in the served file",
+    Found.SHARED_SESSIONS: "sessions in both",
+    Found.COMPARED_SESSIONS: "sessions compared",
+    Found.ROWS: "served rows",
+    Found.ROWS_USED: "served rows used",
+}
+_PROBLEMS: dict[Hashable, str] = {
+    Found.NOT_SERVED: "sessions with no served ad",
+    Found.DUPLICATE: "repeated rows, counted once",
+    Found.NO_SESSION: "rows whose session has no candidates",
+    Found.NO_CANDIDATE: "rows whose ad is no candidate for its slot",
+    Found.BEFORE_THE_FEED: "rows above the first item",
+    Found.PAST_THE_END: "rows past the end of the feed",
+    Found.SHARED_SLOT: "rows in a slot that is taken",
+    **{each: f"rows that break the rule {str(each.name).lower()}" for each in RULE_BREACHES},
+}
+_SCHEMA = pl.Schema({"what": pl.String, "count": pl.Int64, "example": pl.String})
+_AS_IMPRESSIONS = "If the file lists only the ads that were seen, add --served-as impressions."
+
+_MANY_SHORT = 0.2  # of the layouts. A few end early for want of a good ad.
+# Impressions are doubted when they imply this share of the sessions too many or too few, and
+# that is this many standard errors.
+_OFF_BY, _STANDARD_ERRORS = 0.1, 3
+
+
+def reconciliation_table(counts: Counts) -> pl.DataFrame:
+    rows = [(words, counts.of[kind], None) for kind, words in _TOTALS.items()]
+    problems = [
+        (words, counts.of[k], counts.example[k]) for k, words in _PROBLEMS.items() if counts.of[k]
+    ]
+    return pl.DataFrame([*rows, *problems], _SCHEMA, orient="row")
+
+
+def breaches(counts: Counts) -> dict[str, int]:
+    return {str(each.name).lower(): counts.of[each] for each in RULE_BREACHES if counts.of[each]}
+
+
+def refuse_unmatched(counts: Counts, log: ServedLog) -> None:
+    kinds = [kind for kind in UNMATCHED if counts.of[kind]]
+    if not kinds or (log.unmatched != "error" and counts.of[Found.COMPARED_SESSIONS]):
+        return
+    lines = [
+        f"- {_PROBLEMS[k]}: {counts.of[k]:,}. The first is {counts.example[k]}." for k in kinds
+    ]
+    fix = (
+        "Add their candidates, or set unmatched (--unmatched): drop-session leaves their sessions "
+        "out of every policy, and zero gives them no reward."
+        if log.unmatched == "error"
+        else "That leaves no session to compare. Add their candidates, or use --unmatched zero."
+    )
+    if counts.of[Found.PAST_THE_END] and not log.counts_ads:
+        fix += " If the positions count ads as well as items, add --served-counts-ads."
+    total = f"{_unmatched(counts):,} of {counted(counts.of[Found.ROWS], 'served row')}"
+    raise InputError("\n".join([f"{total} cannot be matched to the candidates:", *lines, fix]))
+
+
+def _unmatched(counts: Counts) -> int:
+    return sum(counts.of[kind] for kind in UNMATCHED)
+
+
+def served_warnings(counts: Counts, log: ServedLog, on_both: str) -> list[str]:
+    """`on_both` is a sentence with the lift on the sessions that both files cover."""
+    warnings = _of_impressions(counts) if log.is_impressions else _of_layouts(counts, on_both)
+    if not _unmatched(counts):
+        return warnings
+    rows = counted(_unmatched(counts), "served row")
+    dropped = counts.of[Found.CANDIDATE_SESSIONS] - counts.of[Found.COMPARED_SESSIONS]
+    unknown = counts.of[Found.SERVED_SESSIONS] - counts.of[Found.SHARED_SESSIONS]
+    effects = [f"{counted(dropped + unknown, 'session')} left out"] if dropped + unknown else []
+    if log.unmatched == "zero" and _unmatched(counts) > counts.of[Found.NO_SESSION]:
+        effects.append("no reward for an ad that is no candidate, which can flatter the lift")
+    return [*warnings, f"{rows} could not be matched. That means {', and '.join(effects)}."]
+
+
+def _of_layouts(counts: Counts, on_both: str) -> list[str]:
+    warnings, ads = [], counts.histogram(Found.ADS)
+    if missing := counts.of[Found.NOT_SERVED]:
+        sessions = counted(counts.of[Found.COMPARED_SESSIONS], "session")
+        warnings.append(
+            f"{missing:,} of {sessions} {'has' if missing == 1 else 'have'} no served ad, which "
+            f"counts as earning nothing and inflates the lift. {on_both}{_AS_IMPRESSIONS}"
+        )
+    most, layouts = max(ads, default=0), sum(ads.values())
+    short = sum(count for size, count in counts.histogram(Found.ROOM).items() if size < most)
+    if short > _MANY_SHORT * layouts:
+        warnings.append(
+            f"{short:,} of {counted(layouts, 'served layout')} stop early, with room and "
+            f"candidates for another ad, while others have up to {most}. {_AS_IMPRESSIONS} "
+            "Read as layouts, they would inflate the lift."
+        )
+    return warnings
+
+
+def _of_impressions(counts: Counts) -> list[str]:
+    sessions, implied = counts.of[Found.COMPARED_SESSIONS], counts.of[Found.IMPLIED_SESSIONS]
+    error = math.sqrt(counts.of[Found.IMPLIED_VARIANCE])
+    if abs(implied - sessions) <= max(_OFF_BY * sessions, _STANDARD_ERRORS * error):
+        return []
+    cause = (
+        "The file may lack sessions, some may have had no ads, or q may be too low. The first and "
+        "the last inflate the lift."
+        if implied < sessions
+        else "The file may list unseen ads too (--served-as layout), the candidates may lack the "
+        "sessions that saw no ad, or q may be too high. Each understates the lift."
+    )
+    return [
+        f"At these quit rates, so many impressions would come from about {implied:,.0f} sessions, "
+        f"but the candidates have {sessions:,}. {cause}"
+    ]
+
+
+def served_notes(counts: Counts, log: ServedLog, mean_length: float) -> list[str]:
+    notes = []
+    if broken := breaches(counts):
+        listed = ", ".join(f"{count:,} against {rule}" for rule, count in broken.items())
+        notes.append(f"Served placements that break a rule, and are scored all the same: {listed}.")
+    if repeated := counts.of[Found.DUPLICATE]:
+        notes.append(f"The served file has {counted(repeated, 'repeated row')}, counted once.")
+    notes.append(
+        "Each served row is an ad that was seen, so the served reward is their plain sum."
+        if log.is_impressions
+        else "Each served row is an ad that was placed, whether or not it was seen."
+    )
+    notes.append(
+        "A served position counts the ads above it as well as the items."
+        if log.counts_ads
+        else "A served slot counts only the items above it. If yours count ads too, the lift is "
+        "too high: add --served-counts-ads."
+    )
+    if log.items_read is not None:
+        notes.append("The served items read are your figure, and the others are the model's.")
+    deepest = max(counts.histogram(Found.LAST_SLOT), default=math.inf)
+    if not log.is_impressions and 2 * deepest <= mean_length and counts.histogram(Found.ROOM):
+        notes.append(
+            f"No served ad is below slot {deepest}. If the file covers only the top of the feed, "
+            "the lift is too high: leave out the candidates' deeper slots."
+        )
+    return notes

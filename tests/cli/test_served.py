@@ -1,0 +1,134 @@
+"""`feedads compare` on what a logging system gives."""
+
+import json
+import shutil
+from pathlib import Path
+
+import polars as pl
+import pytest
+
+from tests.pages import ROOT
+
+COMPARE = "compare candidates.csv --slots 5 --q 0.1 --algorithm refined --served "
+
+
+@pytest.fixture(autouse=True)
+def _files(feedads):
+    shutil.copytree(ROOT / "tests/inputs/served", ".", dirs_exist_ok=True)
+
+
+@pytest.fixture
+def compared(feedads):
+    def run(flags):
+        result = json.loads(feedads(f"{COMPARE}{flags} --json").out)
+        rows = {row["policy"]: row for row in result["policies"]}
+        return result | rows | {row["what"]: row["count"] for row in result["reconciliation"]}
+
+    return run
+
+
+def test_a_whole_layout_has_no_lift_and_no_warning(compared):
+    result = compared("layout.csv")
+    assert (result["refined"]["lift"], result["headline"]["lift"], result["warnings"]) == (0, 0, [])
+    assert [row["count"] for row in result["reconciliation"]] == [2, 2, 2, 2, 4, 4]
+
+
+def test_missing_sessions_keep_their_numbers_under_a_warning_in_every_output(feedads, compared):
+    result = compared("half-the-sessions.csv --html page.html")
+    (warning,) = result["warnings"]
+    assert (result["refined"]["lift"], result["covered"][0]["lift"]) == (1, 0)
+    assert warning.startswith("1 of 2 sessions has no served ad")
+    assert "that both files cover, the lift of refined is +0.0%" in warning
+    assert feedads(COMPARE + "half-the-sessions.csv").out.startswith(f"Warning: {warning}")
+    assert warning in Path("page.html").read_text("utf-8")
+
+
+def test_impressions_count_in_full_and_give_no_items_read(feedads, compared):
+    served = compared("impressions.csv --served-as impressions")["served"]
+    assert (served["reward"], served["ads_seen"], served["items_read"]) == (1, 0.5, None)
+    flags = "impressions.csv --served-as impressions --keep-items 1"
+    assert "--served-items-read" in feedads(COMPARE + flags).err
+    assert compared(f"{flags} --served-items-read 3.9")["refined-keep-items"]["items_read"] >= 3.9
+
+
+def test_the_advice_for_a_position_column_works(feedads, compared):
+    advice = feedads(COMPARE + "position-column.csv").err.split("Name yours with ")[1].rstrip(".\n")
+    assert compared(f"position-column.csv {advice}")["refined"]["lift"] == 0
+
+
+@pytest.mark.parametrize(
+    ("positions", "flags"),
+    [
+        ((1, 3), ""),
+        ((0, 2), "--served-zero-based"),
+        ((2, 5), "--served-counts-ads"),
+        ((1, 4), "--served-zero-based --served-counts-ads"),
+    ],
+)
+def test_each_way_to_number_positions_gives_the_same_slots(compared, positions, flags):
+    rows = {"session": [1, 1, 2, 2], "ad": list("abab"), "slot": positions * 2}
+    pl.DataFrame(rows).reverse().write_csv("log.csv")
+    assert compared(f"log.csv {flags}")["served"]["reward"] == pytest.approx(2 * 0.9 + 0.9**4)
+
+
+def test_a_repeated_row_counts_once(compared):
+    result = compared("duplicate-row.csv")
+    assert (result["served"]["reward"], result["repeated rows, counted once"]) == (0.9, 1)
+    assert "The served file has 1 repeated row, counted once." in result["notes"]
+
+
+def test_a_house_ad_is_settled_by_unmatched(compared):
+    dropped, zero = (
+        compared(f"house-ad.csv --unmatched {way}") for way in ("drop-session", "zero")
+    )
+    assert (dropped["sessions"], dropped["served rows used"], dropped["served"]["reward"]) == (
+        1,
+        1,
+        1.8,
+    )
+    assert (zero["sessions"], zero["served"]["reward"]) == (2, 1.8)
+    assert zero["served"]["ads_seen"] == pytest.approx(0.9 + 0.9**3 / 2)
+    assert "1 served row could not be matched" in zero["warnings"][-1]
+
+
+@pytest.mark.parametrize(
+    ("flags", "words"),
+    [
+        ("house-ad.csv", ["1 of 3 served rows", "row 3: ad 'house'", "--unmatched"]),
+        ("past-the-end.csv", ["row 3", "--slots 5", "--served-counts-ads"]),
+        ("layout.csv --served-counts-ads", ["above the first item"]),
+        ("layout.csv --served-column slot=rank", ["--served-column slot=rank names a column"]),
+        ("layout.csv --served-items-read 3", ["A layout gives its own"]),
+        ("layout.csv --served impressions.csv", ["--served is given twice"]),
+        ("layout.csv --q 0.2", ["--q is given twice, as '0.1' and '0.2'"]),
+    ],
+)
+def test_a_log_or_flag_that_cannot_be_used_is_refused(feedads, flags, words):
+    done = feedads(f"{COMPARE}{flags} --per-session each.csv")
+    assert (done.status, [word for word in words if word not in done.err]) == (2, [])
+    assert not Path("each.csv").exists()
+
+
+def test_rates_with_no_ads_and_the_feeds_length_are_stated_in_every_output(feedads):
+    Path("log.csv").write_text("session,position,is_ad,feed_ended\n1,1,0,0\n1,2,0,0\n")
+    feedads("fit-attention log.csv --out rates.json")
+    line = "candidates.csv --slots 5 --attention rates.json --json"
+    result = json.loads(feedads(f"compare {line} --html page.html").out)
+    assert "stand-in for q_ad" in result["warnings"][0]
+    assert any(note.startswith("Feeds have 5 slots.") for note in result["notes"])
+    assert "stand-in for q_ad" in Path("page.html").read_text("utf-8")
+    placed = json.loads(feedads(f"allocate {line}").out)
+    assert (placed["warnings"], placed["mean_feed_length"]) == (result["warnings"], 5)
+    assert json.loads(feedads(f"compare {line} --q-ad 0.2").out)["warnings"] == []
+
+
+def test_a_comma_too_many_in_the_rates_file_is_named(feedads):
+    Path("rates.json").write_text('{"format": "feedads.attention",\n"version": 1,}')
+    assert (
+        "rates.json, line 2, column" in feedads("compare candidates.csv --attention rates.json").err
+    )
+
+
+@pytest.mark.parametrize("command", ["allocate", "compare", "fit-attention", "init", ""])
+def test_the_help_shows_no_value_beside_a_switch(feedads, command):
+    assert "<bool>" not in feedads(f"{command} --help").out
