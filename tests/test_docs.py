@@ -34,7 +34,8 @@ def test_the_own_algorithm_of_the_how_to_runs_alone(tmp_path, python):
 
 
 @pytest.mark.parametrize("page", [ROOT / "README.md", DOCS / "interface.md"], ids=lambda p: p.name)
-def test_the_sessions_at_the_prompt_are_true(page):
+def test_the_sessions_at_the_prompt_are_true(page, monkeypatch):
+    monkeypatch.chdir(ROOT)
     text = "\n".join(blocks(page, "pycon"))
     examples = doctest.DocTestParser().get_doctest(text, {}, page.name, None, 0)
     results = doctest.DocTestRunner().run(examples)

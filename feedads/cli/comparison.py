@@ -4,13 +4,11 @@ import sys
 from collections.abc import Iterable, Sequence
 from typing import Any
 
-import polars as pl
-
 from feedads import Comparison
 from feedads.runtime.numbers import counted, percent, shown
 from feedads.runtime.terminal import print_table, printable
 
-_SEGMENTS_SHOWN = 60  # rows
+_SEGMENTS_SHOWN = 60
 
 
 def print_comparison(result: Comparison, show_caps: bool) -> None:
@@ -19,23 +17,17 @@ def print_comparison(result: Comparison, show_caps: bool) -> None:
     _print_lines(result.answer)
     print(f"Means over {counted(result.sessions, 'session')}, with {result.settings}")
     print(f"The lift is over {printable(result.baseline)}.\n")
-    _print_figures(result.policies, ["policy"])
+    _print_figures(result.policies.to_dicts(), ["policy"])
     if value := result.headline.get("item_value"):
         print(f"\nFor the optimised layout above, allocate with --item-value {value}")
     if show_caps:
         print("\nrefined under each cap:")
-        _print_figures(result.ad_load, ["max_ads"])
+        _print_figures(result.ad_load.to_dicts(), ["max_ads"])
     if result.segments.height:
-        labels = result.segments.columns[: result.segments.columns.index("policy") + 1]
-        print("\nBy segment:")
-        shown_policies = [result.policies["policy"][0], result.baseline]
-        rows = result.segments.filter(pl.col("policy").is_in(shown_policies))
-        _print_figures(rows.head(_SEGMENTS_SHOWN), labels)
-        if min(rows.height, _SEGMENTS_SHOWN) < result.segments.height:
-            print("--json gives every segment and policy.")
+        _print_segments(result)
     if result.sensitivity.height:
         print("\nThe optimised layout and the baseline, under other quit rates:")
-        rows_ = [
+        rows = [
             (
                 f"q x {row['q_times']:g}, q_ad x {row['q_ad_times']:g}",
                 percent(row["lift"]),
@@ -44,7 +36,7 @@ def print_comparison(result: Comparison, show_caps: bool) -> None:
             )
             for row in result.sensitivity.iter_rows(named=True)
         ]
-        print_table(["rates", "lift", "items read", "change in items read"], rows_)
+        print_table(["rates", "lift", "items read", "change in items read"], rows)
     if result.reconciliation.height:
         print()
         counts = [
@@ -54,13 +46,23 @@ def print_comparison(result: Comparison, show_caps: bool) -> None:
     print("", *map(printable, result.notes), sep="\n")
 
 
+def _print_segments(result: Comparison) -> None:
+    first, columns = result.policies["policy"][0], result.segments.columns
+    own = result.headline.get("segments")
+    rows = own or result.segments.filter(policy=first).to_dicts()
+    print(f"\n{'The optimised layout' if own else printable(first)}, by segment:")
+    _print_figures(rows[:_SEGMENTS_SHOWN], columns[: columns.index("policy")])
+    if len(rows) > _SEGMENTS_SHOWN:
+        print(f"... and {len(rows) - _SEGMENTS_SHOWN:,} more, which --json gives.")
+
+
 def _print_lines(lines: Iterable[str]) -> None:
     if text := "\n".join(map(printable, lines)):
         print(text, end="\n\n")
 
 
-def _print_figures(table: pl.DataFrame, labels: Sequence[str]) -> None:
-    objective = ["objective"] if "objective" in table else []
+def _print_figures(rows: list[dict[str, Any]], labels: Sequence[str]) -> None:
+    objective = ["objective"] if "objective" in rows[0] else []
 
     def cells(row: dict[str, Any]) -> list[object]:
         low, high = percent(row["lift_low"]), percent(row["lift_high"])
@@ -73,4 +75,4 @@ def _print_figures(table: pl.DataFrame, labels: Sequence[str]) -> None:
         ]
 
     headers = [*labels, "reward", *objective, "ads seen", "items read", "lift", "95% interval"]
-    print_table(headers, map(cells, table.iter_rows(named=True)))
+    print_table(headers, map(cells, rows))

@@ -7,7 +7,7 @@ import polars as pl
 
 from feedads.comparison import reconciliation, sentences
 from feedads.comparison.headline import Lead
-from feedads.comparison.last_pass import CAP, Tallied
+from feedads.comparison.last_pass import CAP, HEADLINE, Tallied
 from feedads.comparison.passes import LENGTH, STOPPED
 from feedads.comparison.policies import KEEP_ITEMS, SERVED, Lineup
 from feedads.comparison.result import Comparison
@@ -43,6 +43,10 @@ def assemble(
     if tallied.sessions == 1:
         notes.append("One session gives no interval.")
     headline = lead.headline(rows) if lead else {}
+    segments = tallied.segments.drop(unshown, strict=False)
+    if lead and segments.height:
+        headline["segments"] = segments.filter(policy=HEADLINE).drop("policy").to_dicts()
+        segments = segments.remove(policy=HEADLINE)
     at_the_end = (headline or rows[lineup.baseline])["reach_of_end"]
     notes.append(sentences.feed_length(lengths, inputs.n_slots is not None, at_the_end))
     formulas = {
@@ -61,15 +65,13 @@ def assemble(
         settings=describe_settings(refined.attention, refined.settings),
         notes=tuple(notes),
         warnings=(*refined.attention._doubts(), *item_warnings(counts, refined)),
-        segments=tallied.segments.drop(unshown, strict=False),
+        segments=segments,
         inputs={role: text for role, text in (names | formulas).items() if isinstance(text, str)},
     )
     if lead:
         is_measured = bool(log and log.is_impressions and lineup.baseline == SERVED)
-        (frontier, fixed), (warnings, notes) = (
-            lead.frontier.tables(),
-            sentences.doubts(headline, lead.frontier),
-        )
+        frontier, fixed = lead.frontier.tables()
+        warnings, notes = sentences.doubts(headline, lead.frontier)
         result = replace(
             result,
             answer=tuple(sentences.answer(headline, lineup.baseline)),
@@ -84,12 +86,16 @@ def assemble(
         first = next(name for name in lineup.named if name != KEEP_ITEMS)
         shared = tallied.covered.row(by_predicate=pl.col("policy") == first, named=True)
         on_both = sentences.on_both(first, shared["lift"], rows[first]["lift"], shared["sessions"])
+        first_slot = refined.settings.first_slot
         mean_length = sum(length * count for length, count in lengths.items()) / tallied.sessions
         result = replace(
             result,
             covered=tallied.covered.drop(unshown),
             reconciliation=reconciliation.reconciliation_table(counts),
             warnings=(*reconciliation.served_warnings(counts, log, on_both), *result.warnings),
-            notes=(*result.notes, *reconciliation.served_notes(counts, log, mean_length)),
+            notes=(
+                *result.notes,
+                *reconciliation.served_notes(counts, log, mean_length, first_slot),
+            ),
         )
     return result

@@ -15,7 +15,7 @@ from feedads.solve.sessions.items import HAS_VALUES
 
 Point = dict[str, Any]  # the means of the tally's MEASURES
 
-_INTERVALS = (1, 2, 3, 4, 5, 6, 8, 10, 15, 20)
+_INTERVALS = (1, 2, 3, 4, 5, 6, 7, 8, 10, 12, 15, 20)
 # The frontier's values, as multiples of what `refined` earns for each item that it loses.
 _MULTIPLES = (0.25, 0.5, 0.8, 1.25, 2.0, 3.5)
 _SEARCH_RUNS = 6

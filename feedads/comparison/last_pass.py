@@ -16,7 +16,7 @@ from feedads.files import write_table
 from feedads.solve.sessions.counts import Counts
 
 _PER_SESSION = MEASURES[:4]
-CAP = "cap"
+CAP, HEADLINE = "cap", "the headline"  # no function has that name
 
 
 class Tallied(NamedTuple):
@@ -32,10 +32,12 @@ def last_pass(
 ) -> Tallied:
     names = list(lineup.named)
     columns: dict[Hashable, Column] = {name: Column(each) for name, each in lineup.named.items()}
-    columns |= {(CAP, k): Column(each) for k, (_, each) in enumerate(lineup.capped)}
     columns |= lead.columns() if lead else {}
+    columns |= {(CAP, k): Column(each) for k, (_, each) in enumerate(lineup.capped)}
     paired, counts = lead.baselines() if lead else {}, Counts()
-    covered, segments = (Tally([names.index(lineup.baseline)] * len(names)) for _ in range(2))
+    # The lead's own column comes first among its columns, and so right after the policies'.
+    segmented = [*names, HEADLINE] if lead else names
+    covered, segments = (Tally([names.index(lineup.baseline)] * len(n)) for n in (names, segmented))
     keys = [*columns, *(lead.DERIVED if lead else ())]
     overall = Tally([keys.index(paired.get(key, lineup.baseline)) for key in keys])
     labels = pl.DataFrame()
@@ -57,19 +59,12 @@ def last_pass(
         for _ in tallied():
             pass
     rows = dict(zip(keys, overall.to_frame().to_dicts(), strict=True))
-    groups = pl.DataFrame(list(segments.groups), labels.schema, orient="row")
-    by_segment = (
-        _by_group(segments, groups, names).sort(by, nulls_last=True, maintain_order=True)
-        if by
-        else pl.DataFrame()
-    )
-    return Tallied(
-        rows,
-        int(overall.sizes[0]),
-        _by_group(covered, pl.DataFrame(height=1), names),
-        by_segment,
-        counts,
-    )
+    on_both, by_segment = _by_group(covered, pl.DataFrame(height=1), names), pl.DataFrame()
+    if by:
+        groups = pl.DataFrame(list(segments.groups), labels.schema, orient="row")
+        by_segment = _by_group(segments, groups, segmented)
+        by_segment = by_segment.sort(pl.nth(range(len(by))), nulls_last=True, maintain_order=True)
+    return Tallied(rows, int(overall.sizes[0]), on_both, by_segment, counts)
 
 
 def _by_group(tally: Tally, groups: pl.DataFrame, names: list[str]) -> pl.DataFrame:

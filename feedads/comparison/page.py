@@ -1,5 +1,7 @@
 """The comparison as a page."""
 
+from itertools import groupby
+from operator import itemgetter
 from pathlib import Path
 from typing import Any
 
@@ -7,7 +9,7 @@ from matplotlib.axes import Axes
 
 from feedads.charts.page import write_page
 from feedads.charts.style import legend_below, looks_of, new_axes, to_svg
-from feedads.comparison.policies import KEEP_ITEMS, SERVED
+from feedads.comparison.policies import SERVED
 from feedads.comparison.sentences import in_words
 
 Row = dict[str, Any]
@@ -24,14 +26,17 @@ def write_comparison_page(path: Path, facts: dict[str, Any]) -> None:
             _plot_trade_off(axes, measure, facts, policies)
             axes.set(xlabel=f"{label} per session", ylabel="Reward per 1,000 sessions")
             figures.append((f"Predicted reward against {label.lower()}", to_svg(axes)))
-    first = KEEP_ITEMS if KEEP_ITEMS in policies else next(iter(policies))
-    segments = [row for row in facts["segments"] if row["policy"] == first]
+    first = next(iter(policies))
+    segments = facts["headline"].get("segments") or [
+        row for row in facts["segments"] if row["policy"] == first
+    ]
+    caps = [next(rows) for _, rows in groupby(facts["ad_load"], itemgetter("reward"))]
     columns = list(segments[0]) if segments else ["sessions"]
     write_page(
         "feedads.comparison",
         "comparison.html",
         path,
-        **facts | {"segments": segments[:_SEGMENTS_SHOWN]},
+        **facts | {"segments": segments[:_SEGMENTS_SHOWN], "ad_load": caps},
         all_segments=len(segments),
         labels=columns[: columns.index("sessions")],
         first=first,

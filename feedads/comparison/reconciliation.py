@@ -123,7 +123,7 @@ def _of_impressions(counts: Counts) -> list[str]:
     ]
 
 
-def served_notes(counts: Counts, log: ServedLog, mean_length: float) -> list[str]:
+def served_notes(counts: Counts, log: ServedLog, mean_length: float, first_slot: int) -> list[str]:
     notes = []
     if broken := breaches(counts):
         listed = ", ".join(f"{count:,} against {rule}" for rule, count in broken.items())
@@ -143,6 +143,11 @@ def served_notes(counts: Counts, log: ServedLog, mean_length: float) -> list[str
     )
     if log.items_read is not None:
         notes.append("The served items read are your figure, and the others are the model's.")
+    if (highest := min(counts.histogram(Found.FIRST_SLOT), default=0)) > first_slot:
+        notes.append(
+            f"No served ad is above slot {highest}, but the other layouts may start at slot "
+            f"{first_slot}, where more readers are. If that is a rule, add --first-slot {highest}."
+        )
     deepest = max(counts.histogram(Found.LAST_SLOT), default=math.inf)
     if not log.is_impressions and 2 * deepest <= mean_length and counts.histogram(Found.ROOM):
         notes.append(

@@ -40,7 +40,7 @@ class Comparison:
     sensitivity: pl.DataFrame = field(default_factory=pl.DataFrame)
     """The headline's two layouts, scored under half and twice the quit rates."""
     segments: pl.DataFrame = field(default_factory=pl.DataFrame)
-    """`policies` for each combination of the columns in `by`."""
+    """`policies` for each combination of the columns in `by`. `headline` has its own."""
     covered: pl.DataFrame = field(default_factory=pl.DataFrame)
     """`policies` on the sessions that have a served row."""
     reconciliation: pl.DataFrame = field(default_factory=pl.DataFrame)

@@ -40,10 +40,11 @@ class Found(Enum):
     BEFORE_THE_FEED = auto()
     PAST_THE_END = auto()
     SHARED_SLOT = auto()
-    # These three are histograms: of sessions by their count of served ads,
-    # the same for those with room for another ad, and of sessions by their last served slot.
+    # These four are histograms of sessions: by their count of served ads, the same for those with
+    # room for another ad, and by their first and last served slot.
     ADS = auto()
     ROOM = auto()
+    FIRST_SLOT = auto()
     LAST_SLOT = auto()
     # Horvitz and Thompson's estimate of the sessions behind the impressions, and its variance.
     IMPLIED_SESSIONS = auto()
@@ -194,9 +195,10 @@ def _count_shapes(outcome: Outcome, choices: Ints, kept: Flags, counts: Counts) 
     first, last = outcome.placements[(ends - ads)[some]], outcome.placements[ends[some] - 1]
     next_slot = last["slot"] + -(-last["slot"] // ads[some])  # at the session's own mean spacing
     room = (next_slot <= outcome.sessions["n_slots"][some]) & (choices > ads)[some]
-    histograms = {Found.ADS: ads[some], Found.ROOM: ads[some][room], Found.LAST_SLOT: last["slot"]}
-    for kind, values in histograms.items():
-        counts.add_values(kind, values)
+    counts.add_values(Found.ADS, ads[some])
+    counts.add_values(Found.ROOM, ads[some][room])
+    counts.add_values(Found.FIRST_SLOT, first["slot"])
+    counts.add_values(Found.LAST_SLOT, last["slot"])
     weight = 1 / np.maximum(first["reach"], _LEAST_REACH)
     counts.of[Found.IMPLIED_SESSIONS] += weight.sum()
     counts.of[Found.IMPLIED_VARIANCE] += (weight * (weight - 1)).sum()

@@ -122,6 +122,13 @@ def test_a_segment_has_the_figures_of_its_sessions_alone():
     assert rows["sessions"].to_list() == [alone.sessions] * 2
 
 
+def test_the_headlines_segments_average_to_the_headline():
+    headline = compare(BIDS, by="new", **ONE).headline
+    old, new = headline["segments"]
+    assert (old["new"], old["sessions"], new["sessions"]) == (False, 150, 50)
+    assert 0.75 * old["reward"] + 0.25 * new["reward"] == pytest.approx(headline["reward"])
+
+
 def test_each_sessions_figures_are_written_and_average_to_the_table(tmp_path):
     path = tmp_path / "sessions.parquet"
     result = compare(BIDS, by="country", per_session=path, keep_items=1, **ONE)

@@ -85,6 +85,16 @@ def test_each_kind_of_log_is_doubted_when_it_is_read_as_the_other():
     assert "may lack sessions" in compare(candidates, served=half, **as_seen).warnings[0]
 
 
+def test_a_log_that_shuns_the_top_or_the_bottom_of_the_feed_gets_a_note():
+    candidates = bids(10, 0)
+    served = layout_of(candidates).filter(pl.col("slot") < 10)
+    wide = compare(candidates, served=served, quick=True, **ONE).notes
+    assert wide[-2].endswith("If that is a rule, add --first-slot 2.")
+    assert wide[-1].startswith("No served ad is below slot 6.")
+    alike = compare(candidates, served=served, quick=True, **ONE | {"first_slot": 2, "n_slots": 7})
+    assert "No served ad" not in " ".join(alike.notes)
+
+
 def test_scoring_on_a_second_estimate_removes_the_bias_from_noise():
     truth = bids(1500, 0).join(pl.DataFrame({"slot": range(1, SLOTS + 1)}), how="cross")
     noise = np.random.default_rng(1).lognormal(-0.125, 0.5, (2, truth.height))
