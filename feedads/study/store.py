@@ -10,7 +10,7 @@ from feedads.model.parquet import ROW_GROUP_SIZE
 from feedads.runtime.atomic import atomic_write
 from feedads.runtime.numbers import counted
 
-FORMAT_VERSION = 2  # which added `settings` to the runs
+FORMAT_VERSION = 2  # which added the runs' last four columns
 _VERSION_KEY = "feedads.results"
 
 # `experiment` is one of the names below or a sweep's, and `value` is what that one varies.
@@ -35,12 +35,20 @@ _NUMBERS = (
     "readers_p50",
     "readers_p90",
 )
+# How the runs of version 1, which had neither settings nor a value on items, get today's columns.
+_SINCE_VERSION_1 = {
+    "settings": pl.lit(None, pl.String),
+    "objective": pl.col("reward"),
+    "items_read": pl.lit(None, pl.Float64),
+    "ads_seen": pl.lit(None, pl.Float64),
+}
 SCHEMAS = {
     "runs": pl.Schema(
         KEY
         | {"q": pl.Float64, "status": pl.String, "message": pl.String, "ads": pl.Int64}
         | dict.fromkeys(_NUMBERS, pl.Float64)
         | {"settings": pl.String}
+        | dict.fromkeys(["objective", "items_read", "ads_seen"], pl.Float64)
     ),
     "placements": pl.Schema(
         KEY | {"ad": pl.String, "slot": pl.Int64, "reward": pl.Float64, "reach": pl.Float64}
@@ -69,7 +77,7 @@ def read_results(path: Path) -> pl.DataFrame:
             raise InputError(f"{path} was written by a later feedads. Upgrade feedads.")
     frame = pl.read_parquet(path.read_bytes())
     is_of_version_1 = "status" in frame and "settings" not in frame
-    return frame.with_columns(settings=pl.lit(None, pl.String)) if is_of_version_1 else frame
+    return frame.with_columns(**_SINCE_VERSION_1) if is_of_version_1 else frame
 
 
 def read_joined(folders: Iterable[Path], kind: str) -> pl.DataFrame:

@@ -57,9 +57,14 @@ def test_runs_give_their_tables_and_report():
 def test_runs_of_version_2_keep_their_settings_beside_those_of_version_1():
     later = Path(__file__).with_name("v2") / "runs"
     write_tables({"feed": {0: Path("instance.parquet")}}, [Path("runs"), later], Path("results"))
-    runs = pl.read_parquet("results/runs.parquet").select("status", "reward", "settings")
+    runs = pl.read_parquet("results/runs.parquet")
+    assert runs["objective", "items_read"].rows() == [(10, None), (10, 1.71875), (None, None)]
     ruled = "q=0.5, q_ad=0.5, min_gap=2"
-    assert runs.rows() == [("ok", 10, None), ("ok", 10, ruled), ("refused", None, ruled)]
+    assert runs["status", "reward", "settings"].rows() == [
+        ("ok", 10, None),
+        ("ok", 10, ruled),
+        ("refused", None, ruled),
+    ]
 
 
 def test_params_of_version_1_open_and_mean_what_they_meant():

@@ -5,7 +5,7 @@ import pytest
 
 from feedads import Instance
 from feedads.datasets import synthetic_instance
-from feedads.study import Setup, run_dataset, run_sweep, write_report, write_tables
+from feedads.study import Setup, run_dataset, run_sweep, show_rewards, write_report, write_tables
 
 IDEAS = """
 import os, time
@@ -74,6 +74,30 @@ def test_a_study_runs_under_any_settings_and_marks_who_cannot_honour_them(tmp_pa
     assert abs(runs["readers_mean"][0] - best) < 4 * runs["readers_error"][0]
     write_report(tmp_path, [])
     assert "q_ad=0.5, repeat=True, min_gap=2" in (tmp_path / "report.html").read_text("utf-8")
+    assert set(pl.read_csv(tmp_path / "findings.csv")["verdict"]) == {"not-comparable"}
+
+
+def test_with_a_value_on_items_a_share_is_of_the_objective(tmp_path, capsys):
+    """At q = 0.5, with items worth 1, 8 and 8, a feed with no ads is worth 1 + 4 + 2."""
+    (tmp_path / "ideas.py").write_text(IDEAS)
+    feeds = {
+        "feed": Instance.from_edges([0, 1], [1, 3], [2.0, 8.0]),
+        "no-ad-pays": Instance.from_edges([0], [1], [2.0], 3),
+    }
+    setup = {"q": 0.5, "settings": {"item_value": [1, 8]}}
+    runs, _ = study(tmp_path, feeds, {"top": "ideas:good", "optimal": "optimal"}, setup=setup)
+    # The top ad earns 2 / 2 and halves the later items' readers. The last earns 8 / 8 at no cost.
+    top = (1, 0.5, 1 + 0.25 + 0.125, 1 + 1 + 2 + 1)
+    expected = [(*top, 5 / 8), (1, 0.125, 1.75, 8, 1), (*top, 5 / 7), (0, 0, 1.75, 7, 1)]
+    found = runs["reward", "ads_seen", "items_read", "objective", "share_of_optimum"].rows()
+    assert found == [pytest.approx(row) for row in expected]
+    write_report(tmp_path, [])
+    show_rewards(tmp_path)
+    page = (tmp_path / "report.html").read_text("utf-8")
+    for text in (page, capsys.readouterr().out):
+        assert "item_value=1 to 8 by slot" in text
+        assert "A share counts the reward plus the value of the items read" in text
+    assert "Nothing can be earned" not in page
     assert set(pl.read_csv(tmp_path / "findings.csv")["verdict"]) == {"not-comparable"}
 
 

@@ -57,6 +57,12 @@ def test_a_differences_interval_stops_at_one_unless_a_false_bound_takes_it_past(
     assert table.filter(algorithm="b", other="a")["low", "high"].row(0) == (-limit, 1)
 
 
+def test_without_optimal_the_best_is_the_highest_objective_and_not_the_highest_reward():
+    runs = runs_of({"a": [0.5], "b": [0.25]}).head(2).with_columns(objective=pl.Series([1.0, 4.0]))
+    lead = differences_table(runs).filter(dataset="d", algorithm="b")
+    assert lead["difference", "share_of"].row(0) == (pytest.approx(1 - 1 / 4), "best")
+
+
 def test_one_seed_gives_no_interval():
     row = rewards_table(runs_of({"a": [0.5]})).row(0, named=True)
     assert (row["share_of_optimum"], row["share_low"], row["share_high"]) == (0.5, None, None)

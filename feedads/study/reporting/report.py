@@ -30,10 +30,12 @@ from feedads.study.tabulating.intervals import ENOUGH_SEEDS
 from feedads.study.tabulating.replication import replication_headline, replication_table
 from feedads.study.tabulating.shares import (
     ABOVE_THE_BOUND,
+    OBJECTIVE_NOTE,
     PROVES_WORTHLESS,
     comparable,
     in_the_means,
     summary_table,
+    values_items,
     with_shares,
 )
 
@@ -91,6 +93,7 @@ def write_report(
         headline=headline,
         advice=_advice(overall),
         share_of=share_of,
+        objective_note=OBJECTIVE_NOTE if values_items(runs) else None,
         enough_seeds=ENOUGH_SEEDS,
         worthless=runs.filter(PROVES_WORTHLESS)["dataset"].to_list(),
         tally=tally(verdicts),

@@ -22,6 +22,7 @@ from feedads.study.tabulating.shares import (
     differences_table,
     in_the_means,
     rewards_table,
+    values_items,
 )
 
 # How many datasets fit across a page. The families' names are short, and users' may not be.
@@ -60,9 +61,10 @@ def summary(evidence: Evidence, overall: pl.DataFrame, share_of: str) -> Table:
     ]
     datasets = ", ".join(map(evidence.label, counted["dataset"].unique(maintain_order=True)))
     whole = "a proven upper bound" if share_of == "optimum" else "the highest on its instance"
+    part = "a reward plus the value of the items read," if values_items(counted) else "a reward"
     caption = (
         f"The share of the {share_of} over {datasets}, with its 95% interval over the seeds. A "
-        f"share is a reward over {whole}, rounded down, and 100% is within a millionth. "
+        f"share is {part} over {whole}, rounded down, and 100% is within a millionth. "
         f"A time is a geometric mean, without compilation.{_footnote(overall)}"
     )
     return Table("summary", caption, ["Algorithm", "Mean", "Worst dataset", "Time (ms)"], rows)

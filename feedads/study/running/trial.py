@@ -71,7 +71,9 @@ class Trial:
         """The columns `q` and `settings`. The second is empty in the paper's own model."""
         attention = self.attention
         q = attention.q if isinstance(attention.q, float) else None
-        is_plain = q == attention.q_ad and not self.settings._in_force()
+        is_plain = q == attention.q_ad and not (
+            self.settings._in_force() or np.any(self.settings.item_value)
+        )
         return {
             "q": q,
             "settings": None if is_plain else describe_settings(attention, self.settings),
@@ -115,6 +117,9 @@ def measure(trial: Trial) -> Measured:
         "ads": len(result.ads),
         "reward": result.reward,
         "log_reward": result._outcome.sessions["log_reward"].item(),
+        "objective": result.objective,
+        "items_read": result.items_read,
+        "ads_seen": result.ads_seen,
         "upper_bound": result.upper_bound,
         "gap": result.gap,
     }
@@ -132,6 +137,7 @@ def _instance(recipe: Recipe) -> Instance:
 
 
 def _policy(trial: Trial, instance: Instance) -> Policy:
+    trial = replace(trial, settings=_with_a_value_for_each_slot(trial.settings, instance.n_slots))
     if trial.is_own:
         function = load_function(trial.spec, trial.project)
         seed = {"seed": trial.seed} if "seed" in inspect.signature(function).parameters else {}
@@ -149,6 +155,14 @@ def _policy(trial: Trial, instance: Instance) -> Policy:
         return Choice(placements["ad"], placements["slot"])
 
     return replace(policy, own=choose)
+
+
+def _with_a_value_for_each_slot(settings: Settings, n_slots: int) -> Settings:
+    """A study's feeds differ in length, so the last of a list of values serves all deeper slots."""
+    values = settings.item_value
+    if not isinstance(values, Sequence):
+        return settings
+    return replace(settings, item_value=[*values, *[values[-1]] * (n_slots - len(values))])
 
 
 def _rehearse(trial: Trial) -> None:

@@ -15,16 +15,21 @@ OVERALL = "all datasets"  # no dataset's name has a space
 # A share this far above 1 is more than the rounding of two logarithms: the bound is false.
 ABOVE_THE_BOUND = pl.col(SHARE) > 1 + 1e-9
 
+# The bound is on the objective. Where that is just the reward, the stored logarithm is used, since
+# it stays finite when the reward rounds to 0.
+_VALUES_ITEMS = pl.col("objective") > pl.col("reward")
+_LOG_OBJECTIVE = pl.when(_VALUES_ITEMS).then(pl.col("objective").log()).otherwise("log_reward")
+
 # No algorithm can earn anything on such an instance, so its shares would be 0 / 0.
 PROVES_WORTHLESS = (
-    (pl.col("algorithm") == "optimal")
-    & (pl.col("status") == OK)
-    & (pl.col("log_reward") == -math.inf)
+    (pl.col("algorithm") == "optimal") & (pl.col("status") == OK) & (-math.inf == _LOG_OBJECTIVE)
 )
 
 # Follows a mean that lacks some runs, which were perhaps the hard ones.
 INCOMPLETE = "*"
 INCOMPLETE_NOTE = f"{INCOMPLETE} Some runs gave no answer, so compare this with care."
+
+OBJECTIVE_NOTE = "A share counts the reward plus the value of the items read."
 
 # The paper's instance and a user's file are one feed each, and no sample of a dataset.
 _IS_SINGLE_FEED = (pl.col("dataset") == paper.INSTANCE) | (
@@ -34,7 +39,7 @@ _INTERVAL = {"mean": SHARE, "low": "share_low", "high": "share_high"}
 
 
 def with_shares(runs: pl.DataFrame) -> pl.DataFrame:
-    """Add each run's reward over the bound that `optimal` proved for the same problem.
+    """Add each run's objective over the bound that `optimal` proved for the same problem.
 
     This works in logs, since both round to 0 when the first edge is far down the feed. Where
     both are truly 0 there is no share.
@@ -46,7 +51,7 @@ def with_shares(runs: pl.DataFrame) -> pl.DataFrame:
     )
     same = ["problem", "point", "dataset", "seed", "q"]
     bounds = keyed.filter(ANSWERED, algorithm="optimal").select(
-        *same, log_bound=pl.col("log_reward") - (-pl.col("gap")).log1p()
+        *same, log_bound=_LOG_OBJECTIVE - (-pl.col("gap")).log1p()
     )
     joined = keyed.join(bounds, on=same, how="left", nulls_equal=True, maintain_order="left")
     return joined.with_columns(_share_of(pl.col("log_bound"))).drop("problem", "point", "log_bound")
@@ -55,16 +60,21 @@ def with_shares(runs: pl.DataFrame) -> pl.DataFrame:
 def comparable(runs: pl.DataFrame) -> tuple[pl.DataFrame, str]:
     """Return the main runs with shares to rank them by, and what those are shares of.
 
-    That is the "optimum" or, if `optimal` gave no answer, the "best" reward on each instance.
+    That is the "optimum" or, if `optimal` gave no answer, the "best" objective on each instance.
     """
     main = runs.filter(experiment=MAIN)
     if main.filter(ANSWERED, algorithm="optimal").height:
         return main, "optimum"
-    return main.with_columns(_share_of(pl.max("log_reward").over("dataset", "seed"))), "best"
+    return main.with_columns(_share_of(_LOG_OBJECTIVE.max().over("dataset", "seed"))), "best"
+
+
+def values_items(runs: pl.DataFrame) -> bool:
+    """Tell whether the shares count the value of the items read as well as the reward."""
+    return not runs.filter(_VALUES_ITEMS).is_empty()
 
 
 def _share_of(log_whole: pl.Expr) -> pl.Expr:
-    return (pl.col("log_reward") - log_whole).exp().fill_nan(None).alias(SHARE)
+    return (_LOG_OBJECTIVE - log_whole).exp().fill_nan(None).alias(SHARE)
 
 
 def rewards_table(runs: pl.DataFrame) -> pl.DataFrame:
@@ -141,7 +151,7 @@ def differences_table(runs: pl.DataFrame) -> pl.DataFrame:
 def _by_seed(runs: pl.DataFrame) -> pl.DataFrame:
     """Return each seed's mean over the datasets that have something to earn, if none lacks."""
     share = pl.col(SHARE)
-    is_worthless = (pl.max("log_reward") == -math.inf) & share.is_null().all()
+    is_worthless = (_LOG_OBJECTIVE.max() == -math.inf) & share.is_null().all()
     return (
         runs.with_columns(lacks=share.is_null() & ~is_worthless.over("dataset", "seed"))
         .group_by("algorithm", "seed", maintain_order=True)

@@ -10,7 +10,14 @@ from feedads.runtime.numbers import shown, shown_share
 from feedads.runtime.terminal import print_table, printable
 from feedads.study.store import OK, describe_conditions, read_results
 from feedads.study.tabulating.replication import replication_headline, replication_table
-from feedads.study.tabulating.shares import INCOMPLETE, INCOMPLETE_NOTE, SHARE, rewards_table
+from feedads.study.tabulating.shares import (
+    INCOMPLETE,
+    INCOMPLETE_NOTE,
+    OBJECTIVE_NOTE,
+    SHARE,
+    rewards_table,
+    values_items,
+)
 
 
 def show_rewards(results: Path) -> None:
@@ -30,7 +37,8 @@ def show_rewards(results: Path) -> None:
     wide = rewards.with_columns(cell=cells).pivot("dataset", index="algorithm", values="cell")
     title = "Share of the optimum (rounded down)" if has_shares else "Reward"
     intervals = " rewards.csv has the 95% intervals." if has_shares else ""
-    print(f"\n{title}, with {describe_conditions(runs)}.{intervals}\n")
+    objective = f" {OBJECTIVE_NOTE}" if has_shares and values_items(runs) else ""
+    print(f"\n{title}, with {describe_conditions(runs)}.{objective}{intervals}\n")
     print_table(wide.columns, wide.fill_null("-").rows())
     print(f"{INCOMPLETE_NOTE}\n" if any(marks) else "")
     for (source,), group in rewards.group_by("source", maintain_order=True):

@@ -64,7 +64,9 @@ def _judged(finding: Finding, evidence: Evidence) -> Verdict:
     outcome: Outcome | None
     try:
         if settings := evidence.runs.filter(experiment=MAIN).select(pl.first("settings")).item():
-            raise NotComparable(f"This study has {settings}, and the paper one rate and no rules.")
+            raise NotComparable(
+                f"This study has {settings}, and the paper one rate, no rules and no item value."
+            )
         outcome = finding.check(evidence)
         verdict, reason = _verdict(outcome), _reason(outcome, evidence)
     except NotComparable as why:
