@@ -34,6 +34,9 @@ def home_of(module, name):
     if hasattr(parent, "__path__"):
         if found := util.find_spec(f"{module}.{name}"):
             return Path(found.origin)
+        for source, passed_on in imports_in(Path(parent.__file__)):
+            if passed_on == name:  # a type alias does not know its own module
+                return home_of(source, name)
         return Path(sys.modules[getattr(getattr(parent, name), "__module__", module)].__file__)
     return Path(parent.__file__)
 
