@@ -223,6 +223,29 @@ stages:
     outs:
       - data/interim/runs/sweeps/theorems
 
+  frontier:
+    cmd: python -m pipeline frontier
+    deps:
+      - data/stamps/params/frontier
+      - pipeline/frontier.py
+      - pipeline/params.py
+      - pipeline/paths.py
+      - ${library}/algorithms
+      - ${library}/charts
+      - ${library}/comparison
+      - ${library}/datasets
+      - ${library}/files
+      - ${library}/model
+      - ${library}/runtime
+      - ${library}/solve
+      - ${library}/study/running
+      - ${library}/study/store.py
+    params:
+      - q
+      - settings
+    outs:
+      - data/results/frontier.parquet
+
   own-algorithm: &own-algorithm
     matrix:
       algorithm: ${own_algorithms}
@@ -332,6 +355,7 @@ stages:
     deps:
       - data/interim/runs/sweeps
       - data/results/datasets.csv
+      - data/results/frontier.parquet
       - data/results/placements.parquet
       - data/results/runs.parquet
       - data/results/timings.parquet

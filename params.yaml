@@ -74,6 +74,16 @@ sweeps:
   q: [0.01, 0.05, 0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.9]
   cap: [1, 2, 5, 10, 15, 20, 30, 50, 100]
 
+# Reward against items read: refined by item value and under caps, beside the fixed intervals.
+frontier:
+  sessions: 300  # 0 leaves it out
+  family: bids
+  n_ads: 20
+  n_slots: 50
+  interval: 5  # the baseline has an ad every so many slots
+  keep_items: [1, 0.98]  # the shares of its items read at which the lift is given
+  caps: [1, 2, 3, 4, 5, 7, 10]
+
 own_algorithms: {}  # such as {my-idea: "my_idea:choose"}, for choose() in my_idea.py
 own_datasets: {}  # such as {my-data: "my_data:draw"}, for draw(seed) in my_data.py
 own_instances: {}  # such as {my-feed: my_feed.csv}, with the columns ad, slot and reward

@@ -141,6 +141,16 @@ class Sweeps(Section):
     cap: Grid[Count]
 
 
+class Frontier(Section):
+    sessions: Annotated[int, Field(ge=0, le=_MOST_SEEDS)] = 300
+    family: str = "bids"
+    n_ads: Count = 20
+    n_slots: Count = 50
+    interval: Count = 5
+    keep_items: Annotated[Grid[Annotated[Share, Field(gt=0)]], Field(min_length=1)] = [1.0, 0.98]
+    caps: Grid[Count] = [1, 2, 3, 4, 5, 7, 10]
+
+
 class Params(Section):
     version: Count
     q: Any  # like the settings, the library checks it
@@ -157,6 +167,7 @@ class Params(Section):
     readers: Annotated[int, Field(ge=0)]
     threshold_factors: Grid[Amount]
     sweeps: Sweeps
+    frontier: Frontier = Frontier()
     own_algorithms: dict[Name, str]
     own_datasets: dict[Name, str] = {}
     own_instances: dict[Name, Source]
@@ -165,6 +176,13 @@ class Params(Section):
     @property
     def sweep_seeds(self) -> list[int]:
         return self.seeds[: self.sweeps.seeds]
+
+    @property
+    def frontier_arguments(self) -> dict[str, Any]:
+        """Its sessions have a size of their own, and the other constants of `synthetic`."""
+        given = self.frontier.model_dump()
+        size = {name: given.pop(name) for name in ("n_ads", "n_slots")}
+        return given | {"constants": self.synthetic.model_dump() | size}
 
     def source_of(self, dataset: str) -> str:
         """The paper's instance reads the YouTube file only if the study does so anyway."""
@@ -224,6 +242,7 @@ class Params(Section):
             _check_known(name, known, "algorithm or own dataset", "options")
         for name in self.sweeps.families:
             _check_known(name, FAMILIES, "family", "sweeps.families")
+        _check_known(self.frontier.family, FAMILIES, "family", "frontier")
         for name in self.datasets:
             if name in self.own_datasets | self.own_instances:
                 raise ValueError(f"{name} is your own, and always runs. Take it out of datasets")

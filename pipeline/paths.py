@@ -7,6 +7,7 @@ from pipeline.params import PAPER_INSTANCE, Params
 DATA = Path("data")
 STAMPS = DATA / "stamps"
 RESULTS = DATA / "results"
+FRONTIER = RESULTS / "frontier.parquet"
 PLOTS = DATA / "interim" / "plots"
 _RUNS = DATA / "interim" / "runs"
 REPLICATION_RUNS = _RUNS / "datasets" / PAPER_INSTANCE / "replication"

@@ -10,7 +10,9 @@ def report() -> None:
     params = read_params()
     folders = [paths.sweep_runs(name) for name in (*SWEEPS, "theorems")]
     folders += map(paths.own_sweep_runs, params.own_algorithms)
-    write_report(paths.RESULTS, folders, parameters=params.for_the_record())
+    write_report(
+        paths.RESULTS, folders, parameters=params.for_the_record(), frontier=paths.FRONTIER
+    )
     # `dvc plots` takes a whole folder, so that it names no figure that a study may lack.
     shutil.rmtree(paths.PLOTS, ignore_errors=True)
     others = shutil.ignore_patterns("*.csv", "*.pdf")

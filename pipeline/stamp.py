@@ -65,6 +65,7 @@ def _read_by_each_stage(params: Params) -> Iterator[tuple[str, Any]]:
     for name in params.own_algorithms:
         grids = [getattr(sweeps, sweep) for sweep in SWEEPS]
         yield f"own-sweep/{name}", None if name in sweeps.leave_out else [*swept, grids]
+    yield "frontier", params.frontier_arguments
     yield "report", params.for_the_record()
 
 

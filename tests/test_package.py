@@ -15,7 +15,8 @@ LAYERS = [
     {"model", "charts"},
     {"algorithms", "files"},
     {"solve", "datasets", "attention"},
-    {"study", "comparison"},
+    {"comparison"},
+    {"study"},
     {"cli"},
 ]
 LEVEL = {package: level for level, layer in enumerate(LAYERS) for package in layer}

@@ -25,6 +25,7 @@ _LOOKS = {
     "flow": ("#882255", "P"),
     "flow-greedy": ("#AA4499", "X"),
     "fixed-interval": ("#888888", "h"),
+    "refined-capped": ("#6699CC", "s"),
 }
 _SPARE_LOOKS = [("#EE7733", "p"), ("#0077BB", "d"), ("#CC3311", "H"), ("#663300", "8")]
 

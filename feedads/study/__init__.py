@@ -2,6 +2,7 @@
 
 from feedads.study.reporting.report import write_report
 from feedads.study.running.experiments import Setup, run_dataset, run_replication
+from feedads.study.running.frontier import run_frontier
 from feedads.study.running.own import build_own_dataset, import_instance
 from feedads.study.running.signatures import check_own_algorithm, check_own_dataset
 from feedads.study.running.sweeps import run_sweep
@@ -17,6 +18,7 @@ __all__ = [
     "check_own_dataset",
     "import_instance",
     "run_dataset",
+    "run_frontier",
     "run_replication",
     "run_sweep",
     "run_theorems",

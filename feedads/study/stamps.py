@@ -19,6 +19,7 @@ LIBRARY_STAMPS = {
     "algorithms": ("algorithms",),
     "attention": ("attention",),
     "charts": ("charts",),
+    "comparison": ("comparison",),
     "datasets": ("datasets", *_BASE),
     "files": ("files", *_BASE),
     "model": ("model",),

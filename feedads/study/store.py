@@ -1,4 +1,4 @@
-"""The study's Parquet files: runs, their placements and their timings."""
+"""The study's Parquet files: runs, their placements and their timings, and the frontier."""
 
 from collections.abc import Iterable
 from pathlib import Path
@@ -55,6 +55,18 @@ SCHEMAS = {
     ),
     "timings": pl.Schema(KEY | {"seconds": pl.Float64}),
 }
+
+# A row is a point of a `curve`, and its figures are means per session. A KEPT point is `refined`
+# at the least item value that keeps the share `keep_items` of the BASELINE's items read.
+BASELINE, KEPT = "baseline", "kept"
+BY_VALUE, BY_CAP, BY_INTERVAL = "item-value", "cap", "fixed-interval"
+FRONTIER = pl.Schema(
+    dict.fromkeys(["dataset", "settings", "curve"], pl.String)
+    | dict.fromkeys(["sessions", "n_ads", "n_slots", "max_ads", "interval", "first_slot"], pl.Int64)
+    | dict.fromkeys(["item_value", "keep_items", "reward", "items_read", "ads_seen"], pl.Float64)
+    | dict.fromkeys(["lift", "lift_low", "lift_high"], pl.Float64)
+    | dict.fromkeys(["fixed_interval_lift", "averaged_lift"], pl.Float64)
+)
 
 OK, STOPPED_EARLY, TIMED_OUT, FAILED = "ok", "stopped-early", "timed-out", "failed"
 REFUSED = "refused"  # the algorithm cannot honour a setting

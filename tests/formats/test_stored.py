@@ -67,6 +67,12 @@ def test_runs_of_version_2_keep_their_settings_beside_those_of_version_1():
     ]
 
 
+def test_a_frontier_of_version_2_gives_its_sentence():
+    tabulate()
+    write_report(Path("results"), [], frontier=Path(__file__).with_name("v2") / "frontier.parquet")
+    assert "-50.0% with at least 120%" in Path("results/report.html").read_text("utf-8")
+
+
 def test_params_of_version_1_open_and_mean_what_they_meant():
     params = read_params()
     assert params.criteo.clustering.clusters == 100

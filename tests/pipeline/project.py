@@ -39,7 +39,7 @@ class Project:
     def create(self, **changes):
         self.folder.mkdir(exist_ok=True)
         self.run("feedads", "init", ".")
-        self.set(SMALL | {"sweeps.families": ["symmetric"]} | changes)
+        self.set(SMALL | {"sweeps.families": ["symmetric"], "frontier.sessions": 4} | changes)
         return self
 
     def commit(self):

@@ -44,6 +44,9 @@ def params_file(tmp_path, monkeypatch):
         ({"datasets": ["bid"]}, "no dataset 'bid'. Did you mean 'bids'"),
         ({"datasets": []}, "nothing to run"),
         ({"sweeps.families": ["youtube"]}, "no family 'youtube'"),
+        ({"frontier.family": "youtube"}, "no family 'youtube'.* frontier"),
+        ({"frontier.keep_items": [98]}, "frontier.keep_items.0: .* less than or equal to 1"),
+        ({"frontier.keep_items": []}, "frontier.keep_items: .* at least 1"),
         ({"seeds": 0}, r"0 is no count .* For one seed: \[0\]"),
         ({"seeds": True}, "seeds: .* list"),
         ({"options.gone": {}}, "own dataset 'gone'.* take it out of options"),
@@ -119,6 +122,12 @@ def test_setting_the_sources_changes_nothing_else(params_file):
 def test_the_default_is_twenty_seeds_and_the_sweeps_keep_the_first_five():
     params = read_params()
     assert (params.seeds, params.sweep_seeds) == (list(range(20)), [0, 1, 2, 3, 4])
+
+
+def test_a_file_without_the_frontier_gets_the_one_that_params_yaml_has(params_file):
+    written = read_params().frontier
+    shutil.copyfile(ROOT / "tests/formats/v1/params.yaml", params_file)
+    assert read_params().frontier == written
 
 
 SECRET_URL = "https://ann:s3cret@127.0.0.1/train.csv?token=s3cret"

@@ -38,6 +38,7 @@ class Figure:
     rows: pl.DataFrame
     plot: Callable[..., None]
     labels: dict[str, Any] = field(default_factory=dict)
+    result: str = ""  # a sentence, which opens its section
 
     def draw(self, looks: Looks) -> dict[str, bytes]:
         """Return the contents of its files, by suffix."""

@@ -14,6 +14,7 @@ from feedads.charts.style import Looks
 from feedads.model.arrays import Floats
 from feedads.runtime.numbers import shown, shown_share
 from feedads.study.reporting.labels import algorithm_names, fit_rows, label_below, legend, name_of
+from feedads.study.store import BASELINE, BY_CAP, BY_INTERVAL, BY_VALUE, KEPT
 
 _NUDGE_POINTS = 12.0  # the width over which the markers of one value are spread
 _WHISKERS: dict[str, Any] = {"ecolor": "#555555", "capsize": 1.5, "elinewidth": 0.7}
@@ -138,6 +139,33 @@ def plot_readers(figure: Figure, rows: pl.DataFrame, looks: Looks, label: str) -
     axes.plot(rows["readers_mean"], places, "ko", mfc="white", markersize=6, label="mean reader")
     axes.plot(rows["reward"], places, "k.", markersize=3, label="expected reward")
     _name_rows(axes, rows)
+    legend(axes)
+
+
+def plot_frontier(
+    figure: Figure, rows: pl.DataFrame, looks: Looks, y_label: str, baseline: str
+) -> None:
+    """Draw reward against items_read for each curve, with a scale of the baseline's above."""
+    figure.set_figheight(3.1)
+    axes = figure.add_subplot(xlabel="Items read per session", ylabel=y_label)
+    refined, fixed = looks["refined"], looks["fixed-interval"]
+    shares = ", ".join(f"{100 * share:g}%" for share in rows["keep_items"].drop_nulls())
+    curves: dict[str, tuple[str, dict[str, Any]]] = {
+        BY_VALUE: ("refined, by item value", refined | {"marker": "", "linewidth": 1.2}),
+        KEPT: (name_of(f"keeping {shares}"), refined | {"linestyle": "", "zorder": 4}),
+        BY_CAP: ("refined, by cap", looks["refined-capped"] | {"linestyle": "--", "mfc": "white"}),
+        BY_INTERVAL: ("fixed intervals", fixed | {"linestyle": ""}),
+        BASELINE: (baseline, fixed | {"linestyle": "", "color": "black"}),
+    }
+    for curve, (label, look) in curves.items():
+        if (line := rows.filter(curve=curve)).height:
+            axes.plot(line["items_read"], line["reward"], label=label, **look)
+    usual = rows.filter(curve=BASELINE)["items_read"].item()
+    axes.axvline(usual, color="black", linestyle=":", linewidth=0.6)
+    top = axes.secondary_xaxis("top", (lambda x: np.divide(x, usual), lambda x: np.dot(x, usual)))
+    top.set_xlabel(f"Items read, relative to {baseline}")
+    top.xaxis.set_major_formatter(PercentFormatter(1))
+    axes.set_ylim(bottom=0)
     legend(axes)
 
 

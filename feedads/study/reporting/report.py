@@ -49,15 +49,20 @@ _RECORDED_LIBRARIES = ("feedads", "numpy", "numba", "polars", "scikit-learn", "h
 
 
 def write_report(
-    results: Path, sweeps: Sequence[Path], *, parameters: Mapping[str, Any] | None = None
+    results: Path,
+    sweeps: Sequence[Path],
+    *,
+    parameters: Mapping[str, Any] | None = None,
+    frontier: Path | None = None,
 ) -> None:
     """Add the findings, figures/, tables/ and report.html to the folder of `write_tables`.
 
-    `sweeps` are the folders of `run_sweep` and `run_theorems`. `parameters` are recorded as they
-    are, on the page and in provenance.json.
+    `sweeps` are the folders of `run_sweep` and `run_theorems`, and `frontier` is the file of
+    `run_frontier`. `parameters` are recorded as they are, on the page and in provenance.json.
     """
     from feedads.charts.page import write_page
     from feedads.study.reporting.figures import all_figures
+    from feedads.study.reporting.frontier import frontier_figure
 
     datasets = pl.read_csv(
         (results / "datasets.csv").read_bytes(), schema_overrides={"dataset": pl.String}
@@ -70,6 +75,8 @@ def write_report(
     atomic_write_text(results / "provenance.json", json.dumps(provenance, indent=2) + "\n")
 
     figures = all_figures(evidence, overall, share_of)
+    if frontier and (points := read_results(frontier)).height:
+        figures.append(frontier_figure(points))
     replicated, ranking = replication_table(runs), overall["algorithm"].to_list()
     headline = replication_headline(replicated)
     listed = [

@@ -1,0 +1,9 @@
+from feedads.study import run_frontier
+from pipeline import paths
+from pipeline.params import read_params
+
+
+def frontier() -> None:
+    """Trace reward against items read, on the synthetic sessions under `frontier`."""
+    params = read_params()
+    run_frontier(paths.FRONTIER, q=params.q, settings=params.settings, **params.frontier_arguments)
