@@ -69,6 +69,9 @@ def compare(
     unmatched: Annotated[
         str, flag(_SERVED, "For rows that are no candidate: error, drop-session or zero.", "WHAT")
     ] = "error",
+    covered_only: Annotated[
+        bool, flag(_SERVED, "Leave out the sessions that it lacks.", None, "--covered-only")
+    ] = False,
     by: Annotated[
         list[str] | None,
         flag(_OUTPUT, "Break it down by the candidates' columns.", "country,platform"),
@@ -129,6 +132,7 @@ def compare(
         served_items_read=served_items_read,
         served_sheet=served_sheet,
         unmatched=unmatched,  # type: ignore[arg-type]
+        covered_only=covered_only,
         baseline=baseline,
         keep_items=keep_items,
         score_reward=score_reward,

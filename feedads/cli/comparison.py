@@ -19,7 +19,9 @@ def print_comparison(result: Comparison, show_caps: bool) -> None:
     print(f"The lift is over {printable(result.baseline)}.\n")
     _print_figures(result.policies.to_dicts(), ["policy"])
     if value := result.headline.get("item_value"):
-        print(f"\nFor the optimised layout above, allocate with --item-value {value}")
+        print(f"\nFor the optimised layout, allocate with --item-value {value}")
+        if "item_value" not in result.policies and result.headline["keep_items"]:
+            print("--keep-items 1 adds it to this table, and to --out and --per-session.")
     if show_caps:
         print("\nrefined under each cap:")
         _print_figures(result.ad_load.to_dicts(), ["max_ads"])
@@ -69,7 +71,15 @@ def _print_figures(rows: list[dict[str, Any]], labels: Sequence[str]) -> None:
         return [
             *("(empty)" if row[name] is None else row[name] for name in labels),
             *(shown(row[name]) for name in ("reward", *objective)),
-            *(shown(row[name], ".2f") for name in ("ads_seen", "items_read")),
+            *(
+                shown(row[name], ".2f")
+                + (
+                    f" ({percent(change)})"
+                    if (change := row.get(f"{name}_change")) is not None
+                    else ""
+                )
+                for name in ("ads_seen", "items_read")
+            ),
             percent(row["lift"]),
             "-" if row["lift_low"] is None else f"{low} to {high}",
         ]

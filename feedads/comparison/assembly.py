@@ -6,12 +6,13 @@ import numpy as np
 import polars as pl
 
 from feedads.comparison import reconciliation, sentences
-from feedads.comparison.headline import Lead
+from feedads.comparison.doubts import doubts, measured_items
+from feedads.comparison.headline import Lead, change
 from feedads.comparison.last_pass import CAP, HEADLINE, Tallied
 from feedads.comparison.passes import LENGTH, STOPPED
 from feedads.comparison.policies import KEEP_ITEMS, SERVED, Lineup
 from feedads.comparison.result import Comparison
-from feedads.comparison.served import ServedLog
+from feedads.comparison.served import Found, ServedLog
 from feedads.comparison.tally import FIGURES
 from feedads.runtime.numbers import counted
 from feedads.solve.policy import describe_settings
@@ -25,6 +26,18 @@ def assemble(
     tallied: Tallied, lineup: Lineup, lead: Lead | None, log: ServedLog | None, inputs: Inputs
 ) -> Comparison:
     rows, counts, refined = tallied.rows, tallied.counts, lineup.refined
+    lengths = counts.histogram(LENGTH)
+    mean_length = sum(length * count for length, count in lengths.items()) / tallied.sessions
+    measured = None
+    if log and log.is_impressions and lineup.baseline == SERVED:
+        implied = counts.of[Found.IMPLIED_ITEMS] / tallied.sessions
+        measured = measured_items(
+            log.items_read, implied, refined.attention, mean_length, tallied.sessions
+        )
+        if lead and lead.keep_items:
+            widened = {KEEP_ITEMS, *filter(lead.is_own, rows)} & rows.keys()
+            slope = lead.keep_items * np.max(lead.policy.settings.item_value)
+            rows |= {key: measured.widened(rows[key], slope) for key in widened}
     has_values = counts.of[HAS_VALUES] or np.any(refined.settings.item_value)
     unshown = ["reach_of_end"] if has_values else ["reach_of_end", "objective"]
     policies = pl.DataFrame([rows[name] for name in lineup.named], _SCHEMA).drop(unshown)
@@ -35,7 +48,7 @@ def assemble(
     ad_load = pl.DataFrame([rows[CAP, k] for k in range(len(lineup.capped))], _SCHEMA).drop(unshown)
     ad_load.insert_column(0, pl.Series("max_ads", [cap for cap, _ in lineup.capped], pl.Int64))
 
-    notes, lengths = [sentences.CAVEAT, *lineup.notes], counts.histogram(LENGTH)
+    notes = [sentences.CAVEAT, *lineup.notes]
     if stopped := counts.of[STOPPED]:
         notes.append(
             f"A limit ended the search in {counted(stopped, 'run')}, with the best so far."
@@ -45,7 +58,15 @@ def assemble(
     headline = lead.headline(rows) if lead else {}
     segments = tallied.segments.drop(unshown, strict=False)
     if lead and segments.height:
-        headline["segments"] = segments.filter(policy=HEADLINE).drop("policy").to_dicts()
+        own, base = (
+            segments.filter(policy=name).drop("policy").to_dicts()
+            for name in (HEADLINE, lineup.baseline)
+        )
+        headline["segments"] = [
+            ours
+            | {f"{name}_change": change(ours, theirs, name) for name in ("ads_seen", "items_read")}
+            for ours, theirs in zip(own, base, strict=True)
+        ]
         segments = segments.remove(policy=HEADLINE)
     at_the_end = (headline or rows[lineup.baseline])["reach_of_end"]
     notes.append(sentences.feed_length(lengths, inputs.n_slots is not None, at_the_end))
@@ -56,29 +77,29 @@ def assemble(
     names = {role: counts.example.get(role) for role in ("candidates", "served", "items")}
     if inputs.kind.score:
         notes.append(f"Layouts are planned on the reward, and scored on {inputs.kind.score}.")
+    own_items = ", except where the items give their own" if names["items"] else ""
     result = Comparison(
         policies=policies,
         ad_load=ad_load,
         baseline=lineup.baseline,
         sessions=tallied.sessions,
         breaches=reconciliation.breaches(counts),
-        settings=describe_settings(refined.attention, refined.settings),
+        settings=describe_settings(refined.attention, refined.settings) + own_items,
         notes=tuple(notes),
         warnings=(*refined.attention._doubts(), *item_warnings(counts, refined)),
         segments=segments,
         inputs={role: text for role, text in (names | formulas).items() if isinstance(text, str)},
     )
     if lead:
-        is_measured = bool(log and log.is_impressions and lineup.baseline == SERVED)
         frontier, fixed = lead.frontier.tables()
-        warnings, notes = sentences.doubts(headline, lead.frontier)
+        warnings, notes = doubts(headline, lead.frontier, measured)
         result = replace(
             result,
             answer=tuple(sentences.answer(headline, lineup.baseline)),
             headline=headline,
             frontier=frontier,
             fixed_intervals=fixed,
-            sensitivity=lead.sensitivity(rows, is_measured),
+            sensitivity=lead.sensitivity(rows, measured is not None),
             warnings=(*result.warnings, *warnings),
             notes=(*result.notes, *notes),
         )
@@ -86,16 +107,17 @@ def assemble(
         first = next(name for name in lineup.named if name != KEEP_ITEMS)
         shared = tallied.covered.row(by_predicate=pl.col("policy") == first, named=True)
         on_both = sentences.on_both(first, shared["lift"], rows[first]["lift"], shared["sessions"])
-        first_slot = refined.settings.first_slot
-        mean_length = sum(length * count for length, count in lengths.items()) / tallied.sessions
+        late = reconciliation.late_start(counts, refined.settings.first_slot)
         result = replace(
             result,
+            answer=(*result.answer, *late) if lead else (),
             covered=tallied.covered.drop(unshown),
             reconciliation=reconciliation.reconciliation_table(counts),
             warnings=(*reconciliation.served_warnings(counts, log, on_both), *result.warnings),
             notes=(
                 *result.notes,
-                *reconciliation.served_notes(counts, log, mean_length, first_slot),
+                *reconciliation.served_notes(counts, log, mean_length),
+                *(() if lead else late),
             ),
         )
     return result

@@ -43,6 +43,7 @@ def compare(
     served_items_read: float | None = None,
     served_sheet: str | None = None,
     unmatched: Unmatched = "error",
+    covered_only: bool = False,
     baseline: str | None = None,
     keep_items: float | None = None,
     score_reward: str | None = None,
@@ -67,10 +68,11 @@ def compare(
 
     `served` has session, ad and slot: for every ad placed, or with `served_as="impressions"` for
     those seen. It is scored even where it breaks the rules. `unmatched` settles its rows that have
-    no reward. `score_reward` is SQL for a second reward, on which all layouts are scored. `by`
-    names columns of the candidates to break the figures down by, and `per_session` a file for each
-    session's. `caps` adds `refined` under each cap, and `options` has each algorithm's own, by its
-    name. The rest is as in `allocate_sessions`.
+    no reward, and `covered_only` leaves out the sessions that it lacks. `score_reward` is SQL for a
+    second reward, on which all layouts are scored. `by` names columns of the candidates to break
+    the figures down by, and `per_session` a file for each session's. `caps` adds `refined` under
+    each cap, and `options` has each algorithm's own, by its name. The rest is as in
+    `allocate_sessions`.
 
     >>> import polars as pl
     >>> bids = pl.DataFrame({"ad": ["a", "b"], "slot": [1, 2], "reward": [1.0, 40.0]})
@@ -82,20 +84,22 @@ def compare(
     lineup = make_lineup(
         q, Settings(**settings), algorithms, options, intervals, caps, has_served, baseline
     )
-    log = ServedLog(served_as, unmatched, served_counts_ads, served_items_read)
+    log = ServedLog(served_as, unmatched, served_counts_ads, served_items_read, covered_only)
     reading = _served_reading(served, read_options, served_columns, served_zero_based, served_sheet)
     if not has_served and (
-        log != ServedLog("layout", "error", False, None) or served_columns or served_zero_based
+        log != ServedLog("layout", "error", False, None, False)
+        or served_columns
+        or served_zero_based
     ):
         raise InputError(
             "An option describes the served file, but there is none. Add served (--served)."
         )
     if keep_items is not None:
         keep_items = number("keep_items", keep_items, 0)
-        if flag("quick", quick) or not keep_items:
-            raise InputError(
-                "keep_items needs a share above 0, such as 0.98, and no quick (--quick)."
-            )
+        if not keep_items:
+            raise InputError("keep_items is 0, but must be a share above 0, such as 0.98.")
+    if flag("quick", quick) and keep_items:
+        raise InputError("quick (--quick) leaves out the search that keep_items needs. Keep one.")
     if not isinstance(score_reward, str | None):
         raise InputError(f'score_reward is {score_reward!r}, but must be SQL, such as "bid * ctr".')
     out = None if per_session is None else Path(per_session)
@@ -123,8 +127,8 @@ def _checked_by(by: Sequence[str] | None) -> list[str]:
     for name in names:
         if not isinstance(name, str) or name in (*FIGURES, "session", "sessions", "policy"):
             raise InputError(
-                f"by has {name!r}, but must name the candidates' own columns, such as country. "
-                "per_session (--per-session) gives each session's figures."
+                f"by has {name!r}, but must name a column of the candidates that is not also one "
+                "of the results. Rename it. For each session's figures, use --per-session."
             )
     return names
 

@@ -55,6 +55,10 @@ class Lead:
         """Return what each column is paired with, if not with the baseline as it is."""
         return {key: (_BASE, column.variant) for key, column in self.columns().items()}
 
+    def is_own(self, key: Hashable) -> bool:
+        """Tell whether a column is the lead's layout, however it is scored."""
+        return isinstance(key, tuple) and key[0] == _LEAD
+
     def derived(self, figures: Mapping[Hashable, Floats]) -> list[Floats]:
         """Return the DERIVED columns. The second has the baseline added, to give it a lift."""
         fixed = np.sum([w * figures[_FIXED, k] for k, (w, _) in enumerate(self.mix)], axis=0)
@@ -75,7 +79,7 @@ class Lead:
             **{name: lead[name] for name in ("reward", "ads_seen", "items_read", "reach_of_end")},
             **{name: lead[name] for name in ("lift", "lift_low", "lift_high")},
             "baseline_reward": base["reward"],
-            **{f"{name}_change": _change(lead, base, name) for name in ("ads_seen", "items_read")},
+            **{f"{name}_change": change(lead, base, name) for name in ("ads_seen", "items_read")},
             "fixed_intervals": [
                 {"share": weight, "interval": each.every, "first_slot": each.first_slot}
                 for weight, each in sorted(self.mix, key=lambda pair: -pair[0])
@@ -91,11 +95,11 @@ class Lead:
         table = []
         for variant in (AS_GIVEN, *_OTHER_RATES):
             lead, base = rows[_LEAD, variant], rows[_BASE, variant]
-            change = (
-                None if is_measured and variant != AS_GIVEN else _change(lead, base, "items_read")
+            changed = (
+                None if is_measured and variant != AS_GIVEN else change(lead, base, "items_read")
             )
             figures = [lead[name] for name in _SENSITIVE]
-            table.append((variant.q, variant.q_ad, *figures, change))
+            table.append((variant.q, variant.q_ad, *figures, changed))
         names = ("q_times", "q_ad_times", *_SENSITIVE, "items_read_change")
         return pl.DataFrame(table, dict.fromkeys(names, pl.Float64), orient="row")
 
@@ -124,5 +128,5 @@ def find_lead(passes: Passes, lineup: Lineup, keep_items: float | None, averages
     )
 
 
-def _change(lead: Point, base: Point, name: str) -> float | None:
+def change(lead: Point, base: Point, name: str) -> float | None:
     return lead[name] / base[name] - 1 if base[name] else None

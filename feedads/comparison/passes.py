@@ -77,7 +77,11 @@ def _measure(
     if (
         log
         and part.served
-        and (log.unmatched == "drop-session" or not all(c.policy for c in columns))
+        and (
+            log.unmatched == "drop-session"
+            or log.covered_only
+            or not all(c.policy for c in columns)
+        )
     ):
         matched = match_served(part, part.served, log, scoring)
         counts.merge(matched.counts)

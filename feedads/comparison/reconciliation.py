@@ -31,6 +31,9 @@ _PROBLEMS: dict[Hashable, str] = {
 _SCHEMA = pl.Schema({"what": pl.String, "count": pl.Int64, "example": pl.String})
 _AS_IMPRESSIONS = "If the file lists only the ads that were seen, add --served-as impressions."
 
+_NO_OVERLAP = "No session is in both files: check that their ids are written alike."
+
+_MANY_BREACHES = 0.1  # of the served rows
 _MANY_SHORT = 0.2  # of the layouts. A few end early for want of a good ad.
 # Impressions are doubted when they imply this share of the sessions too many or too few, and
 # that is this many standard errors.
@@ -51,6 +54,12 @@ def breaches(counts: Counts) -> dict[str, int]:
 
 def refuse_unmatched(counts: Counts, log: ServedLog) -> None:
     kinds = [kind for kind in UNMATCHED if counts.of[kind]]
+    if (
+        log.covered_only
+        and counts.of[Found.CANDIDATE_SESSIONS]
+        and not counts.of[Found.SHARED_SESSIONS]
+    ):
+        raise InputError(f"With covered_only, there is nothing to compare. {_NO_OVERLAP}")
     if not kinds or (log.unmatched != "error" and counts.of[Found.COMPARED_SESSIONS]):
         return
     lines = [
@@ -74,25 +83,39 @@ def _unmatched(counts: Counts) -> int:
 
 def served_warnings(counts: Counts, log: ServedLog, on_both: str) -> list[str]:
     """`on_both` is a sentence with the lift on the sessions that both files cover."""
-    warnings = _of_impressions(counts) if log.is_impressions else _of_layouts(counts, on_both)
+    warnings = _of_impressions(counts) if log.is_impressions else _of_layouts(counts, log, on_both)
+    if not counts.of[Found.SHARED_SESSIONS]:
+        warnings = [f"The served file counts as earning nothing. {_NO_OVERLAP}"]
+    broken = breaches(counts)
+    if max(broken.values(), default=0) > _MANY_BREACHES * counts.of[Found.ROWS_USED]:
+        warnings.append(
+            f"Many served ads break {' and '.join(broken)}, which the other layouts obey, so the "
+            "lift is too low. Check the rules, and whether positions start at 0."
+        )
     if not _unmatched(counts):
         return warnings
+    effects = []
+    if unknown := counts.of[Found.SERVED_SESSIONS] - counts.of[Found.SHARED_SESSIONS]:
+        effects.append(f"Left out for want of candidates: {counted(unknown, 'served session')}.")
+    if _unmatched(counts) > counts.of[Found.NO_SESSION]:
+        compared = counted(counts.of[Found.COMPARED_SESSIONS], "session")
+        effects.append(
+            "An ad that is no candidate earns nothing, which can flatter the lift."
+            if log.unmatched == "zero"
+            else f"Without their sessions, {compared} can be compared."
+        )
     rows = counted(_unmatched(counts), "served row")
-    dropped = counts.of[Found.CANDIDATE_SESSIONS] - counts.of[Found.COMPARED_SESSIONS]
-    unknown = counts.of[Found.SERVED_SESSIONS] - counts.of[Found.SHARED_SESSIONS]
-    effects = [f"{counted(dropped + unknown, 'session')} left out"] if dropped + unknown else []
-    if log.unmatched == "zero" and _unmatched(counts) > counts.of[Found.NO_SESSION]:
-        effects.append("no reward for an ad that is no candidate, which can flatter the lift")
-    return [*warnings, f"{rows} could not be matched. That means {', and '.join(effects)}."]
+    return [*warnings, " ".join([f"{rows} could not be matched.", *effects])]
 
 
-def _of_layouts(counts: Counts, on_both: str) -> list[str]:
+def _of_layouts(counts: Counts, log: ServedLog, on_both: str) -> list[str]:
     warnings, ads = [], counts.histogram(Found.ADS)
-    if missing := counts.of[Found.NOT_SERVED]:
+    if (missing := counts.of[Found.NOT_SERVED]) and not log.covered_only:
         sessions = counted(counts.of[Found.COMPARED_SESSIONS], "session")
         warnings.append(
             f"{missing:,} of {sessions} {'has' if missing == 1 else 'have'} no served ad, which "
-            f"counts as earning nothing and inflates the lift. {on_both}{_AS_IMPRESSIONS}"
+            f"counts as earning nothing and distorts every figure below. {on_both}If the file "
+            f"lacks those sessions, add --covered-only. {_AS_IMPRESSIONS}"
         )
     most, layouts = max(ads, default=0), sum(ads.values())
     short = sum(count for size, count in counts.histogram(Found.ROOM).items() if size < most)
@@ -123,7 +146,7 @@ def _of_impressions(counts: Counts) -> list[str]:
     ]
 
 
-def served_notes(counts: Counts, log: ServedLog, mean_length: float, first_slot: int) -> list[str]:
+def served_notes(counts: Counts, log: ServedLog, mean_length: float) -> list[str]:
     notes = []
     if broken := breaches(counts):
         listed = ", ".join(f"{count:,} against {rule}" for rule, count in broken.items())
@@ -138,16 +161,11 @@ def served_notes(counts: Counts, log: ServedLog, mean_length: float, first_slot:
     notes.append(
         "A served position counts the ads above it as well as the items."
         if log.counts_ads
-        else "A served slot counts only the items above it. If yours count ads too, the lift is "
-        "too high: add --served-counts-ads."
+        else "A served slot counts only the items above it. If yours count ads too, the lift may "
+        "be too high: add --served-counts-ads."
     )
-    if log.items_read is not None:
-        notes.append("The served items read are your figure, and the others are the model's.")
-    if (highest := min(counts.histogram(Found.FIRST_SLOT), default=0)) > first_slot:
-        notes.append(
-            f"No served ad is above slot {highest}, but the other layouts may start at slot "
-            f"{first_slot}, where more readers are. If that is a rule, add --first-slot {highest}."
-        )
+    if log.covered_only and (missing := counts.of[Found.NOT_SERVED]):
+        notes.append(f"Left out, with no served ad: {counted(missing, 'session')}.")
     deepest = max(counts.histogram(Found.LAST_SLOT), default=math.inf)
     if not log.is_impressions and 2 * deepest <= mean_length and counts.histogram(Found.ROOM):
         notes.append(
@@ -155,3 +173,14 @@ def served_notes(counts: Counts, log: ServedLog, mean_length: float, first_slot:
             "the lift is too high: leave out the candidates' deeper slots."
         )
     return notes
+
+
+def late_start(counts: Counts, first_slot: int) -> list[str]:
+    """A rule that the team follows and forgot to give can be half of the lift."""
+    highest = min(counts.histogram(Found.FIRST_SLOT), default=0)
+    if highest <= first_slot:
+        return []
+    return [
+        f"No served ad is above slot {highest}, but the other layouts may start at slot "
+        f"{first_slot}, where more readers are. If that is a rule, add --first-slot {highest}."
+    ]

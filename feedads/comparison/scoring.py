@@ -6,13 +6,14 @@ from typing import NamedTuple
 import numpy as np
 import polars as pl
 
-from feedads.model.arrays import Floats, Ints, read_only
+from feedads.model.arrays import Floats, Ints, Records, read_only
 from feedads.model.edges import index_of
 from feedads.model.feed import Clash, Feed, Rows, build_feed
 from feedads.model.items import Items, own_terms
 from feedads.model.outcome import PLACEMENT, SESSION, Answer, Outcome
+from feedads.model.reduction import tolls_of
 from feedads.model.scorer import finish
-from feedads.model.terms import Terms
+from feedads.model.terms import Terms, survival
 from feedads.runtime.kernel import kernel
 from feedads.runtime.threads import map_in_threads
 from feedads.solve.policy import Policy
@@ -20,6 +21,9 @@ from feedads.solve.sessions.items import sliced
 from feedads.solve.sessions.part import Chunk, Part
 
 MOST_QUITTING = 0.99  # a doubled rate stops here
+
+# Given only for ads that come by their ids. An advertiser's ads count as one choice.
+_FACTS = np.dtype([("choices", np.int64), ("implied_items", np.float64)])
 
 
 class Layouts(NamedTuple):
@@ -47,18 +51,17 @@ def layouts_of(outcome: Outcome) -> Layouts:
 
 def score(
     part: Part, policy: Policy, layouts: Layouts, column: str, variant: Variant = AS_GIVEN
-) -> tuple[Outcome, Ints]:
+) -> tuple[Outcome, Records]:
     """Score on a column of rewards, under the policy's settings, whatever rules are broken.
 
-    An ad that a session lacks gets the code -1. Also returns how many ads each session has to
-    choose from, counting an advertiser's as one.
+    An ad that a session lacks gets the code -1. Also returns a _FACTS record for each session.
     """
     terms, items = policy.terms(part.longest), part.items.under(policy)
     sessions, placements = (
         np.empty(len(part.order), SESSION),
         np.empty(len(layouts.slots), PLACEMENT),
     )
-    choices, rank = np.empty(len(part.order), np.int64), np.argsort(part.order)
+    facts, rank = np.empty(len(part.order), _FACTS), np.argsort(part.order)
     ends = np.cumsum(layouts.counts)
 
     def score_chunk(span: range) -> None:
@@ -70,13 +73,13 @@ def score(
         given = layouts.ads
         ads = _keys(chunk, given.gather(placed)) if isinstance(given, pl.Series) else given[placed]
         asked = _Asked(cuts, ads, layouts.slots[placed], isinstance(given, pl.Series))
-        outcome, available, clash = _finish_each(rows, sliced(items, span), terms, variant, asked)
+        outcome, found, clash = _finish_each(rows, sliced(items, span), terms, variant, asked)
         chunk.refuse(clash, rows)
         sessions[ranks], placements[placed] = outcome
-        choices[ranks] = available
+        facts[ranks] = found
 
     list(map_in_threads(score_chunk, part.spans()))
-    return Outcome(sessions, placements), choices
+    return Outcome(sessions, placements), facts
 
 
 def _keys(chunk: Chunk, ads: pl.Series) -> Ints:
@@ -100,12 +103,12 @@ class _Asked(NamedTuple):
 @kernel
 def _finish_each(
     rows: Rows, items: Items, terms: Terms, variant: Variant, asked: _Asked
-) -> tuple[Outcome, Ints, Clash]:
+) -> tuple[Outcome, Records, Clash]:
     sessions, placements = (
         np.empty(len(asked.cuts) - 1, SESSION),
         np.empty(len(asked.ads), PLACEMENT),
     )
-    choices, clash = np.empty(len(sessions), np.int64), Clash(0, 0, 0)
+    facts, clash = np.zeros(len(sessions), _FACTS), Clash(0, 0, 0)
     for session in range(len(sessions)):
         feed, clash = build_feed(rows, session)
         if clash.kind:
@@ -120,12 +123,32 @@ def _finish_each(
             _average_rewards(feed)
         answer = Answer(ads, asked.slots[low:high], math.nan, False)
         outcome = finish(feed, _with_rates_scaled(own, variant), answer)
-        sessions[session], choices[session] = outcome.sessions[0], feed.edges.n_ads
-        for ad in range(len(feed.advertiser)):
-            choices[session] -= feed.advertiser[ad] != ad
+        sessions[session] = outcome.sessions[0]
+        if asked.by_key:
+            facts[session]["choices"] = _count_choices(feed)
+            facts[session]["implied_items"] = _implied_items(own, feed.n_slots, answer.slots)
         for k in range(len(ads)):
             placements[low + k] = outcome.placements[k]
-    return Outcome(sessions, placements), choices, clash
+    return Outcome(sessions, placements), facts, clash
+
+
+@kernel
+def _count_choices(feed: Feed) -> int:
+    count = feed.edges.n_ads
+    for ad in range(len(feed.advertiser)):
+        count -= feed.advertiser[ad] != ad
+    return count
+
+
+@kernel
+def _implied_items(terms: Terms, n_slots: int, seen: Ints) -> float:
+    """Each ad costs its toll in items whenever it is seen. So under the model, the items read with
+    no ads, less the tolls of the ads that one reader saw, estimate the items read without bias."""
+    counting = Terms(terms.stay, terms.stay_ad, np.ones(1), *terms[3:])
+    items = survival(counting.stay, counting.value, 0, n_slots)[2]
+    for toll in tolls_of(seen, n_slots, counting):
+        items -= toll
+    return items
 
 
 @kernel

@@ -1,9 +1,8 @@
-"""A comparison's answer and its doubts, in a decision maker's words, for every output alike."""
+"""A comparison's answer, in a decision maker's words, for every output alike."""
 
 from collections.abc import Mapping
 from typing import Any
 
-from feedads.comparison.frontier import Frontier
 from feedads.comparison.headline import TIE
 from feedads.comparison.policies import INTERVAL, KEEP_ITEMS, SERVED
 from feedads.runtime.numbers import counted, percent, shown
@@ -18,18 +17,26 @@ _NAMES = {
     SERVED: "what you serve today",
     "refined": "the optimised layout, with no target for reading",
     KEEP_ITEMS: "the optimised layout that keeps readers",
+    "global-greedy": "the most gainful ad, again and again",
+    "backward-greedy": "filling the feed from the bottom",
+    "backward-proxy": "filling the feed from the bottom, more roughly",
+    "forward-greedy": "the best ad left, in every slot",
+    "online": "the best ad left, where it passes a threshold",
+    "matching": "the best match, as if ads cost no readers",
+    "flow": "the best match of a few ads",
+    "flow-greedy": "the best match of a few ads, and then more",
     "optimal": "the proven best layout, with no target for reading",
 }
-_WORTH_A_WARNING = 0.01  # of lift, when it is also half of it
+_OVERSHOOT = 0.01
 
 
 def in_words(policy: str) -> str:
     if policy.startswith(INTERVAL) and policy.removeprefix(INTERVAL).isdigit():
-        return _every(int(policy.removeprefix(INTERVAL)))
+        return every(int(policy.removeprefix(INTERVAL)))
     return _NAMES.get(policy, policy)
 
 
-def _every(interval: int | None, first_slot: int | None = None) -> str:
+def every(interval: int | None, first_slot: int | None = None) -> str:
     if interval is None:
         return "no ads"
     start = f" from slot {first_slot}" if first_slot else ""
@@ -47,7 +54,7 @@ def answer(headline: Headline, baseline: str) -> list[str]:
         lead = (
             "With no fewer items read"
             if keep == 1
-            else f"Keeping {100 * keep:g}% of the items read"
+            else f"Keeping at least {100 * keep:g}% of the items read"
         )
     ours, theirs = (shown(1000 * headline[name]) for name in ("reward", "baseline_reward"))
     earns = f"{lead}, an optimised layout is predicted to earn"
@@ -62,7 +69,13 @@ def answer(headline: Headline, baseline: str) -> list[str]:
         + ("" if (change := headline[f"{name}_change"]) is None else f" ({_more(change, 'fewer')})")
         for name, noun in (("ads_seen", "ads"), ("items_read", "items"))
     )
-    return [first, f"In a session, readers would see {ads} and read {items}.", *_split(headline)]
+    second = f"In a session, readers would see {ads} and read {items}."
+    if keep and headline["item_value"] and 1 + headline["items_read_change"] > keep + _OVERSHOOT:
+        second += (
+            " That is more reading than was asked for, since so few or so similar sessions change "
+            "in large steps, and it lowers the lift."
+        )
+    return [first, second, *_split(headline)]
 
 
 def _more(change: float, less: str) -> str:
@@ -77,11 +90,11 @@ def _interval(headline: Headline, name: str) -> str:
 
 
 def _split(headline: Headline) -> list[str]:
-    mix = [each for each in headline["fixed_intervals"] if each["share"] >= 0.005]
-    fixed = _every(mix[0]["interval"], mix[0]["first_slot"])
+    mix = [each for each in headline["fixed_intervals"] if each["share"] >= TIE]
+    fixed = every(mix[0]["interval"], mix[0]["first_slot"])
     if len(mix) > 1:
-        rest = _every(mix[1]["interval"], mix[1]["first_slot"])
-        fixed += f" in {mix[0]['share']:.0%} of sessions, and {rest} in the others"
+        rest = every(mix[1]["interval"], mix[1]["first_slot"])
+        fixed += f" {100 * mix[0]['share']:.3g}% of the time, and otherwise {rest}"
     if headline["is_tie"]:
         return [f"It is a tie with a fixed interval ({fixed}), so the optimiser adds nothing."]
     if headline["lift"] is None:
@@ -92,46 +105,16 @@ def _split(headline: Headline) -> list[str]:
         if low is not None and low <= 0 <= high
         else ""
     )
-    return [
-        f"With as many items read, the best fixed interval ({fixed}) gives a lift of "
-        f"{percent(headline['fixed_interval_lift'])}. The optimiser adds "
-        f"{percent(headline['optimiser_lift'])}"
-        f"{_interval(headline, 'optimiser_lift')}{doubt}."
+    points = [
+        shown(headline[f"optimiser_lift{end}"] and 100 * headline[f"optimiser_lift{end}"], "z.1f")
+        for end in ("", "_low", "_high")
     ]
-
-
-def doubts(headline: Headline, frontier: Frontier) -> tuple[list[str], list[str]]:
-    """Return warnings and notes."""
-    warnings: list[str] = []
-    notes: list[str] = []
-    if frontier.baseline["items_read"] is None:
-        warnings.append(
-            "Impressions do not give the items read today, so this lift may cost reading. Give "
-            "their mean per session with --served-items-read, or give a served layout."
-        )
-    elif not frontier.can_keep(1):
-        warnings.append(
-            f"At these quit rates, even a feed with no ads has only {frontier.most_kept():.1%} of "
-            "the items read that you gave. Check q and the feed's length."
-        )
-    if (left := headline["averaged_lift"]) is not None:
-        lost = headline["lift"] - left
-        (warnings if lost > max(_WORTH_A_WARNING, abs(headline["lift"]) / 2) else notes).append(
-            f"Rewards vary by slot. With each ad's averaged over its slots, the lift of "
-            f"{percent(headline['lift'])} becomes {percent(left)}. An optimiser also picks the "
-            "slots where a prediction errs upwards, so the difference is real only if those "
-            "variations are. A second, independent estimate settles it (--score-reward)."
-        )
-    best, free = (
-        max(frontier.intervals, key=lambda each: each.point["reward"]),
-        frontier.points[0.0],
-    )
-    if free["reward"] and abs(free["reward"] - best.point["reward"]) <= TIE * free["reward"]:
-        notes.append(
-            f"With no value on items, refined ties with {_every(best.every, best.first_slot)}: "
-            "its lift there comes from the number and order of the ads, and needs no optimiser."
-        )
-    return warnings, notes
+    interval = "" if low is None else f" (95% interval {points[1]} to {points[2]})"
+    return [
+        f"With the same items read as this layout, the best fixed interval ({fixed}) gives a lift "
+        f"of {percent(headline['fixed_interval_lift'])}. The optimiser adds {points[0]} percentage "
+        f"points{interval}{doubt}."
+    ]
 
 
 def feed_length(lengths: Mapping[int, int], is_given: bool, reach_of_end: float | None) -> str:
@@ -149,5 +132,5 @@ def on_both(policy: str, lift: float | None, overall: float | None, sessions: in
         return ""
     return (
         f"On the {counted(sessions, 'session')} that both files cover, the lift of {policy} is "
-        f"{percent(lift)}, where over all it is {percent(overall)}. "
+        f"{percent(lift)} and not {percent(overall)}, with no target for reading. "
     )

@@ -9,7 +9,7 @@ import polars as pl
 
 from feedads.comparison.scoring import Layouts, score
 from feedads.files import Table
-from feedads.model.arrays import Flags, Ints
+from feedads.model.arrays import Flags, Ints, Records
 from feedads.model.errors import InputError
 from feedads.model.feed import OWN_LENGTH
 from feedads.model.outcome import Outcome
@@ -49,6 +49,7 @@ class Found(Enum):
     # Horvitz and Thompson's estimate of the sessions behind the impressions, and its variance.
     IMPLIED_SESSIONS = auto()
     IMPLIED_VARIANCE = auto()
+    IMPLIED_ITEMS = auto()  # summed over the sessions
 
 
 UNMATCHED = (
@@ -68,6 +69,7 @@ class ServedLog:
     unmatched: Unmatched
     counts_ads: bool
     items_read: float | None
+    covered_only: bool
 
     def __post_init__(self) -> None:
         choices = {
@@ -78,6 +80,11 @@ class ServedLog:
             if (given := getattr(self, name)) not in allowed:
                 raise InputError(f"{name} is {given!r}, but must be one of {', '.join(allowed)}.")
         flag("served_counts_ads", self.counts_ads)
+        if flag("covered_only", self.covered_only) and self.is_impressions:
+            raise InputError(
+                "A session with no impressions earned nothing, so leaving it out would flatter the "
+                "served log. Leave out covered_only (--covered-only), and filter the candidates."
+            )
         if self.items_read is not None:
             number("served_items_read", self.items_read, 1)
             if not self.is_impressions:
@@ -112,11 +119,11 @@ def match_served(part: Part, served: Table, log: ServedLog, policy: Policy) -> M
     def describe(index: int) -> str:
         return f"{place(index)}: ad {rows['ad'][index]!r}"
 
-    def scored(used: Flags) -> tuple[Outcome, Ints]:
+    def scored(used: Flags) -> tuple[Outcome, Records]:
         sizes = np.bincount(session[used], minlength=n_sessions)
         return score(part, policy, Layouts(sizes, rows["ad"].filter(used), slot[used]), "reward")
 
-    outcome, choices = scored(np.ones(rows.height, np.bool_))
+    outcome, facts = scored(np.ones(rows.height, np.bool_))
     lengths, flags = outcome.sessions["n_slots"][session], outcome.placements["breaches"]
     before, past = slot < 1, slot > lengths
     strange = (flags & Breach.NO_EDGE > 0) & ~before & ~past
@@ -142,7 +149,7 @@ def match_served(part: Part, served: Table, log: ServedLog, policy: Policy) -> M
     )
 
     covered = np.bincount(session, minlength=n_sessions) > 0
-    kept = np.ones(n_sessions, np.bool_)
+    kept = covered.copy() if log.covered_only else np.ones(n_sessions, np.bool_)
     if log.unmatched == "drop-session":
         kept[session[strange | before | past | shared]] = False
     for breach in RULE_BREACHES:
@@ -155,13 +162,14 @@ def match_served(part: Part, served: Table, log: ServedLog, policy: Policy) -> M
     )
     counts.of[Found.CANDIDATE_SESSIONS] = n_sessions
     outcome = scored(~past)[0] if past.any() else outcome
-    _count_shapes(outcome, choices, kept, counts)
+    _count_shapes(outcome, facts["choices"], kept, counts)
+    counts.of[Found.IMPLIED_ITEMS] = facts["implied_items"][kept].sum()
     return Matched(outcome, covered, kept, counts)
 
 
 def _distinct_rows(part: Part, served: Table, log: ServedLog, counts: Counts) -> pl.DataFrame:
     """Return the rows of known sessions, each once, by session (as its rank) and slot."""
-    frame, index = served.frame, part.index_of(served)
+    frame, index = served.frame, part.index_of(served, "the served log", "--served-column")
     ids = frame.get_column("session", default=pl.Series(np.zeros(frame.height, np.int64)))
     counts.of.update({Found.ROWS: frame.height, Found.SERVED_SESSIONS: ids.n_unique()})
     rank = np.append(np.argsort(part.order), -1)[index]

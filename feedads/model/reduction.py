@@ -72,7 +72,7 @@ def reduce(feed: Feed, terms: Terms) -> Reduced:
             later += 1
         after[j] = later
     edges = Edges(start[:size], stop[:size], allowed.ad, allowed.reward, allowed.n_ads)
-    toll = _tolls(number[: size if has_tolls else 0], feed.n_slots, terms)
+    toll = tolls_of(number[: size if has_tolls else 0], feed.n_slots, terms)
     if has_tolls and not (terms.takes_tolls and common_slot(edges) >= 0):
         edges, toll = _less_tolls(edges, toll), toll[:0]
     cap = size if terms.max_ads == NO_CAP else terms.max_ads
@@ -125,7 +125,7 @@ def _allowed_edges(edges: Edges, advertiser: Ints, floor: float) -> Edges:
 
 
 @kernel
-def _tolls(slots: Ints, n_slots: int, terms: Terms) -> Floats:
+def tolls_of(slots: Ints, n_slots: int, terms: Terms) -> Floats:
     """Return what an ad in each slot costs in items: q_ad times the value of those below it.
 
     By telescoping, the objective is the items' value with no ads, plus each ad's reach times its

@@ -22,6 +22,7 @@ BENCHMARKS = {
     "gaps": quality.gaps,
     "sessions": sessions.throughput,
     "searches": sessions.searches,
+    "compare": sessions.comparing,
     "memory": memory.bytes_each,
     "scaling": scaling.tenfold,
     "commands": commands.start_up,

@@ -29,6 +29,15 @@ def searches():
     yield row("  two cores over one", two / one, "times", at_least=1.7)
 
 
+def comparing():
+    """`compare` with `keep_items` on 2,000 such sessions, over `allocate_sessions`"""
+    frame = bid_sessions(2000)
+    one_run = seconds(partial(feedads.allocate_sessions, frame), 3)
+    for work, asked in {"keep_items=0.98": {"keep_items": 0.98}, "quick": {"quick": True}}.items():
+        run = partial(feedads.compare, frame, algorithms=["refined"], **asked)
+        yield row(work, seconds(run, 2) / one_run, "runs of refined", at_most=15)
+
+
 def _search_rate():
     return 3000 / seconds(partial(feedads.allocate_sessions, bid_sessions(3000), 0.1, "optimal"), 1)
 

@@ -60,7 +60,10 @@ def test_serving_our_own_layout_gives_no_lift_whatever_the_type_of_its_ids():
         (layout(("s", "z", 1)), "ad 'z' is not a candidate for slot 1"),
         (layout(("t", "a", 9)), "ad 'a' is not a candidate for slot 9"),
         (layout(("s", "a", 3), ("s", "c", 3)), "rows 0 and 1 .* slot 3 holds two ads"),
-        (layout(("s", "a", 1)).drop("session"), "has a session column"),
+        (
+            layout(("s", "a", 1)).drop("session"),
+            "has a session column.*--served-column session=NAME",
+        ),
     ],
 )
 def test_a_served_row_with_no_reward_is_refused(served, message):
@@ -112,7 +115,7 @@ def test_a_baseline_that_earns_nothing_gives_a_gain_and_no_lift():
         ({"served_as": "impressions"}, "but there is none"),
         ({"served_as": "seen"}, "one of layout, impressions"),
         ({"keep_items": 0.9, "item_value": 1}, "Keep one"),
-        ({"keep_items": 0.9, "quick": True}, "no quick"),
+        ({"keep_items": 0.9, "quick": True}, "leaves out the search"),
         ({"by": ["country"]}, "--by uses 'country', which is not a column"),
         ({"by": ["ad"]}, "one session has two values of 'ad'"),
         ({"score_reward": "reward * ctr"}, "--score-reward uses 'ctr'"),

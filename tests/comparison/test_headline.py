@@ -129,6 +129,26 @@ def test_the_headlines_segments_average_to_the_headline():
     assert 0.75 * old["reward"] + 0.25 * new["reward"] == pytest.approx(headline["reward"])
 
 
+def test_a_segment_that_pays_for_the_lift_in_reading_is_named():
+    dear = FLAT.with_columns(
+        pl.col("reward") * (1 + 9 * (rich := pl.col("session") < 100)), rich=rich
+    )
+    result = compare(dear, n_slots=15, by="rich", **ONE)
+    ours, base = (
+        result.headline["segments"][1],
+        result.segments.filter("rich", policy="fixed-interval-5"),
+    )
+    assert ours["items_read_change"] == ours["items_read"] / base["items_read"].item() - 1 < -0.1
+    assert "where rich is True" in result.warnings[0]
+
+
+def test_a_loss_that_comes_from_keeping_too_much_is_explained():
+    one = pl.DataFrame({"ad": [1], "slot": [1], "reward": [1.0]})
+    answer = compare(one, n_slots=9, keep_items=1.01, **ONE).answer
+    assert "100.0% less" in answer[0]
+    assert "more reading than was asked for" in answer[1]
+
+
 def test_each_sessions_figures_are_written_and_average_to_the_table(tmp_path):
     path = tmp_path / "sessions.parquet"
     result = compare(BIDS, by="country", per_session=path, keep_items=1, **ONE)

@@ -72,6 +72,50 @@ def test_impressions_and_their_items_read_give_the_layouts_headline():
     assert seen.headline["lift"] == pytest.approx(exact["lift"], abs=0.05)
 
 
+def test_the_headline_from_impressions_covers_the_truth_though_its_target_is_measured_too():
+    population = bids(20_000, 1000)
+    truth = compare(population, served=layout_of(population), **ONE).headline["lift"]
+    covered = 0
+    for seed in range(40):
+        candidates = bids(200, seed)
+        log, items = read(layout_of(candidates), seed)
+        asked = {"served": log, "served_as": "impressions", "served_items_read": items}
+        headline = compare(candidates, **asked, **ONE).headline
+        covered += headline["lift_low"] <= truth <= headline["lift_high"]
+    assert covered >= 36
+
+
+def test_items_read_that_the_impressions_contradict_get_a_warning():
+    candidates = bids(5000, 0)
+    log, items = read(layout_of(candidates), 0)
+    asked = {"served": log, "served_as": "impressions", **ONE}
+    assert compare(candidates, served_items_read=items, **asked).warnings == ()
+    (warning,) = compare(candidates, served_items_read=0.85 * items, **asked).warnings
+    true = compare(candidates, served=layout_of(candidates), quick=True, **ONE).policies[
+        "items_read"
+    ][-1]
+    assert float(warning.split("imply about ")[1].split(". ")[0]) == pytest.approx(true, abs=0.03)
+    assert "its lift is too high" in warning
+
+
+def test_covered_only_gives_the_comparison_of_the_sessions_in_both_files():
+    candidates = bids(40, 0)
+    some = candidates.filter(pl.col("session") % 4 > 0)
+    only = compare(candidates, served=layout_of(some), covered_only=True, **ONE)
+    assert (only.headline, only.warnings) == (
+        compare(some, served=layout_of(some), **ONE).headline,
+        (),
+    )
+
+
+def test_a_log_that_matches_nothing_or_breaks_the_rules_throughout_gets_a_warning():
+    candidates, asked = bids(10, 0), {"quick": True, "unmatched": "zero", **ONE}
+    other_ids = layout_of(candidates).with_columns(pl.col("session") + 100)
+    assert "ids are written alike" in compare(candidates, served=other_ids, **asked).warnings[0]
+    (warning,) = compare(candidates, served=layout_of(candidates), first_slot=3, **asked).warnings
+    assert warning.startswith("Many served ads break first_slot")
+
+
 def test_each_kind_of_log_is_doubted_when_it_is_read_as_the_other():
     candidates = bids(1000, 0)
     layout = layout_of(candidates)
@@ -89,8 +133,9 @@ def test_a_log_that_shuns_the_top_or_the_bottom_of_the_feed_gets_a_note():
     candidates = bids(10, 0)
     served = layout_of(candidates).filter(pl.col("slot") < 10)
     wide = compare(candidates, served=served, quick=True, **ONE).notes
-    assert wide[-2].endswith("If that is a rule, add --first-slot 2.")
-    assert wide[-1].startswith("No served ad is below slot 6.")
+    assert wide[-1].endswith("If that is a rule, add --first-slot 2.")
+    assert compare(candidates, served=served, **ONE).answer[-1] == wide[-1]
+    assert wide[-2].startswith("No served ad is below slot 6.")
     alike = compare(candidates, served=served, quick=True, **ONE | {"first_slot": 2, "n_slots": 7})
     assert "No served ad" not in " ".join(alike.notes)
 

@@ -113,7 +113,7 @@ def item_warnings(counts: Counts, policy: Policy) -> list[str]:
         if counts.of[kind]
     ]
     for name, usual in (("q", policy.attention.q), ("item_value", policy.settings.item_value)):
-        if counts.of[name]:
+        if counts.of[name] and (name == "q" or counts.of[HAS_VALUES]):
             setting = f"{name}={usual:.4g}" if isinstance(usual, float) else "the setting"
             warnings.append(
                 f"The items give no {name} for {counted(counts.of[name], 'session')} (first: "

@@ -71,12 +71,13 @@ class Part:
         self.items = SessionItems(items, owners, len(self.sessions))
         self.kept: dict[range, Chunk] | None = None  # a dict, for several passes to share chunks
 
-    def index_of(self, other: Table) -> Ints:
+    def index_of(self, other: Table, role: str = "the items", flag: str = "--column") -> Ints:
         """Return the session of each row of another table, or -1. Ids are compared as text."""
         if ("session" in other.frame) != ("session" in self.table.frame):
+            flag = "--column" if "session" in other.frame else flag
             raise InputError(
-                f"Only one of {other.name} and {self.table.name} has a session column. "
-                "Give it to both, or name it with --column session=NAME."
+                f"Only one of {role} ({other.name}) and the candidates ({self.table.name}) has a "
+                f"session column. Give it to both, or name the other's with {flag} session=NAME."
             )
         if "session" not in other.frame or not len(self.sessions):
             return np.full(other.frame.height, len(self.sessions) - 1)
