@@ -1,5 +1,6 @@
 """`feedads allocate`."""
 
+import logging
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -9,6 +10,7 @@ from feedads.cli import options as shared
 
 
 @shared.with_settings
+@shared.with_reading()
 def allocate(
     file: shared.Candidates,
     algorithm: Annotated[
@@ -32,12 +34,8 @@ def allocate(
     attention: shared.Rates = None,
     items: shared.Items = None,
     slots: shared.Slots = None,
-    column: shared.Columns = None,
-    reward: shared.Reward = None,
-    decimal: shared.Decimal = None,
-    delimiter: shared.Delimiter = None,
-    encoding: shared.Encoding = None,
-    sheet: shared.Sheet = None,
+    *,
+    reading: Any,
     scheduler: shared.Scheduler = None,
     scratch: shared.Scratch = None,
     **settings: Any,
@@ -57,9 +55,11 @@ def allocate(
     policy = make_policy(
         algorithm, rates, Settings(**settings), shared.algorithm_options_of(option)
     )
-    reading = shared.read_options_of(
-        column, reward=reward, decimal=decimal, delimiter=delimiter, encoding=encoding, sheet=sheet
-    )
+    if reading.zero_based:
+        warnings.append(
+            "The file's slots count from 0, but those of the results and the rules from 1."
+        )
+        logging.getLogger("feedads").warning("%s", warnings[-1])
     parts = allocate_parts(
         Inputs(file, slots, reading, scheduler, scratch, items), policy, warnings
     )

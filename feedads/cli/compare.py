@@ -14,6 +14,7 @@ _POLICIES, _SERVED, _OUTPUT = "Policies", "The served log", "Output"
 
 
 @shared.with_settings
+@shared.with_reading()
 def compare(
     file: shared.Candidates,
     keep_items: Annotated[
@@ -56,8 +57,14 @@ def compare(
         list[str] | None, flag(_SERVED, "Its own name for a column: slot=position.", "OURS=YOURS")
     ] = None,
     served_zero_based: Annotated[
-        bool, flag(_SERVED, "Its positions start at 0.", None, "--served-zero-based")
-    ] = False,
+        bool | None,
+        flag(
+            _SERVED,
+            "Where its positions start. Default: as the candidates'.",
+            None,
+            "--served-zero-based/--served-one-based",
+        ),
+    ] = None,
     served_counts_ads: Annotated[
         bool,
         flag(_SERVED, "Its positions count ads as well as items.", None, "--served-counts-ads"),
@@ -90,12 +97,8 @@ def compare(
     attention: shared.Rates = None,
     items: shared.Items = None,
     slots: shared.Slots = None,
-    column: shared.Columns = None,
-    reward: shared.Reward = None,
-    decimal: shared.Decimal = None,
-    delimiter: shared.Delimiter = None,
-    encoding: shared.Encoding = None,
-    sheet: shared.Sheet = None,
+    *,
+    reading: Any,
     scheduler: shared.Scheduler = None,
     scratch: shared.Scratch = None,
     **settings: Any,
@@ -113,9 +116,6 @@ def compare(
         check_output(table, inputs)
     if out and per_session and out.resolve() == per_session.resolve():
         raise feedads.InputError("--out and --per-session name one file. Give each its own.")
-    reading = shared.read_options_of(
-        column, reward=reward, decimal=decimal, delimiter=delimiter, encoding=encoding, sheet=sheet
-    )
     rates, warnings = shared.rates_of(q, settings["q_ad"], attention, items is not None)
     most = settings["max_ads"]
     page_caps = [each for each in _PAGE_CAPS if html and (most is None or each <= most)]

@@ -2,7 +2,7 @@
 
 from json import dumps
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from feedads import FittedAttention
 
 
+@shared.with_reading("reward")
 def fit_attention(
     log: Annotated[
         str,
@@ -30,11 +31,8 @@ def fit_attention(
         Path | None, typer.Option(metavar="FILE", help="Write a .json file for --attention.")
     ] = None,
     json: shared.Json = False,
-    column: shared.Columns = None,
-    decimal: shared.Decimal = None,
-    delimiter: shared.Delimiter = None,
-    encoding: shared.Encoding = None,
-    sheet: shared.Sheet = None,
+    *,
+    reading: Any,
 ) -> None:
     """Estimate how often readers leave after an item and after an ad, from a browsing log."""
     import feedads
@@ -42,9 +40,6 @@ def fit_attention(
 
     if out:
         check_output(out, [log], (".json",))
-    reading = shared.read_options_of(
-        column, decimal=decimal, delimiter=delimiter, encoding=encoding, sheet=sheet
-    )
     fitted = feedads.fit_attention(
         log, by_depth=by_depth, min_views=min_views, read_options=reading
     )

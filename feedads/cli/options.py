@@ -1,5 +1,6 @@
 """The options that several commands share, and their conversion to the library's arguments."""
 
+import inspect
 import json
 import logging
 from collections.abc import Callable, Collection, Sequence
@@ -13,7 +14,7 @@ from feedads.model.errors import InputError
 from feedads.model.settings import PAPER_Q, declared, spell_out
 
 if TYPE_CHECKING:
-    from feedads import Attention, ReadOptions
+    from feedads import Attention
 
 _HOW_TO_WRITE = "Write one number as 0.1, and one per slot as 0.2,0.1,0.1."
 
@@ -27,7 +28,7 @@ Candidates = Annotated[
     typer.Argument(
         metavar="FILE",
         help="Candidates with ad, slot, reward and optionally session and advertiser: CSV, TSV, "
-        "Parquet, xlsx, a folder of Parquet files, or - for standard input.",
+        "JSON Lines, Parquet, xlsx, a folder of parts, or - for standard input.",
     ),
 ]
 Json = Annotated[bool, typer.Option("--json", help="Print one JSON object and nothing else.")]
@@ -52,15 +53,20 @@ Slots = Annotated[
     int | None,
     option("Reading", "The feed's length. With no slot column, ads may take any slot.", "M"),
 ]
-Columns = Annotated[
-    list[str] | None,
-    option("Reading", "A column's name, as in session=visit_id. Repeat for more.", "OURS=YOURS"),
+_TEXT, _TEXTS = str | None, list[str] | None
+# The flags for ReadOptions: each one's name, type, default, help and value.
+_READING: list[tuple[str, Any, Any, str, str | None]] = [
+    ("column", _TEXTS, None, "A column's name: session=visit_id. Repeat for more.", "OURS=YOURS"),
+    ("reward", _TEXT, None, "SQL for the reward: `bid * pctr`.", "SQL"),
+    ("zero_based", bool, False, "The file's slots and positions start at 0.", None),
+    ("totals", str, "auto", "Rows labelled as totals: auto, skip or keep.", "WHAT"),
+    ("missing", _TEXTS, None, "Text that means no value, as NULL does. Repeat for more.", "TEXT"),
+    ("not_missing", _TEXTS, None, "Text such as NULL that is a real id. Repeat for more.", "TEXT"),
+    ("decimal", _TEXT, None, "The decimal mark, . or ,", "MARK"),
+    ("delimiter", _TEXT, None, "One character, or tab.", "CHAR"),
+    ("encoding", _TEXT, None, "The encoding of a text file.", "NAME"),
+    ("sheet", _TEXT, None, "The sheet of a workbook.", "NAME"),
 ]
-Reward = Annotated[str | None, option("Reading", "SQL for the reward: `bid * pctr`.", "SQL")]
-Decimal = Annotated[str | None, option("Reading", "The decimal mark, . or ,", "MARK")]
-Delimiter = Annotated[str | None, option("Reading", "One character, or tab.", "CHAR")]
-Encoding = Annotated[str | None, option("Reading", "The encoding of a text file.", "NAME")]
-Sheet = Annotated[str | None, option("Reading", "The sheet of a workbook.", "NAME")]
 
 Scheduler = Annotated[str | None, option("Large input", "Run on this Dask scheduler.", "ADDRESS")]
 Scratch = Annotated[
@@ -139,10 +145,42 @@ def check_one_stream(*files: str | None) -> None:
         raise InputError("Standard input can hold only one table. Give the others as files.")
 
 
-def read_options_of(columns: list[str] | None, **others: Any) -> "ReadOptions":
-    from feedads import ReadOptions
+def with_reading(*left_out: str) -> Callable[[Callable[..., None]], Callable[..., None]]:
+    """Replace a command's keyword `reading` by the flags of ReadOptions, and pass those in it."""
+    flags = [
+        inspect.Parameter(
+            name,
+            inspect.Parameter.KEYWORD_ONLY,
+            default=default,
+            annotation=Annotated[
+                kind, option("Reading", text, value, f"--{name.replace('_', '-')}")
+            ],
+        )
+        for name, kind, default, text, value in _READING
+        if name not in left_out
+    ]
 
-    return ReadOptions(columns=_pairs("--column", columns, "session=visit_id"), **others)
+    def decorate(command: Callable[..., None]) -> Callable[..., None]:
+        @wraps(command)
+        def run(**given: Any) -> None:
+            from feedads import ReadOptions
+
+            chosen = {
+                each.name: text for each in flags if (text := given.pop(each.name)) is not None
+            }
+            columns = _pairs("--column", chosen.pop("column", None), "session=visit_id")
+            command(**given, reading=ReadOptions(columns=columns, **chosen))
+
+        signature = inspect.signature(command)
+        own = [
+            each
+            for p in signature.parameters.values()
+            for each in (flags if p.name == "reading" else [p])
+        ]
+        run.__signature__ = signature.replace(parameters=own)  # type: ignore[attr-defined]
+        return run
+
+    return decorate
 
 
 def served_columns_of(columns: list[str] | None) -> dict[str, str]:

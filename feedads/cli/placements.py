@@ -2,6 +2,7 @@
 
 import json
 import math
+import re
 import shutil
 import sys
 import tempfile
@@ -23,6 +24,7 @@ _MEANS = ("ads_placed", "ads_seen", "items_read", "n_slots")
 _SUMMED = ("reward", "objective", "upper_bound", "stopped_early", *_MEANS)
 _JSON_IN_MEMORY = 16_000_000
 _ADS_SHOWN = 50
+_NOT_ASCII = re.compile(r"[^ -~]+")  # some of which would steer a terminal
 
 
 @dataclass
@@ -83,7 +85,8 @@ def _noted(
     for sessions, placements in parts:
         totals.add(sessions, placements)
         if spool is not None and placements.height:
-            objects = with_text_ids(placements).write_json().encode()[1:-1]
+            text = with_text_ids(placements).write_json()[1:-1]
+            objects = _NOT_ASCII.sub(lambda found: json.dumps(found[0])[1:-1], text).encode()
             spool.write(b"," + objects if spool.tell() else objects)
         yield placements
 

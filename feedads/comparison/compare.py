@@ -17,7 +17,7 @@ from feedads.comparison.policies import KEEP_ITEMS, make_lineup
 from feedads.comparison.result import Comparison
 from feedads.comparison.served import ServedAs, ServedLog, Unmatched
 from feedads.comparison.tally import FIGURES
-from feedads.files import ReadOptions, Source, check_output
+from feedads.files import Reading, ReadOptions, Source, check_output
 from feedads.files.table import CANDIDATES
 from feedads.files.table import SERVED as SERVED_KIND
 from feedads.model.attention import Attention
@@ -25,7 +25,7 @@ from feedads.model.errors import InputError
 from feedads.model.problem import Algorithm
 from feedads.model.scalars import flag, number
 from feedads.model.settings import PAPER_Q, Keywords, Settings, takes
-from feedads.solve.sessions.prepared import Inputs, Reading, prepared
+from feedads.solve.sessions.prepared import Inputs, prepared
 
 
 @takes(Settings)
@@ -38,7 +38,7 @@ def compare(
     served: Source | None = None,
     served_as: ServedAs = "layout",
     served_columns: Mapping[str, str | None] | None = None,
-    served_zero_based: bool = False,
+    served_zero_based: bool | None = None,
     served_counts_ads: bool = False,
     served_items_read: float | None = None,
     served_sheet: str | None = None,
@@ -137,7 +137,7 @@ def _served_reading(
     served: Source | None,
     options: ReadOptions | None,
     columns: Mapping[str, str | None] | None,
-    zero_based: bool,
+    zero_based: bool | None,
     sheet: str | None,
 ) -> Reading | None:
     """The candidates' options apply to the served file, but for what is named for it alone."""
@@ -149,9 +149,8 @@ def _served_reading(
         )
     if served is None or not isinstance(options, ReadOptions):
         return None
-    kind = SERVED_KIND._replace(
-        named=tuple(columns), zero_based=flag("served_zero_based", zero_based)
+    zero_based = options.zero_based if zero_based is None else flag("served_zero_based", zero_based)
+    own = replace(
+        options, sheet=sheet, columns={**options.columns, **columns}, zero_based=zero_based
     )
-    return Reading(
-        served, kind, replace(options, sheet=sheet, columns={**options.columns, **columns})
-    )
+    return Reading(served, SERVED_KIND._replace(named=tuple(columns)), own)

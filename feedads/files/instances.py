@@ -16,7 +16,7 @@ from feedads.model.scalars import whole_number
 def read_instance(
     source: Source, *, n_slots: int | None = None, options: ReadOptions | None = None
 ) -> Instance:
-    """Read one feed's candidates from a CSV, TSV, Parquet or xlsx file, or from a data frame.
+    """Read one feed's candidates from a CSV, JSON Lines, Parquet or xlsx file, or a data frame.
 
     The columns are ad, reward, and optionally slot and advertiser. Without slot, each ad may take
     any of `n_slots` slots. A file from `Instance.write_parquet` comes back whole. A bad row raises

@@ -1,12 +1,19 @@
 """What a user can tell the reader about a table."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Literal
 
 from feedads.files.table import COLUMNS
 from feedads.files.wording import listed, quoted
 from feedads.model.errors import InputError
+from feedads.model.scalars import flag
+
+# How warehouses, ad platforms and data frames spell a missing value.
+MARKERS = (
+    *("\\N", "NULL", "null", "Null", "(null)", "<null>", "(not set)", "(none)", "--", "---"),
+    *("None", "NaN", "nan", "N/A", "n/a", "<NA>"),
+)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -19,6 +26,9 @@ class ReadOptions:
     delimiter: the character between the cells of a text file, or "tab".
     encoding: the encoding of a text file that has no byte-order mark.
     sheet: the name of the workbook's sheet that holds the table.
+    zero_based: slots and positions start at 0 in the table. Results still count from 1.
+    totals: rows labelled as totals are skipped if they prove to be ("auto"), always, or never.
+    missing, not_missing: further spellings of a missing value, and usual ones that are ids here.
 
     >>> options = ReadOptions(columns={"ad": "creative_id"}, reward="bid * pctr")
     >>> options.columns
@@ -31,6 +41,10 @@ class ReadOptions:
     delimiter: str | None = None
     encoding: str | None = None
     sheet: str | None = None
+    zero_based: bool = False
+    totals: Literal["auto", "skip", "keep"] = "auto"
+    missing: Sequence[str] = ()
+    not_missing: Sequence[str] = ()
 
     def __post_init__(self) -> None:
         for name in ("reward", "decimal", "delimiter", "encoding", "sheet"):
@@ -44,6 +58,23 @@ class ReadOptions:
         _check_encoding(self.encoding)
         if self.reward is not None and self.columns.get("reward"):
             raise InputError("--reward and --column reward=... both give the reward. Keep one.")
+        flag("zero_based", self.zero_based)
+        if self.totals not in ("auto", "skip", "keep"):
+            raise InputError(f"--totals is {quoted(self.totals)}, but must be auto, skip or keep.")
+        for name in ("missing", "not_missing"):
+            object.__setattr__(self, name, _checked_spellings(name, getattr(self, name)))
+
+    @property
+    def markers(self) -> list[str]:
+        """The spellings of a missing value that are in force."""
+        return [each for each in (*MARKERS, *self.missing) if each not in self.not_missing]
+
+
+def _checked_spellings(name: str, given: object) -> tuple[str, ...]:
+    texts = list(given) if isinstance(given, Iterable) and not isinstance(given, str) else [given]
+    if not all(isinstance(each, str) and each.isprintable() for each in texts):
+        raise InputError(f"{name} is {quoted(given)}, but must be a list of text, such as ['NA'].")
+    return tuple(str(each).strip() for each in texts)
 
 
 def _checked_columns(columns: object) -> dict[str, str | None]:

@@ -1,26 +1,32 @@
 """Reading each kind of table from any source. Every failure is an InputError."""
 
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from dataclasses import replace
+from functools import partial
+
 import polars as pl
 
 from feedads.files.columns.ids import id_notes
-from feedads.files.columns.parsing import parse_slice
-from feedads.files.columns.raw import RawSlice, RawTable
+from feedads.files.columns.numbers import Survey
+from feedads.files.columns.parsing import number_columns, parse_slice
+from feedads.files.columns.raw import LINES, Cells, RawSlice, RawTable
 from feedads.files.columns.selection import Selector
-from feedads.files.formats.parquet import read_piece
-from feedads.files.formats.pieces import Piece
 from feedads.files.formats.sources import Source, read_raw
 from feedads.files.options import ReadOptions
 from feedads.files.table import (
     CANDIDATES,
     ID_COLUMNS,
     LOG,
-    SESSIONS,
+    POSITION_COLUMNS,
     Kind,
     Table,
+    line_place,
     naming_rows,
 )
 from feedads.files.wording import listed, quoted
 from feedads.model.errors import InputError, RowError
+from feedads.model.limits import check_fits
 from feedads.runtime.forks import check_polars_works
 
 
@@ -34,49 +40,83 @@ def read_log(source: Source, options: ReadOptions | None = None) -> Table:
     return read_table(source, LOG, options)
 
 
-def read_sessions_column(piece: Piece, options: ReadOptions | None = None) -> pl.Series | None:
-    """Read only a piece's session ids, or return None if it has no such column."""
-    selector = Selector(SESSIONS, options)
-    raw = read_piece(piece, selector)
-    return _parse(raw, selector).frame["session"] if raw.selection.columns else None
-
-
 def read_table(source: Source, kind: Kind, options: ReadOptions | None) -> Table:
-    """Read the columns of one kind of table."""
+    """Read the columns of one kind of table, whole."""
     check_polars_works()
     selector = Selector(kind, options)
-    return _parse(read_raw(source, selector), selector)
+    raw = read_raw(source, selector)
+    if raw.place is None:
+        survey, slices, rows = Survey(), [], 0
+        for cells in surveyed(raw, selector, survey):
+            slices.append(cells)
+            rows += len(cells[LINES].values)
+            check_fits(rows, "rows", "Only allocate and compare can take a larger table.")
+        raw = with_slices(settled(raw, selector, survey), slices)
+    return parse_table(raw, selector)
 
 
-def _parse(raw: RawTable, selector: Selector) -> Table:
+def surveyed(raw: RawTable, selector: Selector, survey: Survey) -> Iterator[RawSlice]:
+    """Yield a streamed table's slices, and show their numbers to the survey."""
+    for cells in raw.slices:
+        for column in (
+            number_columns(cells, raw, selector) if raw.origin in ("text", "sheet") else ()
+        ):
+            survey.add(column, cells[column.index])
+        yield cells
+
+
+def settled(raw: RawTable, selector: Selector, survey: Survey) -> RawTable:
+    """Return the table with its convention, once all its slices are surveyed."""
+    with _naming_table(raw.name):
+        convention = survey.convention(selector.options.decimal, raw.delimiter, raw.unused)
+    return replace(raw, slices=(), unused=[], convention=convention)
+
+
+def with_slices(raw: RawTable, slices: Iterable[RawSlice]) -> RawTable:
+    """Join streamed slices into one, whose lines then name its rows."""
+    cells = joined(list(slices))
+    lines = cells.pop(LINES).values.to_numpy()
+    return replace(raw, slices=[cells], place=partial(line_place, raw.name, raw.files, lines))
+
+
+def joined(slices: list[RawSlice]) -> RawSlice:
+    def join(columns: list[pl.Series | None]) -> pl.Series | None:
+        frames = [column.to_frame("cells") for column in columns if column is not None]
+        return pl.concat(frames, how="vertical_relaxed").to_series() if frames else None
+
+    return {
+        index: Cells(*map(join, map(list, zip(*(each[index] for each in slices), strict=True))))  # type: ignore[arg-type]
+        for index in slices[0]
+    }
+
+
+def parse_table(raw: RawTable, selector: Selector) -> Table:
+    assert raw.place is not None
     frames, notes, n_rows = [], list(raw.notes), 0
+    notes += [note for formula in selector.formulas.values() for note in formula.notes]
     if unused := raw.selection.unused():
         notes.append(f"{raw.name}: columns not used: {listed([quoted(name) for name in unused])}.")
     for cells in raw.slices:
-        with naming_rows(raw.place, n_rows):
-            frames.append(_parse_naming_table(cells, raw, selector))
+        with naming_rows(raw.place, n_rows, raw.is_whole), _naming_table(raw.name):
+            frames.append(parse_slice(cells, raw, selector))
         n_rows += frames[-1].height
-        if raw.origin != "typed":
-            notes += _notes_on_ids(frames[-1], cells, raw)
+        for ours, index in raw.selection.columns.items():
+            if ours in ID_COLUMNS and raw.origin != "typed":
+                notes += id_notes(frames[-1][ours], cells[index].values, raw.place)
     if not n_rows and raw.n_slots is None:
         notes.append(f"{raw.name}: the table has no rows.")
     frame = pl.concat(frames, rechunk=False)
+    for ours in POSITION_COLUMNS if selector.options.zero_based and raw.n_slots is None else ():
+        if ours in frame and n_rows and raw.is_whole and not (frame[ours] == 1).any():
+            notes.append(f"{raw.name}: read {ours} as counting from 0, though no row has a 0.")
     return Table(frame, raw.name, raw.place, notes, raw.n_slots, raw.ads_without_edges)
 
 
-def _parse_naming_table(cells: RawSlice, raw: RawTable, selector: Selector) -> pl.DataFrame:
+@contextmanager
+def _naming_table(name: str) -> Iterator[None]:
     try:
-        return parse_slice(cells, raw, selector)
+        yield
     except RowError:
         raise
     except InputError as error:
-        raise InputError(f"{raw.name}: {error}") from error
-
-
-def _notes_on_ids(frame: pl.DataFrame, cells: RawSlice, raw: RawTable) -> list[str]:
-    return [
-        note
-        for ours, index in raw.selection.columns.items()
-        if ours in ID_COLUMNS
-        for note in id_notes(frame[ours], cells[index].values, raw.place)
-    ]
+        raise InputError(f"{name}: {error}") from error

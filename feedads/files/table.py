@@ -8,9 +8,9 @@ from typing import NamedTuple, Self
 
 import polars as pl
 
-from feedads.files.wording import rows_named
+from feedads.files.wording import listed, rows_named
 from feedads.model.arrays import Ints
-from feedads.model.errors import InputError, RowError
+from feedads.model.errors import InputError, RowError, others_like_it
 
 Place = Callable[[Sequence[int]], str]
 
@@ -28,7 +28,6 @@ class Kind(NamedTuple):
     one_of: tuple[str, ...] = ()  # of the optional ones, at least one of these must be there
     flag: str | None = "--column"  # what names a column of this table
     named: tuple[str, ...] = ()  # the columns that were named for this very table
-    zero_based: bool = False
     score: str | None = None  # a second reward, as SQL, for the column "score"
     labels: tuple[str, ...] = ()  # the user's own columns, each kept as LABEL and its name
 
@@ -41,6 +40,8 @@ SERVED = Kind(("ad", "slot"), ("session",), companion=True, flag="--served-colum
 ITEMS = Kind((), ("session", "slot", *ITEM_COLUMNS), companion=True, one_of=ITEM_COLUMNS, flag=None)
 LOG = Kind(("session", "position", "is_ad", "feed_ended"))
 SESSIONS = Kind((), ("session",), companion=True)
+
+LINES_PER_FILE = 2**40
 
 ID_COLUMNS = ("session", "ad", "advertiser")
 POSITION_COLUMNS = ("slot", "position")
@@ -78,14 +79,17 @@ class Table:
 
 
 @contextmanager
-def naming_rows(place: Place, first_row: int = 0) -> Iterator[None]:
+def naming_rows(place: Place, first_row: int = 0, is_whole: bool = True) -> Iterator[None]:
     try:
         yield
     except RowError as error:
         where = place([first_row + row for row in error.rows])
-        raise InputError(f"{where}: {error.fault}") from None
+        raise InputError(f"{where}: {error.fault}{others_like_it(error.count, is_whole)}") from None
 
 
-def line_place(name: str, lines: Ints, rows: Sequence[int]) -> str:
-    """Name rows of a file or sheet, given each row's line number."""
-    return f"{name}, {rows_named([lines[row] for row in rows])}" if len(rows) else name
+def line_place(name: str, files: Sequence[str], lines: Ints, rows: Sequence[int]) -> str:
+    """Name rows, given each row's line number and, in its high bits, the index of its file."""
+    by_file: dict[int, list[int]] = {}
+    for file, line in (divmod(int(lines[row]), LINES_PER_FILE) for row in rows):
+        by_file.setdefault(file, []).append(line)
+    return listed([f"{files[file]}, {rows_named(each)}" for file, each in by_file.items()]) or name

@@ -42,4 +42,4 @@ def rows_named(numbers: Sequence[int]) -> str:
     >>> rows_named([3, 14])
     'rows 3 and 14'
     """
-    return f"row{'s' if len(numbers) > 1 else ''} {listed([str(number) for number in numbers])}"
+    return f"row{'s' if len(numbers) > 1 else ''} {listed(list(map(str, numbers)))}"

@@ -19,8 +19,7 @@ def as_slots(values: ArrayLike, name: str = "slot") -> Ints:
     numbers = _as_numbers(values, name)
     if not _all_within(numbers, 1, MAX_SLOT) or (numbers.dtype.kind == "f" and (numbers % 1).any()):
         good = (numbers >= 1) & (numbers <= MAX_SLOT) & (numbers == np.floor(numbers))
-        row = int(good.argmin())
-        raise RowError([row], _slot_fault(name, float(numbers[row])))
+        raise RowError.among(~good, lambda row: _slot_fault(name, float(numbers[row])))
     return np.ascontiguousarray(numbers, dtype=np.int64)
 
 
@@ -28,8 +27,8 @@ def as_rewards(values: ArrayLike) -> Floats:
     """Return numbers from 0 to MAX_REWARD, or raise RowError for the first that is not."""
     rewards = np.ascontiguousarray(_as_numbers(values, "reward"), dtype=np.float64)
     if not _all_within(rewards, 0, MAX_REWARD):
-        row = int(((rewards >= 0) & (rewards <= MAX_REWARD)).argmin())
-        raise RowError([row], reward_fault(rewards[row]))
+        good = (rewards >= 0) & (rewards <= MAX_REWARD)
+        raise RowError.among(~good, lambda row: reward_fault(rewards[row]))
     return rewards
 
 

@@ -153,10 +153,11 @@ def feed_length(slots: Ints, n_slots: int | None) -> int:
         return last
     n_slots = whole_number("n_slots", n_slots, 0, MAX_SLOT)
     if last > n_slots:
-        row = int((slots > n_slots).argmax())
-        raise RowError(
-            [row],
-            f"slot is {slots[row]}, but the feed has {n_slots} slots. "
-            "Raise n_slots (--slots), or remove the row.",
+        raise RowError.among(
+            slots > n_slots,
+            lambda row: (
+                f"slot is {slots[row]}, but the feed has {n_slots} slots. "
+                "Raise n_slots (--slots), or remove the row."
+            ),
         )
     return n_slots

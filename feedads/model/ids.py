@@ -28,7 +28,8 @@ def as_ids(values: Any, name: str) -> pl.Series:
     missing = np.isnan(ids.to_numpy()) if ids.dtype.is_float() else np.zeros(0)
     if missing.any() or ids.has_nulls():
         row = missing.argmax() if missing.any() else ids.to_list().index(None)
-        raise RowError([int(row)], f"{name} is missing. Give every row an id.")
+        count = max(int(missing.sum()), ids.null_count())
+        raise RowError([int(row)], f"{name} is missing. Give every row an id.", count)
     if ids.is_empty() and ids.dtype != pl.String:
         return ids.cast(pl.Int64)
     if ids.dtype.is_float():
@@ -125,10 +126,11 @@ def _whole_floats(ids: pl.Series, name: str) -> pl.Series:
     numbers = ids.to_numpy()
     bad = (numbers != np.floor(numbers)) | (np.abs(numbers) >= largest)
     if bad.any():
-        row = int(bad.argmax())
-        raise RowError(
-            [row],
-            f"{name} is {ids[row]!r}, a floating-point number that may have lost digits. "
-            "Store ids as integers or text.",
+        raise RowError.among(
+            bad,
+            lambda row: (
+                f"{name} is {ids[row]!r}, a floating-point number that may have lost digits. "
+                "Store ids as integers or text."
+            ),
         )
     return ids.cast(pl.Int64)

@@ -27,6 +27,7 @@ BENCHMARKS = {
     "scaling": scaling.tenfold,
     "commands": commands.start_up,
     "cold": commands.cold_start,
+    "text": commands.text,
     "files": commands.files,
 }
 

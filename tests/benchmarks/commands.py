@@ -2,6 +2,7 @@
 
 import contextlib
 import doctest
+import gzip
 import os
 import shlex
 import shutil
@@ -44,6 +45,25 @@ def cold_start():
             warm = min(child(*arguments)[0] for _ in range(3))
             with mock.patch.dict(os.environ, NUMBA_CACHE_DIR=tempfile.mkdtemp(dir=folder)):
                 yield row(f"{name} ({warm:.1f} s)", child(*arguments)[0] / warm, "times", at_most=3)
+
+
+def text():
+    """`feedads allocate` on a CSV of 3 GB, and on blank lines"""
+    with tempfile.TemporaryDirectory() as folder:
+        day, out = Path(folder, "day.csv"), Path(folder, "placements.parquet")
+        frame, sessions = bid_sessions(5_000), 0
+        with day.open("wb") as file:
+            while file.tell() < 3e9:
+                shifted = frame.with_columns(pl.col("session") + sessions)
+                shifted.write_csv(file, include_header=not sessions)
+                sessions += 5_000
+        taken, peak, _ = child("-m", "feedads", "allocate", day, "--q", "0.1", "--out", out)
+        yield row(f"{sessions:,} sessions in {day.stat().st_size / 1e9:.1f} GB: time", taken, "s")
+        yield row("  peak memory", peak, "MB", at_most=1500)
+        day.write_bytes(gzip.compress(b"ad,slot,reward\n" + b"\n" * (192 << 20) + b"a,1,1\n", 1))
+        taken, peak, _ = child("-m", "feedads", "allocate", day, "--q", "0.1")
+        yield row("192 MiB of blank lines: time", taken, "s")
+        yield row("  peak memory", peak, "MB", at_most=1500)
 
 
 def files():

@@ -74,6 +74,14 @@ def test_gzipped_standard_input_with_other_columns_and_a_formula():
     assert json.loads(out)["reward"] == 2 / 2 + 1.25 / 8
 
 
+def test_json_sends_no_control_character_to_a_terminal(feedads):
+    ads = ["a\x9b2J", "b\u202e", "c\x7f\U0001f375"]
+    pl.DataFrame({"ad": ads, "slot": [1, 2, 3], "reward": 1.0}).write_parquet("odd.parquet")
+    done = feedads("allocate odd.parquet --q 0 --json")
+    assert done.out.strip().isprintable()
+    assert [ad for ad, _ in placements(done)] == ads
+
+
 def test_an_id_is_neither_markup_nor_a_control_sequence_nor_a_formula(feedads):
     ads = ["[bold]x[/]", "\x1b[2Jy", "=1+1"]
     pl.DataFrame({"ad": ads, "slot": [1, 2, 3], "reward": 1.0}).write_parquet("odd.parquet")

@@ -71,6 +71,13 @@ def test_each_way_to_number_positions_gives_the_same_slots(compared, positions, 
     assert compared(f"log.csv {flags}")["served"]["reward"] == pytest.approx(2 * 0.9 + 0.9**4)
 
 
+def test_the_served_file_counts_as_the_candidates_do_unless_told(compared):
+    rows = {"session": [1, 2], "ad": "a", "slot": 1}
+    pl.DataFrame(rows).write_csv("log.csv")
+    assert compared("log.csv --zero-based")["served"]["reward"] == pytest.approx(2 * 0.81)
+    assert compared("log.csv --zero-based --served-one-based")["served"]["reward"] == 1.8
+
+
 def test_a_repeated_row_counts_once(compared):
     result = compared("duplicate-row.csv")
     assert (result["served"]["reward"], result["repeated rows, counted once"]) == (0.9, 1)

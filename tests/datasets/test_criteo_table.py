@@ -1,7 +1,7 @@
 import pytest
 
 from feedads.datasets import download_criteo
-from feedads.datasets.text import rows
+from feedads.files.streams import encoding
 from feedads.model.errors import InputError
 from tests.datasets.samples import CRITEO, CRITEO_ROWS, INPUTS, criteo_text, rows_of
 
@@ -42,9 +42,9 @@ COPIES = {
 }
 
 
-@pytest.fixture(params=[300, rows.BLOCK_CHARACTERS], ids=["many blocks", "one block"])
+@pytest.fixture(params=[300, encoding.BLOCK_BYTES], ids=["many blocks", "one block"])
 def _blocks(request, monkeypatch):
-    monkeypatch.setattr(rows, "BLOCK_CHARACTERS", request.param)
+    monkeypatch.setattr(encoding, "BLOCK_BYTES", request.param)
 
 
 pytestmark = pytest.mark.usefixtures("_blocks")
@@ -60,7 +60,7 @@ def test_every_form_of_a_copy_gives_the_same_rows(saved, out, copy):
     ("name", "message"),
     [
         ("criteo-unlabelled.txt", r"test file\. Use train\.txt"),
-        ("criteo-short-row.txt", "row 5: the table has 40 fields, but this row has 9"),
+        ("criteo-short-row.txt", "row 5: this row has 9 cells, but the table has 40"),
         ("criteo-error-page.tar.gz", "web page"),
         ("criteo-storage-error.tar.gz", "server's error"),
         ("youtube-letter-f.csv", "40 fields, but these have 9"),
@@ -84,7 +84,7 @@ def test_files_that_people_mistake_for_the_log_are_refused(out, name, message):
         (criteo_text([(0, "inf")]), "I1 is 'inf'"),
         (criteo_text([(0, 2**31)]), "I1 is '2147483648'"),
         (criteo_text([(0, "1.000")]), "I1 is '1.000'.*thousands"),
-        (criteo_text([(0, '"1')]), "quotation marks"),
+        (criteo_text([(0, '"1')]), "a quote opens a cell"),
         (text([HEADER]), "label is 'label'"),
     ],
     ids=lambda value: value if isinstance(value, str) else "",

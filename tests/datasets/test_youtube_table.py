@@ -1,7 +1,7 @@
 import pytest
 
 from feedads.datasets import download_youtube
-from feedads.datasets.text import rows
+from feedads.files.streams import encoding
 from feedads.model.errors import InputError
 from tests.datasets.samples import YOUTUBE, YOUTUBE_ROWS, YOUTUBE_UNLABELLED, rows_of
 
@@ -16,7 +16,7 @@ COPIES = {
 
 @pytest.mark.parametrize("copy", COPIES)
 def test_every_form_of_a_copy_gives_the_same_videos(saved, out, monkeypatch, copy):
-    monkeypatch.setattr(rows, "BLOCK_CHARACTERS", 60)
+    monkeypatch.setattr(encoding, "BLOCK_BYTES", 60)
     download_youtube(saved(COPIES[copy]), out)
     assert rows_of(out) == YOUTUBE_ROWS
 
@@ -40,7 +40,7 @@ def test_a_title_above_the_header_is_skipped_with_a_warning(saved, out, caplog):
         (b'adview,category\n1,A\n"1,200",A\n', "row 3: adview is '1,200'.*thousands"),
         (b"adview,category\n1,A\n1,\n", "row 3: category is blank"),
         (b"adview,category\n1,A\n1,a\n", "row 3: category is 'a'.*another case"),
-        (b"adview,category\n1,A\n1,\xe9\n", "row 3: .*UTF-8"),
+        (b"adview,category\n1,\xc3\xa9\n1,\xe9\n", "row 3: .*UTF-8"),
     ],
     ids=lambda value: value if isinstance(value, str) else "",
 )

@@ -1,7 +1,11 @@
+from decimal import Decimal
+from uuid import UUID
+
+import pandas as pd
 import polars as pl
 import pytest
 
-from feedads import InputError
+from feedads import InputError, Instance
 from feedads.files import ReadOptions, read_candidates, read_log
 
 
@@ -22,6 +26,12 @@ def rewards_file(cells, delimiter):
         (["1,234"], ",", ",", [1.234]),
         (["1.234", "0,5"], ";", ",", [1234, 0.5]),
         (["1.234"], ";", ".", [1.234]),
+        (["2.5%", "0", "100 %"], ",", None, [0.025, 0, 1]),
+        (["2,5\u00a0%"], ";", None, [0.025]),
+        (["$1,234.50", "3", "$ .5"], ",", None, [1234.5, 3, 0.5]),
+        (["1.234,50 €", "2 €"], ";", None, [1234.5, 2]),
+        (["R$ 1,50"], ";", None, [1.5]),
+        (["USD 1.50", "2 USD"], ",", None, [1.5, 2]),
     ],
 )
 def test_numbers_are_read_as_their_writer_meant(saved, cells, delimiter, decimal, expected):
@@ -41,7 +51,13 @@ def test_numbers_are_read_as_their_writer_meant(saved, cells, delimiter, decimal
         (["0.5"], ";", ",", "row 2: .*but --decimal is ','"),
         (["0,5"], ";", ".", "row 2: .*but --decimal is '.'"),
         (["1,23,4"], ",", None, "row 2: reward is '1,23,4', which is not a number"),
-        (["2.5%"], ",", None, "not a number"),
+        (["2.5%", "0.04"], ",", None, "row 3: .*one currency or unit"),
+        (["$1", "€2", "€3"], ",", None, "row 3: .*one currency or unit.* 2 rows"),
+        (["$1", "2%"], ",", None, "one currency or unit"),
+        (["$1,234"], ",", None, "reads two ways"),
+        (["< 10%"], ",", None, "not a number"),
+        (["-$1"], ",", None, "cannot be negative"),
+        (["1", "\\N", "NA", "--"], ",", None, "row 3: reward is missing.* 3 rows"),
         (["inf"], ",", None, "must be finite"),
         (["-1"], ",", None, "cannot be negative"),
     ],
@@ -59,6 +75,64 @@ def test_one_column_shows_the_decimal_mark_for_another(saved):
         read_candidates(saved("ad\tbid\tpctr\na\t1.250\t0,5\n"), options)
 
 
+def test_an_unused_column_can_raise_a_doubt_about_the_mark_and_settles_none(saved):
+    for clicks in ("1.200", "1,200"):
+        with pytest.raises(InputError, match="reads two ways"):
+            read_candidates(saved(f"ad\treward\tcpc\na\t{clicks}\t0,50\n"))
+    assert (
+        read_candidates(saved('ad,reward,tags\na,1.200,"1,2"\nb,0.5,3\n')).frame["reward"][0] == 1.2
+    )
+    assert read_candidates(saved("ad;reward;cpc\na;1.200;0.5\n")).frame["reward"][0] == 1.2
+
+
+def test_two_columns_in_different_currencies_are_refused(saved):
+    with pytest.raises(InputError, match="mixes currencies"):
+        read_candidates(saved("ad,bid,bonus\na,$1,€2\n"), ReadOptions(reward="bid + bonus"))
+
+
+@pytest.mark.parametrize("typed", [False, True])
+@pytest.mark.parametrize("marker", ["\\N", "NULL", "(not set)", "--"])
+def test_a_missing_value_is_no_id_unless_an_option_says_so(saved, marker, typed):
+    frame = pl.DataFrame({"ad": ["NA", marker], "reward": 1})
+    source = frame if typed else saved(frame.write_csv())
+    with pytest.raises(InputError, match=r"ad is missing: .* --not-missing="):
+        read_candidates(source)
+    kept = read_candidates(source, ReadOptions(not_missing=[marker]))
+    assert kept.frame["ad"].to_list() == ["NA", marker]
+    with pytest.raises(InputError, match="'NA' stands for no value"):
+        read_candidates(source, ReadOptions(missing=["NA"], not_missing=[marker]))
+
+
+def test_an_instance_file_keeps_its_ids_and_slots_under_any_options(tmp_path):
+    Instance.from_edges(["NULL"], [1], [2.0]).write_parquet(tmp_path / "feed.parquet")
+    table = read_candidates(tmp_path / "feed.parquet", ReadOptions(zero_based=True))
+    assert table.frame.rows() == [("NULL", 1, 2)]
+
+
+@pytest.mark.parametrize(
+    ("ids", "texts"),
+    [
+        (
+            pl.Series([Decimal("8"), Decimal("80.5"), Decimal("100")], dtype=pl.Decimal(38, 9)),
+            ["8", "80.5", "100"],
+        ),
+        (pl.Series([Decimal("100")], dtype=pl.Decimal(38, 0)), ["100"]),
+        (
+            pl.Series([UUID(int=255).bytes, "Café".encode(), b"\xff\0"]),
+            [str(UUID(int=255)), "Café", "ff00"],
+        ),
+        (pl.Series([UUID(int=255)], dtype=pl.Object), [str(UUID(int=255))]),
+    ],
+    ids=["decimal", "whole decimal", "binary", "object"],
+)
+def test_typed_ids_become_the_text_that_a_person_would_write(ids, texts):
+    for frame in (
+        pl.DataFrame({"ad": ids, "reward": 1}),
+        pd.DataFrame({"ad": ids.to_list(), "reward": 1}),
+    ):
+        assert read_candidates(frame).frame["ad"].to_list() == texts
+
+
 def test_text_in_a_typed_source_has_a_decimal_point_unless_told():
     frame = pl.DataFrame({"ad": ["a"], "reward": ["0,5"]})
     with pytest.raises(InputError, match="Pass --decimal ','"):
@@ -67,7 +141,7 @@ def test_text_in_a_typed_source_has_a_decimal_point_unless_told():
 
 
 def test_ids_come_back_as_written(saved):
-    ids = ["007", "7", "NA", "null", "12345678901234567891", "1e5", "3.0", " a ", "'tis", "#1"]
+    ids = ["007", "7", "NA", "nil", "12345678901234567891", "1e5", "3.0", " a ", "'tis", "#1"]
     table = read_candidates(saved("ad,reward\n" + "".join(f"{ad},1\n" for ad in ids)))
     assert table.frame["ad"].to_list() == ids
 

@@ -22,6 +22,18 @@ BIDS = "ad,Bid,clicks,views,format,cost (usd),bonus\na,2,1,4,video,1,\nb,3,1,8,i
         ("bid + coalesce(bonus, 0)", [2, 8]),
         ("bid * .5 + 1. + 2.5e-1", [2.25, 2.75]),
         ("1", [1, 1]),
+        ("bid / pow(10, 10)", [2e-10, 3e-10]),
+        ("bid * pow(10, -6)", [2e-6, 3e-6]),
+        ("bid * 100000 * (100000 * 100000)", [2e15, 3e15]),
+        ("pow(cast(views as int), views::int + 4)", [4**8, 8**12]),
+        ("log(2, views) + log(views, 2)", [4, 6]),
+        ("log(bid * 5) * log(bid, bid * bid)", [2, 2 * 1.1760912590556813]),
+        ("round(bid / 3, 2)", [0.67, 1]),
+        ("if(views in (4, 5), 1, 0) + if(bid between 3 and 4, 2, 0)", [1, 2]),
+        pytest.param("nullif(" * 60 + "bid" + ", 0)" * 60, [2, 3], id="nested nullif"),
+        pytest.param(
+            "CASE " * 30 + "bid" + " WHEN 2 THEN 2 WHEN 3 THEN 3 END" * 30, [2, 3], id="nested case"
+        ),
     ],
 )
 def test_the_reward_is_computed_from_each_row(saved, formula, expected):

@@ -74,7 +74,9 @@ def test_a_named_pandas_index_counts_as_columns():
 
 
 @pytest.mark.parametrize("column", ["ad", "slot", "reward", "bid"])
-@pytest.mark.parametrize("value", [datetime.date(2024, 1, 1), [1], {"a": 1}, b"1", None])
+@pytest.mark.parametrize(
+    "value", [datetime.date(2024, 1, 1), [1], {"a": 1}, datetime.time(1), None]
+)
 def test_a_column_of_another_type_is_refused_by_name(column, value):
     frame = pl.DataFrame({"ad": ["a"], "slot": [1], "reward": [1.0], column: [value]})
     with pytest.raises(InputError, match=f"the data frame.*: {column} (holds|is missing)"):

@@ -2,7 +2,8 @@ import numpy as np
 import pytest
 
 from feedads import InputError, Instance
-from feedads.files import instance_of, parquet_pieces, read_candidates, read_instance
+from feedads.files import instance_of, read_candidates, read_instance
+from feedads.files.formats.pieces import parquet_pieces
 
 
 @pytest.mark.parametrize(

@@ -7,9 +7,10 @@ import feedads.files
 FOLDER = Path(feedads.files.__file__).parent
 LAYERS = [
     {"wording", "table", "options"},
+    {"streams"},
     {"columns"},
     {"formats"},
-    {"reading", "instances", "output"},
+    {"reading", "staging", "instances", "output"},
 ]
 LEVEL = {name: level for level, layer in enumerate(LAYERS) for name in layer}
 

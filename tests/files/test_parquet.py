@@ -6,13 +6,9 @@ import polars as pl
 import pytest
 
 from feedads import InputError
-from feedads.files import (
-    ReadOptions,
-    parquet_pieces,
-    piece_place,
-    read_candidates,
-    read_sessions_column,
-)
+from feedads.files import Reading, ReadOptions, read_candidates
+from feedads.files.formats.pieces import parquet_pieces, piece_place
+from feedads.files.table import CANDIDATES
 
 BIDS = pl.DataFrame({"session": [1, 1, 2, 2, 3], "ad": list("abcde"), "reward": [1.0] * 5})
 
@@ -20,6 +16,10 @@ BIDS = pl.DataFrame({"session": [1, 1, 2, 2, 3], "ad": list("abcde"), "reward": 
 @pytest.fixture(autouse=True)
 def _in_an_empty_folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
+
+
+def read_sessions_column(piece, options=None):
+    return Reading(piece, CANDIDATES, options).sessions(piece)
 
 
 def write(frame, name):
@@ -109,7 +109,7 @@ def test_a_folder_with_a_stray_file_is_refused(name, content, message):
 
 def test_an_empty_folder_is_refused():
     Path("bids").mkdir()
-    with pytest.raises(InputError, match="holds no Parquet files"):
+    with pytest.raises(InputError, match="no table here"):
         read_candidates("bids")
 
 

@@ -2,6 +2,7 @@ import csv
 import gzip
 import io
 import sys
+from unittest import mock
 
 import pytest
 from hypothesis import given, settings
@@ -9,8 +10,8 @@ from hypothesis import strategies as st
 
 from feedads import InputError
 from feedads.files import ReadOptions, read_candidates
-from feedads.files.formats import content
-from feedads.files.formats.records import split_records
+from feedads.files.streams import encoding
+from feedads.files.streams.records import Shape, read_records
 from feedads.model.errors import RowError
 
 CLEAN = "ad,slot,reward\n007,1,0.5\nNA,2,1250.25\nCafé,3,2\n"
@@ -40,14 +41,19 @@ SAVED_FORMS = {
     "header case and spaces": CLEAN.replace("ad,slot,reward", "AD ,Slot ,Reward "),
     "spaces after commas": CLEAN.replace(",", ", "),
     "spaces before quotes": 'slot, ad, reward\n1, "007" , .5\n2, "NA", 1250.25\n3, Café, 2\n',
+    "a hundred titles": "Title\n" * 100 + CLEAN,
+    "trailing delimiter in the header alone": CLEAN.replace("reward", "reward,"),
+    "trailing delimiter in the rows alone": CLEAN.replace("\n", ",\n").replace("reward,", "reward"),
     "trailing delimiter": CLEAN.replace("\n", ",\n"),
     "index column": ",ad,slot,reward\n0,007,1.0,0.5\n1,NA,2.0,1250.25\n2,Café,3.0,2e0\n",
     "wrapped header": CLEAN.replace("\n", ",x\n").replace(",x", ',"long\nname"', 1),
 }
 
 
+@pytest.mark.parametrize("block", [7, encoding.BLOCK_BYTES])
 @pytest.mark.parametrize("form", SAVED_FORMS)
-def test_a_file_as_people_save_it_gives_the_clean_rows(saved, form):
+def test_a_file_as_people_save_it_gives_the_clean_rows(saved, monkeypatch, form, block):
+    monkeypatch.setattr(encoding, "BLOCK_BYTES", block)
     assert read_candidates(saved(SAVED_FORMS[form])).frame.rows() == ROWS
 
 
@@ -96,7 +102,7 @@ def test_options_settle_the_encoding_and_the_delimiter(saved):
 @pytest.mark.parametrize(
     ("data", "message"),
     [
-        (CLEAN + "x,4\n", "row 5: this row has 2 cells, but the header has 3"),
+        (CLEAN + "x,4\n", "row 5: this row has 2 cells, but the table has 3"),
         (CLEAN + "x,4,1,5\n", "row 5: this row has 4 cells"),
         ("ad,reward,unused\na,1,x\nb,2\n", "row 3: this row has 2 cells"),
         (CLEAN + '"x,4,1\ny,5,1\n', "row 5: a quote opens a cell"),
@@ -106,8 +112,9 @@ def test_options_settle_the_encoding_and_the_delimiter(saved):
         (CLEAN + "x,1,\n", "row 5: reward is missing"),
         (CLEAN + CLEAN, "row 5: this row repeats the header"),
         ("x,4,1\n" + CLEAN, "row 1: this looks like data"),
-        ("ad,reward\na,1\nb,2.5\nTotal,3.5\n", "row 4: 'Total' looks like a row of totals"),
-        (CLEAN + "Grand Total,,7\n", "row 5: slot is missing|row 5: 'Grand Total'"),
+        (CLEAN + "x,0,1\ny,1,1\nz,0,1\n", "row 5: slot is 0.*--zero-based.* 2 rows fail"),
+        ("\n" * 1000 + CLEAN, "no table here|within the first 1,000 rows"),
+        ("Title\n" * 1000 + CLEAN, "within the first 1,000 rows"),
         (CLEAN.encode() + b"\xe9,4,1\n", "row 5: this is not UTF-8 text.*--encoding"),
         (CLEAN.encode("utf-16")[:-1], "this is not utf-16-le text"),
         (gzip.compress(CLEAN.encode())[:-9], "gzip file is cut short"),
@@ -115,7 +122,7 @@ def test_options_settle_the_encoding_and_the_delimiter(saved):
         ('[{"ad": "a", "reward": 1}]', "JSON"),
         (b"\xd0\xcf\x11\xe0\xa1\xb1", "old .xls"),
         (b"PAR1 and no more", "Parquet file is cut short"),
-        (b"PK\x03\x04 and no more", "not a whole xlsx"),
+        (b"PK\x03\x04 and no more", "zip file or workbook is cut short"),
         ("", "no table here"),
     ],
 )
@@ -123,11 +130,6 @@ def test_a_bad_file_is_refused_with_the_place_and_cause(saved, data, message):
     with pytest.raises(InputError, match=message) as refusal:
         read_candidates(saved(data))
     assert str(refusal.value).startswith("bids.csv")
-
-
-def test_an_ad_may_be_called_total(saved):
-    assert read_candidates(saved("ad,reward\na,1\nb,2\nTotal,7\n")).frame.height == 3
-    assert read_candidates(saved("ad,reward,advertiser\na,1,x\nb,1,Total\n")).frame.height == 2
 
 
 @pytest.mark.parametrize(
@@ -148,12 +150,6 @@ def test_a_source_that_cannot_be_opened_is_refused(saved, source, message):
         read_candidates(source)
 
 
-def test_text_that_unpacks_past_the_limit_is_refused(saved, monkeypatch):
-    monkeypatch.setattr(content, "MAX_BYTES", 1000)
-    with pytest.raises(InputError, match="Save it as Parquet"):
-        read_candidates(saved(gzip.compress(CLEAN.encode() + b"a,1,1\n" * 1000)))
-
-
 @pytest.mark.parametrize("text", ["ad,\x1b[2Jx\n", "ad,reward\na,\x1b[2J\n", "\x1b[2J\n"])
 def test_control_characters_stay_out_of_messages(saved, text):
     with pytest.raises(InputError, match=r"\\x1b") as refusal:
@@ -165,17 +161,24 @@ def test_control_characters_stay_out_of_messages(saved, text):
 @given(
     rows=st.lists(st.lists(st.text('a,"\n\r ', max_size=4), min_size=1, max_size=3), min_size=1),
     quoting=st.sampled_from([csv.QUOTE_MINIMAL, csv.QUOTE_ALL]),
+    block=st.sampled_from([3, 1000]),
 )
-def test_records_agree_with_the_csv_module(rows, quoting):
+def test_records_agree_with_the_csv_module(rows, quoting, block):
     file = io.StringIO(newline="")
     csv.writer(file, quoting=quoting).writerows(rows)
     file.seek(0)
     reader = csv.reader(file)
     last_lines = [reader.line_num for _ in reader]
 
-    records = split_records(file.getvalue().encode(), ",", 1, "bids.csv")
-    assert records.widths.tolist() == [len(row) for row in rows]
-    assert records.lines.tolist() == [1] + [line + 1 for line in last_lines[:-1]]
+    starts = [1] + [line + 1 for line in last_lines[:-1]]
+    filled = [
+        (line, len(row)) for line, row in zip(starts, rows, strict=True) if "a" in "".join(row)
+    ]
+
+    with mock.patch.object(encoding, "BLOCK_BYTES", block):
+        texts = encoding.read_texts(io.BytesIO(file.getvalue().encode()), None, "")
+        blocks = list(read_records(texts, Shape(",", 9, range(9)), 1, "bids.csv", {}))
+    assert [pair for each in blocks for pair in zip(each.lines, each.widths, strict=True)] == filled
 
 
 @settings(derandomize=True, deadline=None, max_examples=200)

@@ -25,7 +25,6 @@ def test_rows_are_named_as_the_spreadsheet_numbers_them(workbook):
     rows = [[], [None, "Bids"], [None, *HEADER], [None, "a", 1, 1], [], [None, "b", 2, 1]]
     table = read_candidates(workbook(bids=rows))
     assert table.place([0, 1]) == "bids.xlsx, rows 4 and 6"
-    assert "skipped row 5" in table.notes[1]
 
 
 def test_boolean_cells_are_flags(workbook):
@@ -72,20 +71,53 @@ def test_an_empty_sheet_is_refused(workbook):
 def test_a_workbook_whose_index_is_damaged_is_refused(workbook, saved):
     data = bytearray(Path(workbook(bids=[HEADER])).read_bytes())
     data[-3] = 0x7F  # the top byte of the index's offset
-    with pytest.raises(InputError, match="not a whole xlsx"):
+    with pytest.raises(InputError, match="damaged"):
         read_candidates(saved(bytes(data)))
 
 
-def test_a_far_cell_is_refused_but_far_formatting_is_not(saved):
+def test_a_formula_counts_only_with_a_saved_result(saved):
+    def book(*result):
+        file = io.BytesIO()
+        with xlsxwriter.Workbook(file) as book:
+            sheet = book.add_worksheet()
+            sheet.write_row(0, 2, [*HEADER, "unused"])
+            sheet.write_row(1, 2, ["a", 1, None, "=1+1"])
+            sheet.write_formula(1, 4, "=1+1", None, *result)
+        return saved(file.getvalue(), "bids.xlsx")
+
+    assert read_candidates(book(2)).frame.rows() == [("a", 1, 2.0)]
+    with pytest.raises(InputError, match="row 2: 'reward' is a formula that was never calculated"):
+        read_candidates(book())
+    with pytest.raises(InputError, match="row 2: reward is '#REF!'"):
+        read_candidates(book("#REF!"))
+
+
+def test_a_merged_id_counts_for_its_rows_and_a_merged_number_is_refused(saved):
+    def book(merged, value):
+        file = io.BytesIO()
+        with xlsxwriter.Workbook(file) as book:
+            sheet = book.add_worksheet()
+            for number, row in enumerate([HEADER, ["a", 1, 2], ["b", 2, 3]]):
+                sheet.write_row(number, 1, row)
+            sheet.merge_range(merged, value)
+        return saved(file.getvalue(), "bids.xlsx")
+
+    assert read_candidates(book("B2:B3", 7)).frame.rows() == [("7", 1, 2), ("7", 2, 3)]
+    with pytest.raises(InputError, match=r"rows 2 to 3: .* merged"):
+        read_candidates(book("D2:D3", 7))
+
+
+@pytest.mark.parametrize("far", ["XFD100000", "CQ1048576"])
+def test_a_far_cell_is_refused_but_far_formatting_is_not(saved, far):
     def book_with_far_cell(value):
         file = io.BytesIO()
         with xlsxwriter.Workbook(file) as book:
             sheet = book.add_worksheet()
             sheet.write_row(0, 0, HEADER)
             sheet.write_row(1, 0, ["a", 1, 2])
-            sheet.write("XFD100000", value, book.add_format({"bold": True}))
+            sheet.write(far, value, book.add_format({"bold": True}))
         return saved(file.getvalue(), "bids.xlsx")
 
     assert read_candidates(book_with_far_cell(None)).frame.rows() == [("a", 1, 2.0)]
-    with pytest.raises(InputError, match="reaches to cell XFD100000"):
+    with pytest.raises(InputError, match=f"reaches to cell {far}"):
         read_candidates(book_with_far_cell("x"))

@@ -57,6 +57,12 @@ def test_a_served_layout_and_the_items_are_used_on_workers(cluster, day):
     assert there.to_dict() == compare(day, **asked).to_dict()
 
 
+def test_text_reaches_the_workers_through_the_scratch_folder(cluster, tmp_path):
+    BIDS.write_csv(path := tmp_path / "day.csv")
+    there = allocate_sessions(path, scheduler=cluster.scheduler_address)
+    assert_frame_equal(there, allocate_sessions(path), check_exact=True)
+
+
 def test_a_bad_row_that_a_worker_finds_is_named(cluster, day):
     BIDS.head(3).with_columns(slot=pl.Series([1, 0, 2])).write_parquet(day / "z.parquet")
     with pytest.raises(InputError, match=r"z\.parquet, row 2: slot is 0"):
@@ -95,8 +101,8 @@ def test_without_the_extra_the_message_says_what_to_install(day, monkeypatch):
         allocate_sessions(day, scheduler="tcp://127.0.0.1:1")
 
 
-def test_workers_need_parquet(cluster):
-    with pytest.raises(InputError, match="must be a Parquet file or folder"):
+def test_workers_need_a_file(cluster):
+    with pytest.raises(InputError, match="must be a file or a folder"):
         allocate_sessions(BIDS, scheduler=cluster.scheduler_address)
 
 

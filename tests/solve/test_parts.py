@@ -5,6 +5,7 @@ import pytest
 from polars.testing import assert_frame_equal
 
 from feedads import InputError, allocate_sessions, compare
+from feedads.files.streams import encoding
 from feedads.solve.sessions import prepared
 from tests.examples import bid_sessions, save_scattered
 
@@ -55,6 +56,31 @@ def test_a_comparison_does_not_depend_on_the_parts(tmp_path, monkeypatch, served
     monkeypatch.setattr(prepared, "ROWS_IN_MEMORY", BIDS.height)
     assert spilled.to_dict() == compare(day, **asked).to_dict()
     assert 0 < spilled.sessions < 40
+
+
+@pytest.fixture
+def small_blocks(monkeypatch):
+    monkeypatch.setattr(encoding, "BLOCK_BYTES", 500)
+
+
+@pytest.mark.usefixtures("small_blocks")
+@pytest.mark.parametrize("write", ["write_csv", "write_ndjson"])
+def test_text_goes_through_the_same_parts(tmp_path, largest_part, write):
+    getattr(BIDS.sample(fraction=1, shuffle=True, seed=0), write)(path := tmp_path / "day")
+    expected = allocate_sessions(BIDS.cast({"session": pl.String, "ad": pl.String}))
+    assert_frame_equal(allocate_sessions(path, scratch=tmp_path), expected, check_exact=True)
+    assert largest_part() < BIDS.height / 4
+    assert list(tmp_path.iterdir()) == [path]
+
+
+@pytest.mark.usefixtures("small_blocks")
+def test_the_last_row_of_long_text_can_show_the_decimal_mark_or_be_named(tmp_path):
+    path, rows = tmp_path / "day.csv", "".join(f"{s};a;1;1,250\n" for s in range(400))
+    path.write_text(f"session;ad;slot;reward\n{rows}400;a;1;0,5\nTotal;;;500,5\n")
+    assert allocate_sessions(path)["reward"].sum() == 400 * 1.25 + 0.5
+    path.write_text(f"session;ad;slot;reward\n{rows}\n0;a;1;0,5\n")
+    with pytest.raises(InputError, match=r"day\.csv, row 2 and .*day\.csv, row 403: .*two rewards"):
+        allocate_sessions(path)
 
 
 def test_a_clash_between_files_names_both_rows(tmp_path):

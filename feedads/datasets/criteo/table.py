@@ -7,9 +7,10 @@ import re
 
 import polars as pl
 
-from feedads.datasets.text.layout import Head, Layout, NotTheTableError, find_header, usual_width
+from feedads.datasets.text.layout import Layout, NotTheTableError, Rows, find_header
 from feedads.datasets.text.tables import TableFormat
 from feedads.datasets.text.values import refuse, whole_numbers
+from feedads.files.streams.head import usual_width
 
 FEATURES = [f"I{number}" for number in range(1, 14)]
 
@@ -19,23 +20,21 @@ _FEATURE_NAMES = {name: [name.lower()] for name in FEATURES}
 _UNLABELLED = "there are no click labels, as in the test file. Use train.txt."
 
 
-def _recognise(head: Head) -> Layout:
+def _recognise(head: Rows) -> Layout:
     if layout := find_header(head, _LABEL_NAMES | _FEATURE_NAMES):
         return layout
     if find_header(head, _FEATURE_NAMES):
         raise NotTheTableError(_UNLABELLED)
-    width = usual_width(head.rows)
+    width = usual_width(head)
     if width == _FIELDS - 1:
         raise NotTheTableError(f"rows have {width} fields, so {_UNLABELLED}")
     if width < _FIELDS:
         raise NotTheTableError(
             f"Criteo's rows have {_FIELDS} fields, but these have {width}. Use its train.txt."
         )
-    first = next(index for index, row in enumerate(head.rows) if any(row))
-    start = first + 1 if _is_header(head.rows[first]) else first
-    label = _label_place(
-        [row for row in head.rows[start:] if len(row) == width and any(row)], width
-    )
+    first = next(index for index, row in enumerate(head) if any(row))
+    start = first + 1 if _is_header(head[first]) else first
+    label = _label_place([row for row in head[start:] if len(row) == width and any(row)], width)
     columns = {name: place for place, name in enumerate(["label", *FEATURES], label)}
     return Layout(columns, width, start)
 

@@ -7,7 +7,8 @@ from feedads.datasets.sources.failures import DownloadError, TransientError
 from feedads.datasets.sources.kinds import Remote
 from feedads.datasets.sources.partial import PartialFile
 from feedads.datasets.sources.transfer import transfer
-from feedads.datasets.text.archives import DamagedFileError, check_whole
+from feedads.datasets.text.tables import check_whole
+from feedads.files.streams.packing import DamagedFileError
 
 ATTEMPTS = 5
 FIRST_PAUSE_SECONDS = 1.0

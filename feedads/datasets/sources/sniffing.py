@@ -1,17 +1,20 @@
 """Telling data from what a server sends in its place, by the first bytes of a reply."""
 
+import io
 import re
 import zlib
 from collections import Counter
 
-from feedads.datasets.text.layout import NotTheTableError, read_head
+from feedads.datasets.text.layout import NotTheTableError, top_rows
+from feedads.files.streams.encoding import read_texts
+from feedads.files.streams.head import Head
+from feedads.files.streams.packing import PACKED
 
 # Hundreds of rows of either dataset, and still only seconds on a slow link.
 SNIFF_BYTES = 1 << 16
 
 _GZIP = b"\x1f\x8b"
 _TAR_HEADER_BYTES = 512
-_PACKED = re.compile(rb"\x1f\x8b|BZh|\xfd7zXZ\x00|PK\x03\x04|.{257}ustar", re.DOTALL)
 _MARKUP = re.compile(r"<[!?a-zA-Z]|\[?\s*\{")
 _NUMBER = re.compile(r"[-+]?\d[\d.,e+]*")
 # A lone row this wide is a table and not a sentence with commas.
@@ -30,12 +33,12 @@ def could_be_data(head: bytes) -> bool:
         too_little_to_judge = len(head) < _TAR_HEADER_BYTES and not gzip.eof
         if too_little_to_judge or gzip.unused_data.startswith(_GZIP):
             return True
-    return bool(_PACKED.match(head)) or _is_table(head)
+    return bool(PACKED.match(head)) or _is_table(head)
 
 
 def _is_table(head: bytes) -> bool:
     try:
-        rows = [row for row in read_head(head).rows if any(row)]
+        rows = [row for row in top_rows(Head(read_texts(io.BytesIO(head), None, ""))) if any(row)]
     except NotTheTableError:
         return False
     if not rows or _MARKUP.match(rows[0][0]):

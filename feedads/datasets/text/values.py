@@ -2,17 +2,18 @@
 
 import polars as pl
 
-from feedads.datasets.text.rows import LINE
+from feedads.datasets.text.tables import LINE
+from feedads.files.columns.missing import is_missing
+from feedads.files.options import MARKERS
 from feedads.model.errors import RowError
 
-# How pandas, R, Spark and databases write a missing value, in lower case.
-_BLANKS = ["", "na", "n/a", "#n/a", "<na>", "nan", "none", "null", "\\n"]
+_BLANKS = [each.lower() for each in (*MARKERS, "NA", "#N/A")]  # no field here is an id
 
 
 def trimmed(text: pl.Series) -> pl.Series:
     """Return the text without the space around it, and null where it marks a missing value."""
     text = text.str.strip_chars()
-    return text.set(text.str.to_lowercase().is_in(_BLANKS).fill_null(False), None)
+    return text.set(is_missing(text.str.to_lowercase(), _BLANKS), None)
 
 
 def whole_numbers(rows: pl.DataFrame, column: str) -> pl.Series:
@@ -44,4 +45,4 @@ def refuse(rows: pl.DataFrame, column: str, bad: pl.Series, why: str) -> None:
     if bad.any():
         row = rows.row(bad.arg_true()[0], named=True)
         value = repr(row[column][:40]) if row[column] else "blank"
-        raise RowError([row[LINE]], f"{column} is {value}, {why}")
+        raise RowError([row[LINE]], f"{column} is {value}, {why}", int(bad.sum()))

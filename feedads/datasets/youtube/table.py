@@ -2,7 +2,7 @@
 
 import polars as pl
 
-from feedads.datasets.text.layout import Head, Layout, NotTheTableError, find_header
+from feedads.datasets.text.layout import Layout, NotTheTableError, Rows, find_header
 from feedads.datasets.text.tables import TableFormat
 from feedads.datasets.text.values import refuse, trimmed, whole_numbers
 
@@ -10,7 +10,7 @@ _CATEGORY = {"category": ["category"]}
 _ADVIEW = {"adview": ["adview", "adviews"]}
 
 
-def _recognise(head: Head) -> Layout:
+def _recognise(head: Rows) -> Layout:
     if layout := find_header(head, _CATEGORY | _ADVIEW):
         return layout
     if find_header(head, _CATEGORY):

@@ -1,10 +1,15 @@
 """Reading ids as they were written, and keeping spreadsheets from changing or running them."""
 
+import shlex
+from collections.abc import Callable, Collection
+from typing import Any
+
 import polars as pl
 
 from feedads.files.columns.raw import Cells, Origin
+from feedads.files.options import MARKERS
 from feedads.files.table import Place
-from feedads.files.wording import quoted
+from feedads.files.wording import quoted, safe_text
 from feedads.model.errors import RowError
 from feedads.model.ids import as_ids
 
@@ -20,31 +25,70 @@ _EXPORT_AGAIN = "Export the table again, with the column formatted as text."
 _ROUNDED = r"[0-9](?:[.,][0-9]+)?[eE]\+(?:1[1-9]|[2-9][0-9])"
 _ERROR_VALUE = r"#(?:N/A|NAME\?|REF!|VALUE!|DIV/0!|NUM!|NULL!)"
 
+# Printable UTF-8, as pairs of hexadecimal digits.
+_UTF8_IN_HEX = (
+    r"^(?:[2-6].|7[^f]|(?:c[2-9a-f]|d.)[89ab].|e(?:0[ab]|d[89]|[1-9abcef][89ab]).[89ab]."
+    r"|f(?:0[9ab]|[1-3][89ab]|48).(?:[89ab].){2})*$"
+)
+_MARKER = "|".join(pl.escape_regex(each) for each in MARKERS if not each.startswith("-"))
+
 # Each rule is what comes before the apostrophe, and what comes after it.
 _ESCAPES = (
     # A spreadsheet that expects other delimiters starts a new cell in the middle of an id.
     (r"^|[;\t\r\n]", r'[ "]*[=+\-@\uff1d\uff0b\uff0d\uff20]'),
     # Also the ids that our reader would otherwise refuse as blank or damaged.
-    (r"^", rf"[\t\r\n]|(?:\s+|{_ROUNDED}|{_ERROR_VALUE})$"),
+    (r"^", rf"[\t\r\n]|(?:\s+|{_ROUNDED}|{_ERROR_VALUE}|\s*(?:{_MARKER})\s*)$"),
 )
 
 
-def parse_ids(cells: Cells, name: str, origin: Origin) -> pl.Series:
+def parse_ids(cells: Cells, name: str, origin: Origin, markers: Collection[str]) -> pl.Series:
     """Return a column of ids with nothing missing or damaged."""
-    if origin == "typed":
-        ids = as_ids(cells.values, name)
-        if ids.dtype == pl.String and (lengths := ids.str.len_bytes()).min() == 0:
-            as_ids(ids.set(lengths == 0, None), name)
-        return ids
     ids = (
         cells.values if cells.numbers is None else _with_numbers(cells.values, cells.numbers, name)
     )
-    damaged = f"{_ROUNDED}|{_ERROR_VALUE}" + (f"|{_DATE}" if origin == "sheet" else "")
-    bad = ids.str.contains(rf"^(?:\s*|{damaged})$").fill_null(True)
+    if origin == "typed":
+        ids = as_ids(as_text(ids) if ids.dtype.base_type() in _AS_TEXT else ids, name)
+        if ids.dtype != pl.String:
+            return ids
+        bad = ids.is_in(["", *markers])
+    else:
+        damaged = f"{_ROUNDED}|{_ERROR_VALUE}" + (f"|{_DATE}" if origin == "sheet" else "")
+        spellings = "|".join(map(pl.escape_regex, ["", *markers]))
+        bad = ids.str.contains(rf"^(?:\s*(?:{spellings})\s*|{damaged})$").fill_null(True)
     if bad.any():
-        row = bad.arg_true()[0]
-        raise RowError([row], _fault(name, ids[row]))
+        raise RowError.among(bad, lambda row: _fault(name, ids[row], markers))
     return _unescape(ids) if origin == "text" else ids
+
+
+def as_text(values: pl.Series) -> pl.Series:
+    """Return a typed column as the text that a person would write for each value."""
+    convert = _AS_TEXT.get(values.dtype.base_type())
+    return convert(values) if convert else values.cast(pl.String)
+
+
+def _decimal_text(values: pl.Series) -> pl.Series:
+    return values.cast(pl.String).str.replace(r"\.0+$|(\.[0-9]*[1-9])0+$", "$1")
+
+
+def _binary_text(values: pl.Series) -> pl.Series:
+    """Text stays text. Any other 16 bytes are a UUID, and the rest are shown in hexadecimal."""
+    digits = values.bin.encode("hex")
+    is_text = digits.str.contains(_UTF8_IN_HEX).fill_null(False)
+    text = values.to_frame("id").select(pl.when(is_text).then("id").cast(pl.String)).to_series()
+    uuids = digits.str.replace(r"^(.{8})(.{4})(.{4})(.{4})(.{12})$", "$1-$2-$3-$4-$5")
+    return text.zip_with(is_text, uuids)
+
+
+def _object_text(values: pl.Series) -> pl.Series:
+    return pl.Series([None if each is None else str(each) for each in values], dtype=pl.String)
+
+
+_AS_TEXT: dict[Any, Callable[[pl.Series], pl.Series]] = {
+    pl.Decimal: _decimal_text,
+    pl.Binary: _binary_text,
+    pl.Object: _object_text,
+    pl.Extension: lambda values: as_text(values.ext.storage()),
+}
 
 
 def id_notes(ids: pl.Series, written: pl.Series, place: Place) -> list[str]:
@@ -71,20 +115,26 @@ def id_notes(ids: pl.Series, written: pl.Series, place: Place) -> list[str]:
 
 def _with_numbers(text: pl.Series, numbers: pl.Series, name: str) -> pl.Series:
     if (long := numbers.abs() >= _LOSES_DIGITS).any():
-        row = long.arg_true()[0]
-        raise RowError(
-            [row],
-            f"{name} is the number {numbers[row]:.15g}, and a spreadsheet keeps only 15 digits "
-            f"of a number. {_EXPORT_AGAIN}",
+        raise RowError.among(
+            long,
+            lambda row: (
+                f"{name} is the number {numbers[row]:.15g}, and a spreadsheet keeps only 15 digits "
+                f"of a number. {_EXPORT_AGAIN}"
+            ),
         )
     has_fraction = (numbers != numbers.floor()).fill_null(False)
     return numbers.cast(pl.String).zip_with(has_fraction, text)
 
 
-def _fault(name: str, value: str | None) -> str:
+def _fault(name: str, value: str | None, markers: Collection[str]) -> str:
+    off = ", or leave the column out with --column advertiser=" if name == "advertiser" else ""
     if value is None or not value.strip():
-        off = ", or leave the column out with --column advertiser=" if name == "advertiser" else ""
         return f"{name} is missing. Give every row an id{off}."
+    if value.strip() in markers:
+        return (
+            f"{name} is missing: {quoted(value)} stands for no value. Give every row an id{off}. "
+            f"If that is an id, pass --not-missing={safe_text(shlex.quote(value.strip()))}."
+        )
     return (
         f"{name} is {quoted(value)}, which is what a spreadsheet leaves of an id that it took "
         f"for a number, a date or a formula. {_EXPORT_AGAIN}"

@@ -1,11 +1,13 @@
 """Parsing numbers as people write them, and refusing those that read two ways."""
 
-from collections.abc import Collection, Mapping
+import re
+from collections.abc import Collection, Iterable
 from typing import NamedTuple
 
 import polars as pl
 
-from feedads.files.columns.raw import Cells
+from feedads.files.columns.missing import NO_NUMBER, is_missing
+from feedads.files.columns.raw import Cells, Convention
 from feedads.files.columns.selection import key
 from feedads.files.wording import quoted
 from feedads.model.errors import InputError, RowError
@@ -14,37 +16,99 @@ _MARK_NAMES = {".": "a decimal point", ",": "a decimal comma"}
 _OTHER = {".": ",", ",": "."}
 _GROUPING_SPACES = " \u00a0\u202f\u2009'\u2019"
 _AMBIGUOUS = r"^[+-]?[1-9][0-9]{0,2}[.,][0-9]{3}$"
+_CODES = "USD|EUR|GBP|JPY|CNY|CAD|AUD|CHF|INR|BRL|MXN|SEK|NOK|DKK|PLN|CZK|KRW|SGD|HKD|NZD|ZAR|TRY"
+_CURRENCY = rf"(?:[A-Z]{{0,3}}\p{{Sc}}|{_CODES}|kr\.?|zł|Kč)"
+_UNIT = rf"^[+-]?({_CURRENCY})\s*[+-]?[0-9.,]|[0-9]\s*({_CURRENCY}|%)$"
+_SHOWS_A_POINT = r"\.(?:[0-9]{1,2}|[0-9]{4,})(?:[eE]|$)|^[+-]?0?\.[0-9]|[0-9]{4}\."
 
 
-class Convention(NamedTuple):
-    """The decimal mark that the user `chose`, or else the one to `assume` where nothing shows.
+class Column(NamedTuple):
+    """A column of numbers. Those that are `whole` are places in a feed, and take no unit."""
 
-    With `infer`, the values themselves may show the mark.
-    """
-
-    chose: str | None
-    assume: str | None
-    infer: bool
+    index: int  # type: ignore[assignment]
+    name: str
+    whole: bool
+    markers: Collection[str]
 
 
 class _Readings(NamedTuple):
-    """A text column as read with each decimal mark, and the first row that allows only that."""
+    """Text as read with each decimal mark, and the rows that allow only that one."""
 
     text: pl.Series
+    digits: pl.Series
+    units: pl.Series | None
     by_mark: dict[str, pl.Series]
-    proof: dict[str, int]
+    proof: dict[str, pl.Series]
 
 
-def parse_numbers(
-    columns: Mapping[str, Cells], convention: Convention, whole: Collection[str] = ()
-) -> dict[str, pl.Series]:
-    """Return each column as numbers, with null for an empty cell.
+class Survey:
+    """Gathers what a whole table shows of its convention, slice by slice."""
 
-    The columns come together because one may show the decimal mark that another leaves open.
-    """
-    texts = {name: _text(cells) for name, cells in columns.items() if _is_text(cells.values)}
-    parsed = _plain(texts, convention) or _written(texts, convention, whole)
-    return {name: _merge(name, cells, parsed.get(name)) for name, cells in columns.items()}
+    def __init__(self) -> None:
+        self._marks: dict[int, str] = {}
+        self._units: dict[int, str] = {}
+
+    def add(self, column: Column, cells: Cells) -> None:
+        if not _is_text(cells.values) or column.whole:
+            return
+        text = _text(cells)
+        if _plain(text) is not None:
+            if column.index not in self._marks and text.str.contains(_SHOWS_A_POINT).any():
+                self._marks[column.index] = "."
+            return
+        readings = _read_both_ways(text, column)
+        if readings.proof:
+            first = min(readings.proof, key=lambda mark: readings.proof[mark].arg_true()[0])
+            self._marks.setdefault(column.index, first)
+        if readings.units is not None:
+            self._units.setdefault(
+                column.index, readings.text.filter(readings.units.is_not_null())[0]
+            )
+
+    def convention(
+        self, chose: str | None, delimiter: str | None, unused: Iterable[pl.Series]
+    ) -> Convention:
+        """Unused columns can raise a doubt, but only the used ones can settle on a comma."""
+        shown = set(self._marks.values())
+        if shown or chose:
+            assume = shown.pop() if len(shown) == 1 else None
+        else:
+            shown = {mark for column in unused for mark in _marks_of_numbers(column)}
+            # Spreadsheets write semicolons where the comma is the decimal mark.
+            assume = None if "," in shown or (delimiter == ";" and not shown) else "."
+        currencies = {_unit_of(cell): cell for cell in self._units.values() if "%" not in cell}
+        if len(currencies) > 1:
+            one, other, *_ = map(quoted, currencies.values())
+            raise InputError(f"it mixes currencies, as in {one} and {other}. Convert them to one.")
+        return Convention(chose, assume, self._marks, self._units)
+
+
+def _marks_of_numbers(text: pl.Series) -> list[str]:
+    if not text.str.contains(r"[0-9][.,][0-9]").any():
+        return []
+    readings = _read_both_ways(text, Column(0, "", False, ()))
+    filled = readings.text.str.contains("[0-9]").sum()
+    return [mark for mark in readings.proof if readings.by_mark[mark].count() >= filled]
+
+
+def parse_numbers(column: Column, cells: Cells, convention: Convention) -> pl.Series:
+    """Return a column as numbers, with null for a missing one."""
+    dtype = cells.values.dtype
+    if not _is_text(cells.values):
+        if not dtype.is_numeric():
+            raise InputError(
+                f"{column.name} holds {quoted(dtype)}, but must hold numbers. Convert it."
+            )
+        is_wide = dtype.is_decimal() or dtype in (pl.Int128, pl.UInt128)
+        return cells.values.cast(pl.Float64) if is_wide else cells.values
+    text, mark = (
+        _text(cells),
+        convention.chose or convention.marks.get(column.index) or convention.assume,
+    )
+    is_simple = mark == "." and column.index not in convention.units
+    if not is_simple or (parsed := _plain(text)) is None:
+        parsed = _settle(column, _read_both_ways(text, column), mark, convention)
+    return parsed if cells.numbers is None else cells.numbers.fill_null(parsed)
 
 
 def _is_text(values: pl.Series) -> bool:
@@ -56,47 +120,34 @@ def _text(cells: Cells) -> pl.Series:
     return text if cells.numbers is None else text.set(cells.numbers.is_not_null(), None)
 
 
-def _merge(name: str, cells: Cells, parsed: pl.Series | None) -> pl.Series:
-    if parsed is not None:
-        return parsed if cells.numbers is None else cells.numbers.fill_null(parsed)
-    dtype = cells.values.dtype
-    if not dtype.is_numeric():
-        raise InputError(f"{name} holds {quoted(dtype)}, but must hold numbers. Convert it.")
-    is_wide = dtype.is_decimal() or dtype in (pl.Int128, pl.UInt128)
-    return cells.values.cast(pl.Float64) if is_wide else cells.values
+def _plain(text: pl.Series) -> pl.Series | None:
+    """The quick way, where every number is as a program writes it."""
+    numbers = text.cast(pl.Float64, strict=False)
+    return numbers if numbers.null_count() == text.null_count() else None
 
 
-def _plain(texts: Mapping[str, pl.Series], convention: Convention) -> dict[str, pl.Series] | None:
-    """The quick way, for files in which every number is as a program writes it."""
-    if (convention.chose or convention.assume) != ".":
-        return None
-    numbers = {name: text.cast(pl.Float64, strict=False) for name, text in texts.items()}
-    clean = all(numbers[name].null_count() == text.null_count() for name, text in texts.items())
-    return numbers if clean else None
+def _unit_of(cell: str) -> str:
+    return re.sub(r"[-+\d\s.,'\u2019]", "", cell)
 
 
-def _written(
-    texts: Mapping[str, pl.Series], convention: Convention, whole: Collection[str]
-) -> dict[str, pl.Series]:
-    readings = {name: _read_both_ways(text, name in whole) for name, text in texts.items()}
-    proven = {mark for reading in readings.values() for mark in reading.proof}
-    if convention.infer and proven:
-        convention = convention._replace(assume=proven.pop() if len(proven) == 1 else None)
-    return {name: _settle(name, reading, convention) for name, reading in readings.items()}
-
-
-def _read_both_ways(text: pl.Series, whole: bool) -> _Readings:
+def _read_both_ways(text: pl.Series, column: Column) -> _Readings:
     text = text.str.strip_chars()
-    text = text.set(text == "", None)
-    # A slot of 3.0 is 3 under either mark, and says nothing of the other columns.
-    digits = text.str.replace(r"^([0-9]+)[.,]00?$", "$1") if whole else text
-    by_mark = {mark: _read(digits, mark) for mark in _OTHER}
+    digits = text = text.set(is_missing(text, [*column.markers, *NO_NUMBER]), None)
+    units = None
+    if column.whole:  # a slot of 3.0 is 3 under either mark
+        digits = text.str.replace(r"^([0-9]+)[.,]00?$", "$1")
+    elif text.str.contains(_UNIT).any():
+        before, after = text.str.extract_groups(_UNIT).struct.unnest()
+        units = before.fill_null(after)
+        digits = text.str.replace(rf"^([+-]?){_CURRENCY}\s*|\s*(?:{_CURRENCY}|%)$", "$1")
+    by_mark = {mark: _read(digits, mark, units) for mark in _OTHER}
     only = {m: by_mark[m].is_not_null() & by_mark[other].is_null() for m, other in _OTHER.items()}
-    proof = {mark: rows.arg_true()[0] for mark, rows in only.items() if rows.any()}
-    return _Readings(text, by_mark, proof)
+    return _Readings(
+        text, digits, units, by_mark, {m: rows for m, rows in only.items() if rows.any()}
+    )
 
 
-def _read(text: pl.Series, mark: str) -> pl.Series:
+def _read(text: pl.Series, mark: str, units: pl.Series | None) -> pl.Series:
     """Return null for a cell that is no number under this decimal mark."""
     group = f"[{_OTHER[mark]}{_GROUPING_SPACES}]"
     # Groups of two come before the last three digits in India.
@@ -107,58 +158,81 @@ def _read(text: pl.Series, mark: str) -> pl.Series:
     if mark == ",":
         text = text.set(text.str.contains(".", literal=True), None)
         text = text.str.replace(",", ".", literal=True)
+    if units is not None:  # as an exponent, 2.5% is the very float that 0.025 is
+        text = (text + "e-2").zip_with(units.eq_missing("%"), text)
     return text.cast(pl.Float64, strict=False)
 
 
-def _settle(name: str, readings: _Readings, convention: Convention) -> pl.Series:
-    text, by_mark, proof = readings
+def _settle(
+    column: Column, readings: _Readings, mark: str | None, convention: Convention
+) -> pl.Series:
+    name, (text, digits, _, by_mark, proof) = column.name, readings
     unread = text.is_not_null() & by_mark["."].is_null() & by_mark[","].is_null()
     if unread.any():
-        raise _not_a_number(name, text, unread.arg_true()[0])
-    mark = convention.chose or convention.assume
-    if convention.infer and not convention.chose and proof:
-        mark = min(proof, key=proof.__getitem__)
+        raise RowError.among(unread, lambda row: _not_a_number(name, text[row]))
+    if mark is None and proof:
+        mark = next(iter(proof))
     if mark and _OTHER[mark] in proof:
-        raise _wrong_mark(name, readings, mark, convention)
+        raise _wrong_mark(column, readings, mark, convention)
     if not convention.chose:
         # A lone mark before three digits is trusted as a decimal mark, never as a separator.
-        doubtful = text.str.contains(_AMBIGUOUS)
+        doubtful = digits.str.contains(_AMBIGUOUS)
         if mark:
-            doubtful &= text.str.contains(_OTHER[mark], literal=True)
+            doubtful &= digits.str.contains(_OTHER[mark], literal=True)
         if doubtful.any():
-            raise _ambiguous(name, readings, doubtful.arg_true()[0])
+            raise RowError.among(
+                doubtful,
+                lambda row: (
+                    f"{name} is {quoted(text[row])}, which reads two ways. Pass --decimal "
+                    f"'.' if it is {by_mark['.'][row]:.15g}, or --decimal ',' if it is "
+                    f"{by_mark[','][row]:.15g}."
+                ),
+            )
+    _check_one_unit(name, readings, by_mark[mark or "."], convention.units.get(column.index))
     return by_mark[mark or "."]
 
 
-def _not_a_number(name: str, text: pl.Series, row: int) -> RowError:
-    if key(text[row]) == key(name):
-        return RowError([row], "this row repeats the header. Remove it.")
-    return RowError(
-        [row],
-        f"{name} is {quoted(text[row])}, which is not a number. "
-        "Write a plain number with no unit or % sign, or remove the row.",
+def _check_one_unit(
+    name: str, readings: _Readings, numbers: pl.Series, example: str | None
+) -> None:
+    """A bare number may stand among amounts of money. Among percentages, only 0 may."""
+    units = (
+        pl.repeat(None, len(numbers), dtype=pl.String, eager=True)
+        if readings.units is None
+        else readings.units
     )
-
-
-def _wrong_mark(name: str, readings: _Readings, mark: str, convention: Convention) -> RowError:
-    other = _OTHER[mark]
-    row = readings.proof[other]
-    start = f"{name} is {quoted(readings.text[row])}, as written with {_MARK_NAMES[other]}"
-    if mark in readings.proof:
-        first = readings.proof[mark]
-        return RowError(
-            sorted([first, row]),
-            f"{start}, but also {quoted(readings.text[first])}, as written with "
-            f"{_MARK_NAMES[mark]}. Write the whole column one way.",
+    if not units.count() and example is None:
+        return
+    example = example or readings.text.filter(units.is_not_null())[0]
+    differs = units.str.replace_all(".", "", literal=True) != _unit_of(example)
+    differs = differs.fill_null(numbers != 0) if "%" in example else differs
+    if differs.any():
+        raise RowError.among(
+            differs,
+            lambda row: (
+                f"{name} is {quoted(readings.text[row])}, but also {quoted(example)}. "
+                "Write the whole column in one currency or unit."
+            ),
         )
+
+
+def _not_a_number(name: str, cell: str) -> str:
+    if key(cell) == key(name):
+        return "this row repeats the header. Remove it."
+    fix = "Correct its formula" if cell.startswith("#") else "Write a plain number"
+    return f"{name} is {quoted(cell)}, which is not a number. {fix}, or remove the row."
+
+
+def _wrong_mark(column: Column, readings: _Readings, mark: str, convention: Convention) -> RowError:
+    other, text = _OTHER[mark], readings.text
+    rows = readings.proof[other].arg_true()
+    start = f"{column.name} is {quoted(text[rows[0]])}, as written with {_MARK_NAMES[other]}"
+    one_way = f"{_MARK_NAMES[mark]}. Write the whole column one way."
+    if mark in readings.proof:
+        first = readings.proof[mark].arg_true()[0]
+        fault = f"{start}, but also {quoted(text[first])}, as written with {one_way}"
+        return RowError(sorted([first, rows[0]]), fault, len(rows))
+    if not convention.chose and column.index in convention.marks:
+        return RowError([rows[0]], f"{start}, but earlier rows have {one_way}", len(rows))
     setting = f"--decimal is {mark!r}" if convention.chose else f"{_MARK_NAMES[mark]} is assumed"
-    return RowError([row], f"{start}, but {setting}. Pass --decimal {other!r}.")
-
-
-def _ambiguous(name: str, readings: _Readings, row: int) -> RowError:
-    point, comma = (f"{readings.by_mark[mark][row]:.15g}" for mark in ".,")
-    return RowError(
-        [row],
-        f"{name} is {quoted(readings.text[row])}, which reads two ways. "
-        f"Pass --decimal '.' if it is {point}, or --decimal ',' if it is {comma}.",
-    )
+    return RowError([rows[0]], f"{start}, but {setting}. Pass --decimal {other!r}.", len(rows))

@@ -2,15 +2,17 @@
 
 import re
 from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 import polars as pl
+from numpy.typing import NDArray
 
-from feedads.files.columns.data_rows import check_no_total
 from feedads.files.columns.formula import Formula
-from feedads.files.columns.ids import parse_ids
-from feedads.files.columns.numbers import Convention, parse_numbers
-from feedads.files.columns.raw import RawSlice, RawTable
+from feedads.files.columns.ids import as_text, parse_ids
+from feedads.files.columns.missing import is_missing
+from feedads.files.columns.numbers import Column, parse_numbers
+from feedads.files.columns.raw import Convention, RawSlice, RawTable
 from feedads.files.columns.selection import Selector
 from feedads.files.table import (
     COLUMNS,
@@ -19,9 +21,9 @@ from feedads.files.table import (
     LABEL,
     POSITION_COLUMNS,
     SERVED,
-    Kind,
 )
 from feedads.files.wording import quoted, safe_text
+from feedads.model.arrays import Ints
 from feedads.model.columns import as_rewards, as_slots
 from feedads.model.errors import InputError, RowError
 from feedads.model.limits import MAX_REWARD
@@ -37,20 +39,27 @@ _FLAG_WORDS = dict.fromkeys(_YES.split(), True) | dict.fromkeys(_NO.split(), Fal
 
 def parse_slice(cells: RawSlice, raw: RawTable, selector: Selector) -> pl.DataFrame:
     """Return the slice as a frame, or raise RowError with its own row numbers."""
-    numbers = _numbers(cells, raw, selector)
-    if raw.origin != "typed" and not selector.kind.one_of:
-        _check_no_total(cells, raw, numbers)
-    columns = {}
+    options, columns = selector.options, {}
+    convention = raw.convention or Convention(options.decimal, ".")
+    numbers = {
+        column.index: parse_numbers(column, cells[column.index], convention)
+        for column in number_columns(cells, raw, selector)
+    }
+    # An instance file holds ids that were already accepted, and slots from 1.
+    is_ours = raw.n_slots is not None
     for ours, index in raw.selection.columns.items():
         if ours in ID_COLUMNS:
-            ids = parse_ids(cells[index], ours, raw.origin)
+            ids = parse_ids(cells[index], ours, raw.origin, () if is_ours else options.markers)
             columns[ours] = ids.cast(pl.String) if index in raw.mixed else ids
         elif selector.kind.one_of:
-            columns[ours] = _item_column(ours, numbers.get(index, cells[index].values))
+            columns[ours] = _item_column(ours, numbers.get(index, cells[index].values), selector)
         elif ours in FLAG_COLUMNS:
             columns[ours] = _parse_flags(cells[index].values, ours)
         elif ours in POSITION_COLUMNS:
-            columns[ours] = _positions(numbers[index], ours, selector.kind)
+            values = numbers[index].to_numpy()
+            columns[ours] = pl.Series(
+                as_slots(values) if is_ours else _positions(values, ours, selector)
+            )
         else:
             columns[ours] = pl.Series(as_rewards(numbers[index].to_numpy()))
     for ours, formula in selector.formulas.items():
@@ -65,79 +74,59 @@ def parse_slice(cells: RawSlice, raw: RawTable, selector: Selector) -> pl.DataFr
     return pl.DataFrame({ours: columns[ours] for ours in COLUMNS if ours in columns} | columns)
 
 
-def _positions(numbers: pl.Series, name: str, kind: Kind) -> pl.Series:
-    values = numbers.to_numpy()
-    if kind.zero_based:
-        if (values < 0).any():
-            row = int((values < 0).argmax())
-            raise RowError([row], f"{name} is {values[row]:g}, but must be 0 or more. Check it.")
-        return pl.Series(as_slots(values.astype(float) + 1, name))
-    if kind.flag == SERVED.flag and (values == 0).any():
-        raise RowError(
-            [int((values == 0).argmax())],
-            f"{name} is 0, but {name}s start at 1. "
-            "Add served_zero_based (--served-zero-based) if yours start at 0.",
-        )
-    return pl.Series(as_slots(values, name))
-
-
-def _item_column(name: str, values: pl.Series) -> pl.Series:
-    """An empty cell gives nothing: it becomes ALL_SLOTS, False or NaN."""
-    if name == "blocked":
-        values = values.fill_nan(None) if values.dtype.is_float() else values
-        blank = values.cast(pl.String).str.strip_chars().fill_null("") == ""
-        filled = values.cast(pl.String).set(blank, "0") if blank.any() else values
-        return _parse_flags(filled, name)
-    numbers = values.cast(pl.Float64).to_numpy()
-    empty = np.isnan(numbers)
-    if name == "slot":
-        return pl.Series(np.where(empty, ALL_SLOTS, as_slots(np.where(empty, 1, numbers))))
-    below = 1 if name == "q" else MAX_REWARD
-    if (bad := (numbers < 0) | (numbers >= below)).any():
-        row = int(bad.argmax())
-        raise RowError(
-            [row], f"{name} is {numbers[row]:g}, but must be at least 0 and below {below:g}."
-        )
-    return pl.Series(numbers + 0.0)  # turns -0.0 into 0.0
-
-
-def _label(values: pl.Series, name: str, is_mixed: bool) -> pl.Series:
-    if values.dtype.is_nested() or values.dtype in (pl.Object, pl.Binary):
-        raise InputError(f"{quoted(name)} holds {quoted(values.dtype)}. Convert it to text.")
-    keeps_type = not is_mixed and (values.dtype == pl.Int64 or values.dtype == pl.Boolean)
-    return values if keeps_type else values.cast(pl.String)
-
-
-def _check_no_total(cells: RawSlice, raw: RawTable, numbers: Mapping[int, pl.Series]) -> None:
-    columns = raw.selection.columns
-    labels = [cells[columns[ours]].values for ours in ("session", "ad") if ours in columns]
-    amounts = [numbers[index] for index in numbers if not _is_position(index, raw)]
-    check_no_total(labels, amounts)
-
-
-def _is_position(index: int, raw: RawTable) -> bool:
-    return any(raw.selection.columns.get(ours) == index for ours in POSITION_COLUMNS)
-
-
-def _numbers(cells: RawSlice, raw: RawTable, selector: Selector) -> dict[int, pl.Series]:
-    """Parse every column that must hold numbers."""
+def number_columns(cells: RawSlice, raw: RawTable, selector: Selector) -> list[Column]:
+    """Return every column that must hold numbers."""
     selection, formulas = raw.selection, selector.formulas.values()
     indices = [index for ours, index in selection.columns.items() if ours in _NUMBER_COLUMNS]
     for name, index in selection.inputs.items():
         is_text = any(formula.reads_as_text(name) for formula in formulas)
         if not is_text and cells[index].values.dtype != pl.Boolean:
             indices.append(index)
-    labels = {safe_text(selection.headers[index].strip()): index for index in indices}
-    convention = Convention(
-        chose=selector.options.decimal,
-        # Spreadsheets write semicolons where the comma is the decimal mark.
-        assume=None if raw.delimiter == ";" else ".",
-        # Pieces of one Parquet source must not come to different conclusions.
-        infer=raw.origin != "typed",
-    )
-    whole = [label for label, index in labels.items() if _is_position(index, raw)]
-    numbers = parse_numbers({label: cells[i] for label, i in labels.items()}, convention, whole)
-    return {index: numbers[label] for label, index in labels.items()}
+    whole = [selection.columns.get(ours) for ours in POSITION_COLUMNS]
+    names = {index: safe_text(selection.headers[index].strip()) for index in indices}
+    return [Column(i, name, i in whole, selector.options.markers) for i, name in names.items()]
+
+
+def _positions(values: NDArray[Any], name: str, selector: Selector) -> Ints:
+    flag = "--served-zero-based" if selector.kind.flag == SERVED.flag else "--zero-based"
+    if selector.options.zero_based:
+        if (values < 0).any():
+            fault = "is {:g}, but must be 0 or more. Check the column."
+            raise RowError.among(values < 0, lambda row: f"{name} {fault.format(values[row])}")
+        return as_slots(values.astype(float) + 1, name)
+    try:
+        return as_slots(values, name)
+    except RowError as error:
+        if values[error.rows[0]] != 0:
+            raise
+        fault = f"{name} is 0, but {name}s start at 1. Add {flag} if yours start at 0."
+        raise RowError.among(values == 0, lambda row: fault) from None
+
+
+def _item_column(name: str, values: pl.Series, selector: Selector) -> pl.Series:
+    """An empty cell gives nothing: it becomes ALL_SLOTS, False or NaN."""
+    if name == "blocked":
+        values = values.fill_nan(None) if values.dtype.is_float() else values
+        blank = is_missing(values.cast(pl.String), selector.options.markers)
+        filled = values.cast(pl.String).set(blank, "0") if blank.any() else values
+        return _parse_flags(filled, name)
+    numbers = values.cast(pl.Float64).to_numpy()
+    empty = np.isnan(numbers)
+    if name == "slot":
+        slots = _positions(np.where(empty, 1, numbers), name, selector)
+        return pl.Series(np.where(empty, ALL_SLOTS, slots))
+    below = 1 if name == "q" else MAX_REWARD
+    if (bad := (numbers < 0) | (numbers >= below)).any():
+        fault = f"but must be at least 0 and below {below:g}."
+        raise RowError.among(bad, lambda row: f"{name} is {numbers[row]:g}, {fault}")
+    return pl.Series(numbers + 0.0)  # turns -0.0 into 0.0
+
+
+def _label(values: pl.Series, name: str, is_mixed: bool) -> pl.Series:
+    if values.dtype.is_nested():
+        raise InputError(f"{quoted(name)} holds {quoted(values.dtype)}. Convert it to text.")
+    keeps_type = not is_mixed and (values.dtype == pl.Int64 or values.dtype == pl.Boolean)
+    return values if keeps_type else as_text(values)
 
 
 def _input(name: str, values: pl.Series, formula: Formula) -> pl.Series:
@@ -149,10 +138,12 @@ def _input(name: str, values: pl.Series, formula: Formula) -> pl.Series:
         values = values.fill_nan(None) if values.is_nan().any() else values
     # GREATEST and CASE would pass over a missing value without a word.
     if values.has_nulls() and not formula.handles_missing:
-        raise RowError(
-            [values.is_null().arg_true()[0]],
-            f"{safe_text(name)} is missing, and {formula.flag} needs it. "
-            "Fill it in, or give it a default with COALESCE.",
+        raise RowError.among(
+            values.is_null(),
+            lambda row: (
+                f"{safe_text(name)} is missing, and {formula.flag} needs it. "
+                "Fill it in, or give it a default with COALESCE."
+            ),
         )
     return values
 
@@ -162,7 +153,7 @@ def _computed(formula: Formula, inputs: Mapping[str, pl.Series], n_rows: int) ->
         return pl.Series(as_rewards(formula.evaluate(inputs, n_rows).to_numpy()))
     except RowError as error:
         fault = f"with {formula.flag} {quoted(formula.text)}, {error.fault}"
-        raise RowError(error.rows, fault) from None
+        raise RowError(error.rows, fault, error.count) from None
 
 
 def _parse_flags(values: pl.Series, name: str) -> pl.Series:
@@ -180,9 +171,13 @@ def _parse_flags(values: pl.Series, name: str) -> pl.Series:
     else:
         raise InputError(f"{name} holds {quoted(values.dtype)}, but must hold 1 or 0. Convert it.")
     if flags.has_nulls():
-        row = flags.is_null().arg_true()[0]
-        found = "missing" if values[row] is None else quoted(values[row])
-        raise RowError([row], f"{name} is {found}. Write 1 or 0, true or false, or yes or no.")
+        raise RowError.among(
+            flags.is_null(),
+            lambda row: (
+                f"{name} is {'missing' if values[row] is None else quoted(values[row])}. "
+                "Write 1 or 0, true or false, or yes or no."
+            ),
+        )
     return flags
 
 

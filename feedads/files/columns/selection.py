@@ -55,6 +55,16 @@ class Selection:
     def indices(self) -> list[int]:
         return sorted({*self.columns.values(), *self.inputs.values(), *self.labels.values()})
 
+    def roles(self) -> dict[tuple[str, str], int]:
+        """Return the index of each column by what it is for."""
+        kinds = {"column": self.columns, "input": self.inputs, "label": self.labels}
+        return {(kind, name): i for kind, each in kinds.items() for name, i in each.items()}
+
+    def within(self, width: int) -> "Selection":
+        """Return the part that lies in the first columns."""
+        kinds = (self.columns, self.inputs, self.labels)
+        return Selection(self.headers, *({n: i for n, i in k.items() if i < width} for k in kinds))
+
     def unused(self) -> list[str]:
         """Return the headers left over, but for those of an index or an empty column."""
         used = self.indices

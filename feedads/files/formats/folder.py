@@ -1,51 +1,83 @@
-"""Finding the Parquet files below a folder, and the columns that their paths give."""
+"""Paths, the files below a folder, and the columns that their paths give."""
 
 import os
+import re
 from collections.abc import Iterator
-from pathlib import Path
+from pathlib import Path, PurePath
 from urllib.parse import unquote
 
-from feedads.files.formats.content import PARQUET_MAGIC, unreadable
-from feedads.files.wording import safe_text
+from feedads.files.wording import cause, listed, quoted, safe_text
 from feedads.model.errors import InputError
 
+STANDARD_INPUT = "-"
+
 _HIVE_NULL = "__HIVE_DEFAULT_PARTITION__"
+# What Spark, Hadoop, Redshift, Athena, S3 and desktops leave beside the data.
+_MARKER = re.compile(
+    r"\..*|_[^=]*|.*manifest(\.json|\.csv|\.txt)?|.*\.(metadata|crc|done)|.*_\$folder\$"
+    r"|success|thumbs\.db|desktop\.ini|readme(\.\w+)?",
+    re.IGNORECASE | re.DOTALL,
+)
+# Their files include deleted rows. Each has what gives it away, and a reader that knows better.
+_TABLE_FORMATS = {
+    "a Delta table": (["_delta_log"], "polars.scan_delta(path)"),
+    "an Iceberg table": (["metadata/*.metadata.json*"], "polars.scan_iceberg(path)"),
+    "a Hudi table": ([".hoodie", ".hoodie_partition_metadata*"], "Spark's Hudi reader"),
+    "a Paimon table": (["snapshot/snapshot-*"], "Spark's Paimon reader"),
+    "a transactional Hive table": (["delete_delta_*_*"], "Hive"),
+}
+_LEVELS_ABOVE = 6  # a partition's folder may lie this far below its table's
 
 
-def is_parquet(path: Path) -> bool:
-    """Tell by its first bytes. A pipe is not opened, since it can be read only once."""
-    if not path.is_file():
-        return False
-    with path.open("rb") as file:
-        return file.read(len(PARQUET_MAGIC)) == PARQUET_MAGIC
-
-
-def parquet_files(folder: Path) -> list[Path]:
-    """Return the files in order of path. Refuses any other file, which may be data left out."""
+def path_of(source: object) -> Path | None:
+    """Return the path that a source names, or None for standard input and all other sources."""
+    if not isinstance(source, str | os.PathLike) or str(source) == STANDARD_INPUT:
+        return None
+    text = os.fspath(source)
+    if not isinstance(text, str) or not text or "\0" in text:
+        raise InputError(f"{quoted(text)} is not a path. Name a file or a folder.")
+    if "://" in text:
+        raise InputError(f"{safe_text(text)}: feedads reads local files only. Download it first.")
     try:
-        files = list(_walk(folder, {}))
-        stray = next((path for path in files if not is_parquet(path)), None)
+        return Path(text).expanduser()
+    except RuntimeError:  # a name such as ~bids.csv
+        return Path(text)
+
+
+def unreadable(name: str, error: Exception) -> InputError:
+    if isinstance(error, FileNotFoundError):
+        return InputError(f"{name}: there is no such file or folder. Check the path.")
+    return InputError(f"{name}: cannot be read ({cause(error)}). Check the path and permissions.")
+
+
+def is_marker(name: str) -> bool:
+    return bool(_MARKER.fullmatch(name))
+
+
+def skipped_notes(name: str, skipped: list[str]) -> list[str]:
+    unusual = [safe_text(each) for each in skipped if not each.startswith(("_", "."))]
+    return [f"{name}: skipped {listed(unusual)}, as no part of the table."] if unusual else []
+
+
+def data_files(folder: Path, skipped: list[str]) -> list[Path]:
+    """Return the files below a folder in order of path, and add the markers' names to `skipped`."""
+    try:
+        inner = Path(os.path.realpath(folder))
+        for _ in range(_LEVELS_ABOVE):
+            if "=" in inner.name or inner.name == "data":
+                _refuse_table_formats(inner := inner.parent, folder)
+        return list(_walk(folder, {}, skipped))
     except OSError as error:
         raise unreadable(safe_text(error.filename or folder), error) from error
-    if stray is not None:
-        raise InputError(
-            f"{safe_text(stray)}: this is not a Parquet file, and a folder is read as Parquet "
-            "only. Convert it, move it out, or start its name with _ to have it skipped."
-        )
-    if not files:
-        raise InputError(
-            f"{safe_text(folder)}: this folder holds no Parquet files. Check the path."
-        )
-    return files
 
 
-def partition_of(path: Path, folder: Path) -> dict[str, str | None]:
-    """Return the columns that `key=value` folders give a file below `folder`.
+def partition_of(path: PurePath) -> dict[str, str | None]:
+    """Return the columns that `key=value` folders give a file, from its path within the table.
 
-    >>> partition_of(Path("bids/session=a%2Fb/0.parquet"), Path("bids"))
+    >>> partition_of(Path("session=a%2Fb/0.parquet"))
     {'session': 'a/b'}
     """
-    pairs = (step.partition("=") for step in path.relative_to(folder).parts[:-1])
+    pairs = (step.partition("=") for step in path.parts[:-1])
     return {
         unquote(name): None if value == _HIVE_NULL else unquote(value)
         for name, equals, value in pairs
@@ -53,21 +85,26 @@ def partition_of(path: Path, folder: Path) -> dict[str, str | None]:
     }
 
 
-def _walk(folder: Path, seen: dict[str, Path]) -> Iterator[Path]:
+def _refuse_table_formats(folder: Path, given: Path) -> None:
+    for kind, (patterns, reader) in _TABLE_FORMATS.items():
+        if any(next(folder.glob(pattern), None) for pattern in patterns):
+            raise InputError(
+                f"{safe_text(given)}: this is {kind}, whose files include deleted rows. Read it "
+                f"with {reader}, and pass the frame to feedads in Python, or export plain Parquet."
+            )
+
+
+def _walk(folder: Path, seen: dict[str, Path], skipped: list[str]) -> Iterator[Path]:
     if (first := seen.setdefault(os.path.realpath(folder), folder)) != folder:
         raise InputError(
             f"{safe_text(folder)}: this is {safe_text(first)} again, through a link. "
             "Remove the link."
         )
+    _refuse_table_formats(folder, folder)
     for path in sorted(folder.iterdir()):
-        if path.name == "_delta_log":
-            raise InputError(
-                f"{safe_text(folder)}: this is a Delta table, whose files include deleted rows. "
-                "Export it as plain Parquet."
-            )
-        if path.name.startswith(".") or (path.name.startswith("_") and "=" not in path.name):
-            continue
-        if path.is_dir():
-            yield from _walk(path, seen)
+        if is_marker(path.name) and not (path.is_dir() and "=" in path.name):
+            skipped.append(path.name)
+        elif path.is_dir():
+            yield from _walk(path, seen, skipped)
         else:
             yield path

@@ -2,6 +2,7 @@
 
 import sys
 from collections.abc import Sequence
+from decimal import Decimal
 from numbers import Integral, Real
 from typing import Any
 
@@ -87,5 +88,14 @@ def _from_objects(values: list[Any]) -> pl.Series:
             return pl.Series([None if value is None else float(value) for value in values])
         if all(value is None or -(2**63) <= value < 2**63 for value in values):
             return pl.Series([None if value is None else int(value) for value in values])
+    if types <= {bytes}:
+        return pl.Series(values, dtype=pl.Binary)
     # Text loses nothing of a huge integer, a UUID or a Decimal, and numbers are parsed from it.
-    return pl.Series([None if value is None else str(value) for value in values], dtype=pl.String)
+    return pl.Series([None if value is None else _text(value) for value in values], dtype=pl.String)
+
+
+def _text(value: Any) -> str:
+    if not isinstance(value, Decimal):
+        return str(value)
+    text = f"{value:f}"
+    return text.rstrip("0").rstrip(".") if "." in text else text

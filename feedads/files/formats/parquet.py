@@ -1,16 +1,24 @@
 """Reading the needed columns of Parquet."""
 
+from collections.abc import Mapping
 from dataclasses import replace
 from functools import partial
 
 import polars as pl
 
-from feedads.files.columns.raw import Cells, RawSlice, RawTable
-from feedads.files.columns.selection import Selection, Selector, find_column
-from feedads.files.formats.pieces import Piece, Slice, piece_place, reading_parquet, whole_piece
-from feedads.files.wording import quoted, safe_text
+from feedads.files.columns.raw import LINES, Cells, RawSlice, RawTable
+from feedads.files.columns.selection import Selection, Selector, find_column, key
+from feedads.files.formats.pieces import (
+    Piece,
+    Slice,
+    piece_place,
+    reading_parquet,
+    scan_any,
+    whole_piece,
+)
+from feedads.files.streams.packing import Member, read_whole
+from feedads.files.wording import listed, quoted, safe_text
 from feedads.model.errors import InputError
-from feedads.model.parquet import scan
 from feedads.runtime.atomic import scratch_folder
 
 
@@ -22,36 +30,47 @@ def read_piece(piece: Piece, selector: Selector) -> RawTable:
         selection,
         (_read_slice(file, selection) for file in piece.slices),
         partial(piece_place, piece),
+        list(piece.notes),
         mixed=piece.mixed,
         n_slots=piece.n_slots,
         ads_without_edges=piece.ads_without_edges,
+        is_whole=piece.is_whole and len(piece.slices) == 1,
     )
 
 
-def read_parquet_bytes(data: bytes, name: str, selector: Selector) -> RawTable:
-    """Read Parquet that came through a pipe or was gzipped, by way of a temporary file."""
-    with reading_parquet(name), scratch_folder(None, "feedads-") as folder:
+def read_parquet_stream(
+    file: Member, name: str, selector: Selector, given: Mapping[str, str | None]
+) -> RawTable:
+    """Read Parquet that came through a pipe or an archive, by way of a temporary file."""
+    with scratch_folder(None, "feedads-") as folder:
         path = folder / "table.parquet"
-        path.write_bytes(data)
+        path.write_bytes(read_whole(file.stream, name))
         try:
             piece = whole_piece(path)
         except InputError as error:
             raise InputError(str(error).replace(safe_text(path), name)) from error
         assert piece is not None
-        slices = (replace(piece.slices[0], name=name),)
-        raw = read_piece(replace(piece, slices=slices, name=name), selector)
-        return replace(raw, slices=list(raw.slices))
+        extra = {k: value for k, value in given.items() if key(k) not in map(key, piece.headers)}
+        only = replace(piece.slices[0], name=name, partition=tuple(extra.items()))
+        raw = read_piece(
+            replace(piece, slices=(only,), name=name, headers=(*piece.headers, *extra)), selector
+        )
+        lines = Cells(pl.int_range(1, only.length + 1, eager=True))
+        return replace(raw, slices=[cells | {LINES: lines} for cells in raw.slices], place=None)
 
 
 def _read_slice(file: Slice, selection: Selection) -> RawSlice:
     partition = dict(file.partition)
     with reading_parquet(file.name):
-        rows = scan(file.path)
-        stored = rows.collect_schema().names()
+        rows = scan_any(file.path)
+        schema = rows.collect_schema()
+        stored = schema.names()
         headers = [*stored, *partition]
         own = {i: _own_header(selection.headers[i], headers, file) for i in selection.indices}
         # By index, since polars takes a name such as "^a$" for a pattern.
         needed = pl.nth([stored.index(name) for name in own.values() if name not in partition])
+    types = [f"{quoted(name)} ({schema[name]})" for name in own.values() if name in schema]
+    with reading_parquet(file.name, f"one of the columns {listed(types)}"):
         frame = rows.slice(file.offset, file.length).select(needed).collect()
     if frame.width and frame.height != file.length:
         raise InputError(f"{file.name}: the file changed while it was being read. Run again.")

@@ -1,7 +1,10 @@
 """Cutting Parquet into pieces that can be read one at a time, on any machine that sees it."""
 
+import base64
+import os
+import re
 from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -9,8 +12,13 @@ from typing import Any
 import polars as pl
 
 from feedads.files.columns.selection import key
-from feedads.files.formats.content import path_of, unreadable
-from feedads.files.formats.folder import is_parquet, parquet_files, partition_of
+from feedads.files.formats.folder import (
+    data_files,
+    partition_of,
+    path_of,
+    skipped_notes,
+    unreadable,
+)
 from feedads.files.wording import cause, listed, rows_named, safe_text
 from feedads.model.errors import InputError
 from feedads.model.instance_file import read_instance_notes
@@ -43,6 +51,8 @@ class Piece:
     mixed: frozenset[int] = frozenset()
     n_slots: int | None = None
     ads_without_edges: tuple[int | str, ...] = ()
+    notes: tuple[str, ...] = ()
+    is_whole: bool = True
 
     @property
     def rows(self) -> int:
@@ -59,7 +69,8 @@ def parquet_pieces(source: object, rows: int) -> list[Piece] | None:
     whole = None if path is None else whole_piece(path)
     if whole is None:
         return None
-    return [replace(whole, slices=slices) for slices in _cut(whole.slices, rows)] or [whole]
+    cuts = list(_cut(whole.slices, rows))
+    return [replace(whole, slices=slices, is_whole=len(cuts) == 1) for slices in cuts] or [whole]
 
 
 def piece_place(piece: Piece, rows: Sequence[int]) -> str:
@@ -77,21 +88,45 @@ def piece_place(piece: Piece, rows: Sequence[int]) -> str:
 
 def whole_piece(path: Path) -> Piece | None:
     """Describe all of a Parquet file or folder, or return None if the path is neither."""
+    skipped: list[str] = []
     try:
         is_folder = path.is_dir()
-        if not is_folder and not is_parquet(path):
-            return None
+        paths = data_files(path, skipped) if is_folder else [path]
+        others = [each for each in paths if not _is_parquet(each)]
     except OSError as error:
-        raise unreadable(safe_text(path), error) from error
-    if is_folder:
-        files = [_describe(each, partition_of(each, path)) for each in parquet_files(path)]
-        # A file with no rows often has no types either.
-        files = [(file, schema) for file, schema in files if file.length] or files[:1]
-    else:
-        files = [_describe(path, {})]
+        raise unreadable(safe_text(error.filename or path), error) from error
+    if len(others) == len(paths):
+        return None
+    if others:
+        raise InputError(
+            f"{safe_text(others[0])}: this is not a Parquet file, as others in its folder are. "
+            "Convert it, move it out, or start its name with _ to have it skipped."
+        )
+    files = [_describe(each, partition_of(each.relative_to(path))) for each in paths]
+    # A file with no rows often has no types either.
+    files = [(file, schema) for file, schema in files if file.length] or files[:1]
     headers, mixed = _unite([schema for _, schema in files])
-    piece = Piece(tuple(file for file, _ in files), safe_text(path), headers, mixed)
+    notes = tuple(skipped_notes(safe_text(path), skipped))
+    piece = Piece(tuple(file for file, _ in files), safe_text(path), headers, mixed, notes=notes)
     return piece if is_folder else _with_instance_notes(piece, path)
+
+
+def _is_parquet(path: Path) -> bool:
+    """Tell by its first bytes. A pipe is not opened, since it can be read only once."""
+    if not path.is_file():
+        return False
+    with path.open("rb") as file:
+        return file.read(4) == b"PAR1"
+
+
+def scan_any(path: Path) -> pl.LazyFrame:
+    """polars panics on a time zone such as +05:30, even in an unused column, unless it is told."""
+    with path.open("rb") as file:
+        schema = pl.read_parquet_metadata(file).get("ARROW:schema", "")
+    with suppress(ValueError):
+        if re.search(rb"[+-]\d\d:?\d\d\0", base64.b64decode(schema)):
+            os.environ.setdefault("POLARS_IGNORE_TIMEZONE_PARSE_ERROR", "1")
+    return scan(path)
 
 
 def _with_instance_notes(piece: Piece, path: Path) -> Piece:
@@ -110,12 +145,17 @@ def _with_instance_notes(piece: Piece, path: Path) -> Piece:
 
 
 @contextmanager
-def reading_parquet(name: str) -> Iterator[None]:
+def reading_parquet(name: str, what: str = "this file") -> Iterator[None]:
     try:
         yield
     except (FileNotFoundError, PermissionError, UnicodeError) as error:
         raise unreadable(name, error) from error
     except (OSError, pl.exceptions.PolarsError, pl.exceptions.PanicException) as error:
+        if re.search("(?i)not (yet )?(implemented|supported)|unsupported|time ?zone", str(error)):
+            raise InputError(
+                f"{name}: polars cannot read {what} ({cause(error)}). Export it with a plainer "
+                "type, such as DOUBLE for numbers and text for ids."
+            ) from error
         raise InputError(
             f"{name}: this Parquet file is cut short or damaged ({cause(error)}). Copy it again."
         ) from error
@@ -123,7 +163,7 @@ def reading_parquet(name: str) -> Iterator[None]:
 
 def _describe(path: Path, partition: Mapping[str, str | None]) -> tuple[Slice, dict[str, Any]]:
     with reading_parquet(safe_text(path)):
-        rows = scan(path.absolute())
+        rows = scan_any(path.absolute())
         schema: dict[str, Any] = dict(rows.collect_schema())
         length = rows.select(pl.len()).collect().item()
     # Some writers keep the partition's column in the file too, where it has its true type.

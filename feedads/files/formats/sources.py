@@ -1,32 +1,53 @@
 """What a table may come from, and which reader takes it."""
 
+import io
+import re
+import sys
+from collections.abc import Iterator
+from dataclasses import replace
+from itertools import chain
 from os import PathLike
-from typing import Any, Literal, Protocol
+from pathlib import Path, PurePosixPath
+from typing import Any, BinaryIO, Protocol
 
 import polars as pl
 
-from feedads.files.columns.raw import RawTable
+from feedads.files.columns.ids import as_text
+from feedads.files.columns.raw import LINES, Cells, RawSlice, RawTable
 from feedads.files.columns.selection import Selector
-from feedads.files.formats.content import GZIP_MAGIC, PARQUET_MAGIC, path_of, read_content
+from feedads.files.formats.folder import (
+    data_files,
+    is_marker,
+    partition_of,
+    path_of,
+    skipped_notes,
+    unreadable,
+)
 from feedads.files.formats.frames import is_pandas, read_pandas, read_polars
-from feedads.files.formats.parquet import read_parquet_bytes, read_piece
+from feedads.files.formats.json_lines import read_json_lines
+from feedads.files.formats.parquet import read_parquet_stream, read_piece
 from feedads.files.formats.pieces import Piece, whole_piece
 from feedads.files.formats.text import read_text
 from feedads.files.formats.workbook import read_workbook
-from feedads.files.wording import safe_text
+from feedads.files.streams.encoding import head_text
+from feedads.files.streams.packing import Member, members, watched
+from feedads.files.table import ID_COLUMNS, LINES_PER_FILE
+from feedads.files.wording import listed, safe_text
 from feedads.model.errors import InputError
 
-_READERS = {"parquet": read_parquet_bytes, "workbook": read_workbook, "text": read_text}
-_UNREAD_FORMATS = {
-    b"\xd0\xcf\x11\xe0": "an old .xls workbook, or one with a password",
-    b"\x28\xb5\x2f\xfd": "compressed with zstd",
-    b"\xfd7zXZ": "compressed with xz",
-    b"BZh91AY": "compressed with bzip2",
-    b"7z\xbc\xaf": "a 7-Zip archive",
-    b"ARROW1\0": "an Arrow or Feather file",
-    b"SQLite format": "a SQLite database",
-    b"%PDF-": "a PDF",
-    GZIP_MAGIC: "gzipped twice",
+# By their first bytes. What is none of these is JSON Lines or delimited text.
+_FORMATS = {
+    rb"PAR1": read_parquet_stream,
+    rb"PK\x03\x04": read_workbook,
+    rb"\xd0\xcf\x11\xe0": "an old .xls workbook, or one with a password",
+    rb"PARE": "encrypted Parquet",
+    rb"7z\xbc\xaf|Rar!\x1a": "a 7-Zip or RAR archive",
+    rb"\x04\x22\x4d\x18|\xff\x06\x00\x00sNaPpY": "compressed with LZ4 or Snappy",
+    rb"ARROW1\0|FEA1": "an Arrow or Feather file",
+    rb"Obj\x01": "an Avro file",
+    rb"ORC[\x00-\x1f]": "an ORC file",
+    rb"SQLite format": "a SQLite database",
+    rb"%PDF-": "a PDF",
 }
 
 
@@ -54,17 +75,95 @@ def read_raw(source: Source, selector: Selector) -> RawTable:
     path = path_of(source)
     if path is not None and (piece := whole_piece(path)) is not None:
         return read_piece(piece, selector)
+    notes: list[str] = []
     name = "standard input" if path is None else safe_text(path)
-    data = read_content(path, name)
-    return _READERS[_format_of(data, name)](data, name, selector)
+    return _joined(_each_file(path, name, selector, notes), name, notes)
 
 
-def _format_of(data: bytes, name: str) -> Literal["parquet", "workbook", "text"]:
-    if data.startswith(PARQUET_MAGIC):
-        return "parquet"
-    if data.startswith(b"PK\x03\x04"):
-        return "workbook"
-    for magic, what in _UNREAD_FORMATS.items():
-        if data.startswith(magic):
-            raise InputError(f"{name}: this file is {what}. Save it as CSV, xlsx or Parquet.")
-    return "text"
+def _each_file(
+    path: Path | None, name: str, selector: Selector, notes: list[str]
+) -> Iterator[RawTable]:
+    """Yield the table of each file in a folder or an archive. Its slices are to be read in turn."""
+    skipped: list[str] = []
+    is_folder = path is not None and path.is_dir()
+    for file in data_files(path, skipped) if path and is_folder else [path]:
+        outer = name if file is None else safe_text(file)
+        given = partition_of(file.relative_to(path)) if file and path and is_folder else {}
+        try:
+            for member in _members(file, outer):
+                inner = PurePosixPath(member.name)
+                if member.name and any(map(is_marker, inner.parts)):
+                    skipped.append(inner.name)
+                elif member.head or not (member.name or is_folder):  # Spark writes empty parts
+                    place = f"{outer}, {safe_text(member.name)}" if member.name else outer
+                    raw = _reader(member.head, place)(
+                        member, place, selector, given | partition_of(inner)
+                    )
+                    yield replace(raw, slices=_guarded(raw, outer))
+        except (OSError, UnicodeError) as error:
+            raise unreadable(outer, error) from error
+    notes += skipped_notes(name, skipped)
+
+
+def _guarded(raw: RawTable, name: str) -> Iterator[RawSlice]:
+    try:
+        yield from raw.slices
+    except OSError as error:
+        raise unreadable(name, error) from error
+
+
+def _members(file: Path | None, name: str) -> Iterator[Member]:
+    if file is None:
+        yield from members(_standard_input(), name)
+    else:
+        with watched(file, f"Reading {name}") as stream:
+            yield from members(stream, name)
+
+
+def _standard_input() -> BinaryIO:
+    if sys.stdin is None or sys.stdin.closed or sys.stdin.isatty():
+        raise InputError("Nothing is piped to standard input. Pipe a table in, or name a file.")
+    return (
+        sys.stdin.buffer if hasattr(sys.stdin, "buffer") else io.BytesIO(sys.stdin.read().encode())
+    )
+
+
+def _reader(head: bytes, name: str) -> Any:
+    for magic, reader in _FORMATS.items():
+        if re.match(magic, head):
+            if isinstance(reader, str):
+                raise InputError(f"{name}: this file is {reader}. Save it as CSV, xlsx or Parquet.")
+            return reader
+    return read_json_lines if re.match(r'\s*\{\s*["}]', head_text(head[:4096])) else read_text
+
+
+def _joined(tables: Iterator[RawTable], name: str, notes: list[str]) -> RawTable:
+    """Return the files' tables as one. They may differ in the order of their columns."""
+    first = next(tables, None)
+    if first is None:
+        raise InputError(f"{name}: there is no table here. Check the path, and the export.")
+    files, roles = list[str](), first.selection.roles()
+    ids = [index for (_, ours), index in roles.items() if ours in ID_COLUMNS]
+
+    def slices() -> Iterator[RawSlice]:
+        for raw in chain([first], tables):
+            own = raw.selection.roles()
+            if own.keys() != roles.keys() or raw.origin != first.origin:
+                odd = listed([safe_text(ours) for _, ours in sorted(own.keys() ^ roles.keys())])
+                raise InputError(
+                    f"{raw.name} and {first.name} differ in {odd or 'format'}, so they are not "
+                    "parts of one table. Make them alike, or move one out."
+                )
+            files.append(raw.name)
+            for cells in raw.slices:
+                lines = Cells(cells[LINES].values + LINES_PER_FILE * (len(files) - 1))
+                moved = {index: cells[own[role]] for role, index in roles.items()}
+                if raw.origin == "typed" and raw.name != name:  # in an archive, types may differ
+                    moved |= {index: Cells(as_text(moved[index].values)) for index in ids}
+                yield moved | {LINES: lines}
+            notes.extend(raw.notes)
+        if len(files) > 1:
+            notes.append(f"{name}: read {len(files):,} files as one table.")
+
+    whole = first.name if first.origin == "sheet" else name
+    return replace(first, name=whole, slices=slices(), notes=notes, files=files)

@@ -1,120 +1,112 @@
 """Reading CSV, TSV and their relatives."""
 
-import csv
 import re
-from collections.abc import Iterator, Sequence
-from functools import partial
+from collections.abc import Iterator, Mapping
 
 import numpy as np
 import polars as pl
 
-from feedads.files.columns.data_rows import MAX_HEADER_LINE, Row, find_header, skip_titles
-from feedads.files.columns.raw import Cells, RawTable
-from feedads.files.columns.selection import Selection, Selector
-from feedads.files.formats.content import as_utf8
-from feedads.files.formats.records import Records, split_records
-from feedads.files.table import line_place
-from feedads.files.wording import cause, quoted
+from feedads.files.columns.header import find_header, skip_titles
+from feedads.files.columns.raw import LINES, Cells, RawSlice, RawTable
+from feedads.files.columns.selection import Selector, key
+from feedads.files.columns.totals import MAY_HOLD_A_LABEL, Grid, RowSorter
+from feedads.files.streams.encoding import read_texts
+from feedads.files.streams.head import MAX_HEADER_LINE, Head, Row
+from feedads.files.streams.packing import Member
+from feedads.files.streams.records import Shape, read_records
+from feedads.files.wording import quoted
 from feedads.model.errors import InputError
 
-_DELIMITERS = ",;\t|"
-_HEAD_BYTES = 2**20
-
-# Excel's way to declare the delimiter, on a first line of its own.
-_DECLARATION = re.compile(r'"?sep=([\t -!#-~])"?[,;\t]*\s*', re.IGNORECASE)
+_SAMPLE_ROWS = 2_000
 
 
-def read_text(data: bytes, name: str, selector: Selector) -> RawTable:
-    data, notes = as_utf8(data, selector.options.encoding, name)
-    head = data[:_HEAD_BYTES].splitlines(keepends=True)[: 2 * MAX_HEADER_LINE]
-    lines = [line.decode(errors="ignore") for line in head]
-    declared = _DECLARATION.fullmatch(lines[0]) if lines else None
-    first = 2 if declared else 1
-    delimiters = _delimiters(selector, declared[1] if declared else None)
-    header = find_header(_rows(lines, range(first, MAX_HEADER_LINE + 1), delimiters), selector)
+def read_text(
+    file: Member, name: str, selector: Selector, given: Mapping[str, str | None]
+) -> RawTable:
+    """`given` has the columns that the file's path gives."""
+    chosen = selector.options.delimiter or ""
+    head = Head(
+        read_texts(file.stream, selector.options.encoding, name),
+        lambda usual: chosen + usual if selector.kind.companion else chosen or usual,
+        selector.fit,
+    )
+    header = find_header(head.rows(), selector)
     if header is None:
         raise InputError(f"{name}: there is no table here. Check the export that made it.")
-    _check_is_table(header, selector, name)
-    selection = selector.select(header.cells, name)
-    notes += skip_titles(_rows(lines, range(first, header.line), header.delimiter), selection, name)
-
-    start = sum(map(len, head[: header.line - 1]))
-    records = split_records(data[start:], header.delimiter, header.line, name)
-    _check_widths(records, header, name)
-    is_data = ~records.blank
-    is_data[0] = False
-    frame = _split_cells(records, header, selection, name)
-    frame = frame.filter(is_data) if records.blank.any() else frame.slice(1)
-    if _is_padded(lines[header.line - 1], header.delimiter):
-        frame = frame.select(pl.all().str.strip_chars(" "))
-        notes.append(f"{name}: dropped the spaces around cells, since the header has them too.")
-    cells = {index: Cells(frame[str(index)]) for index in selection.indices}
-    place = partial(line_place, name, records.lines[is_data])
-    return RawTable(name, "text", selection, [cells], place, notes, header.delimiter)
-
-
-def _delimiters(selector: Selector, declared: str | None) -> str:
-    chosen = selector.options.delimiter
-    if chosen and selector.kind.companion:
-        return chosen + (declared or _DELIMITERS)
-    return chosen or declared or _DELIMITERS
-
-
-def _rows(lines: Sequence[str], numbers: range, delimiters: str) -> Iterator[Row]:
-    """Read each line afresh, so that a stray quote in a title cannot swallow the header."""
-    for number in numbers[: len(lines) - numbers.start + 1]:
-        for delimiter in delimiters:
-            rest = lines[number - 1 :]
-            reader = csv.reader(rest, delimiter=delimiter, skipinitialspace=delimiter != " ")
-            try:
-                yield Row(number, next(reader), delimiter)
-            except csv.Error:
-                continue
-
-
-def _check_is_table(header: Row, selector: Selector, name: str) -> None:
-    """Explain a header that is not one, where a list of its columns would not help."""
-    if selector.fit(header.cells)[0]:
-        return
-    start = header.cells[0].lstrip()
-    if start.startswith(("{", "[", "<")) or "\0" in "".join(header.cells):
-        raise InputError(
-            f"{name}: this looks like JSON, HTML or binary data, not a table. "
-            "Save it as CSV, xlsx or Parquet."
-        )
-    if len(header.cells) == 1 and not selector.fit(header.cells)[1]:
-        raise InputError(
-            f"{name}, row {header.line}: the header {quoted(start)} is a single cell. "
-            "Name the character between its columns with --delimiter."
-        )
-
-
-def _check_widths(records: Records, header: Row, name: str) -> None:
-    width = len(header.cells)
-    ragged = np.flatnonzero((records.widths != width) & ~records.blank)
-    if not len(ragged):
-        return
-    line, found = records.lines[ragged[0]], records.widths[ragged[0]]
-    if found < width:
-        fix = "Fill in the row or remove it, and check that the file is not cut short."
-    else:
-        fix = f"Put quotes around any id or number that holds {header.delimiter!r}."
-    cells = "1 cell" if found == 1 else f"{found} cells"
-    raise InputError(f"{name}, row {line}: this row has {cells}, but the header has {width}. {fix}")
-
-
-def _split_cells(records: Records, header: Row, selection: Selection, name: str) -> pl.DataFrame:
+    given = {k: value for k, value in given.items() if key(k) not in map(key, header.cells)}
     try:
-        rows = pl.scan_csv(
-            records.text,
-            has_header=False,
-            separator=header.delimiter,
-            schema={str(index): pl.String for index in range(len(header.cells))},
-            truncate_ragged_lines=True,
+        selection = selector.select([*header.cells, *given], name)
+    except InputError as error:
+        raise _explained(error, head, header, selector, name) from None
+    above = [row for row in head.rows() if row.line < header.line] if header.line > 1 else []
+    notes, width = skip_titles(above, selection, name), len(header.cells)
+    is_padded = _is_padded(head.lines[header.line - 1], head.delimiter)
+    if is_padded:
+        notes.append(f"{name}: dropped the spaces around cells, since the header has them too.")
+    stored = [index for index in selection.indices if index < width]
+    named = max(index + 1 for index, cell in enumerate(header.cells) if cell.strip())
+    shape, body = Shape(head.delimiter, width, stored, named), header.line + header.height
+    sorter = RowSorter(selection.within(width), selector.options, name)
+    unused: list[pl.Series] = []
+
+    def slices() -> Iterator[RawSlice]:
+        decisions: dict[str, str] = {}
+        is_first = True
+        for records in read_records(head.texts_from(body), shape, body, name, decisions):
+            is_last, ragged = records.source.is_last, records.widths != width
+            is_data = np.ones(len(ragged), np.bool_)
+            if is_first or is_last or ragged.any() or _may_hold_a_label(records.text):
+                cells = records.cells(None, name)
+                is_data = sorter.data_rows(
+                    Grid(cells, records.lines, ragged, is_first, is_last, records.is_cut)
+                )
+                if is_first:
+                    unused.extend(cells.filter(is_data).drop(map(str, stored)).head(_SAMPLE_ROWS))
+            else:
+                cells = records.cells(stored, name)
+            records.check(cells, is_data, name)
+            cells = cells.select(map(str, stored)).filter(is_data)
+            cells = cells.select(pl.all().str.strip_chars(" ")) if is_padded else cells
+            columns = dict(zip(stored, cells, strict=True)) | {
+                LINES: pl.Series(records.lines[is_data])
+            }
+            for index, value in enumerate(given.values(), width):
+                columns[index] = pl.repeat(value, int(is_data.sum()), dtype=pl.String, eager=True)
+            yield {index: Cells(columns[index]) for index in (LINES, *selection.indices)}
+            is_first = is_first and not len(ragged)
+        notes[:0] = decisions.values()
+        notes.extend(sorter.notes())
+
+    return RawTable(name, "text", selection, slices(), None, notes, head.delimiter, unused=unused)
+
+
+def _may_hold_a_label(text: bytes) -> bool:
+    return bool(pl.Series([text]).cast(pl.String).str.contains(MAY_HOLD_A_LABEL).item())
+
+
+def _explained(
+    error: InputError, head: Head, header: Row, selector: Selector, name: str
+) -> InputError:
+    """Where no row is a header, a list of some row's cells may not help."""
+    if selector.fit(header.cells)[0]:
+        return error
+    start = next(line.strip() for line in head.lines if line.strip())
+    if start.startswith(("<", "[{", "[\0")) or start == "[" or "\0" in "".join(header.cells):
+        return InputError(
+            f"{name}: this looks like a JSON list, a web page or binary data, and not a table. "
+            "Save it as CSV, xlsx, Parquet, or JSON Lines with one object on each line."
         )
-        return rows.select(str(index) for index in selection.indices).collect()
-    except pl.exceptions.PolarsError as error:
-        raise InputError(f"{name}: this is not CSV ({cause(error)}). Export it again.") from error
+    for line, text in enumerate(head.lines[:MAX_HEADER_LINE], 1):
+        for mark in sorted(set(re.findall(r"[^\w\r\n\"\x80-\U0010ffff]", text)) - {head.delimiter}):
+            if selector.fit(text.strip().split(mark))[0]:
+                flag = "tab" if mark == "\t" else quoted(mark)
+                return InputError(
+                    f"{name}, row {line}: the header's cells are split by {quoted(mark)}. "
+                    f"Say so with --delimiter {flag}."
+                )
+    if len(head.lines) > MAX_HEADER_LINE:
+        return InputError(f"{error} The header must be within the first {MAX_HEADER_LINE:,} rows.")
+    return error
 
 
 def _is_padded(header_line: str, delimiter: str) -> bool:

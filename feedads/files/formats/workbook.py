@@ -1,152 +1,195 @@
 """Reading a sheet of an xlsx workbook."""
 
 import io
-import re
 import zipfile
 import zlib
-from functools import partial, reduce
-from typing import TYPE_CHECKING, Literal
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Literal, NamedTuple
 
 import numpy as np
 import polars as pl
 
-from feedads.files.columns.data_rows import MAX_HEADER_LINE, Row, find_header, skip_titles
-from feedads.files.columns.raw import Cells, RawSlice, RawTable
-from feedads.files.columns.selection import Selector, key
-from feedads.files.formats import content
-from feedads.files.table import line_place
-from feedads.files.wording import cause, listed, quoted, rows_named
-from feedads.model.errors import InputError
+from feedads.files.columns.header import find_header, skip_titles
+from feedads.files.columns.raw import LINES, Cells, RawTable
+from feedads.files.columns.selection import Selection, Selector, key
+from feedads.files.columns.totals import Grid, RowSorter
+from feedads.files.formats.sheet_xml import SheetFacts, sheet_facts
+from feedads.files.streams import packing
+from feedads.files.streams.head import MAX_HEADER_LINE, Row
+from feedads.files.table import ID_COLUMNS
+from feedads.files.wording import cause, listed, quoted
+from feedads.model.errors import InputError, others_like_it
+from feedads.model.limits import check_fits
 
 if TYPE_CHECKING:
     from fastexcel import ExcelReader
 
-# A sheet is held as a full rectangle, so one stray cell far from the table can exhaust memory.
-MAX_CELLS = 100_000_000
-
+# A sheet is held as a full rectangle, so one stray cell far from the table could exhaust memory.
+_FEW_CELLS, _CELLS_PER_FILLED = 2_000_000, 20
 _ZIP_ERRORS = (zipfile.BadZipFile, zlib.error, EOFError, OSError, RuntimeError, ValueError)
-_EXTENT = re.compile(rb'<(?:\w+:)?dimension ref="(?:\w+:)?([A-Z]+)(\d+)"')
-_FILLED_CELL = re.compile(rb'<(?:\w+:)?c [^>]*?\br="([A-Z]+)(\d+)"[^>]*(?<!/)>')
 
 
-def read_workbook(data: bytes, name: str, selector: Selector) -> RawTable:
+class _Sheet(NamedTuple):
+    name: str
+    facts: SheetFacts
+    text: pl.DataFrame
+    offset: int  # of its first column that is not empty
+
+
+def read_workbook(
+    file: packing.Member, name: str, selector: Selector, given: Mapping[str, str | None]
+) -> RawTable:
     import fastexcel
 
+    if given:
+        raise InputError(f"{name}: a workbook takes no columns from its folders. Save it as CSV.")
+    data = packing.read_whole(file.stream, name)
     try:
-        _check_size(data, name)
-        return _read_sheet(fastexcel.read_excel(data), name, selector)
+        with zipfile.ZipFile(io.BytesIO(data)) as archive:
+            if "xl/workbook.xml" not in archive.namelist():
+                raise InputError(
+                    f"{name}: this is an .ods, .xlsb or other document. Save it as xlsx."
+                )
+            if sum(member.file_size for member in archive.infolist()) > packing.MAX_WHOLE_BYTES:
+                raise packing.too_large(name)
+            facts = sheet_facts(archive)
+        book = fastexcel.read_excel(data)
+        return _read_sheet(book, _choose_sheet(book, facts, name, selector), name, selector)
     except InputError:
         raise
-    except (fastexcel.FastExcelError, *_ZIP_ERRORS) as error:
+    except (fastexcel.FastExcelError, KeyError, *_ZIP_ERRORS) as error:
         raise InputError(
-            f"{name}: this is not a whole xlsx workbook ({cause(error)}). "
-            "Save it again, or unpack it if it is a zip archive."
+            f"{name}: this workbook is damaged ({cause(error)}). Save it again."
         ) from error
 
 
-def _read_sheet(book: "ExcelReader", name: str, selector: Selector) -> RawTable:
-    sheet, text = _choose_sheet(book, name, selector)
-    if len(book.sheet_names) > 1:
-        name = f"{name}, sheet {quoted(sheet)}"
-    rows = _top_rows(text)
-    header = find_header(rows, selector)
+def _read_sheet(book: "ExcelReader", sheet: _Sheet, name: str, selector: Selector) -> RawTable:
+    name = f"{name}, sheet {quoted(sheet.name)}" if len(book.sheet_names) > 1 else name
+    header = find_header(rows := _top_rows(sheet.text), selector)
     if header is None:
         raise InputError(f"{name}: the sheet is empty. Check the export that made it.")
     selection = selector.select(header.cells, name)
     notes = [f"{name}: the other sheets are not used."] if len(book.sheet_names) > 1 else []
     notes += skip_titles(rows[: header.line - 1], selection, name)
 
+    text, source = _with_merges(sheet, selection, header.line, name, notes)
     filled = text.select(pl.any_horizontal(pl.all().str.contains(r"\S")).fill_null(False))
-    is_filled = filled.to_series().to_numpy()
-    lines = np.arange(1, text.height + 1)
-    is_data = is_filled & (lines > header.line)
-    if len(gaps := lines[~is_filled & (lines > header.line)]):
-        notes.append(f"{name}: skipped {rows_named(gaps.tolist())}: empty, or only errors.")
-    cells = _cells(book, sheet, text, selection.indices, pl.Series(is_data))
-    place = partial(line_place, name, lines[is_data])
-    return RawTable(name, "sheet", selection, [cells], place, notes)
+    lines = np.flatnonzero(filled.to_series().to_numpy()) + 1
+    lines, sorter = lines[lines > header.line], RowSorter(selection, selector.options, name)
+    lines = lines[sorter.data_rows(Grid(text[lines - 1], lines, np.zeros(len(lines), np.bool_)))]
+
+    # fastexcel rounds a number that is read as text, so each column's text is paired with those.
+    floats, booleans = (_load(book, sheet.name, dtype)[0] for dtype in ("float", "boolean"))
+    cells = {LINES: Cells(pl.Series(lines))}
+    for index in selection.indices:
+        _check_calculated(sheet, index, lines, f"{name}, row {{}}: {quoted(header.cells[index])}")
+        values, at = (
+            text.to_series(index)[lines - 1],
+            source.get(index, np.arange(text.height))[lines - 1],
+        )
+        # Text such as "1.234" also reads as a float, but no text reads as a boolean.
+        is_number = booleans.to_series(index)[at].is_not_null() & ~values.is_in(["true", "false"])
+        cells[index] = Cells(
+            values, pl.select(pl.when(is_number).then(floats.to_series(index)[at])).to_series()
+        )
+    return RawTable(name, "sheet", selection, [cells], None, notes + sorter.notes())
 
 
-def _choose_sheet(book: "ExcelReader", name: str, selector: Selector) -> tuple[str, pl.DataFrame]:
+def _with_merges(
+    sheet: _Sheet, selection: Selection, header: int, name: str, notes: list[str]
+) -> tuple[pl.DataFrame, dict[int, np.ndarray]]:
+    """Give each row the id that is merged across it. Also returns, by column, each row's source."""
+    text, source = sheet.text, dict[int, np.ndarray]()
+    shared = [index for ours, index in selection.columns.items() if ours in ID_COLUMNS]
+    for column, first, last in sheet.facts.merges:
+        index = column - sheet.offset
+        if header < first < last and first <= text.height and index in selection.indices:
+            if index not in (*shared, *selection.labels.values()):
+                raise InputError(
+                    f"{name}, rows {first} to {last}: their cells under "
+                    f"{quoted(selection.headers[index])} are merged. Give each row its own number."
+                )
+            source.setdefault(index, np.arange(text.height))[first:last] = first - 1
+    for index, rows in source.items():
+        text = text.with_columns(text.to_series(index)[rows])
+        notes.append(
+            f"{name}: merged cells under {quoted(selection.headers[index])} count for each row."
+        )
+    return text, source
+
+
+def _check_calculated(sheet: _Sheet, index: int, lines: np.ndarray, place: str) -> None:
+    column = index + sheet.offset
+    blank = np.intersect1d(sheet.facts.blank_formulas.get(column, []), lines).astype(int)
+    if len(blank) and column not in sheet.facts.computed:
+        raise InputError(
+            f"{place.replace('{}', str(blank[0]), 1)} is a formula that was never calculated. Open "
+            f"the workbook in a spreadsheet program, and save it.{others_like_it(len(blank), True)}"
+        )
+
+
+def _choose_sheet(
+    book: "ExcelReader", facts: dict[str, SheetFacts], name: str, selector: Selector
+) -> _Sheet:
     """Return the sheet that was asked for, or the only one that has the needed columns."""
     names, chosen = book.sheet_names, selector.options.sheet
-    if chosen is not None:
-        for sheet in sorted(names, key=lambda sheet: sheet != chosen):
-            if key(sheet) == key(chosen):
-                return sheet, _load(book, sheet, "string")
-        if not selector.kind.companion:
-            raise InputError(
-                f"{name}: --sheet is {quoted(chosen)}, but the sheets are {_sheets(names)}."
-            )
-    texts = {sheet: _load(book, sheet, "string") for sheet in names}
-    headers = {sheet: find_header(_top_rows(text), selector) for sheet, text in texts.items()}
-    fits = {sheet: selector.fit(row.cells if row else []) for sheet, row in headers.items()}
-    if len(complete := [sheet for sheet in names if fits[sheet][0]]) > 1:
+    asked = [
+        each for each in sorted(names, key=lambda n: n != chosen) if key(each) == key(chosen or "")
+    ]
+    if chosen is not None and not asked and not selector.kind.companion:
         raise InputError(
-            f"{name}: sheets {_sheets(complete)} each hold such a table. Choose one with --sheet."
+            f"{name}: --sheet is {quoted(chosen)}, but the sheets are {_names(names)}."
         )
     if not names:
         raise InputError(f"{name}: the workbook has no sheets. Check the export that made it.")
-    best = max(names, key=lambda sheet: (fits[sheet], texts[sheet].height))
-    return best, texts[best]
+    sheets = [
+        _sheet(book, each, facts.get(each, SheetFacts()), name) for each in asked[:1] or names
+    ]
+    headers = [find_header(_top_rows(sheet.text), selector) for sheet in sheets]
+    fits = {
+        sheet.name: selector.fit(row.cells if row else [])
+        for sheet, row in zip(sheets, headers, strict=True)
+    }
+    if len(complete := [sheet for sheet, fit in fits.items() if fit[0]]) > 1:
+        raise InputError(
+            f"{name}: sheets {_names(complete)} each hold such a table. Choose one with --sheet."
+        )
+    return max(sheets, key=lambda sheet: (fits[sheet.name], sheet.text.height))
 
 
-def _sheets(names: list[str]) -> str:
+def _sheet(book: "ExcelReader", sheet: str, facts: SheetFacts, name: str) -> _Sheet:
+    area = max(facts.width, 1) * facts.height
+    if area > max(_FEW_CELLS, _CELLS_PER_FILLED * facts.filled):
+        raise InputError(
+            f"{name}: sheet {quoted(sheet)} reaches to cell {facts.corner}, but only "
+            f"{facts.filled:,} of its cells are filled. Delete the stray cells far from the table, "
+            "choose another sheet with --sheet, or save it as CSV."
+        )
+    check_fits(area, "rows", "Save the sheet as CSV.")
+    text, offset = _load(book, sheet, "string")
+    for column, errors in facts.errors.items():
+        if 0 <= column - offset < text.width and max(errors) <= text.height:
+            values = text.to_series(column - offset).clone()
+            text = text.with_columns(
+                values.scatter([row - 1 for row in errors], list(errors.values()))
+            )
+    return _Sheet(sheet, facts, text, offset)
+
+
+def _names(names: list[str]) -> str:
     return listed([quoted(name) for name in names])
 
 
 def _load(
     book: "ExcelReader", sheet: str, dtype: Literal["string", "float", "boolean"]
-) -> pl.DataFrame:
+) -> tuple[pl.DataFrame, int]:
     # skip_rows=0 keeps the empty rows at the top, so that row numbers are the spreadsheet's.
-    return book.load_sheet(sheet, header_row=None, skip_rows=0, dtypes=dtype).to_polars()
+    loaded = book.load_sheet(sheet, header_row=None, skip_rows=0, dtypes=dtype)
+    frame, columns = loaded.to_polars(), loaded.selected_columns
+    frame.columns = list(map(str, range(frame.width)))
+    return frame, columns[0].absolute_index if columns else 0
 
 
 def _top_rows(text: pl.DataFrame) -> list[Row]:
     rows = text.head(MAX_HEADER_LINE).fill_null("").rows()
     return [Row(line, cells) for line, cells in enumerate(rows, start=1)]
-
-
-def _cells(
-    book: "ExcelReader", sheet: str, text: pl.DataFrame, indices: list[int], is_data: pl.Series
-) -> RawSlice:
-    """Pair each column's text with its numbers, since fastexcel rounds a number read as text."""
-    floats, booleans = _load(book, sheet, "float"), _load(book, sheet, "boolean")
-    cells = {}
-    for index in indices:
-        values = text.to_series(index)
-        # Text such as "1.234" also reads as a float, but no text reads as a boolean.
-        is_number = booleans.to_series(index).is_not_null() & ~values.is_in(["true", "false"])
-        numbers = pl.select(pl.when(is_number).then(floats.to_series(index))).to_series()
-        cells[index] = Cells(values.filter(is_data), numbers.filter(is_data))
-    return cells
-
-
-def _check_size(data: bytes, name: str) -> None:
-    with zipfile.ZipFile(io.BytesIO(data)) as archive:
-        if sum(member.file_size for member in archive.infolist()) > content.MAX_BYTES:
-            raise content.too_large(name)
-        for member in archive.namelist():
-            if re.fullmatch(r"xl/worksheets/[^/]+\.xml", member):
-                _check_extent(archive.read(member), name)
-
-
-def _check_extent(sheet: bytes, name: str) -> None:
-    # The declared extent counts cells that are only formatted, so a large one proves nothing.
-    declared = _EXTENT.search(sheet[:4096])
-    if declared and _column_number(declared[1]) * int(declared[2]) <= MAX_CELLS:
-        return
-    columns, height = set(), 0
-    for cell in _FILLED_CELL.finditer(sheet):
-        columns.add(cell[1])
-        height = max(height, int(cell[2]))
-    last = max(columns, key=_column_number, default=b"A")
-    if _column_number(last) * height > MAX_CELLS:
-        raise InputError(
-            f"{name}: a sheet reaches to cell {last.decode()}{height}, past the limit of "
-            f"{MAX_CELLS:,} cells. Delete any stray cells far from the table, or save it as CSV."
-        )
-
-
-def _column_number(letters: bytes) -> int:
-    return reduce(lambda number, letter: 26 * number + letter - ord("A") + 1, letters, 0)

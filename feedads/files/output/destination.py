@@ -7,8 +7,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
 from pathlib import Path
 
-from feedads.files.formats.content import path_of
-from feedads.files.formats.folder import parquet_files
+from feedads.files.formats.folder import data_files, path_of
 from feedads.files.formats.sources import Source
 from feedads.files.output.writing import TABLE_SUFFIXES, suffix_of, unwritable
 from feedads.files.wording import cause, safe_text
@@ -75,7 +74,7 @@ def _statuses(source: Source) -> Iterator[tuple[str, os.stat_result]]:
         if (path := path_of(source)) is not None:
             paths.append(path)
             # Files and folders below an input folder may be links that lead out of it.
-            files = parquet_files(path) if path.is_dir() else []
+            files = data_files(path, []) if path.is_dir() else []
             paths += [*files, *sorted({file.parent for file in files})]
         elif isinstance(source, str | os.PathLike) and sys.stdin is not None:
             yield "standard input", os.fstat(sys.stdin.fileno())

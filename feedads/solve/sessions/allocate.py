@@ -39,9 +39,9 @@ def allocate_sessions(
 ) -> pl.DataFrame:
     """Do what `allocate` does for each session, on all cores, and return the placements.
 
-    `frame` is a polars or pandas frame, a file or a folder of Parquet files, with the columns
+    `frame` is a polars or pandas frame, a file or a folder of parts, with the columns
     session, ad, slot, reward and optionally advertiser, in any row order. Without slot, each ad
-    may take any of `n_slots` slots. Large Parquet input passes through the `scratch` folder in
+    may take any of `n_slots` slots. Large input passes through the `scratch` folder in
     parts, so only the placements have to fit in memory. `scheduler` is a Dask address.
     `items` is a table that gives q, item_value or blocked by session, by slot or by both.
 

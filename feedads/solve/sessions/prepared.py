@@ -8,30 +8,24 @@ their results come out in order. Every step is a task that can safely run again,
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, replace
-from functools import partial
+from functools import cache, partial
+from itertools import count
 from os import PathLike
 from pathlib import Path
-from typing import NamedTuple, Protocol, TypeVar
+from typing import Protocol, TypeVar
 
 import numpy as np
 import polars as pl
 
-from feedads.files import (
-    Piece,
-    ReadOptions,
-    Source,
-    Table,
-    parquet_pieces,
-    read_sessions_column,
-    read_table,
-)
+from feedads.files import Reading, ReadOptions, Source, Table
+from feedads.files.staging import AnyPiece
 from feedads.files.table import CANDIDATES, ITEMS, Kind, Place
 from feedads.model.arrays import Ints
 from feedads.model.errors import InputError
 from feedads.model.ids import order_key
+from feedads.model.limits import check_fits
 from feedads.model.parquet import scan
 from feedads.runtime.atomic import atomic_write, scratch_folder
-from feedads.runtime.forks import check_polars_works
 from feedads.runtime.progress import progress
 from feedads.solve.sessions.part import Part
 from feedads.solve.sessions.run import Advance
@@ -44,16 +38,8 @@ ROWS_IN_MEMORY = 12_000_000
 ROWS_PER_PART = 2_000_000
 _LEAST_PARTS_ON_A_CLUSTER = 32
 _SAMPLES_PER_PART = 64
+_MORE_NOTES = 5  # from the pieces after the first
 _ROW_GROUP = 16_384  # small, as each part reads only a slice of each scratch file
-
-
-class Reading(NamedTuple):
-    source: Source
-    kind: Kind
-    options: ReadOptions | None
-
-    def table(self, piece: Piece | None = None) -> Table:
-        return read_table(self.source if piece is None else piece, self.kind, self.options)
 
 
 @dataclass(frozen=True)
@@ -92,40 +78,36 @@ class EachPart(Protocol):
 
 @contextmanager
 def prepared(inputs: Inputs) -> Iterator[EachPart]:
-    check_polars_works()
-    pieces = parquet_pieces(inputs.candidates, ROWS_PER_PART)
-    if pieces is None and inputs.scheduler:
-        raise InputError(
-            "With a scheduler, workers read the candidates themselves, so they must be a Parquet "
-            "file or folder. Convert them, or leave out the scheduler."
-        )
-    if pieces and (inputs.scheduler or sum(piece.rows for piece in pieces) > ROWS_IN_MEMORY):
-        yield from _spilled(inputs, pieces)
-        return
-    candidates = read_table(inputs.candidates, inputs.kind, inputs.read_options).announced()
-    companions = {name: each.table().announced() for name, each in inputs.companions.items()}
-    part = Part(candidates, inputs.n_slots, **companions)
-
-    def each_part(job: Job[T], description: str) -> Iterator[T]:
-        with progress(description, 1.0) as advance:
-            result = job(part, advance)
-        yield result
-
-    yield each_part
-
-
-def _spilled(inputs: Inputs, pieces: list[Piece]) -> Iterator[EachPart]:
-    options, rows = inputs.read_options, sum(piece.rows for piece in pieces)
-    n_parts = max(rows // ROWS_PER_PART + 1, _LEAST_PARTS_ON_A_CLUSTER if inputs.scheduler else 1)
     with ExitStack() as stack:
-        folder = _enter_scratch(stack, inputs.scratch)
-        run = stack.enter_context(workers(inputs.scheduler))
-        limits = _part_limits(run, pieces, options, n_parts)
-        readings = {"candidates": Reading(inputs.candidates, inputs.kind, options)}
-        spills = {
-            name: _spill_all(run, name, reading, limits, folder)
-            for name, reading in (readings | inputs.companions).items()
-        }
+        folder, numbers = cache(partial(_enter_scratch, stack, inputs.scratch)), count()
+
+        def read(reading: Reading, most_rows: int) -> Table | Sequence[AnyPiece]:
+            return reading.whole_or_cut(
+                most_rows, ROWS_PER_PART, lambda: folder() / f"cells-{next(numbers)}.parquet"
+            )
+
+        candidates = Reading(inputs.candidates, inputs.kind, inputs.read_options)
+        found = read(candidates, 0 if inputs.scheduler else ROWS_IN_MEMORY)
+        if isinstance(found, Table):
+            if inputs.scheduler and not isinstance(inputs.candidates, str | PathLike):
+                raise InputError(
+                    "With a scheduler, workers read the candidates themselves, so they must be a "
+                    "file or a folder. Save the frame as Parquet, or leave out the scheduler."
+                )
+            found.announced()
+            whole = {name: each.whole().announced() for name, each in inputs.companions.items()}
+            yield partial(_in_memory, Part(found, inputs.n_slots, **whole))
+            return
+
+        rows = sum(piece.rows for piece in found)
+        n_parts = max(
+            rows // ROWS_PER_PART + 1, _LEAST_PARTS_ON_A_CLUSTER if inputs.scheduler else 1
+        )
+        scratch, run = folder(), stack.enter_context(workers(inputs.scheduler))
+        limits = _part_limits(run, candidates, found, n_parts, scratch)
+        spills = {"candidates": _spill_all(run, "candidates", candidates, found, limits, scratch)}
+        for name, reading in inputs.companions.items():
+            spills[name] = _spill_all(run, name, reading, read(reading, 0), limits, scratch)
         tasks = [
             {name: _slices(each, part) for name, each in spills.items()}
             for part in range(len(limits) + 1)
@@ -133,6 +115,12 @@ def _spilled(inputs: Inputs, pieces: list[Piece]) -> Iterator[EachPart]:
         yield lambda job, description: run(
             partial(_run_part, job, inputs.n_slots), tasks, description
         )
+
+
+def _in_memory(part: Part, job: Job[T], description: str) -> Iterator[T]:
+    with progress(description, 1.0) as advance:
+        result = job(part, advance)
+    yield result
 
 
 def _enter_scratch(stack: ExitStack, parent: str | PathLike[str] | None) -> Path:
@@ -146,11 +134,11 @@ def _enter_scratch(stack: ExitStack, parent: str | PathLike[str] | None) -> Path
 
 
 def _part_limits(
-    run: Mapper, pieces: list[Piece], options: ReadOptions | None, n_parts: int
+    run: Mapper, reading: Reading, pieces: Sequence[AnyPiece], n_parts: int, folder: Path
 ) -> pl.Series:
     """Return the first session key of each part but the first, from a sample of the rows."""
     step = max(1, sum(piece.rows for piece in pieces) // (n_parts * _SAMPLES_PER_PART))
-    samples = run(partial(_sample_keys, options, step), pieces, "Finding sessions")
+    samples = run(partial(_sample_keys, reading, step, folder), pieces, "Finding sessions")
     keys = pl.concat(list(samples)).sort()
     if keys.is_empty():
         return keys
@@ -158,35 +146,48 @@ def _part_limits(
     return limits.filter(limits > keys[0])
 
 
-def _sample_keys(options: ReadOptions | None, step: int, piece: Piece) -> pl.Series:
-    sessions = read_sessions_column(piece, options)
+def _sample_keys(reading: Reading, step: int, folder: Path, piece: AnyPiece) -> pl.Series:
+    _check_seen(folder)
+    sessions = reading.sessions(piece)
     if sessions is None:
         return pl.Series("key", [], pl.String)
     return order_key(sessions.gather_every(step)).alias("key")
 
 
 def _spill_all(
-    run: Mapper, name: str, reading: Reading, limits: pl.Series, folder: Path
+    run: Mapper,
+    name: str,
+    reading: Reading,
+    found: Table | Sequence[AnyPiece],
+    limits: pl.Series,
+    folder: Path,
 ) -> list[_Spill]:
-    if pieces := parquet_pieces(reading.source, ROWS_PER_PART):
-        spill = partial(_spill_piece, reading, limits, folder, name)
-        spills = list(run(spill, list(enumerate(pieces)), f"Reading {name}"))
+    if isinstance(found, Table):
+        spills = [_spill(found, limits, folder / f"{name}.parquet")]
     else:
-        spills = [_spill(reading.table(), limits, folder / f"{name}.parquet")]
-    spills[0].head.announced()
+        spill = partial(_spill_piece, reading, limits, folder, name)
+        spills = list(run(spill, list(enumerate(found)), f"Reading {name}"))
+    notes = dict.fromkeys(note for spill in spills for note in spill.head.notes)
+    replace(
+        spills[0].head, notes=list(notes)[: len(spills[0].head.notes) + _MORE_NOTES]
+    ).announced()
     return spills
 
 
 def _spill_piece(
-    reading: Reading, limits: pl.Series, folder: Path, name: str, numbered: tuple[int, Piece]
+    reading: Reading, limits: pl.Series, folder: Path, name: str, numbered: tuple[int, AnyPiece]
 ) -> _Spill:
     number, piece = numbered
+    _check_seen(folder)
+    return _spill(reading.piece(piece), limits, folder / f"{name}-{number}.parquet")
+
+
+def _check_seen(folder: Path) -> None:
     if not folder.is_dir():
         raise InputError(
             f"A worker cannot see the scratch folder {folder}. "
             "Give scratch (--scratch) a folder that all machines share."
         )
-    return _spill(reading.table(piece), limits, folder / f"{name}-{number}.parquet")
 
 
 def _spill(table: Table, limits: pl.Series, path: Path) -> _Spill:
@@ -219,6 +220,8 @@ def _run_part(job: Job[T], n_slots: int | None, task: dict[str, list[_Spill]]) -
 
 
 def _gather(spills: list[_Spill]) -> Table:
+    rows = sum(int(spill.cuts[1] - spill.cuts[0]) for spill in spills)
+    check_fits(rows, "rows", "One session has to fit in memory: check the session column.")
     frames = [
         scan(spill.path).slice(int(spill.cuts[0]), int(spill.cuts[1] - spill.cuts[0])).collect()
         for spill in spills

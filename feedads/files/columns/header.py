@@ -1,44 +1,22 @@
-"""Telling rows of data from the titles, header and totals of a text file or a sheet."""
+"""Telling the header of a text file or a sheet from the titles above it."""
 
-import math
 import re
 from collections.abc import Iterable, Sequence
-from typing import NamedTuple
-
-import polars as pl
 
 from feedads.files.columns.selection import Selection, Selector
+from feedads.files.streams.head import Row
 from feedads.files.table import ID_COLUMNS
 from feedads.files.wording import quoted, rows_named
-from feedads.model.errors import InputError, RowError
-
-MAX_HEADER_LINE = 100
+from feedads.model.errors import InputError
 
 _NUMBER = re.compile(r"\s*[-+]?[\d.,]*\d([eE][-+]?\d+)?\s*")
-
-_TOTAL_LABEL = re.compile(
-    r"\W*((grand |sub)?tota(l|ls|le|al|lt)( général| general)?|sum|summe|summa|somme|suma"
-    r"|gesamt(summe|ergebnis)?|ergebnis|итого|合计|合計)\W*(:.*)?",
-    re.IGNORECASE,
-)
-
-# The cells that were added up are often rounded.
-_SUM_TOLERANCE = 0.01
-
-
-class Row(NamedTuple):
-    """One reading of a line as cells."""
-
-    line: int
-    cells: Sequence[str]
-    delimiter: str = ""
 
 
 def find_header(rows: Iterable[Row], selector: Selector) -> Row | None:
     """Return the first row that names every needed column, or else the likeliest header."""
     best, best_rank = None, (False, 0, 0)
     for row in rows:
-        if best and best_rank[0] and row.line > best.line:
+        if best_rank[0]:
             break
         filled = sum(bool(cell.strip()) for cell in row.cells)
         rank = (*selector.fit(row.cells), filled)
@@ -72,25 +50,3 @@ def _looks_like_data(cells: Sequence[str], selection: Selection) -> bool:
     if cells[0].rstrip().endswith(":") or not all(cells[i].strip() for i in selection.indices):
         return False
     return any(_NUMBER.fullmatch(cells[index]) for index in numeric)
-
-
-def check_no_total(ids: Sequence[pl.Series], numbers: Sequence[pl.Series]) -> None:
-    """Refuse a first or last row with a label such as Total, and a gap or the others' sum.
-
-    It would pass for a very good ad. The label alone is not enough, since an ad may be called that.
-    """
-    height = len(ids[0])
-    for row in (height - 1, 0) if height > 1 else ():
-        cells = [(column[row] or "").strip() for column in ids]
-        label = next((cell for cell in cells if _TOTAL_LABEL.fullmatch(cell)), None)
-        if label and (not all(cells) or any(_is_sum(column, row) for column in numbers)):
-            raise RowError(
-                [row],
-                f"{quoted(label)} looks like a row of totals. Remove it, "
-                "or move it between other rows if that is an id.",
-            )
-
-
-def _is_sum(numbers: pl.Series, row: int) -> bool:
-    value = numbers[row]
-    return bool(value) and math.isclose(value, numbers.sum() - value, rel_tol=_SUM_TOLERANCE)

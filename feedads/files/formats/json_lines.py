@@ -1,0 +1,101 @@
+"""Reading JSON Lines: one object on each line.
+
+polars would infer a type for every key, used or not, and round long ids. Python's parser keeps
+each number as it was written.
+"""
+
+import json
+from collections.abc import Iterator, Mapping
+from itertools import chain
+from typing import Any
+
+import polars as pl
+
+from feedads.files.columns.raw import LINES, Cells, RawSlice, RawTable
+from feedads.files.columns.selection import Selector, key
+from feedads.files.streams.encoding import UNREADABLE, read_texts
+from feedads.files.streams.packing import Member
+from feedads.files.wording import quoted
+from feedads.model.errors import InputError, others_like_it
+
+Block = tuple[list[dict[str, Any]], list[int], bool]  # objects, their lines, and if any is lossy
+
+_decode = json.JSONDecoder(parse_float=str, parse_int=str, parse_constant=str).decode
+
+
+def read_json_lines(
+    file: Member, name: str, selector: Selector, given: Mapping[str, str | None]
+) -> RawTable:
+    """A key that an object lacks is a missing value."""
+    blocks = _blocks(file, selector.options.encoding, name)
+    first = next((block for block in blocks if block[0]), ([], [], False))
+    keys = list(dict.fromkeys(chain.from_iterable(first[0])))
+    given = {k: value for k, value in given.items() if key(k) not in map(key, keys)}
+    selection = selector.select(headers := [*keys, *given], name)
+
+    def slices() -> Iterator[RawSlice]:
+        for rows, lines, is_lossy in chain([first], blocks):
+            late = sorted(set().union(*rows).difference(headers))
+            if late and selector.select([*headers, *late], name).columns != selection.columns:
+                raise InputError(
+                    f"{name}, row {lines[0]}: a key that feedads uses first appears near here. "
+                    "Give it to every object, or leave it out with --column."
+                )
+            cells = {LINES: Cells(pl.Series(lines, dtype=pl.Int64))}
+            for index in selection.indices:
+                header = headers[index]
+                values = [row.get(header, given.get(header)) for row in rows]
+                cells[index] = Cells(_column(values, header, lines, is_lossy, name))
+            yield cells
+
+    return RawTable(name, "json", selection, slices())
+
+
+def _blocks(file: Member, encoding: str | None, name: str) -> Iterator[Block]:
+    start = 1
+    for text in read_texts(file.stream, encoding, name):
+        every = text.data.splitlines()
+        filled = {start + k: line for k, line in enumerate(every) if line.strip()}
+        rows = _parsed(b"[%b]" % b",".join(filled.values()))
+        if not isinstance(rows, list) or len(rows) != len(filled) or set(map(type, rows)) - {dict}:
+            bad = [line for line, data in filled.items() if type(_parsed(data)) is not dict]
+            raise InputError(
+                f"{name}, row {bad[0]}: this line is not one whole JSON object. JSON Lines has one "
+                f"on each line.{others_like_it(len(bad), text.is_last)}"
+            )
+        yield rows, list(filled), text.is_lossy
+        start += len(every)
+
+
+def _parsed(data: bytes) -> Any:
+    try:
+        return _decode(data.decode())
+    except (ValueError, RecursionError):
+        return None
+
+
+def _column(
+    values: list[Any], header: str, lines: list[int], is_lossy: bool, name: str
+) -> pl.Series:
+    def is_bad(value: Any) -> bool:
+        if isinstance(value, str):
+            return (is_lossy and UNREADABLE in value) or value != value.encode(
+                errors="ignore"
+            ).decode()
+        return isinstance(value, list | dict)
+
+    kinds = set(map(type, values))
+    if bool in kinds:
+        values = [str(each).lower() if type(each) is bool else each for each in values]
+    try:
+        if not is_lossy and not kinds & {list, dict}:
+            return pl.Series(values, dtype=pl.String)
+    except (UnicodeError, TypeError):
+        pass
+    if bad := [line for line, value in zip(lines, values, strict=True) if is_bad(value)]:
+        raise InputError(
+            f"{name}, row {bad[0]}: {quoted(header)} is a list, an object or unreadable text, but "
+            f"must be one plain value. Flatten it, or check --encoding."
+            + others_like_it(len(bad), False)
+        )
+    return pl.Series(values, dtype=pl.String)
