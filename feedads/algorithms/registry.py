@@ -24,6 +24,8 @@ class Entry:
     takes_tolls: bool = False
     """Where rewards ignore the slot, it takes `Reduced.toll` in place of shifted rewards."""
     is_kernel: bool = True
+    is_greedy: bool = False
+    """Its time is at most of the order of the edges, plus the slots times the ads placed."""
 
     def refused(self, rules: Rules) -> list[str]:
         """Return the rules that are set and that this algorithm cannot honour."""
@@ -33,11 +35,13 @@ class Entry:
 _CAP, _ALL = ("max_ads",), ("max_ads", "min_gap", "repeat")
 
 ALGORITHMS = {
-    "backward-greedy": Entry(backward.backward_greedy, ("max_ads", "repeat")),
-    "backward-proxy": Entry(backward.backward_proxy, _CAP),
-    "global-greedy": Entry(global_greedy.global_greedy, ("max_ads", "min_gap"), top_only=True),
-    "forward-greedy": Entry(forward.forward_greedy, _ALL, top_only=True),
-    "online": Entry(forward.online, _ALL, forward.online_options, top_only=True),
+    "backward-greedy": Entry(backward.backward_greedy, ("max_ads", "repeat"), is_greedy=True),
+    "backward-proxy": Entry(backward.backward_proxy, _CAP, is_greedy=True),
+    "global-greedy": Entry(
+        global_greedy.global_greedy, ("max_ads", "min_gap"), top_only=True, is_greedy=True
+    ),
+    "forward-greedy": Entry(forward.forward_greedy, _ALL, top_only=True, is_greedy=True),
+    "online": Entry(forward.online, _ALL, forward.online_options, top_only=True, is_greedy=True),
     "matching": Entry(matching.matching, _CAP),
     "flow": Entry(flow.flow, _CAP, flow.flow_options),
     "flow-greedy": Entry(flow.flow_greedy, _CAP, flow.flow_options),
@@ -45,6 +49,6 @@ ALGORITHMS = {
     "optimal": Entry(
         optimal, _ALL, optimal_options, top_only=True, takes_tolls=True, is_kernel=False
     ),
-    "fixed-interval": Entry(forward.fixed_interval, _ALL, forward.interval_options),
+    "fixed-interval": Entry(forward.fixed_interval, _ALL, forward.interval_options, is_greedy=True),
 }
 ALGORITHM_NAMES = tuple(ALGORITHMS)

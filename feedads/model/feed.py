@@ -113,18 +113,27 @@ def _advertisers(keys: Ints, ads: Ints, first_row: Ints, begin: int) -> tuple[In
 
 
 @kernel
-def group_of(feed: Feed, slot: int) -> int:
-    """Return the group that holds a slot's edges, or -1."""
-    if feed.any_slot:
-        return 0 if 1 <= slot <= feed.n_slots else -1
-    return index_of(feed.slot, slot, 0, len(feed.slot))
+def groups_of(feed: Feed, slots: Ints) -> Ints:
+    """Return the group that holds each slot's edges, or -1.
+
+    These two take a whole layout, since passing a feed to a kernel costs more than the search.
+    """
+    groups, known = np.empty(len(slots), np.int64), feed.slot
+    for k in range(len(slots)):
+        if feed.any_slot:
+            groups[k] = 0 if 1 <= slots[k] <= feed.n_slots else -1
+        else:
+            groups[k] = index_of(known, slots[k], 0, len(known))
+    return groups
 
 
 @kernel
-def find_edge(feed: Feed, ad: int, slot: int) -> int:
-    """Return the index of the edge (ad, slot), or NO_EDGE."""
-    group, edges = group_of(feed, slot), feed.edges
-    return NO_EDGE if group < 0 else index_of(edges.ad, ad, edges.start[group], edges.stop[group])
+def find_edges(feed: Feed, ads: Ints, slots: Ints) -> Ints:
+    """Return the index of each edge (ad, slot), or NO_EDGE."""
+    found, (start, stop, codes, _, _) = groups_of(feed, slots), feed.edges
+    for k, group in enumerate(found):
+        found[k] = NO_EDGE if group < 0 else index_of(codes, ads[k], start[group], stop[group])
+    return found
 
 
 def refuse_clash(clash: Clash, rows: Rows, ads: pl.Series, owners: pl.Series | None) -> None:

@@ -7,7 +7,7 @@ import numpy as np
 
 from feedads.model.arrays import Flags, Floats, Ints
 from feedads.model.edges import Edges, common_slot, largest
-from feedads.model.feed import Feed, group_of
+from feedads.model.feed import Feed, groups_of
 from feedads.model.grouping import sort_by_key
 from feedads.model.outcome import Answer
 from feedads.model.terms import ALL_SLOTS, NO_CAP, SHIFT, Terms, scaled, survival
@@ -169,7 +169,8 @@ def restore(feed: Feed, number: Ints, answer: Answer) -> Answer:
     edges, ads, slots = feed.edges, answer.ads.copy(), np.empty_like(answer.slots)
     for k in range(len(ads)):
         slots[k] = number[answer.slots[k]]
-        group, best = group_of(feed, slots[k]) if len(feed.advertiser) else -1, -1.0
+    for k, group in enumerate(groups_of(feed, slots if len(feed.advertiser) else slots[:0])):
+        best = -1.0
         for edge in range(edges.start[group], edges.stop[group]) if group >= 0 else range(0):
             if feed.advertiser[edges.ad[edge]] == answer.ads[k] and edges.reward[edge] > best:
                 ads[k], best = edges.ad[edge], edges.reward[edge]

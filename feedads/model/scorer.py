@@ -9,7 +9,7 @@ import numpy as np
 from feedads.model.arrays import Ints, Records
 from feedads.model.edges import NO_EDGE, index_of
 from feedads.model.errors import InputError
-from feedads.model.feed import Feed, find_edge
+from feedads.model.feed import Feed, find_edges
 from feedads.model.outcome import PLACEMENT, SESSION, Answer, Outcome
 from feedads.model.terms import ALL_SLOTS, NO_CAP, Terms, scaled, survival
 from feedads.runtime.kernel import kernel
@@ -104,11 +104,11 @@ def _checked(feed: Feed, terms: Terms, ads: Ints, slots: Ints) -> Records:
     """Return a record for each placement, with all but its reach."""
     placements, advertiser = np.zeros(len(ads), PLACEMENT), feed.advertiser
     ad_seen, advertiser_seen = np.zeros(feed.edges.n_ads, np.bool_), np.zeros_like(advertiser)
-    blocked = terms.blocked
+    blocked, edges = terms.blocked, find_edges(feed, ads, slots)
     all_blocked = len(blocked) > 0 and blocked[0] == ALL_SLOTS
     for k in range(len(ads)):
         placed, ad, slot = placements[k], ads[k], slots[k]
-        placed["ad"], placed["slot"], edge = ad, slot, find_edge(feed, ad, slot)
+        placed["ad"], placed["slot"], edge = ad, slot, edges[k]
         if edge == NO_EDGE:
             placed["row"] = feed.first_row[ad] if 0 <= ad < len(feed.first_row) else 0
             placed["breaches"] = Breach.NO_EDGE.value

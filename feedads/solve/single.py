@@ -21,8 +21,8 @@ from feedads.runtime.threads import map_in_threads
 from feedads.solve.own import in_slot_order, solve_own
 from feedads.solve.policy import Policy, check_advertiser_rule, make_policy
 
-# No kernel takes a second on fewer edges than this, so Ctrl-C can wait for it.
-_QUICK_EDGES = 20_000
+# No kernel takes a second on fewer edges, nor a greedy one on fewer pairs, so Ctrl-C can wait.
+_QUICK_EDGES, _QUICK_PAIRS = 20_000, 50_000_000
 
 
 @takes(Settings)
@@ -83,7 +83,8 @@ def solve(instance: Instance, policy: Policy) -> Allocation:
     check_advertiser_rule(len(feed.advertiser) > 0, policy.settings)
     if feed.any_slot:
         check_any_slot_fits(terms, (1, instance.n_ads, feed.n_slots), terms.value.any())
-    if policy.own or instance.n_edges < _QUICK_EDGES:
+    few_pairs = instance.n_ads * feed.n_slots < _QUICK_PAIRS and not terms.repeat
+    if policy.own or instance.n_edges < _QUICK_EDGES or (few_pairs and policy.entry.is_greedy):
         outcome = solve_feed(feed, terms, policy, ad_ids)
     else:
         (outcome,) = map_in_threads(lambda f: solve_feed(f, terms, policy), [feed], terms.halt)
