@@ -20,6 +20,7 @@ from feedads.files.formats.sources import Source, read_raw
 from feedads.files.options import ReadOptions
 from feedads.files.reading import joined, parse_table, read_table, settled, surveyed, with_slices
 from feedads.files.table import SESSIONS, Kind, Table, line_place
+from feedads.model.limits import check_fits
 from feedads.model.parquet import scan
 from feedads.runtime.atomic import atomic_write
 from feedads.runtime.forks import check_polars_works
@@ -63,6 +64,9 @@ class Reading(NamedTuple):
         for cells in surveyed(raw, selector, survey):
             waiting.append(cells)
             held += len(cells[LINES].values)
+            if "session" not in raw.selection.columns:
+                so_far = held + sum(rows for _, rows in files)
+                check_fits(so_far, "rows", "With no session column, they are all one feed.")
             if held * _TEXT_WEIGHT > (min(most_rows, piece_rows) if files else most_rows):
                 files += _stage(waiting, piece_rows // _TEXT_WEIGHT + 1, new_path)
                 waiting, held = [], 0

@@ -42,3 +42,10 @@ def test_a_limit_that_is_no_number_is_refused(monkeypatch):
     monkeypatch.setenv("FEEDADS_MEMORY_GB", "8GB")
     with pytest.raises(InputError, match="FEEDADS_MEMORY_GB is '8GB'"):
         LONG.to_frame()
+
+
+def test_text_that_is_one_feed_too_large_is_refused_as_it_is_read(tmp_path, monkeypatch):
+    monkeypatch.setenv("FEEDADS_MEMORY_GB", "0.0001")
+    (tmp_path / "feed.csv").write_text("ad,reward\n" + "a,1\n" * 1000)
+    with pytest.raises(InputError, match=r"1,000 rows, above .* all one feed"):
+        feedads.allocate_sessions(tmp_path / "feed.csv", n_slots=5)
