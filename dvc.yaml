@@ -35,6 +35,7 @@ stages:
         - pipeline/params.py
         - pipeline/paths.py
         - ${library}/datasets
+        - ${library}/files
         - ${library}/model
         - ${library}/runtime
       outs:
@@ -52,6 +53,7 @@ stages:
         - pipeline/paths.py
         - pipeline/simulate.py
         - ${library}/datasets
+        - ${library}/files
         - ${library}/model
         - ${library}/runtime
       params:
@@ -70,6 +72,7 @@ stages:
         - pipeline/params.py
         - pipeline/paths.py
         - ${library}/datasets
+        - ${library}/files
         - ${library}/model
         - ${library}/runtime
       params:
@@ -91,6 +94,7 @@ stages:
         - pipeline/params.py
         - pipeline/paths.py
         - ${library}/datasets
+        - ${library}/files
         - ${library}/model
         - ${library}/runtime
       outs:

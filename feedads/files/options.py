@@ -1,5 +1,6 @@
 """What a user can tell the reader about a table."""
 
+import re
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Literal
@@ -12,6 +13,7 @@ from feedads.model.scalars import flag
 # How warehouses, ad platforms and data frames spell a missing value.
 MARKERS = (
     *("\\N", "NULL", "null", "Null", "(null)", "<null>", "(not set)", "(none)", "--", "---"),
+    *("(NULL)", "[NULL]", "<NULL>", "\\\\N", "(blank)"),
     *("None", "NaN", "nan", "N/A", "n/a", "<NA>"),
 )
 
@@ -96,6 +98,8 @@ def _checked_delimiter(delimiter: str | None) -> str | None:
         return None
     if delimiter.lower() in ("tab", r"\t"):
         return "\t"
+    if re.fullmatch(r"\\x[0-7][0-9a-fA-F]", delimiter):  # as messages show a control character
+        delimiter = chr(int(delimiter[2:], 16))
     if len(delimiter) != 1 or not delimiter.isascii() or delimiter in '"\r\n\0':
         raise InputError(
             f"--delimiter is {quoted(delimiter)}, but must be 'tab' or one character, such as ';'."

@@ -12,6 +12,10 @@ from feedads.study.running.own import split_spec
 _PACKAGE = Path(__file__).parents[1]
 
 _BASE = ("model", "runtime")
+_STREAMS = (
+    *("files/streams", "files/columns/missing.py"),
+    *("files/options.py", "files/table.py", "files/wording.py"),
+)
 
 # From each stamp's name to the sources that it stands for. Users' dvc.yaml files depend on these
 # names, so a name is never removed: when a source moves, change the right-hand side.
@@ -20,7 +24,7 @@ LIBRARY_STAMPS = {
     "attention": ("attention",),
     "charts": ("charts",),
     "comparison": ("comparison",),
-    "datasets": ("datasets", *_BASE),
+    "datasets": ("datasets", *_STREAMS, *_BASE),
     "files": ("files", *_BASE),
     "model": ("model",),
     "runtime": ("runtime",),

@@ -55,6 +55,7 @@ def test_numbers_are_read_as_their_writer_meant(saved, cells, delimiter, decimal
         (["$1", "€2", "€3"], ",", None, "row 3: .*one currency or unit.* 2 rows"),
         (["$1", "2%"], ",", None, "one currency or unit"),
         (["$1,234"], ",", None, "reads two ways"),
+        (["1.200 €", "950 €"], ",", None, "reads two ways"),
         (["< 10%"], ",", None, "not a number"),
         (["-$1"], ",", None, "cannot be negative"),
         (["1", "\\N", "NA", "--"], ",", None, "row 3: reward is missing.* 3 rows"),

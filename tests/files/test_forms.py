@@ -156,13 +156,14 @@ def test_a_folder_of_text_takes_columns_from_its_paths_and_names_its_rows(saved)
         "session=1/0000_part_00": "ad,reward\na,1\n",
         "session=1/0001_part_00": "",
         "session=2/0000_part_00": "Reward;Ad\n\n2;b\n",
+        "session=3/ads_manifest.csv": "ad,reward\nc,3\n",
         "manifest": '{"entries": []}',
         "query.csv.metadata": "\0",
     }.items():
         Path("day", name).parent.mkdir(parents=True, exist_ok=True)
         saved(text, f"day/{name}")
     table = read_candidates("day")
-    assert table.frame.rows() == [("1", "a", 1), ("2", "b", 2)]
+    assert table.frame.rows() == [("1", "a", 1), ("2", "b", 2), ("3", "c", 3)]
     assert table.place([1]) == f"{Path('day/session=2/0000_part_00')}, row 3"
     assert "skipped manifest and query.csv.metadata" in " ".join(table.notes)
     saved("ad,slot,reward\nc,1,1\n", "day/session=2/more")
@@ -184,6 +185,17 @@ def test_a_table_format_that_keeps_deleted_rows_is_refused_by_name(saved, mark, 
         saved(parquet([("a", 1, 1.0, "")]), f"t/{name}")
     with pytest.raises(InputError, match=kind):
         read_candidates(given)
+
+
+@pytest.mark.parametrize(
+    ("mark", "kind"), [("_delta_log/0.json", "Delta"), (".hoodie/1.commit", "Hudi")]
+)
+def test_such_a_table_is_refused_in_an_archive_too(saved, mark, kind):
+    with zipfile.ZipFile(file := io.BytesIO(), "w") as archive:
+        archive.writestr("t/0.parquet", parquet([("a", 1, 1.0, "")]))
+        archive.writestr(f"t/{mark}", "{}")
+    with pytest.raises(InputError, match=kind):
+        read_candidates(saved(file.getvalue()))
 
 
 def test_json_lines_keep_long_ids_and_mind_no_unused_key(saved):

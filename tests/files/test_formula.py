@@ -28,6 +28,7 @@ BIDS = "ad,Bid,clicks,views,format,cost (usd),bonus\na,2,1,4,video,1,\nb,3,1,8,i
         ("pow(cast(views as int), views::int + 4)", [4**8, 8**12]),
         ("log(2, views) + log(views, 2)", [4, 6]),
         ("log(bid * 5) * log(bid, bid * bid)", [2, 2 * 1.1760912590556813]),
+        ("bid//2", [1, 1]),
         ("round(bid / 3, 2)", [0.67, 1]),
         ("if(views in (4, 5), 1, 0) + if(bid between 3 and 4, 2, 0)", [1, 2]),
         pytest.param("nullif(" * 60 + "bid" + ", 0)" * 60, [2, 3], id="nested nullif"),

@@ -93,6 +93,14 @@ def test_a_stray_quote_is_part_of_the_id(saved):
     assert table.frame["ad"].to_list() == ['27" screen', '"Best" shoes', '32" screen']
 
 
+def test_the_advice_for_a_control_character_as_delimiter_works(saved):
+    name = saved("ad\x01reward\na\x011\n")
+    with pytest.raises(InputError, match="--delimiter") as refusal:
+        read_candidates(name)
+    advice = str(refusal.value).split("--delimiter '")[1].split("'")[0]
+    assert read_candidates(name, ReadOptions(delimiter=advice)).frame.rows() == [("a", 1)]
+
+
 def test_options_settle_the_encoding_and_the_delimiter(saved):
     name = saved("ad:reward\nОбувь:1\n".encode("cp1251"))  # noqa: RUF001
     table = read_candidates(name, ReadOptions(encoding="cp1251", delimiter=":"))

@@ -1,5 +1,6 @@
 import datetime
 import io
+import zipfile
 from pathlib import Path
 
 import pytest
@@ -90,6 +91,15 @@ def test_a_formula_counts_only_with_a_saved_result(saved):
         read_candidates(book())
     with pytest.raises(InputError, match="row 2: reward is '#REF!'"):
         read_candidates(book("#REF!"))
+
+
+def test_a_row_of_nothing_but_formulas_with_no_result_is_not_taken_for_blank(workbook, saved):
+    name = workbook(bids=[HEADER, ["a", 1, 1], ["=A2", "=B2+1", "=C2"], ["b", 3, 1]])
+    with zipfile.ZipFile(name) as book, zipfile.ZipFile(file := io.BytesIO(), "w") as copy:
+        for part in book.namelist():
+            copy.writestr(part, book.read(part).replace(b"</f><v>0</v>", b"</f><v/>"))
+    with pytest.raises(InputError, match="row 3: 'ad' is a formula that was never calculated"):
+        read_candidates(saved(file.getvalue(), "other.xlsx"))
 
 
 def test_a_merged_id_counts_for_its_rows_and_a_merged_number_is_refused(saved):

@@ -23,7 +23,7 @@ _KEYWORDS = ("and", "between", "case", "else", "in", "not", "or", "then", "when"
 
 _LONGEST, _MOST_BETWEENS = 2_000, 6
 _NUMBER = r"(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?"
-_TOKEN = re.compile(rf"""(?:'[^']*')+|(?:"[^"]*")+|`[^`]*`|{_NUMBER}(?!\w)|\w+|[<>=!:|]+|\S""")
+_TOKEN = re.compile(rf"""(?:'[^']*')+|(?:"[^"]*")+|`[^`]*`|{_NUMBER}(?!\w)|\w+|[<>=!:|]+|//|\S""")
 _INTEGER_TYPE = re.compile(r"(?i)(?:tiny|small|medium|big)?int(?:eger|[0-9]*)")
 _SUBQUERY = re.compile(r"\bselect\b|\(\s*(with|from|table|values)\b", re.IGNORECASE)
 _HANDLES_MISSING = re.compile(r"\b(coalesce|ifnull)\s*\(|\bis\s+(not\s+)?null\b", re.IGNORECASE)

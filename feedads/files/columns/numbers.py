@@ -70,13 +70,15 @@ class Survey:
     ) -> Convention:
         """Unused columns can raise a doubt, but only the used ones can settle on a comma."""
         shown = set(self._marks.values())
+        currencies = {_unit_of(cell): cell for cell in self._units.values() if "%" not in cell}
         if shown or chose:
             assume = shown.pop() if len(shown) == 1 else None
         else:
             shown = {mark for column in unused for mark in _marks_of_numbers(column)}
-            # Spreadsheets write semicolons where the comma is the decimal mark.
-            assume = None if "," in shown or (delimiter == ";" and not shown) else "."
-        currencies = {_unit_of(cell): cell for cell in self._units.values() if "%" not in cell}
+            # Spreadsheets write semicolons where the comma is the decimal mark, and money seldom
+            # has three decimals.
+            is_doubtful = delimiter == ";" or currencies
+            assume = None if "," in shown or (is_doubtful and not shown) else "."
         if len(currencies) > 1:
             one, other, *_ = map(quoted, currencies.values())
             raise InputError(f"it mixes currencies, as in {one} and {other}. Convert them to one.")

@@ -14,10 +14,11 @@ STANDARD_INPUT = "-"
 _HIVE_NULL = "__HIVE_DEFAULT_PARTITION__"
 # What Spark, Hadoop, Redshift, Athena, S3 and desktops leave beside the data.
 _MARKER = re.compile(
-    r"\..*|_[^=]*|.*manifest(\.json|\.csv|\.txt)?|.*\.(metadata|crc|done)|.*_\$folder\$"
-    r"|success|thumbs\.db|desktop\.ini|readme(\.\w+)?",
+    r"\..*|_[^=]*|.*manifest(\.json)?|(.*[0-9a-f]{12}-)?manifest\.(csv|txt)"
+    r"|.*\.(metadata|crc|done)|.*_\$folder\$|success|thumbs\.db|desktop\.ini|readme(\.\w+)?",
     re.IGNORECASE | re.DOTALL,
 )
+_LISTS_THE_PARTS = re.compile(r"(?i)manifest|^_committed_|^_spark_metadata")
 # Their files include deleted rows. Each has what gives it away, and a reader that knows better.
 _TABLE_FORMATS = {
     "a Delta table": (["_delta_log"], "polars.scan_delta(path)"),
@@ -55,8 +56,16 @@ def is_marker(name: str) -> bool:
 
 
 def skipped_notes(name: str, skipped: list[str]) -> list[str]:
-    unusual = [safe_text(each) for each in skipped if not each.startswith(("_", "."))]
-    return [f"{name}: skipped {listed(unusual)}, as no part of the table."] if unusual else []
+    unusual = [
+        safe_text(each) for each in dict.fromkeys(skipped) if not each.startswith(("_", "."))
+    ]
+    notes = [f"{name}: skipped {listed(unusual)}, as no part of the table."] if unusual else []
+    if log := next(filter(_LISTS_THE_PARTS.search, skipped), None):
+        notes.append(
+            f"{name}: read every part here, whether or not {safe_text(log)} lists it. "
+            "Remove any that an earlier run left."
+        )
+    return notes
 
 
 def data_files(folder: Path, skipped: list[str]) -> list[Path]:
@@ -88,10 +97,21 @@ def partition_of(path: PurePath) -> dict[str, str | None]:
 def _refuse_table_formats(folder: Path, given: Path) -> None:
     for kind, (patterns, reader) in _TABLE_FORMATS.items():
         if any(next(folder.glob(pattern), None) for pattern in patterns):
-            raise InputError(
-                f"{safe_text(given)}: this is {kind}, whose files include deleted rows. Read it "
-                f"with {reader}, and pass the frame to feedads in Python, or export plain Parquet."
-            )
+            raise _keeps_deleted_rows(safe_text(given), kind, reader)
+
+
+def refuse_archived_table(member: PurePath, archive: str) -> None:
+    for kind, (patterns, reader) in _TABLE_FORMATS.items():
+        paths = [each for each in (member, *member.parents) if each.name]
+        if any(path.match(pattern) for path in paths for pattern in patterns):
+            raise _keeps_deleted_rows(archive, kind, reader)
+
+
+def _keeps_deleted_rows(name: str, kind: str, reader: str) -> InputError:
+    return InputError(
+        f"{name}: this is {kind}, whose files include deleted rows. Read it with {reader}, and "
+        "pass the frame to feedads in Python, or export plain Parquet."
+    )
 
 
 def _walk(folder: Path, seen: dict[str, Path], skipped: list[str]) -> Iterator[Path]:

@@ -151,7 +151,10 @@ def reading_parquet(name: str, what: str = "this file") -> Iterator[None]:
     except (FileNotFoundError, PermissionError, UnicodeError) as error:
         raise unreadable(name, error) from error
     except (OSError, pl.exceptions.PolarsError, pl.exceptions.PanicException) as error:
-        if re.search("(?i)not (yet )?(implemented|supported)|unsupported|time ?zone", str(error)):
+        if re.search(
+            "(?i)not (yet )?(implemented|supported)|unsupported|precision must|time ?zone",
+            str(error),
+        ):
             raise InputError(
                 f"{name}: polars cannot read {what} ({cause(error)}). Export it with a plainer "
                 "type, such as DOUBLE for numbers and text for ids."

@@ -20,6 +20,7 @@ from feedads.files.formats.folder import (
     is_marker,
     partition_of,
     path_of,
+    refuse_archived_table,
     skipped_notes,
     unreadable,
 )
@@ -92,8 +93,9 @@ def _each_file(
         try:
             for member in _members(file, outer):
                 inner = PurePosixPath(member.name)
-                if member.name and any(map(is_marker, inner.parts)):
-                    skipped.append(inner.name)
+                refuse_archived_table(inner, outer)
+                if markers := list(filter(is_marker, inner.parts)):
+                    skipped.append(markers[0])
                 elif member.head or not (member.name or is_folder):  # Spark writes empty parts
                     place = f"{outer}, {safe_text(member.name)}" if member.name else outer
                     raw = _reader(member.head, place)(

@@ -6,10 +6,11 @@ from collections.abc import Iterator, Mapping
 import numpy as np
 import polars as pl
 
+from feedads.files.columns.footers import Grid
 from feedads.files.columns.header import find_header, skip_titles
 from feedads.files.columns.raw import LINES, Cells, RawSlice, RawTable
 from feedads.files.columns.selection import Selector, key
-from feedads.files.columns.totals import MAY_HOLD_A_LABEL, Grid, RowSorter
+from feedads.files.columns.totals import MAY_HOLD_A_LABEL, RowSorter
 from feedads.files.streams.encoding import read_texts
 from feedads.files.streams.head import MAX_HEADER_LINE, Head, Row
 from feedads.files.streams.packing import Member

@@ -9,10 +9,11 @@ from typing import TYPE_CHECKING, Literal, NamedTuple
 import numpy as np
 import polars as pl
 
+from feedads.files.columns.footers import Grid
 from feedads.files.columns.header import find_header, skip_titles
 from feedads.files.columns.raw import LINES, Cells, RawTable
 from feedads.files.columns.selection import Selection, Selector, key
-from feedads.files.columns.totals import Grid, RowSorter
+from feedads.files.columns.totals import RowSorter
 from feedads.files.formats.sheet_xml import SheetFacts, sheet_facts
 from feedads.files.streams import packing
 from feedads.files.streams.head import MAX_HEADER_LINE, Row
@@ -76,13 +77,14 @@ def _read_sheet(book: "ExcelReader", sheet: _Sheet, name: str, selector: Selecto
     filled = text.select(pl.any_horizontal(pl.all().str.contains(r"\S")).fill_null(False))
     lines = np.flatnonzero(filled.to_series().to_numpy()) + 1
     lines, sorter = lines[lines > header.line], RowSorter(selection, selector.options, name)
-    lines = lines[sorter.data_rows(Grid(text[lines - 1], lines, np.zeros(len(lines), np.bool_)))]
+    is_data = sorter.data_rows(Grid(text[lines - 1], lines, np.zeros(len(lines), np.bool_)))
+    lines, skipped = lines[is_data], np.append(np.arange(header.line + 1), lines[~is_data])
 
     # fastexcel rounds a number that is read as text, so each column's text is paired with those.
     floats, booleans = (_load(book, sheet.name, dtype)[0] for dtype in ("float", "boolean"))
     cells = {LINES: Cells(pl.Series(lines))}
     for index in selection.indices:
-        _check_calculated(sheet, index, lines, f"{name}, row {{}}: {quoted(header.cells[index])}")
+        _check_calculated(sheet, index, skipped, f"{name}, row {{}}: {quoted(header.cells[index])}")
         values, at = (
             text.to_series(index)[lines - 1],
             source.get(index, np.arange(text.height))[lines - 1],
@@ -118,9 +120,10 @@ def _with_merges(
     return text, source
 
 
-def _check_calculated(sheet: _Sheet, index: int, lines: np.ndarray, place: str) -> None:
+def _check_calculated(sheet: _Sheet, index: int, skipped: np.ndarray, place: str) -> None:
+    """A row of nothing but such formulas looks blank, so all rows count but the skipped ones."""
     column = index + sheet.offset
-    blank = np.intersect1d(sheet.facts.blank_formulas.get(column, []), lines).astype(int)
+    blank = np.setdiff1d(sheet.facts.blank_formulas.get(column, []), skipped).astype(int)
     if len(blank) and column not in sheet.facts.computed:
         raise InputError(
             f"{place.replace('{}', str(blank[0]), 1)} is a formula that was never calculated. Open "
