@@ -41,6 +41,11 @@ def always_compile() -> None:
     _interpreted_seconds_left = 0.0
 
 
+def is_cached(function: object) -> bool:
+    """Tell whether a function can run with no compilation."""
+    return not isinstance(function, Kernel) or not function._cache.is_empty()
+
+
 def pointer(callee: F, example: Any) -> F:
     """Prepare a kernel of one argument, typed like `example`, to be another's first argument.
 

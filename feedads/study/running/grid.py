@@ -12,6 +12,7 @@ import polars as pl
 from feedads.runtime.child import CallFailed, Child
 from feedads.solve.policy import NotHonoured
 from feedads.solve.workers import workers
+from feedads.study.running.compiling import compile_side_by_side
 from feedads.study.running.trial import Measured, Trial, load, measure, warm_up
 from feedads.study.store import (
     FAILED,
@@ -75,6 +76,7 @@ def _results(cells: list[Cell], time_limit: float, scheduler: str | None) -> Ite
     trials = [cell.trial for cell in cells]
     with workers(scheduler) as run:
         if scheduler is None:
+            compile_side_by_side(trials)
             with Child() as child:
                 yield from run(partial(_attempt, child, time_limit), trials, "Running")
             return
