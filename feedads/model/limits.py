@@ -14,7 +14,7 @@ MAX_SLOT = 10_000_000
 MAX_REWARD = 1e100
 
 # Peak bytes for each of these, to build a feed and allocate it, from the `memory` benchmark.
-BYTES_EACH = {"cells": 56, "rows": 120, "slots": 128, "placements": 128}
+BYTES_EACH = {"cells": 56, "rows": 128, "slots": 128, "placements": 128}
 
 _ALWAYS_FITS = 100_000_000  # bytes, below which the machine is not asked
 _SHARE_OF_MEMORY = 0.75

@@ -61,6 +61,7 @@ def test_the_interval_covers_the_true_lift_about_95_times_in_100(served_as):
     assert 90 <= covered <= 99
 
 
+@pytest.mark.slow
 def test_impressions_and_their_items_read_give_the_layouts_headline():
     candidates = bids(20_000, 0)
     log, items_read = read(layout_of(candidates), 0)
@@ -72,6 +73,7 @@ def test_impressions_and_their_items_read_give_the_layouts_headline():
     assert seen.headline["lift"] == pytest.approx(exact["lift"], abs=0.05)
 
 
+@pytest.mark.slow
 def test_the_headline_from_impressions_covers_the_truth_though_its_target_is_measured_too():
     population = bids(20_000, 1000)
     truth = compare(population, served=layout_of(population), **ONE).headline["lift"]
