@@ -3,7 +3,7 @@
 import re
 import shlex
 import unicodedata
-from collections.abc import Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from difflib import get_close_matches
 
@@ -40,6 +40,16 @@ def key(header: str) -> str:
     """
     plain = unicodedata.normalize("NFKC", header).casefold()
     return re.sub(r"[\s_\-\ufeff\u200b]+", "_", plain).strip("_")
+
+
+def not_among(columns: Mapping[str, str | None], headers: Iterable[str]) -> dict[str, str | None]:
+    """Return the columns that no header names, since a file's own column wins over its path's.
+
+    >>> not_among({"day": "1", "site": "a"}, ["Day"])
+    {'site': 'a'}
+    """
+    taken = set(map(key, headers))
+    return {name: value for name, value in columns.items() if key(name) not in taken}
 
 
 @dataclass(frozen=True)

@@ -12,7 +12,7 @@ from typing import Any
 import polars as pl
 
 from feedads.files.columns.raw import LINES, Cells, RawSlice, RawTable
-from feedads.files.columns.selection import Selector, key
+from feedads.files.columns.selection import Selector, not_among
 from feedads.files.streams.encoding import UNREADABLE, read_texts
 from feedads.files.streams.packing import Member
 from feedads.files.wording import quoted
@@ -30,7 +30,7 @@ def read_json_lines(
     blocks = _blocks(file, selector.options.encoding, name)
     first = next((block for block in blocks if block[0]), ([], [], False))
     keys = list(dict.fromkeys(chain.from_iterable(first[0])))
-    given = {k: value for k, value in given.items() if key(k) not in map(key, keys)}
+    given = not_among(given, keys)
     selection = selector.select(headers := [*keys, *given], name)
 
     def slices() -> Iterator[RawSlice]:

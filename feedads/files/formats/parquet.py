@@ -7,7 +7,7 @@ from functools import partial
 import polars as pl
 
 from feedads.files.columns.raw import LINES, Cells, RawSlice, RawTable
-from feedads.files.columns.selection import Selection, Selector, find_column, key
+from feedads.files.columns.selection import Selection, Selector, find_column, not_among
 from feedads.files.formats.pieces import (
     Piece,
     Slice,
@@ -50,7 +50,7 @@ def read_parquet_stream(
         except InputError as error:
             raise InputError(str(error).replace(safe_text(path), name)) from error
         assert piece is not None
-        extra = {k: value for k, value in given.items() if key(k) not in map(key, piece.headers)}
+        extra = not_among(given, piece.headers)
         only = replace(piece.slices[0], name=name, partition=tuple(extra.items()))
         raw = read_piece(
             replace(piece, slices=(only,), name=name, headers=(*piece.headers, *extra)), selector

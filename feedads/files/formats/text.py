@@ -9,7 +9,7 @@ import polars as pl
 from feedads.files.columns.footers import Grid
 from feedads.files.columns.header import find_header, skip_titles
 from feedads.files.columns.raw import LINES, Cells, RawSlice, RawTable
-from feedads.files.columns.selection import Selector, key
+from feedads.files.columns.selection import Selector, not_among
 from feedads.files.columns.totals import MAY_HOLD_A_LABEL, RowSorter
 from feedads.files.streams.encoding import read_texts
 from feedads.files.streams.head import MAX_HEADER_LINE, Head, Row
@@ -34,7 +34,7 @@ def read_text(
     header = find_header(head.rows(), selector)
     if header is None:
         raise InputError(f"{name}: there is no table here. Check the export that made it.")
-    given = {k: value for k, value in given.items() if key(k) not in map(key, header.cells)}
+    given = not_among(given, header.cells)
     try:
         selection = selector.select([*header.cells, *given], name)
     except InputError as error:
