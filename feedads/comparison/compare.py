@@ -107,7 +107,7 @@ def compare(
         check_output(
             out, [each for each in (frame, served, items) if isinstance(each, str | PathLike)]
         )
-    kind = CANDIDATES._replace(score=score_reward, labels=tuple(by))
+    kind = CANDIDATES._replace(score=score_reward, labels=tuple((name, "--by") for name in by))
     inputs = Inputs(frame, n_slots, read_options, scheduler, scratch, items, reading, kind)
 
     with prepared(inputs) as each_part:

@@ -11,7 +11,7 @@ from feedads.files.columns.ids import id_notes
 from feedads.files.columns.numbers import Survey
 from feedads.files.columns.parsing import number_columns, parse_slice
 from feedads.files.columns.raw import LINES, Cells, RawSlice, RawTable
-from feedads.files.columns.selection import Selector
+from feedads.files.columns.selection import Selector, key
 from feedads.files.formats.sources import Source, read_raw
 from feedads.files.options import ReadOptions
 from feedads.files.table import (
@@ -96,6 +96,9 @@ def parse_table(raw: RawTable, selector: Selector) -> Table:
     notes += [note for formula in selector.formulas.values() for note in formula.notes]
     if unused := raw.selection.unused():
         notes.append(f"{raw.name}: columns not used: {listed([quoted(name) for name in unused])}.")
+    for ours in selector.kind.on_request:
+        if ours not in selector.options.columns and ours in map(key, unused):
+            notes.append(f"{raw.name}: to use its {ours} column, add --column {ours}={ours}.")
     for cells in raw.slices:
         with naming_rows(raw.place, n_rows, raw.is_whole), _naming_table(raw.name):
             frames.append(parse_slice(cells, raw, selector))

@@ -29,13 +29,15 @@ class Kind(NamedTuple):
     flag: str | None = "--column"  # what names a column of this table
     named: tuple[str, ...] = ()  # the columns that were named for this very table
     score: str | None = None  # a second reward, as SQL, for the column "score"
-    labels: tuple[str, ...] = ()  # the user's own columns, each kept as LABEL and its name
+    # The user's own columns, each kept as LABEL and its name, with the option that asks for it.
+    labels: tuple[tuple[str, str], ...] = ()
+    on_request: tuple[str, ...] = ()  # optional ones that are read only if an option names them
 
 
 ITEM_COLUMNS = ("q", "item_value", "blocked")
 LABEL = "by:"
 
-CANDIDATES = Kind(("ad", "reward"), ("session", "slot", "advertiser"))
+CANDIDATES = Kind(("ad", "reward"), ("session", "slot", "advertiser"), on_request=("q_ad",))
 SERVED = Kind(("ad", "slot"), ("session",), companion=True, flag="--served-column")
 ITEMS = Kind((), ("session", "slot", *ITEM_COLUMNS), companion=True, one_of=ITEM_COLUMNS, flag=None)
 LOG = Kind(("session", "position", "is_ad", "feed_ended"))
@@ -48,7 +50,10 @@ POSITION_COLUMNS = ("slot", "position")
 FLAG_COLUMNS = ("is_ad", "feed_ended")
 
 # In the order of a table's frame.
-COLUMNS = ("session", "ad", "slot", "reward", "advertiser", "position", "is_ad", "feed_ended")
+COLUMNS = (
+    *("session", "ad", "slot", "reward", "advertiser", "q_ad"),
+    *("position", "is_ad", "feed_ended"),
+)
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,12 +1,13 @@
 """How likely a reader is to leave."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from numbers import Real
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from feedads.model.arrays import Floats, read_only
+from feedads.model.effects import Effects
 from feedads.model.errors import InputError
 from feedads.model.scalars import number
 
@@ -22,6 +23,7 @@ class Attention:
     q: float | Floats
     q_ad: float
     open_ended: bool = False
+    _effects: Effects = field(default=Effects(), kw_only=True, repr=False)
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "q", _checked_q(self.q))
@@ -30,16 +32,26 @@ class Attention:
     def __str__(self) -> str:
         one = isinstance(self.q, float)
         q = f"{self.q:.4g}" if one else f"{np.min(self.q):.4g} to {np.max(self.q):.4g} by slot"
-        return f"q={q}, q_ad={self.q_ad:.4g}"
+        by_slot, columns = self._effects.q_ad, [*self._effects.by, *self._effects.ad_by]
+        q_ad = f"{self.q_ad:.4g}"
+        if len(by_slot):
+            q_ad = f"{by_slot.min():.4g} to {by_slot.max():.4g} by slot"
+        return f"q={q}, q_ad={q_ad}" + (
+            f", with effects of {', '.join(columns)}" if columns else ""
+        )
 
     def per_slot(self, n_slots: int) -> Floats:
         """Return the chance of leaving after each of the items 1..n_slots."""
-        rates = self._leading(n_slots)
-        return np.append(rates, np.full(max(n_slots - len(rates), 0), rates[-1]))[:n_slots]
+        return _extended(self._leading(n_slots), n_slots)
+
+    def q_ad_per_slot(self, n_slots: int) -> Floats:
+        """Return the chance of leaving after an ad in each of the slots 1..n_slots."""
+        by_slot = self._effects.q_ad
+        return _extended(by_slot if len(by_slot) else np.array([self.q_ad]), n_slots)
 
     def _doubts(self) -> list[str]:
         """Return what every output that rests on these rates has to say about them."""
-        return []
+        return [*self._effects.doubts, *self._effects.ad_doubts]
 
     def _leading(self, n_slots: int) -> Floats:
         """Return the rates of the first items, of which the last serves the rest of the feed."""
@@ -56,7 +68,10 @@ class Attention:
 def as_attention(q: ArrayLike | Attention, q_ad: float | None) -> Attention:
     """Combine the `q` and `q_ad` arguments of a public function. A given `q_ad` wins."""
     if isinstance(q, Attention):
-        return q if q_ad is None else Attention(q.q, q_ad, q.open_ended)
+        if q_ad is None:
+            return q
+        of_items = Effects(by=q._effects.by, fixed_q_ad=True, doubts=q._effects.doubts)
+        return Attention(q.q, q_ad, q.open_ended, _effects=of_items)
     rates = _checked_q(q)
     if q_ad is not None:
         return Attention(rates, q_ad)
@@ -66,6 +81,10 @@ def as_attention(q: ArrayLike | Attention, q_ad: float | None) -> Attention:
             "Give q_ad (--q-ad, or settings.q_ad in params.yaml)."
         )
     return Attention(rates, rates)
+
+
+def _extended(rates: Floats, n_slots: int) -> Floats:
+    return np.append(rates, np.full(max(n_slots - len(rates), 0), rates[-1]))[:n_slots]
 
 
 def _checked_q(q: ArrayLike) -> float | Floats:

@@ -32,6 +32,15 @@ def as_rewards(values: ArrayLike) -> Floats:
     return rewards
 
 
+def as_quit_rates(values: ArrayLike) -> Floats:
+    """Return each edge's q_ad, with NaN where it has none, or raise RowError for a bad one."""
+    rates = np.ascontiguousarray(_as_numbers(values, "q_ad"), dtype=np.float64)
+    if (bad := (rates < 0) | (rates >= 1)).any():
+        fault = "but a chance of leaving is at least 0 and below 1. Write 12% as 0.12."
+        raise RowError.among(bad, lambda row: f"q_ad is {rates[row]:g}, {fault}")
+    return rates
+
+
 def extremes(numbers: NDArray[Any]) -> tuple[float, float]:
     """Return the least and the largest, which are NaN if any number is. Reads memory once."""
     if len(numbers) <= _BLOCK:

@@ -24,12 +24,12 @@ from feedads.files.table import (
 )
 from feedads.files.wording import quoted, safe_text
 from feedads.model.arrays import Ints
-from feedads.model.columns import as_rewards, as_slots
+from feedads.model.columns import as_quit_rates, as_rewards, as_slots
 from feedads.model.errors import InputError, RowError
 from feedads.model.limits import MAX_REWARD
 from feedads.model.terms import ALL_SLOTS
 
-_NUMBER_COLUMNS = (*POSITION_COLUMNS, "reward", "q", "item_value")
+_NUMBER_COLUMNS = (*POSITION_COLUMNS, "reward", "q_ad", "q", "item_value")
 _YES = "true t yes y ja oui si sí sì sim wahr vrai verdadero verdadeiro vero waar sant sann sand"
 _YES += " tosi prawda pravda igaz doğru истина"
 _NO = "false f no n nein nee nej non não falsch faux falso onwaar falskt usann falsk"
@@ -53,6 +53,8 @@ def parse_slice(cells: RawSlice, raw: RawTable, selector: Selector) -> pl.DataFr
             columns[ours] = ids.cast(pl.String) if index in raw.mixed else ids
         elif selector.kind.one_of:
             columns[ours] = _item_column(ours, numbers.get(index, cells[index].values), selector)
+        elif ours == "q_ad":
+            columns[ours] = pl.Series(as_quit_rates(numbers[index].cast(pl.Float64).to_numpy()))
         elif ours in FLAG_COLUMNS:
             columns[ours] = _parse_flags(cells[index].values, ours)
         elif ours in POSITION_COLUMNS:

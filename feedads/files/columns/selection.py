@@ -109,14 +109,19 @@ class Selector:
         needed += [bool(keys.intersection(self.kind.one_of))] if self.kind.one_of else []
         return all(needed), sum(needed) + len(keys.intersection(self.kind.optional))
 
-    def select(self, headers: Sequence[str], table: str) -> Selection:
-        """Find our columns among the headers, or say which option would."""
-        columns = {}
-        for ours in sorted((*self._required, *self.kind.optional), key=_ORDER.index):
+    def select(self, headers: Sequence[str], table: str, is_ours: bool = False) -> Selection:
+        """Find our columns among the headers, or say which option would.
+
+        An instance file `is_ours`, so each of its columns means what we mean by that name.
+        """
+        columns, named = {}, self.options.columns
+        asked = [n for n in self.kind.on_request if named.get(n) or (is_ours and n in headers)]
+        wanted = (*self._required, *self.kind.optional, *asked)
+        for ours in sorted(wanted, key=_ORDER.index):
             found = (find_column(name, headers, table) for name in self._names(ours))
             if (index := next((index for index in found if index is not None), None)) is not None:
                 columns[ours] = index
-        for ours in (*self._required, *self.kind.optional):
+        for ours in wanted:
             if ours not in columns and self._names(ours):
                 self._check_absent(ours, headers, table)
         if self.kind.one_of and not columns.keys() & self.kind.one_of:
@@ -125,7 +130,7 @@ class Selector:
                 f"{_columns_are(headers)} Rename yours."
             )
         inputs = {n: _find_named(n, flag, headers, table) for n, flag in self._inputs.items()}
-        labels = {name: _find_named(name, "--by", headers, table) for name in self.kind.labels}
+        labels = {n: _find_named(n, who, headers, table) for n, who in self.kind.labels}
         return Selection(headers, columns, inputs, labels)
 
     def _names(self, ours: str) -> list[str]:

@@ -23,7 +23,7 @@ from feedads.runtime.atomic import scratch_folder
 
 
 def read_piece(piece: Piece, selector: Selector) -> RawTable:
-    selection = selector.select(piece.headers, piece.name)
+    selection = selector.select(piece.headers, piece.name, piece.n_slots is not None)
     return RawTable(
         piece.name,
         "typed",
