@@ -70,6 +70,28 @@ def bid_session(seed, n_ads=20, n_slots=50):
     return feedads.Instance.from_matrix(rewards), random.uniform(0.02, 0.3)
 
 
+def rated_matrices(seed, n_ads=20, n_slots=50):
+    """Return the rewards and q of `bid_session`, and lognormal rates by ad or by edge around 0.12.
+
+    One seed in three has rewards that ignore the slot.
+    """
+    (instance, q), random = bid_session(seed, n_ads, n_slots), np.random.default_rng([seed, 7])
+    ads, slots, values = instance.to_frame()
+    rewards, kind = np.full((n_ads, n_slots), np.nan), seed // 4 % 3
+    rewards[ads.to_numpy(), slots.to_numpy() - 1] = values
+    q_ad = 0.12 * random.lognormal(0, random.uniform(0.3, 1), (n_ads, 1))
+    q_ad = q_ad * random.lognormal(0, 0.4 if kind == 1 else 0, rewards.shape)
+    if kind == 2:
+        rewards[:] = random.lognormal(0, 1, (n_ads, 1))
+    return rewards, np.minimum(q_ad, 0.9), q
+
+
+def rated_instance(rewards, q_ad):
+    ads, columns = np.nonzero(~np.isnan(rewards))
+    edges = ads, columns + 1, rewards[ads, columns], rewards.shape[1]
+    return feedads.Instance.from_edges(*edges, q_ad=q_ad[ads, columns])
+
+
 def session_rules(seed, q, n_slots=50):
     """Return the arguments of `allocate` for a random mix of rules and attention."""
     random = np.random.default_rng([seed, 1])

@@ -2,10 +2,13 @@
 
 They work on a dict from (ad, slot) to reward, and an allocation is a dict from slot to ad. With
 fractions for the rewards and q they are exact, so ties and tiny gains are decided rightly.
+`q_ad` is one rate, or a dict with one for each edge.
 """
 
 import math
 from functools import cache
+
+import numpy as np
 
 
 def value(edges, placed, q, after=0, q_ad=None):
@@ -15,7 +18,7 @@ def value(edges, placed, q, after=0, q_ad=None):
     for slot in sorted(slot for slot in placed if slot > after):
         reach *= _staying(q, at, slot)
         total += edges[placed[slot], slot] * reach
-        reach, at = reach * (1 - q_ad), slot
+        reach, at = reach * _staying_after(q_ad, placed[slot], slot), slot
     return total
 
 
@@ -23,6 +26,10 @@ def _staying(q, start, stop):
     if isinstance(q, list):
         return math.prod(1 - rate for rate in q[start:stop])
     return (1 - q) ** (stop - start)
+
+
+def _staying_after(q_ad, ad, slot):
+    return 1 - (q_ad[ad, slot] if isinstance(q_ad, dict) else q_ad)
 
 
 def _by_slot(edges):
@@ -92,11 +99,11 @@ def online(edges, q, max_ads=math.inf):
     return forward(edges, lambda reward, slot: reward * _staying(q, 0, slot) >= bar, max_ads)
 
 
-def trim(edges, placed, q, max_ads):
+def trim(edges, placed, q, max_ads, q_ad=None):
     while len(placed) > max_ads:
         last_first = sorted(placed, reverse=True)  # on a tie, the earlier slot keeps its ad
         options = [{j: ad for j, ad in placed.items() if j != slot} for slot in last_first]
-        placed = max(options, key=lambda each: value(edges, each, q))
+        placed = max(options, key=lambda each: value(edges, each, q, 0, q_ad))
     return placed
 
 
@@ -139,7 +146,7 @@ def optimum(
     blocked=(),
 ):
     """The best reward, by a dynamic programme over the sets of ads or advertisers used."""
-    by_slot, stay_ad = _by_slot(edges), 1 - (q if q_ad is None else q_ad)
+    by_slot, q_ad = _by_slot(edges), q if q_ad is None else q_ad
     slots = [slot for slot in by_slot if slot >= first_slot and slot not in blocked]
 
     @cache
@@ -150,7 +157,8 @@ def optimum(
                 key = ad if owner is None else owner[ad]
                 if key not in used and edges[ad, slot] >= floor:
                     rest = best(slot, slot + min_gap, used if repeat else used | {key}, left - 1)
-                    values.append(_staying(q, after, slot) * (edges[ad, slot] + stay_ad * rest))
+                    rest *= _staying_after(q_ad, ad, slot)
+                    values.append(_staying(q, after, slot) * (edges[ad, slot] + rest))
         return max(values)
 
     return best(0, 0, frozenset(), len(slots) if max_ads is None else max_ads)
@@ -165,7 +173,7 @@ def objective(edges, placed, n_slots, q, q_ad, item_value):
         reach *= _staying(q, j, j + 1)
         if j + 1 in placed:
             total += reach * edges[placed[j + 1], j + 1]
-            reach *= 1 - q_ad
+            reach *= _staying_after(q_ad, placed[j + 1], j + 1)
     return total, items
 
 
@@ -182,3 +190,18 @@ def allocations(edges, max_ads=None, repeat=False, first_slot=1, min_gap=1, floo
             if edges[ad, slot] >= floor and (repeat or ad not in each.values())
         ]
     return found
+
+
+def optimum_by_subsets(rewards, q_ad, q, max_ads=None, first_slot=1, min_gap=1):
+    """As `optimum`, in floats, on ads x slots matrices. It is quick enough for a dozen ads."""
+    n_ads, n_slots = rewards.shape
+    sets, stay = np.arange(2**n_ads), 1 - np.broadcast_to(q, n_slots)
+    reach, best = np.cumprod(stay), np.zeros((n_slots + min_gap + 1, len(sets)))
+    for j in range(n_slots - 1, -1, -1):
+        best[j] = best[j + 1]
+        for ad in np.flatnonzero(rewards[:, j] > 0) if j + 1 >= first_slot else ():
+            onward = (1 - q_ad[ad, j]) * best[j + min_gap, sets | 1 << ad]
+            placing = np.where(sets >> ad & 1, 0, reach[j] * rewards[ad, j] + onward)
+            best[j] = np.maximum(best[j], placing)
+        best[j, np.bitwise_count(sets) >= (n_ads if max_ads is None else max_ads)] = 0
+    return best[0, 0]

@@ -5,9 +5,13 @@ from dataclasses import dataclass
 
 from feedads.algorithms import backward, flow, forward, global_greedy, matching, refined
 from feedads.algorithms.optimal.search import optimal, optimal_options
+from feedads.algorithms.rated import greedy as rated_greedy
+from feedads.algorithms.rated import refined as rated_refined
 from feedads.model.outcome import Answer
 from feedads.model.reduction import Reduced
 from feedads.model.settings import Rules, declared
+
+RATE_PER_EDGE = "q_ad for each edge"  # in `honours` where the definition carries over to that
 
 _BY_REDUCTION = [parameter.name for parameter, setting in declared(Rules) if setting.by_reduction]
 
@@ -23,31 +27,54 @@ class Entry:
     """Where ads may take any slot, it needs only the earliest that the rules allow."""
     takes_tolls: bool = False
     """Where rewards ignore the slot, it takes `Reduced.toll` in place of shifted rewards."""
+    choose_rated: Callable[[Reduced], Answer] | None = None
+    """What it runs where the ads' rates vary, if its choice depends on them."""
     is_kernel: bool = True
     is_greedy: bool = False
     """Its time is at most of the order of the edges, plus the slots times the ads placed."""
 
-    def refused(self, rules: Rules) -> list[str]:
-        """Return the rules that are set and that this algorithm cannot honour."""
-        return [name for name in rules._in_force() if name not in (*self.honours, *_BY_REDUCTION)]
+    def refused(self, rules: Rules, per_edge: bool = False) -> list[str]:
+        """Return the rules that are set, and any rate `per_edge`, that it cannot honour."""
+        given = [*rules._in_force(), *([RATE_PER_EDGE] if per_edge else [])]
+        return [name for name in given if name not in (*self.honours, *_BY_REDUCTION)]
+
+    def chooser(self, feed: Reduced) -> Callable[[Reduced], Answer]:
+        return self.choose_rated if self.choose_rated and len(feed.bidder) else self.choose
 
 
-_CAP, _ALL = ("max_ads",), ("max_ads", "min_gap", "repeat")
+_CAP, _ALL = ("max_ads",), ("max_ads", "min_gap", "repeat", RATE_PER_EDGE)
 
 ALGORITHMS = {
-    "backward-greedy": Entry(backward.backward_greedy, ("max_ads", "repeat"), is_greedy=True),
+    "backward-greedy": Entry(
+        backward.backward_greedy,
+        ("max_ads", "repeat", RATE_PER_EDGE),
+        choose_rated=rated_greedy.backward_greedy,
+        is_greedy=True,
+    ),
     "backward-proxy": Entry(backward.backward_proxy, _CAP, is_greedy=True),
     "global-greedy": Entry(
-        global_greedy.global_greedy, ("max_ads", "min_gap"), top_only=True, is_greedy=True
+        global_greedy.global_greedy,
+        ("max_ads", "min_gap", RATE_PER_EDGE),
+        top_only=True,
+        choose_rated=rated_greedy.global_greedy,
+        is_greedy=True,
     ),
     "forward-greedy": Entry(forward.forward_greedy, _ALL, top_only=True, is_greedy=True),
     "online": Entry(forward.online, _ALL, forward.online_options, top_only=True, is_greedy=True),
-    "matching": Entry(matching.matching, _CAP),
+    "matching": Entry(matching.matching, ("max_ads", RATE_PER_EDGE)),
     "flow": Entry(flow.flow, _CAP, flow.flow_options),
     "flow-greedy": Entry(flow.flow_greedy, _CAP, flow.flow_options),
-    "refined": Entry(refined.refined, _ALL, top_only=True, takes_tolls=True),
+    "refined": Entry(
+        refined.refined, _ALL, top_only=True, takes_tolls=True, choose_rated=rated_refined.refined
+    ),
     "optimal": Entry(
-        optimal, _ALL, optimal_options, top_only=True, takes_tolls=True, is_kernel=False
+        optimal,
+        _ALL,
+        optimal_options,
+        top_only=True,
+        takes_tolls=True,
+        choose_rated=optimal,
+        is_kernel=False,
     ),
     "fixed-interval": Entry(forward.fixed_interval, _ALL, forward.interval_options, is_greedy=True),
 }

@@ -8,7 +8,7 @@ import polars as pl
 from numpy.typing import ArrayLike
 
 from feedads.model.arrays import Flags, Floats, Ints
-from feedads.model.attention import Attention, as_attention
+from feedads.model.attention import Attention, as_attention, check_one_feed
 from feedads.model.columns import as_slots
 from feedads.model.errors import InputError
 from feedads.model.instance import Instance, check_instance
@@ -78,28 +78,34 @@ def simulate_readers(
     >>> round(walk.mean), sorted(set(walk.rewards.tolist()))
     (10, [0.0, 40.0])
     """
-    attention, ad_slots = as_attention(q, q_ad), as_slots(slots)
-    payments = _payments(check_instance(instance), instance._codes_of(ads), ad_slots)
+    attention, ad_slots = as_attention(q, q_ad, check_instance(instance)._per_edge), as_slots(slots)
+    check_one_feed(attention, instance._feed.q_ad)
+    rewards, own_rates = _edges(instance, instance._codes_of(ads), ad_slots)
+    usual_rates = attention.q_ad_per_slot(instance.n_slots)[ad_slots - 1]
     is_ad = np.insert(np.zeros(instance.n_slots, np.bool_), ad_slots, True)
-    pays = np.insert(np.zeros(instance.n_slots), ad_slots, payments)
-    leaves = np.insert(attention.per_slot(instance.n_slots), ad_slots, attention.q_ad)
+    pays = np.insert(np.zeros(instance.n_slots), ad_slots, rewards)
+    ad_rates = np.where(np.isnan(own_rates), usual_rates, own_rates)
+    leaves = np.insert(attention.per_slot(instance.n_slots), ad_slots, ad_rates)
     coins = np.random.default_rng(whole_number("seed", seed, 0))
     seen = _walk(leaves, whole_number("readers", readers, 1, _MOST_READERS), coins)
     ads_seen = np.cumsum(np.append(0, is_ad))[seen]
     return Readers(np.cumsum(np.append(0.0, pays))[seen], seen - ads_seen, ads_seen, is_ad)
 
 
-def _payments(instance: Instance, codes: Ints, slots: Ints) -> list[float]:
+def _edges(instance: Instance, codes: Ints, slots: Ints) -> tuple[list[float], list[float]]:
+    """Return the reward of each placement, and its own q_ad or NaN."""
     if not len(codes) == len(slots) == len(set(slots.tolist())):
         raise InputError("Each ad needs one slot of its own. Check ads and slots.")
-    payments = []
+    paid, rates = [], []
     for code, slot in zip(codes, slots, strict=True):
         eligible, rewards = instance.candidates(slot)
         if code not in eligible:
             ad = instance.ad_ids[[code]].item()
             raise InputError(f"Ad {ad!r} is not eligible for slot {slot}. Move or remove it.")
-        payments.append(rewards[eligible == code][0])
-    return payments
+        paid.append(rewards[eligible == code][0])
+        own = instance._feed.q_ad[instance._span(slot)]
+        rates.append(own[eligible == code][0] if len(own) else math.nan)
+    return paid, rates
 
 
 @kernel

@@ -51,16 +51,13 @@ def allocate(
     if out:
         check_output(out, [path for path in (file, attention, items) if path])
     shared.check_one_stream(file, items)
-    rates, warnings = shared.rates_of(q, settings["q_ad"], attention, items is not None)
-    policy = make_policy(
-        algorithm, rates, Settings(**settings), shared.algorithm_options_of(option)
-    )
+    inputs = Inputs(file, slots, reading, scheduler, scratch, items)
+    per_edge, options = inputs.has_q_ad, shared.algorithm_options_of(option)
+    rates, warnings = shared.rates_of(q, settings["q_ad"], attention, items is not None, per_edge)
+    policy = make_policy(algorithm, rates, Settings(**settings), options, per_edge)
     if reading.zero_based:
         warnings.append(
             "The file's slots count from 0, but those of the results and the rules from 1."
         )
         logging.getLogger("feedads").warning("%s", warnings[-1])
-    parts = allocate_parts(
-        Inputs(file, slots, reading, scheduler, scratch, items), policy, warnings
-    )
-    deliver(parts, policy, out, json, warnings)
+    deliver(allocate_parts(inputs, policy, warnings), policy, out, json, warnings)

@@ -107,6 +107,7 @@ def compare(
     import feedads
     from feedads.cli.comparison import print_comparison
     from feedads.files import check_output, write_table
+    from feedads.files.instances import gives_q_ad
 
     shared.check_one_stream(file, served, items)
     inputs = [path for path in (file, served, attention, items) if path]
@@ -116,7 +117,8 @@ def compare(
         check_output(table, inputs)
     if out and per_session and out.resolve() == per_session.resolve():
         raise feedads.InputError("--out and --per-session name one file. Give each its own.")
-    rates, warnings = shared.rates_of(q, settings["q_ad"], attention, items is not None)
+    per_edge = gives_q_ad(file, reading)
+    rates, warnings = shared.rates_of(q, settings["q_ad"], attention, items is not None, per_edge)
     most = settings["max_ads"]
     page_caps = [each for each in _PAGE_CAPS if html and (most is None or each <= most)]
     result = feedads.compare(

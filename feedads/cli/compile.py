@@ -5,10 +5,11 @@ from feedads.runtime.terminal import printable
 
 
 def compile_kernels() -> None:
-    """Compile every kernel into the cache, for an image or a server. It takes about a minute."""
+    """Compile every kernel into the cache, for an image or a server. It takes about two minutes."""
     import numpy as np
 
     import feedads
+    from feedads.algorithms.registry import ALGORITHMS, RATE_PER_EDGE
     from feedads.runtime.kernel import always_compile
     from feedads.runtime.kernel_cache import kernel_folder
 
@@ -20,9 +21,14 @@ def compile_kernels() -> None:
     rewards = random.lognormal(0, 1, (20, 1)) * random.lognormal(0, 0.5, (20, 50))
     instance = feedads.Instance.from_matrix(rewards)
     rows = instance.to_frame().with_columns(session=1)
+    rated = rows.with_columns(q_ad=np.tile(random.uniform(0, 0.4, 20), 50))
+    named = feedads.ReadOptions(columns={"q_ad": "q_ad"})
     for algorithm in feedads.ALGORITHM_NAMES:
         result = feedads.allocate(instance, algorithm=algorithm)
         feedads.allocate_sessions(rows, algorithm=algorithm)
+        if RATE_PER_EDGE in ALGORITHMS[algorithm].honours:
+            feedads.allocate(feedads.read_instance(rated, options=named), algorithm=algorithm)
+            feedads.allocate_sessions(rated, algorithm=algorithm, read_options=named)
     served = result.to_frame().select("ad", "slot", session=1)
     feedads.compare(rows, served=served, items=served.select("slot", item_value=0.1))
     feedads.simulate_readers(feedads.read_instance(rows), result.ads, result.slots, readers=1)

@@ -56,7 +56,13 @@ Slots = Annotated[
 _TEXT, _TEXTS = str | None, list[str] | None
 # The flags for ReadOptions: each one's name, type, default, help and value.
 _READING: list[tuple[str, Any, Any, str, str | None]] = [
-    ("column", _TEXTS, None, "A column's name: session=visit_id. Repeat for more.", "OURS=YOURS"),
+    (
+        "column",
+        _TEXTS,
+        None,
+        "A column's name: session=visit_id, or q_ad=NAME for each row's rate. Repeat for more.",
+        "OURS=YOURS",
+    ),
     ("reward", _TEXT, None, "SQL for the reward: `bid * pctr`.", "SQL"),
     ("zero_based", bool, False, "The file's slots and positions start at 0.", None),
     ("totals", str, "auto", "Rows labelled as totals: auto, skip or keep.", "WHAT"),
@@ -117,7 +123,7 @@ _WRITTEN_AS_TEXT: dict[Any, tuple[Any, Callable[[str, Any], Any]]] = {
 
 
 def rates_of(
-    q: str | None, q_ad: float | None, fitted: Path | None, has_items: bool
+    q: str | None, q_ad: float | None, fitted: Path | None, has_items: bool, per_edge: bool
 ) -> tuple["float | list[float] | Attention", list[str]]:
     """Return the argument `q`, and a warning if it is only a default."""
     from feedads import read_attention
@@ -134,7 +140,7 @@ def rates_of(
         return PAPER_Q, [warning]
     rates = _one_or_each("--q", q)
     try:
-        as_attention(rates, q_ad)
+        as_attention(rates, q_ad, per_edge)
     except InputError as error:
         raise InputError(f"--q is {q[:60]!r}. {error} {_HOW_TO_WRITE}") from None
     return rates, []

@@ -18,7 +18,7 @@ from feedads.files.output.writing import with_text_ids, write_table
 from feedads.model.arrays import Records
 from feedads.runtime.numbers import shown
 from feedads.runtime.terminal import print_table, printable
-from feedads.solve.policy import Policy, describe_settings
+from feedads.solve.policy import Policy
 
 _MEANS = ("ads_placed", "ads_seen", "items_read", "n_slots")
 _SUMMED = ("reward", "objective", "upper_bound", "stopped_early", *_MEANS)
@@ -69,7 +69,7 @@ def deliver(
         if as_json:
             _print_json(policy, totals, warnings, spool)
             return
-    print(f"{policy.name}, with {describe_settings(policy.attention, policy.settings)}\n")
+    print(f"{policy.name}, with {printable(str(policy))}\n")
     if totals.sessions == 1 and totals.layout is not None:
         _print_layout(totals.layout)
     _print_summary(totals)

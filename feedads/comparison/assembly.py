@@ -15,8 +15,8 @@ from feedads.comparison.result import Comparison
 from feedads.comparison.served import Found, ServedLog
 from feedads.comparison.tally import FIGURES
 from feedads.runtime.numbers import counted
-from feedads.solve.policy import describe_settings
-from feedads.solve.sessions.items import HAS_VALUES, item_warnings
+from feedads.solve.sessions.allocate import input_doubts
+from feedads.solve.sessions.items import HAS_VALUES
 from feedads.solve.sessions.prepared import Inputs
 
 _SCHEMA = dict.fromkeys(FIGURES, pl.Float64)
@@ -84,9 +84,9 @@ def assemble(
         baseline=lineup.baseline,
         sessions=tallied.sessions,
         breaches=reconciliation.breaches(counts),
-        settings=describe_settings(refined.attention, refined.settings) + own_items,
+        settings=f"{refined}{own_items}",
         notes=tuple(notes),
-        warnings=(*refined.attention._doubts(), *item_warnings(counts, refined)),
+        warnings=tuple(input_doubts(counts, refined)),
         segments=segments,
         inputs={role: text for role, text in (names | formulas).items() if isinstance(text, str)},
     )

@@ -18,6 +18,7 @@ from feedads.comparison.result import Comparison
 from feedads.comparison.served import ServedAs, ServedLog, Unmatched
 from feedads.comparison.tally import FIGURES
 from feedads.files import Reading, ReadOptions, Source, check_output
+from feedads.files.instances import gives_q_ad
 from feedads.files.table import CANDIDATES
 from feedads.files.table import SERVED as SERVED_KIND
 from feedads.model.attention import Attention
@@ -81,8 +82,17 @@ def compare(
     [('refined', 10.0, 19.0), ('fixed-interval-5', 0.5, 0.0)]
     """
     has_served, by = served is not None, _checked_by(by)
+    per_edge = gives_q_ad(frame, read_options)
     lineup = make_lineup(
-        q, Settings(**settings), algorithms, options, intervals, caps, has_served, baseline
+        q,
+        Settings(**settings),
+        per_edge,
+        algorithms,
+        options,
+        intervals,
+        caps,
+        has_served,
+        baseline,
     )
     log = ServedLog(served_as, unmatched, served_counts_ads, served_items_read, covered_only)
     reading = _served_reading(served, read_options, served_columns, served_zero_based, served_sheet)
@@ -110,8 +120,8 @@ def compare(
     kind = CANDIDATES._replace(score=score_reward, labels=tuple((name, "--by") for name in by))
     inputs = Inputs(frame, n_slots, read_options, scheduler, scratch, items, reading, kind)
 
-    with prepared(inputs) as each_part:
-        passes = Passes(each_part, lineup.refined, log if has_served else None)
+    with prepared(inputs, lineup.refined.attention) as each_part:
+        passes = Passes(each_part, lineup.refined, log if has_served else None, by)
         lead = None if quick else find_lead(passes, lineup, keep_items, score_reward is None)
         if lead and keep_items is not None:
             lineup = lineup._replace(named={KEEP_ITEMS: lead.policy, **lineup.named})

@@ -14,10 +14,12 @@ from feedads.comparison.served import Matched, ServedLog, match_served
 from feedads.comparison.tally import MEASURES, Tally, figures_of
 from feedads.files.table import LABEL
 from feedads.model.arrays import Flags, Floats
-from feedads.model.errors import InputError, RowError
+from feedads.model.effects import with_odds
+from feedads.model.errors import InputError
 from feedads.model.outcome import Outcome
 from feedads.solve.policy import Policy
 from feedads.solve.sessions.counts import Counts
+from feedads.solve.sessions.effects import one_per_session
 from feedads.solve.sessions.part import Part
 from feedads.solve.sessions.prepared import EachPart
 from feedads.solve.sessions.run import Advance, run_policy
@@ -47,11 +49,14 @@ class Passes:
     each_part: EachPart
     scoring: Policy  # its settings are those that the user gave
     log: ServedLog | None
+    by: Sequence[str]
 
     def measure(self, columns: Sequence[Column], what: str, counts: Counts) -> Iterator[Measured]:
         """Yield each part's figures, and add to `counts`. Bad served rows are refused last."""
         sessions = 0
-        for part in self.each_part(partial(_measure, self.scoring, self.log, columns), what):
+        for part in self.each_part(
+            partial(_measure, self.scoring, self.log, self.by, columns), what
+        ):
             counts.merge(part.counts)
             sessions += len(part.covered)
             yield part
@@ -70,7 +75,12 @@ class Passes:
 
 
 def _measure(
-    scoring: Policy, log: ServedLog | None, columns: Sequence[Column], part: Part, advance: Advance
+    scoring: Policy,
+    log: ServedLog | None,
+    by: Sequence[str],
+    columns: Sequence[Column],
+    part: Part,
+    advance: Advance,
 ) -> Measured:
     part.kept, counts = part.kept or {}, Counts()
     matched = None
@@ -103,12 +113,14 @@ def _measure(
                 figures[index] = (
                     _as_seen(outcome, log) if is_seen else figures_of(outcome.sessions)
                 )[kept]
-    counts.merge(part.count_items(planned.sessions))
+    counts.merge(part.count_fallbacks(planned.sessions))
     counts.add_values(LENGTH, planned.sessions["n_slots"][kept])
     tables = {"candidates": part.table, "served": part.served, "items": part.items.table}
     counts.example |= {role: table.name for role, table in tables.items() if table}
     covered = matched.covered[kept] if matched else kept
-    return Measured(figures, covered, _labels(part).filter(kept), counts, _top_value(part, scoring))
+    return Measured(
+        figures, covered, _labels(part, by).filter(kept), counts, _top_value(part, scoring)
+    )
 
 
 def _layouts(
@@ -134,29 +146,22 @@ def _as_seen(outcome: Outcome, log: ServedLog | None) -> Floats:
     return np.column_stack([known.get(name, np.full(len(ads), np.nan)) for name in MEASURES])
 
 
-def _labels(part: Part) -> pl.DataFrame:
+def _labels(part: Part, by: Sequence[str]) -> pl.DataFrame:
     """Return each session's id and labels, in the results' order. A label must hold throughout."""
-    frame = part.table.frame
-    columns = [part.sessions.gather(part.order).alias("session")]
-    for column in (frame[name] for name in frame.columns if name.startswith(LABEL)):
-        rows, cuts = part.rows_of_sessions()
-        first = np.repeat(rows[cuts[:-1]], np.diff(cuts))
-        differs = column.gather(rows).ne_missing(column.gather(first)).to_numpy()
-        name = column.name.removeprefix(LABEL)
-        if differs.any():
-            pair = [int(each[differs.argmax()]) for each in (first, rows)]
-            with part.table.naming_rows():
-                raise RowError(
-                    pair,
-                    f"one session has two values of {name!r}, {column[pair[0]]!r} and "
-                    f"{column[pair[1]]!r}. Give by (--by) columns that describe whole sessions.",
-                )
-        columns.append(column.gather(rows[cuts[:-1]][part.order]).alias(name))
-    return pl.DataFrame(columns)
+    columns = [part.sessions.alias("session")]
+    fix = "Give by (--by) columns that describe whole sessions."
+    for name in by:
+        labels = one_per_session(part.table, part.table.frame[LABEL + name], part.grouped, fix)
+        columns.append(labels.alias(name))
+    return pl.DataFrame(columns)[part.order]
 
 
 def _top_value(part: Part, policy: Policy) -> float:
     """An ad's toll is at least q_ad times the next item's value, unless the feed ends there."""
     items, rewards = part.items.under(policy), part.table.frame["reward"].to_numpy()
-    rates = np.append(1 - items.stay if items.ads_follow else [], policy.attention.q_ad)
+    usual = np.append(policy.attention._effects.q_ad, policy.attention.q_ad)
+    least_odds = part.odds.of_sessions.min(initial=1) * part.odds.of_rows.min(initial=1)
+    rates = np.append(1 - items.stay if items.ads_follow else [], with_odds(usual, least_odds))
+    if "q_ad" in part.table.frame:
+        rates = np.append(rates, part.table.frame["q_ad"].to_numpy())
     return float(rewards.max(initial=0) / rates[rates > 0].min(initial=1))

@@ -13,7 +13,7 @@ from feedads.model.errors import InputError
 from feedads.model.problem import Algorithm
 from feedads.model.scalars import whole_number
 from feedads.model.settings import Settings
-from feedads.solve.policy import Policy, make_policy
+from feedads.solve.policy import Policy, make_policy, varies_by_edge
 
 T = TypeVar("T")
 
@@ -41,6 +41,7 @@ class Lineup(NamedTuple):
 def make_lineup(
     q: ArrayLike | Attention,
     settings: Settings,
+    per_edge: bool,
     algorithms: Sequence[str | Algorithm] | None,
     options: Mapping[str, Mapping[str, Any]] | None,
     intervals: Sequence[int] | None,
@@ -49,14 +50,13 @@ def make_lineup(
     baseline: str | None,
 ) -> Lineup:
     unlimited = replace(settings, tolerance=Settings.tolerance, time_limit=None)
-    refined, (chosen, notes) = (
-        make_policy("refined", q, unlimited),
-        _algorithms(algorithms, settings),
-    )
+    refined = make_policy("refined", q, unlimited, per_edge=per_edge)
+    chosen, notes = _algorithms(algorithms, settings, varies_by_edge(q, settings, per_edge))
     policies: list[tuple[str, Policy | None]] = [
         (each.name, refined if each.name == "refined" and not each.own else each)
-        for each in _with_options(chosen, q, settings, options or {})
+        for each in _with_options(chosen, q, settings, options or {}, per_edge)
     ]
+    notes += [doubt for _, each in policies if each for doubt in each.planning_doubts()]
     if intervals is None:
         intervals = sorted({max(interval, settings.min_gap) for interval in _DEFAULT_INTERVALS})
     intervals, caps = listed(intervals), listed(() if caps is None else caps)
@@ -89,12 +89,12 @@ def listed(given: Iterable[T] | T) -> list[T]:
 
 
 def _algorithms(
-    asked: Sequence[str | Algorithm] | None, settings: Settings
+    asked: Sequence[str | Algorithm] | None, settings: Settings, per_edge: bool
 ) -> tuple[Sequence[str | Algorithm], list[str]]:
     """Return the algorithms to run, and a note if the rules leave out some of the usual ones."""
     if asked is not None:
         return listed(asked), []
-    refused = {name: ALGORITHMS[name].refused(settings) for name in _DEFAULT_ALGORITHMS}
+    refused = {name: ALGORITHMS[name].refused(settings, per_edge) for name in _DEFAULT_ALGORITHMS}
     left_out = ", ".join(f"{name} ({' and '.join(why)})" for name, why in refused.items() if why)
     notes = [f"Left out, as they cannot honour a rule: {left_out}."] if left_out else []
     return [name for name, why in refused.items() if not why], notes
@@ -117,6 +117,7 @@ def _with_options(
     q: ArrayLike | Attention,
     settings: Settings,
     options: Mapping[str, Mapping[str, Any]],
+    per_edge: bool,
 ) -> list[Policy]:
     names = [str(getattr(each, "__name__", each)) for each in algorithms]
     if not isinstance(options, Mapping) or not all(
@@ -132,6 +133,6 @@ def _with_options(
             f"(--algorithm {absent[0]}), or leave them out."
         )
     return [
-        make_policy(each, q, settings, options.get(name))
+        make_policy(each, q, settings, options.get(name), per_edge)
         for each, name in zip(algorithms, names, strict=True)
     ]

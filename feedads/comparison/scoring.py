@@ -11,8 +11,8 @@ from feedads.model.edges import index_of
 from feedads.model.feed import Clash, Feed, Rows, build_feed
 from feedads.model.items import Items, own_terms
 from feedads.model.outcome import PLACEMENT, SESSION, Answer, Outcome
-from feedads.model.reduction import tolls_of
-from feedads.model.scorer import finish
+from feedads.model.reduction import value_below
+from feedads.model.scorer import checked, valued
 from feedads.model.terms import Terms, survival
 from feedads.runtime.kernel import kernel
 from feedads.runtime.threads import map_in_threads
@@ -117,16 +117,21 @@ def _finish_each(
         ads = (
             _codes(feed, rows.ad_key, asked.ads[low:high]) if asked.by_key else asked.ads[low:high]
         )
-        has_items = items.start[session] < items.stop[session]
-        own = own_terms(terms, items, session, feed.n_slots) if has_items else terms
+        is_usual = items.start[session] == items.stop[session] and not len(items.odds)
+        own = terms if is_usual else own_terms(terms, items, session, feed.n_slots)
         if variant.averaged:
             _average_rewards(feed)
         answer = Answer(ads, asked.slots[low:high], math.nan, False)
-        outcome = finish(feed, _with_rates_scaled(own, variant), answer)
+        placed = checked(feed, own, ads, answer.slots)
+        for k in range(len(placed)):
+            placed[k]["stay"] = _staying(placed[k]["stay"], variant.q_ad)
+        outcome = valued(feed, _with_rates_scaled(own, variant.q), answer, placed)
         sessions[session] = outcome.sessions[0]
         if asked.by_key:
             facts[session]["choices"] = _count_choices(feed)
-            facts[session]["implied_items"] = _implied_items(own, feed.n_slots, answer.slots)
+            facts[session]["implied_items"] = _implied_items(
+                own, feed.n_slots, answer.slots, placed
+            )
         for k in range(len(ads)):
             placements[low + k] = outcome.placements[k]
     return Outcome(sessions, placements), facts, clash
@@ -141,13 +146,13 @@ def _count_choices(feed: Feed) -> int:
 
 
 @kernel
-def _implied_items(terms: Terms, n_slots: int, seen: Ints) -> float:
+def _implied_items(terms: Terms, n_slots: int, slots: Ints, seen: Records) -> float:
     """Each ad costs its toll in items whenever it is seen. So under the model, the items read with
     no ads, less the tolls of the ads that one reader saw, estimate the items read without bias."""
-    counting = Terms(terms.stay, terms.stay_ad, np.ones(1), *terms[3:])
+    counting = Terms(terms.stay, terms.stay_ad, terms.stay_ad_by_slot, np.ones(1), *terms[4:])
     items = survival(counting.stay, counting.value, 0, n_slots)[2]
-    for toll in tolls_of(seen, n_slots, counting):
-        items -= toll
+    for k, below in enumerate(value_below(slots, n_slots, counting)):
+        items -= (1.0 - seen[k]["stay"]) * below
     return items
 
 
@@ -174,11 +179,11 @@ def _average_rewards(feed: Feed) -> None:
 
 
 @kernel
-def _with_rates_scaled(terms: Terms, variant: Variant) -> Terms:
+def _with_rates_scaled(terms: Terms, factor: float) -> Terms:
     stay: Floats = np.empty(len(terms.stay))
     for j in range(len(stay)):
-        stay[j] = _staying(terms.stay[j], variant.q)
-    return Terms(stay, _staying(terms.stay_ad, variant.q_ad), *terms[2:])
+        stay[j] = _staying(terms.stay[j], factor)
+    return Terms(stay, *terms[1:])
 
 
 @kernel

@@ -1,5 +1,9 @@
 """From a table of candidates to the instance of one feed."""
 
+from contextlib import suppress
+from os import PathLike
+from pathlib import Path
+
 import polars as pl
 
 from feedads.files.formats.sources import Source
@@ -9,6 +13,7 @@ from feedads.files.table import Table
 from feedads.files.wording import quoted
 from feedads.model.errors import InputError, RowError
 from feedads.model.instance import Instance
+from feedads.model.instance_file import holds_rates
 from feedads.model.limits import MAX_SLOT
 from feedads.model.scalars import whole_number
 
@@ -18,9 +23,10 @@ def read_instance(
 ) -> Instance:
     """Read one feed's candidates from a CSV, JSON Lines, Parquet or xlsx file, or a data frame.
 
-    The columns are ad, reward, and optionally slot and advertiser. Without slot, each ad may take
-    any of `n_slots` slots. A file from `Instance.write_parquet` comes back whole. A bad row raises
-    InputError with its number, and whatever the reader had to decide is logged to "feedads".
+    The columns are ad, reward, and optionally slot and advertiser, and q_ad if `options` name it.
+    Without slot, each ad may take any of `n_slots` slots. A file from `Instance.write_parquet`
+    comes back whole. A bad row raises InputError with its number, and whatever the reader had to
+    decide is logged to "feedads".
 
     >>> import polars as pl
     >>> bids = pl.DataFrame({"ad": ["a", "b"], "bid": [2.0, 3.0], "pctr": [0.5, 0.25]})
@@ -42,11 +48,24 @@ def instance_of(table: Table, n_slots: int | None = None) -> Instance:
         slots = frame["slot"].to_numpy() if "slot" in frame else None
         n_slots = slots_for_all(table, n_slots) if slots is None else n_slots
         rewards, owners = frame["reward"].to_numpy(), frame.get_column("advertiser", default=None)
-        instance = Instance.from_edges(frame["ad"], slots, rewards, n_slots, advertiser=owners)
+        q_ad = frame["q_ad"].to_numpy() if "q_ad" in frame else None
+        instance = Instance.from_edges(
+            frame["ad"], slots, rewards, n_slots, advertiser=owners, q_ad=q_ad
+        )
     if table.ads_without_edges and "advertiser" not in frame.columns:
         idle = pl.Series(table.ads_without_edges).cast(frame["ad"].dtype, strict=False)
         return instance._with_ads(idle.drop_nulls().to_list())
     return instance
+
+
+def gives_q_ad(source: Source, options: ReadOptions | None) -> bool:
+    """Tell, without reading any rows, whether a table of candidates will have a q_ad column."""
+    if isinstance(options, ReadOptions) and "q_ad" in options.columns:
+        return bool(options.columns["q_ad"])
+    with suppress(OSError, ValueError, LookupError, TypeError, pl.exceptions.PolarsError):
+        if isinstance(source, str | PathLike) and Path(source).is_file():
+            return holds_rates(Path(source))
+    return False  # the reader names any fault of the file
 
 
 def slots_for_all(table: Table, n_slots: int | None) -> int:

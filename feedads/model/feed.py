@@ -1,5 +1,6 @@
 """One feed's edges, and the one way to build them from a table's rows."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -16,7 +17,8 @@ from feedads.runtime.kernel import kernel
 
 OWN_LENGTH = -1
 ABSENT: Ints = read_only(np.empty(0, np.int64))
-_TWO_REWARDS, _TWO_ADVERTISERS = 1, 2
+NO_RATES: Floats = read_only(np.empty(0))
+_TWO_REWARDS, _TWO_ADVERTISERS, _TWO_RATES = 1, 2, 3
 
 
 class Rows(NamedTuple):
@@ -28,6 +30,8 @@ class Rows(NamedTuple):
     reward: Floats
     advertiser_key: Ints  # ABSENT if there are no advertisers
     n_slots: int  # or OWN_LENGTH: a session ends with its last slot
+    q_ad: Floats  # NaN where a row has none, and NO_RATES if no row has
+    odds: Floats  # what the fitted effects multiply an ad's odds of leaving by, or NO_RATES
 
 
 class Feed(NamedTuple):
@@ -40,6 +44,8 @@ class Feed(NamedTuple):
     advertiser: Ints  # for each ad, the first ad of its advertiser; or empty
     row: Ints  # each edge's source row, by which further columns ride along; or empty
     first_row: Ints  # each ad's
+    q_ad: Floats  # these two are each edge's, as in Rows, or empty
+    odds: Floats
 
 
 class Clash(NamedTuple):
@@ -82,6 +88,8 @@ def build_feed(rows: Rows, session: int) -> tuple[Feed, Clash]:
         elif ads[row] == last_ad:
             if rewards[row] != reward[n_edges - 1] and clash.kind != _TWO_REWARDS:
                 clash = Clash(_TWO_REWARDS, order[n_edges - 1], begin + order[k])
+            elif not clash.kind and not _rated_alike(rows, order[n_edges - 1], begin + order[k]):
+                clash = Clash(_TWO_RATES, order[n_edges - 1], begin + order[k])
             continue
         edge, last_ad = np.uint64(n_edges), ads[row]
         ad[edge], reward[edge] = last_ad, rewards[row] + 0.0  # turns -0.0 into 0.0
@@ -93,8 +101,26 @@ def build_feed(rows: Rows, session: int) -> tuple[Feed, Clash]:
     start, stop = cuts[:n_groups], cuts[1 : n_groups + 1]
     edges = Edges(start, stop, ad[:n_edges], reward[:n_edges], len(first_row))
     length = deepest if rows.n_slots == OWN_LENGTH else rows.n_slots
-    feed = Feed(edges, slot[:n_groups], length, any_slot, advertiser, order[:n_edges], first_row)
-    return feed, clash
+    source = order[:n_edges]
+    rates = _at(rows.q_ad, source), _at(rows.odds, source)
+    return Feed(
+        edges, slot[:n_groups], length, any_slot, advertiser, source, first_row, *rates
+    ), clash
+
+
+@kernel
+def _rated_alike(rows: Rows, one: int, other: int) -> bool:
+    if len(rows.q_ad) and not (math.isnan(rows.q_ad[one]) and math.isnan(rows.q_ad[other])):
+        return bool(rows.q_ad[one] == rows.q_ad[other])
+    return not len(rows.odds) or bool(rows.odds[one] == rows.odds[other])
+
+
+@kernel
+def _at(column: Floats, rows: Ints) -> Floats:
+    values = np.empty(len(rows) if len(column) else 0)
+    for k in range(len(values)):
+        values[k] = column[rows[k]]
+    return values
 
 
 @kernel
@@ -139,8 +165,14 @@ def find_edges(feed: Feed, ads: Ints, slots: Ints) -> Ints:
 def refuse_clash(clash: Clash, rows: Rows, ads: pl.Series, owners: pl.Series | None) -> None:
     """Put a clash into words, given the columns of ids that the rows' keys stand for."""
     first, second = int(clash.first), int(clash.second)
+    slot = rows.slot[first] if clash.kind and len(rows.slot) else 1
+    if clash.kind == _TWO_RATES:
+        raise RowError(
+            [first, second],
+            f"ad {ads[first]!r} has two quit rates at slot {slot}, since these rows differ in q_ad "
+            "or in a column that the rates were fitted by. Keep one, or give them two ids.",
+        )
     if clash.kind == _TWO_REWARDS:
-        slot = rows.slot[first] if len(rows.slot) else 1
         raise RowError(
             [first, second],
             f"ad {ads[first]!r} has two rewards at slot {slot}, {float(rows.reward[first])!r} and "

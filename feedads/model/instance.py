@@ -11,10 +11,10 @@ import polars as pl
 from numpy.typing import ArrayLike, NDArray
 
 from feedads.model.arrays import Codes, Floats, Ids, Ints, read_only
-from feedads.model.columns import as_rewards, as_slots, reward_fault
+from feedads.model.columns import as_quit_rates, as_rewards, as_slots, reward_fault
 from feedads.model.edges import Edges, edges_of_matrix
 from feedads.model.errors import InputError
-from feedads.model.feed import ABSENT, Feed, Rows, build_feed, feed_length, refuse_clash
+from feedads.model.feed import ABSENT, NO_RATES, Feed, Rows, build_feed, feed_length, refuse_clash
 from feedads.model.ids import as_ids, id_column, ids_at, sort_keys
 from feedads.model.instance_file import write_instance_file
 from feedads.model.limits import MAX_REWARD, MAX_SLOT, check_fits
@@ -22,6 +22,7 @@ from feedads.model.scalars import whole_number
 from feedads.runtime.forks import check_polars_works
 
 _NONE: Ints = np.empty(0, np.int64)
+_UNRATED: Floats = np.empty(0)
 
 
 class Instance:
@@ -51,21 +52,25 @@ class Instance:
         n_slots: int | None = None,
         *,
         advertiser: ArrayLike | None = None,
+        q_ad: ArrayLike | None = None,
     ) -> Self:
         """Build an instance from one entry per eligible (ad, slot) pair, in any order.
 
         Ids are integers or text, and slots start at 1. `n_slots` defaults to the last slot with
         an edge. If `slot` is None, each ad may take any of `n_slots` slots, and the pairs are not
-        stored. With `advertiser`, an allocation holds at most one ad of each.
+        stored. With `advertiser`, an allocation holds at most one ad of each. `q_ad` is each
+        edge's own chance that the reader leaves after it, and NaN leaves that to the setting.
         """
         ads, rewards = as_ids(ad, "ad"), read_only(as_rewards(reward))
         slots = None if slot is None else read_only(as_slots(slot))
         owners = None if advertiser is None else as_ids(advertiser, "advertiser")
+        rates = None if q_ad is None else read_only(as_quit_rates(q_ad))
         columns: dict[str, Any] = {
             "ad": ads,
             "slot": slots,
             "reward": rewards,
             "advertiser": owners,
+            "q_ad": rates,
         }
         lengths = {name: len(column) for name, column in columns.items() if column is not None}
         if len(set(lengths.values())) > 1:
@@ -75,7 +80,8 @@ class Instance:
             slots, n_slots = ABSENT, whole_number("With no slots, n_slots", n_slots, 1, MAX_SLOT)
         owner_keys = ABSENT if owners is None else sort_keys(owners)
         length = feed_length(slots, n_slots)
-        rows = Rows(np.array([0, len(ads)]), sort_keys(ads), slots, rewards, owner_keys, length)
+        rest = owner_keys, length, NO_RATES if rates is None else rates, NO_RATES
+        rows = Rows(np.array([0, len(ads)]), sort_keys(ads), slots, rewards, *rest)
         feed, clash = build_feed(rows, 0)
         refuse_clash(clash, rows, ads, owners)
         owner_ids = None if owners is None else ids_at(owners, feed.first_row)
@@ -102,9 +108,11 @@ class Instance:
         return cls._of(edges, np.arange(1, n_slots + 1), n_slots, np.arange(len(matrix)))
 
     @classmethod
-    def _of(cls, edges: Edges, slots: Ints, n_slots: int, ad_ids: Ids) -> Self:
+    def _of(
+        cls, edges: Edges, slots: Ints, n_slots: int, ad_ids: Ids, q_ad: Floats = _UNRATED
+    ) -> Self:
         """Return the instance with a group of edges in each of the slots, and no advertisers."""
-        return cls(Feed(edges, slots, n_slots, False, _NONE, _NONE, _NONE), ad_ids)
+        return cls(Feed(edges, slots, n_slots, False, _NONE, _NONE, _NONE, q_ad, _UNRATED), ad_ids)
 
     @property
     def n_ads(self) -> int:
@@ -113,6 +121,10 @@ class Instance:
     @property
     def n_slots(self) -> int:
         return int(self._feed.n_slots)
+
+    @property
+    def _per_edge(self) -> bool:
+        return len(self._feed.q_ad) > 0
 
     @cached_property
     def n_edges(self) -> int:
@@ -142,6 +154,11 @@ class Instance:
         """Each edge's reward."""
         return self._by_slot(self._feed.edges.reward)
 
+    @cached_property
+    def edge_q_ad(self) -> Floats | None:
+        """Each edge's own q_ad, with NaN where the setting serves. None if no edge has one."""
+        return self._by_slot(self._feed.q_ad) if self._per_edge else None
+
     def _by_slot(self, stored: NDArray[Any]) -> NDArray[Any]:
         """Return an entry for every (ad, slot) pair, which is a copy only if groups are shared."""
         start, stop = self._feed.edges.start, self._feed.edges.stop
@@ -155,14 +172,17 @@ class Instance:
 
     def candidates(self, slot: int) -> tuple[Codes, Floats]:
         """Return the codes and rewards of the ads that may take `slot`."""
+        span, edges = self._span(slot), self._feed.edges
+        return read_only(edges.ad[span]), read_only(edges.reward[span])
+
+    def _span(self, slot: int) -> slice:
         slot, feed = whole_number("slot", slot, 1, self.n_slots), self._feed
         group = 0 if feed.any_slot else feed.slot.searchsorted(slot)
         found = feed.any_slot or (group < len(feed.slot) and feed.slot[group] == slot)
-        span = slice(feed.edges.start[group], feed.edges.stop[group]) if found else slice(0)
-        return read_only(feed.edges.ad[span]), read_only(feed.edges.reward[span])
+        return slice(feed.edges.start[group], feed.edges.stop[group]) if found else slice(0)
 
     def to_frame(self) -> pl.DataFrame:
-        """Return a row per edge, in slot order: ad, slot, reward and any advertiser."""
+        """Return a row per edge, in slot order: ad, slot, reward, and any advertiser and q_ad."""
         check_fits(self.n_edges, "rows")
         columns = [
             id_column("ad", self._ad_ids).gather(self.edge_ads),
@@ -171,6 +191,8 @@ class Instance:
         ]
         if self._advertiser_ids is not None:
             columns.append(id_column("advertiser", self._advertiser_ids).gather(self.edge_ads))
+        if self.edge_q_ad is not None:
+            columns.append(pl.Series("q_ad", self.edge_q_ad.copy(), nan_to_null=True))
         return pl.DataFrame(columns)
 
     def write_parquet(
@@ -206,7 +228,7 @@ class Instance:
         _, first, codes = np.unique(sort_keys(every), return_index=True, return_inverse=True)
         edges = self._feed.edges
         edges = edges._replace(ad=codes.astype(np.int32)[edges.ad], n_ads=len(first))
-        return self._of(edges, self._feed.slot, self.n_slots, ids_at(every, first))
+        return self._of(edges, self._feed.slot, self.n_slots, ids_at(every, first), self._feed.q_ad)
 
     def __repr__(self) -> str:
         return f"Instance(n_ads={self.n_ads}, n_slots={self.n_slots}, n_edges={self.n_edges})"

@@ -11,12 +11,14 @@ from feedads.model.errors import InputError
 from feedads.model.parquet import ROW_GROUP_SIZE
 from feedads.runtime.atomic import atomic_write
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2  # which added the column q_ad
 _KEY = "feedads.instance"
 
 
 def write_instance_file(edges: pl.DataFrame, path: Path, notes: Mapping[str, Any]) -> None:
-    metadata = {_KEY: json.dumps({"version": FORMAT_VERSION, **notes}, sort_keys=True)}
+    # Release 1.0 would read past the rates, so only a file that has them is kept from it.
+    version = FORMAT_VERSION if "q_ad" in edges else 1
+    metadata = {_KEY: json.dumps({"version": version, **notes}, sort_keys=True)}
     with atomic_write(path) as partial:
         edges.write_parquet(partial, metadata=metadata, row_group_size=ROW_GROUP_SIZE)
 
@@ -34,3 +36,7 @@ def read_instance_notes(path: Path) -> dict[str, Any]:
             f"reads up to {FORMAT_VERSION}. Upgrade feedads."
         )
     return notes
+
+
+def holds_rates(path: Path) -> bool:
+    return bool(read_instance_notes(path).get("version", 1) > 1)

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from feedads.model.arrays import Flags, Floats, Ints
+from feedads.model.rates import for_reader
 from feedads.model.terms import ALL_SLOTS, Terms
 from feedads.runtime.kernel import kernel
 
@@ -20,12 +21,20 @@ class Items(NamedTuple):
     value: Floats
     blocked: Flags
     ads_follow: bool  # a session's one rate serves for its ads too
+    odds: Floats  # what each session's odds of leaving are multiplied by, or empty
 
 
 @kernel
 def own_terms(terms: Terms, items: Items, session: int, n_slots: int) -> Terms:
-    """Lay a session's rows over the terms. O(its rows + the deepest slot with a rate or value)."""
+    """Give the terms a session's odds, and lay its rows over them.
+
+    O(its rows + the deepest slot with a rate or value).
+    """
     low, high = items.start[session], items.stop[session]
+    if len(items.odds):
+        terms = for_reader(terms, items.odds[session])
+    if low == high:
+        return terms
     slots, stay_ad = items.slot[low:high], terms.stay_ad
     if items.ads_follow and slots[0] == ALL_SLOTS and not math.isnan(items.stay[low]):
         stay_ad = items.stay[low]
@@ -37,7 +46,7 @@ def own_terms(terms: Terms, items: Items, session: int, n_slots: int) -> Terms:
             blocked[size], size = slots[row], size + 1
     stay = _overlaid(terms.stay, slots, items.stay[low:high], n_slots)
     value = _overlaid(terms.value, slots, items.value[low:high], n_slots)
-    return Terms(stay, stay_ad, value, blocked[:size], *terms[4:])
+    return Terms(stay, stay_ad, terms.stay_ad_by_slot, value, blocked[:size], *terms[5:])
 
 
 @kernel

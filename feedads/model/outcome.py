@@ -10,6 +10,8 @@ import polars as pl
 from feedads.model.arrays import Ids, Ints, Records
 from feedads.model.ids import id_column
 
+_DECIMALS = 15  # of a rate: 1 - (1 - q) is off by a rounding error beyond them
+
 SESSION = np.dtype(
     [
         ("reward", np.float64),
@@ -33,6 +35,7 @@ PLACEMENT = np.dtype(
         ("slot", np.int64),
         ("reward", np.float64),
         ("reach", np.float64),
+        ("stay", np.float64),  # the chance of reading on after it
         ("breaches", np.int64),  # flags of the scorer's Breach
     ]
 )
@@ -54,10 +57,13 @@ class Outcome(NamedTuple):
     placements: Records
 
 
-def placements_frame(placements: Records, **ids: pl.Series) -> pl.DataFrame:
-    """Return the placements as users see them, after their columns of ids."""
+def placements_frame(placements: Records, per_edge: bool, **ids: pl.Series) -> pl.DataFrame:
+    """Return the placements as users see them, after their ids, and with any rates `per_edge`."""
     figures = {name: placements[name].copy() for name in ("slot", "reward", "reach")}
-    return pl.DataFrame({**ids, **figures, "expected": figures["reward"] * figures["reach"]})
+    figures["expected"] = figures["reward"] * figures["reach"]
+    if per_edge:
+        figures["q_ad"] = (1 - placements["stay"]).round(_DECIMALS)
+    return pl.DataFrame({**ids, **figures})
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -81,13 +87,19 @@ class Allocation:
     stopped_early: bool
     """Whether the search ended at a limit before it reached its tolerance."""
     _outcome: Outcome = field(repr=False)
+    _per_edge: bool = field(default=False, repr=False)
 
     def to_frame(self) -> pl.DataFrame:
-        """Return a row per ad: its slot, its reward, the chance it is seen, and their product."""
-        return placements_frame(self._outcome.placements, ad=id_column("ad", self.ads))
+        """Return a row per ad: its slot, its reward, the chance it is seen, and their product.
+
+        Where the edges have rates of their own, `q_ad` follows.
+        """
+        return placements_frame(
+            self._outcome.placements, self._per_edge, ad=id_column("ad", self.ads)
+        )
 
 
-def allocation_of(outcome: Outcome, algorithm: str, ad_ids: Ids) -> Allocation:
+def allocation_of(outcome: Outcome, algorithm: str, ad_ids: Ids, per_edge: bool) -> Allocation:
     """Return the outcome of one session as its user sees it."""
     session = dict(zip(SESSION.names or (), outcome.sessions.item(), strict=True))
     is_proven = not math.isnan(session["gap"])
@@ -100,4 +112,5 @@ def allocation_of(outcome: Outcome, algorithm: str, ad_ids: Ids) -> Allocation:
         gap=session["gap"] if is_proven else None,
         stopped_early=session["stopped_early"],
         _outcome=outcome,
+        _per_edge=per_edge,
     )

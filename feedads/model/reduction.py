@@ -10,6 +10,7 @@ from feedads.model.edges import Edges, common_slot, largest
 from feedads.model.feed import Feed, groups_of
 from feedads.model.grouping import sort_by_key
 from feedads.model.outcome import Answer
+from feedads.model.rates import VARIES, common_stay, rated_edges
 from feedads.model.terms import ALL_SLOTS, NO_CAP, SHIFT, Terms, scaled, survival
 from feedads.runtime.kernel import kernel
 
@@ -30,6 +31,8 @@ class Reduced(NamedTuple):
     after: Ints  # the first slot that `min_gap` allows after an ad here
     toll: Floats  # what is still to come off each slot's rewards; empty unless `takes_tolls`
     stay_ad: float
+    stay_edge: Floats  # the chance of staying after each edge; empty if `stay_ad` serves them all
+    bidder: Ints  # by which each ad counts as shown; empty unless rates vary and it `takes_rates`
     max_ads: int
     repeat: bool
     options: Floats
@@ -41,11 +44,14 @@ def reduce(feed: Feed, terms: Terms) -> Reduced:
     """Close the slots and drop the edges that the rules forbid, and merge advertisers' ads.
 
     Items that have a value become a toll on each ad. O(open slots), and no edge is copied unless
-    there is a floor, an advertiser or a toll.
+    there is a floor, an advertiser, a toll or more than one rate for the ads.
     """
-    allowed = _allowed_edges(feed.edges, feed.advertiser, terms.floor)
-    has_tolls = largest(terms.value) > 0 and terms.stay_ad < 1
-    slots = _open_slots(feed, allowed, terms, terms.top_only and not has_tolls)
+    stay_ad = common_stay(feed.q_ad, feed.odds, terms.stay_ad, terms.stay_ad_by_slot)
+    varies = stay_ad == VARIES
+    allowed = feed.edges if varies else _allowed_edges(feed.edges, feed.advertiser, terms.floor)
+    has_tolls = largest(terms.value) > 0 and stay_ad < 1
+    free_to = len(terms.stay_ad_by_slot) if varies else 0
+    slots = _open_slots(feed, allowed, terms, terms.top_only and not has_tolls, free_to)
     room = len(slots)
     if room and slots[-1] > room:  # items are folded, so spacers may be needed
         room += min(_MOST_SPACERS * room, slots[-1])
@@ -72,23 +78,37 @@ def reduce(feed: Feed, terms: Terms) -> Reduced:
             later += 1
         after[j] = later
     edges = Edges(start[:size], stop[:size], allowed.ad, allowed.reward, allowed.n_ads)
-    toll = tolls_of(number[: size if has_tolls else 0], feed.n_slots, terms)
-    if has_tolls and not (terms.takes_tolls and common_slot(edges) >= 0):
-        edges, toll = _less_tolls(edges, toll), toll[:0]
+    toll = value_below(number[: size if has_tolls else 0], feed.n_slots, terms)
+    stay_edge, bidder = toll[:0], number[:0]
+    if varies:
+        (edges, stay_edge), toll = rated_edges(feed, terms, edges, number[:size], toll), toll[:0]
+        stay_ad = largest(stay_edge) if terms.takes_rates else terms.stay_ad
+        if terms.takes_rates:
+            bidder = feed.advertiser if len(feed.advertiser) else np.arange(edges.n_ads)
+    elif has_tolls:
+        for j in range(size):
+            toll[j] *= 1.0 - stay_ad
+        if not (terms.takes_tolls and common_slot(edges) >= 0):
+            edges, toll = _less_tolls(edges, toll), toll[:0]
     cap = size if terms.max_ads == NO_CAP else terms.max_ads
-    rest = (terms.stay_ad, cap, terms.repeat, terms.options, terms.halt)
+    rest = (stay_ad, stay_edge, bidder, cap, terms.repeat, terms.options, terms.halt)
     return Reduced(edges, number[:size], stay[:size], after, toll, *rest)
 
 
 @kernel
-def _open_slots(feed: Feed, allowed: Edges, terms: Terms, top_only: bool) -> Ints:
-    """Return the slots that may take an ad and have an edge, or with `top_only` the earliest."""
+def _open_slots(feed: Feed, allowed: Edges, terms: Terms, top_only: bool, free_to: int) -> Ints:
+    """Return the slots that may take an ad and have an edge, or with `top_only` the earliest.
+
+    Down to the slot `free_to` the ads' rate varies, so there an earlier slot need not be better.
+    """
     count = feed.n_slots if feed.any_slot else len(feed.slot)
     count = 0 if len(terms.blocked) and terms.blocked[0] == ALL_SLOTS else count
     most, gap = count, 1
     if feed.any_slot and top_only:
         most, gap = count if terms.repeat else min(count, allowed.n_ads), terms.min_gap
         most = most if terms.max_ads == NO_CAP else min(most, terms.max_ads)
+        if free_to:
+            most, gap = min(count, free_to + most * gap), 1
     slots, size, blocked, passed = np.empty(most, np.int64), 0, terms.blocked, 0
     k = terms.first_slot - 1 if feed.any_slot else 0
     while k < count and size < most:
@@ -125,14 +145,14 @@ def _allowed_edges(edges: Edges, advertiser: Ints, floor: float) -> Edges:
 
 
 @kernel
-def tolls_of(slots: Ints, n_slots: int, terms: Terms) -> Floats:
-    """Return what an ad in each slot costs in items: q_ad times the value of those below it.
+def value_below(slots: Ints, n_slots: int, terms: Terms) -> Floats:
+    """Return the value of the items below each slot. An ad's toll there is q_ad times that.
 
     By telescoping, the objective is the items' value with no ads, plus each ad's reach times its
     reward less its toll. So taking the tolls off is exact. This is the shadow bid of Yan et al.
     (KDD 2020). One backward pass.
     """
-    toll, below, later = np.empty(len(slots)), 0.0, n_slots
+    values, below, later = np.empty(len(slots)), 0.0, n_slots
     stay, value = terms.stay, terms.value
     for j in range(len(slots) - 1, -1, -1):
         if later == slots[j] + 1:
@@ -141,8 +161,8 @@ def tolls_of(slots: Ints, n_slots: int, terms: Terms) -> Floats:
         else:
             chance, exponent, _, worth = survival(stay, value, slots[j], later)
             below = worth + scaled(chance * below, exponent)
-        toll[j], later = (1.0 - terms.stay_ad) * below, slots[j]
-    return toll
+        values[j], later = below, slots[j]
+    return values
 
 
 @kernel
@@ -164,12 +184,14 @@ def _less_tolls(edges: Edges, toll: Floats) -> Edges:
 
 
 @kernel
-def restore(feed: Feed, number: Ints, answer: Answer) -> Answer:
-    """Give each slot its `number`, and each advertiser's first ad the real one that is best."""
+def restore(feed: Feed, number: Ints, merged: bool, answer: Answer) -> Answer:
+    """Give each slot its `number`, and a `merged` advertiser the real ad that is its best."""
     edges, ads, slots = feed.edges, answer.ads.copy(), np.empty_like(answer.slots)
     for k in range(len(ads)):
         slots[k] = number[answer.slots[k]]
-    for k, group in enumerate(groups_of(feed, slots if len(feed.advertiser) else slots[:0])):
+    for k, group in enumerate(
+        groups_of(feed, slots if merged and len(feed.advertiser) else slots[:0])
+    ):
         best = -1.0
         for edge in range(edges.start[group], edges.stop[group]) if group >= 0 else range(0):
             if feed.advertiser[edges.ad[edge]] == answer.ads[k] and edges.reward[edge] > best:

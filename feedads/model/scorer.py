@@ -11,6 +11,7 @@ from feedads.model.edges import NO_EDGE, index_of
 from feedads.model.errors import InputError
 from feedads.model.feed import Feed, find_edges
 from feedads.model.outcome import PLACEMENT, SESSION, Answer, Outcome
+from feedads.model.rates import stay_after, usual_stay
 from feedads.model.terms import ALL_SLOTS, NO_CAP, Terms, scaled, survival
 from feedads.runtime.kernel import kernel
 
@@ -46,12 +47,17 @@ _FAULTS = {
 
 @kernel
 def finish(feed: Feed, terms: Terms, answer: Answer) -> Outcome:
-    """Check and value one session's answer. A broken rule comes back as a flag.
+    """Check and value one session's answer. A broken rule comes back as a flag."""
+    return valued(feed, terms, answer, checked(feed, terms, answer.ads, answer.slots))
+
+
+@kernel
+def valued(feed: Feed, terms: Terms, answer: Answer, placements: Records) -> Outcome:
+    """Follow the readers past the `checked` placements.
 
     Reach is kept as a mantissa and a power of two, and the total in units of the first paying
     ad's reach, so neither underflows however deep the ads lie. O(ads + placed x log edges).
     """
-    placements = _checked(feed, terms, answer.ads, answer.slots)
     reach, exponent, total, unit = 1.0, 0, 0.0, 0
     items_read, worth, ads_seen, at = 0.0, 0.0, 0.0, 0
     for k in range(len(placements) + 1):
@@ -66,7 +72,7 @@ def finish(feed: Feed, terms: Terms, answer: Answer) -> Outcome:
             total += scaled(placements[k]["reward"] * reach, exponent - unit)
             placements[k]["reach"] = scaled(reach, exponent)
             ads_seen += placements[k]["reach"]
-            reach *= terms.stay_ad
+            reach *= placements[k]["stay"]
     sessions = np.empty(1, SESSION)
     session, reward = sessions[0], scaled(total, unit)
     session["reward"], session["objective"] = reward, reward + worth
@@ -100,20 +106,23 @@ def _bound_with_items(terms: Terms, n_slots: int, objective: float, answer: Answ
 
 
 @kernel
-def _checked(feed: Feed, terms: Terms, ads: Ints, slots: Ints) -> Records:
+def checked(feed: Feed, terms: Terms, ads: Ints, slots: Ints) -> Records:
     """Return a record for each placement, with all but its reach."""
     placements, advertiser = np.zeros(len(ads), PLACEMENT), feed.advertiser
     ad_seen, advertiser_seen = np.zeros(feed.edges.n_ads, np.bool_), np.zeros_like(advertiser)
     blocked, edges = terms.blocked, find_edges(feed, ads, slots)
+    q_ad, odds, by_slot = feed.q_ad, feed.odds, terms.stay_ad_by_slot
     all_blocked = len(blocked) > 0 and blocked[0] == ALL_SLOTS
     for k in range(len(ads)):
         placed, ad, slot = placements[k], ads[k], slots[k]
         placed["ad"], placed["slot"], edge = ad, slot, edges[k]
+        placed["stay"] = usual_stay(terms.stay_ad, by_slot, slot)
         if edge == NO_EDGE:
             placed["row"] = feed.first_row[ad] if 0 <= ad < len(feed.first_row) else 0
             placed["breaches"] = Breach.NO_EDGE.value
             continue
         placed["reward"] = feed.edges.reward[edge]
+        placed["stay"] = stay_after(q_ad, odds, edge, placed["stay"])
         placed["row"] = feed.row[edge] if len(feed.row) else edge
         gap = slot - slots[k - 1] if k else terms.min_gap
         second = len(advertiser) > 0 and advertiser_seen[advertiser[ad]] > 0 and not ad_seen[ad]

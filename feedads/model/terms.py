@@ -22,10 +22,11 @@ _LEAST_EXPONENT = -2200  # no float survives a lower power of two, and C's `int`
 
 
 class Terms(NamedTuple):
-    """The first four may differ from session to session."""
+    """The first five may differ from session to session."""
 
     stay: Floats  # the chance of reading on after each item; the last serves all deeper ones
     stay_ad: float
+    stay_ad_by_slot: Floats  # in the same form, or empty where `stay_ad` serves every slot
     value: Floats  # of each item, in the same form
     blocked: Ints  # rising; ALL_SLOTS stands for them all
     max_ads: int  # or NO_CAP
@@ -36,6 +37,8 @@ class Terms(NamedTuple):
     options: Floats  # the algorithm's own
     top_only: bool  # where ads may take any slot, the algorithm needs just the earliest
     takes_tolls: bool  # where rewards ignore the slot, it sees to the items' value itself
+    takes_rates: bool  # where the ads' rates vary, it chooses among an advertiser's ads itself
+    fixed_q_ad: bool  # a reader's odds leave it as it is
     halt: Flags  # another thread sets its one entry to end the work early
 
 
@@ -46,6 +49,7 @@ def terms_of(
     options: tuple[float, ...] = (),
     top_only: bool = False,
     takes_tolls: bool = False,
+    takes_rates: bool = False,
 ) -> Terms:
     """Return the terms for feeds of up to `n_slots` slots."""
     value = np.array(scoring.item_value, np.float64)
@@ -57,6 +61,7 @@ def terms_of(
     return Terms(
         stay=1.0 - attention._leading(n_slots),
         stay_ad=1.0 - attention.q_ad,
+        stay_ad_by_slot=1.0 - attention._effects.q_ad[: max(n_slots, 1)],
         value=value.ravel()[: max(n_slots, 1)] + 0.0,  # turns -0.0 into 0.0
         blocked=np.array(scoring.blocked, np.int64),
         max_ads=NO_CAP if scoring.max_ads is None else min(scoring.max_ads, n_slots),
@@ -67,6 +72,8 @@ def terms_of(
         options=np.array(options, np.float64),
         top_only=top_only,
         takes_tolls=takes_tolls,
+        takes_rates=takes_rates,
+        fixed_q_ad=attention._effects.fixed_q_ad,
         halt=np.zeros(1, np.bool_),
     )
 

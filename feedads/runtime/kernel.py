@@ -47,7 +47,7 @@ def is_cached(function: object) -> bool:
 
 
 def pointer(callee: F, example: Any) -> F:
-    """Prepare a kernel of one argument, typed like `example`, to be another's first argument.
+    """Prepare a kernel of one argument, typed like `example`, to be among another's first ones.
 
     That other kernel is then compiled once for all such callees.
     """
@@ -57,6 +57,10 @@ def pointer(callee: F, example: Any) -> F:
 class _Pointer(NamedTuple):
     callee: "Kernel"
     example: Any
+
+    def type(self) -> Any:
+        self.callee.dispatcher.compile(types := (numba.typeof(self.example),))
+        return numba.types.FunctionType(self.callee.dispatcher.overloads[types].signature)
 
 
 class Kernel:
@@ -75,12 +79,9 @@ class Kernel:
             return self._interpret(arguments)
         if not arguments or not isinstance(arguments[0], _Pointer):
             return self.dispatcher(*arguments)
-        (callee, example), *rest = arguments
-        callee.dispatcher.compile(types := (numba.typeof(example),))
-        pointer = numba.types.FunctionType(callee.dispatcher.overloads[types].signature)
-        return self.dispatcher.compile((pointer, *map(numba.typeof, rest)))(
-            callee.dispatcher, *rest
-        )
+        types = tuple(a.type() if isinstance(a, _Pointer) else numba.typeof(a) for a in arguments)
+        values = (a.callee.dispatcher if isinstance(a, _Pointer) else a for a in arguments)
+        return self.dispatcher.compile(types)(*values)
 
     def _is_quicker_interpreted(self, arguments: tuple[Any, ...]) -> bool:
         return (

@@ -1,11 +1,13 @@
 """Runs a user's own algorithm on a reduced feed, and checks all that it claims."""
 
+import logging
 import math
 from dataclasses import fields
 
 import numpy as np
 
 from feedads.model.arrays import Ids, Ints
+from feedads.model.attention import Attention
 from feedads.model.errors import InputError
 from feedads.model.feed import Feed
 from feedads.model.instance import Instance
@@ -27,19 +29,31 @@ def solve_own(feed: Feed, reduced: Reduced, terms: Terms, policy: Policy, ad_ids
     assert policy.own is not None
     real = reduced.edges.start < reduced.edges.stop  # which leaves out the spacers
     edges = reduced.edges._replace(start=reduced.edges.start[real], stop=reduced.edges.stop[real])
-    instance = Instance._of(edges, reduced.number[real], feed.n_slots, ad_ids)
+    # A rate that the edges share comes as the problem's q_ad, and otherwise each has its own.
+    attention = policy.attention
+    if reduced.stay_ad != 1 - attention.q_ad:
+        attention = Attention(attention.q, 1 - reduced.stay_ad, attention.open_ended)
+    instance = Instance._of(
+        edges, reduced.number[real], feed.n_slots, ad_ids, 1 - reduced.stay_edge
+    )
     rules = Rules(**{each.name: getattr(policy.settings, each.name) for each in fields(Rules)})
-    choice = policy.own(Problem(instance, policy.attention, rules), **policy.options)
+    choice = policy.own(Problem(instance, attention, rules), **policy.options)
 
     whose = f"The answer of {policy.name}"
     answer = in_slot_order(*_placements(choice, len(ad_ids), whose), whose)
     by_index = answer._replace(slots=np.arange(len(answer.slots)))
-    outcome = finish(feed, terms, restore(feed, answer.slots, by_index))
+    outcome = finish(feed, terms, restore(feed, answer.slots, True, by_index))
     session = outcome.sessions[0]
     session["stopped_early"] = bool(choice.stopped_early)
-    if choice.upper_bound is not None and not outcome.placements["breaches"].any():
+    if choice.upper_bound is not None and len(reduced.stay_edge) and len(feed.advertiser):
+        logging.getLogger("feedads").warning(
+            "The bound of %s is left out. It saw only each advertiser's most rewarding ad, and "
+            "with a rate for each edge another may be better.",
+            policy.name,
+        )
+    elif choice.upper_bound is not None and not outcome.placements["breaches"].any():
         # Its bound is for the rewards that it was given, which are less any tolls.
-        plain = terms._replace(value=np.zeros(1))
+        plain = terms._replace(value=np.zeros(1), stay_ad=reduced.stay_ad)
         added = finish(instance._feed, plain, answer).sessions["reward"].item()
         gap = _gap(choice.upper_bound, choice.gap, added, whose)
         without_ads = survival(terms.stay, terms.value, 0, feed.n_slots)[-1]

@@ -10,7 +10,7 @@ from typing import Any
 
 from numpy.typing import ArrayLike
 
-from feedads.algorithms.registry import ALGORITHMS, Entry
+from feedads.algorithms.registry import ALGORITHMS, RATE_PER_EDGE, Entry
 from feedads.model.attention import Attention, as_attention
 from feedads.model.errors import InputError
 from feedads.model.problem import Algorithm
@@ -30,6 +30,7 @@ class Policy:
     settings: Settings
     options: dict[str, Any]
     q_ad_follows: bool = False  # it is not set, so a session's own q serves for its ads too
+    per_edge: bool = False  # the candidates have a column q_ad
     one_item_value: bool = False  # the setting holds even where the items have their own
 
     @property
@@ -41,7 +42,20 @@ class Policy:
             return terms_of(self.attention, self.settings, n_slots)
         entry = self.entry
         traits = entry.options(self.settings, **self.options), entry.top_only, entry.takes_tolls
-        return terms_of(self.attention, self.settings, n_slots, *traits)
+        takes_rates = entry.choose_rated is not None
+        return terms_of(self.attention, self.settings, n_slots, *traits, takes_rates)
+
+    def planning_doubts(self) -> list[str]:
+        """Rates by slot come with any fit by depth, so an algorithm does not refuse them."""
+        if self.own or RATE_PER_EDGE in self.entry.honours or not len(self.attention._effects.q_ad):
+            return []
+        return [
+            f"{self.name} knows one rate for all ads, so it plans with q_ad="
+            f"{self.attention.q_ad:.4g}. Its layout is scored with the fitted rate of each slot."
+        ]
+
+    def __str__(self) -> str:
+        return describe_settings(self.attention, self.settings, self.per_edge)
 
 
 def make_policy(
@@ -49,15 +63,21 @@ def make_policy(
     q: ArrayLike | Attention,
     settings: Settings,
     options: Mapping[str, Any] | None = None,
+    per_edge: bool = False,
 ) -> Policy:
-    """Refuse an unknown algorithm or option, and a rule that the algorithm cannot honour."""
+    """Refuse an unknown algorithm or option, and a rule that the algorithm cannot honour.
+
+    `per_edge` says that the candidates have a column q_ad.
+    """
     if not isinstance(options, Mapping | None):
         raise InputError(f"options is {options!r}, but must be a dict: {{'threshold': 5.0}}.")
     own = algorithm if callable(algorithm) else None
-    name = getattr(own, "__name__", type(own).__name__) if own else _known(algorithm, settings)
+    name = getattr(own, "__name__", type(own).__name__) if own else _known(algorithm)
     follows = settings.q_ad is None and not isinstance(q, Attention)
-    attention = as_attention(q, settings.q_ad)
-    policy = Policy(name, own, attention, settings, dict(options or {}), follows)
+    if not own:
+        _check_honours(name, settings, varies_by_edge(q, settings, per_edge))
+    attention = as_attention(q, settings.q_ad, per_edge)
+    policy = Policy(name, own, attention, settings, dict(options or {}), follows, per_edge)
     accepted, accepts_any = _options_of(own) if own else _built_in_options(policy.entry.options)
     for option in policy.options:
         if option not in accepted and not accepts_any:
@@ -75,13 +95,20 @@ def make_policy(
     return policy
 
 
-def describe_settings(attention: Attention, settings: Settings) -> str:
+def varies_by_edge(q: object, settings: Settings, has_column: bool) -> bool:
+    fitted = isinstance(q, Attention) and bool(q._effects.ad_by) and settings.q_ad is None
+    return has_column or fitted
+
+
+def describe_settings(attention: Attention, settings: Settings, per_edge: bool = False) -> str:
     given, value = settings._in_force(), settings.item_value
     if isinstance(value, Sequence):
         given["item_value"] = f"{min(value):g} to {max(value):g} by slot"
     elif value:
         given["item_value"] = value
-    return ", ".join([str(attention), *(f"{name}={each}" for name, each in given.items())])
+    return ", ".join(
+        [attention._described(per_edge), *(f"{name}={each}" for name, each in given.items())]
+    )
 
 
 def check_advertiser_rule(has_advertisers: bool, rules: Rules) -> None:
@@ -92,18 +119,24 @@ def check_advertiser_rule(has_advertisers: bool, rules: Rules) -> None:
         )
 
 
-def _known(algorithm: object, rules: Rules) -> str:
+def _known(algorithm: object) -> str:
     if not isinstance(algorithm, str) or algorithm not in ALGORITHMS:
         close = difflib.get_close_matches(str(algorithm), ALGORITHMS, n=1)
         hint = f" Did you mean {close[0]}?" if close else ""
         raise InputError(
             f"There is no algorithm {algorithm!r}.{hint} The names are {', '.join(ALGORITHMS)}."
         )
-    if refused := ALGORITHMS[algorithm].refused(rules):
-        able = [name for name, entry in ALGORITHMS.items() if not entry.refused(rules)]
-        named = " or ".join(f"{name} (--{name.replace('_', '-')})" for name in refused)
-        raise NotHonoured(f"{algorithm} cannot honour {named}. Use one of {', '.join(able)}.")
     return algorithm
+
+
+def _check_honours(algorithm: str, rules: Rules, per_edge: bool) -> None:
+    if refused := ALGORITHMS[algorithm].refused(rules, per_edge):
+        able = [name for name, entry in ALGORITHMS.items() if not entry.refused(rules, per_edge)]
+        named = " or ".join(
+            name if name == RATE_PER_EDGE else f"{name} (--{name.replace('_', '-')})"
+            for name in refused
+        )
+        raise NotHonoured(f"{algorithm} cannot honour {named}. Use one of {', '.join(able)}.")
 
 
 def _options_of(function: Callable[..., Any]) -> tuple[list[str], bool]:

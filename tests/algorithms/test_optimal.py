@@ -7,7 +7,7 @@ import pytest
 
 import feedads
 from feedads.algorithms.methods import graph
-from feedads.algorithms.optimal import search
+from feedads.algorithms.optimal import arcs, master, tree
 from feedads.datasets import FAMILIES, synthetic_instance
 from tests import naive
 from tests.examples import bid_session, edges_of, placed_of
@@ -19,8 +19,8 @@ def shifted(instance, slots):
 
 
 def test_the_search_finds_optima_that_refined_misses_and_branches_to_prove_them(monkeypatch):
-    splits, split, improved = [], search.split, 0
-    monkeypatch.setattr(search, "split", lambda *given: splits.append(1) or split(*given))
+    splits, split, improved = [], tree.split, 0
+    monkeypatch.setattr(tree, "split", lambda *given: splits.append(1) or split(*given))
     for seed in range(120):
         instance, q = bid_session(seed, 7, 14)
         best, result = (
@@ -46,7 +46,7 @@ def test_a_search_that_meets_a_limit_says_so_and_keeps_a_true_bound(limit, monke
     instance = synthetic_instance("bids", seed=0)
     best = feedads.allocate(instance, 0.1, "optimal")
     if limit == "memory":
-        monkeypatch.setattr(search, "_MOST_ARCS", 1)
+        monkeypatch.setattr(master, "_MOST_ENTRIES", 1)
     cut = feedads.allocate(instance, 0.1, "optimal", time_limit=0 if limit == "time" else None)
     assert cut.stopped_early
     assert cut.upper_bound >= best.reward >= cut.reward
@@ -56,7 +56,7 @@ def test_a_search_that_meets_a_limit_says_so_and_keeps_a_true_bound(limit, monke
 @pytest.mark.parametrize("states", [14, 28, 42])
 def test_a_graph_that_is_cut_to_fit_in_memory_keeps_a_true_bound(states, monkeypatch):
     monkeypatch.setattr(graph, "_MOST_STATES", states)
-    monkeypatch.setattr(search, "build_graph", graph.build_graph.__wrapped__)
+    monkeypatch.setattr(arcs, "build_graph", graph.build_graph.__wrapped__)
     instance, _ = bid_session(2, 7, 14)
     result = feedads.allocate(instance, 0.05, "optimal", time_limit=0.2)
     assert result.stopped_early

@@ -6,7 +6,17 @@ import sys
 
 from feedads.runtime.kernel import always_compile
 from feedads.runtime.terminal import print_table
-from tests.benchmarks import baselines, commands, feeds, memory, quality, scaling, sessions, shapes
+from tests.benchmarks import (
+    baselines,
+    commands,
+    feeds,
+    memory,
+    quality,
+    rated,
+    scaling,
+    sessions,
+    shapes,
+)
 
 BENCHMARKS = {
     "passes": feeds.passes,
@@ -19,6 +29,7 @@ BENCHMARKS = {
     "matching": baselines.matching,
     "milp": baselines.milp,
     "quality": quality.shares,
+    "rated": rated.rate_per_edge,
     "gaps": quality.gaps,
     "sessions": sessions.throughput,
     "searches": sessions.searches,

@@ -29,6 +29,12 @@ def test_an_instance_opens_whole():
     assert (instance.to_frame().rows(), instance.n_slots) == (rows, 5)
 
 
+def test_an_instance_of_version_2_keeps_its_rates():
+    instance = feedads.read_instance(Path(__file__).with_name("v2") / "instance.parquet")
+    rows = [("007", 1, 8, "x", 0.5), ("car", 2, 40, "y", None), ("car", 3, 1, "y", 0.25)]
+    assert (instance.to_frame().rows(), instance.n_slots) == (rows, 5)
+
+
 def test_dataset_files_give_their_instances():
     files, out = Path("datasets"), Path("out.parquet")
     build_youtube(files / "videos.parquet", files / "session.parquet", out, seed=0, advertisers=1)

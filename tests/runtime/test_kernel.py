@@ -61,6 +61,7 @@ print(json.dumps(answers()))
             "algorithms/test_twins.py",
             "algorithms/test_optimum.py",
             "algorithms/test_item_value.py",
+            "algorithms/test_rated.py",
             "model/test_scorer.py",
         ],
         ["solve/test_sessions.py", "solve/test_items.py", "comparison/test_compare.py"],

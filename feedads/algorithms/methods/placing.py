@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from feedads.model.arrays import Ints
-from feedads.model.edges import NO_EDGE, Edges, reward_of
+from feedads.model.arrays import Floats, Ints
+from feedads.model.edges import NO_EDGE, Edges, index_of
 from feedads.model.outcome import Answer
 from feedads.model.reduction import Reduced
 from feedads.model.scorer import EPSILON
@@ -57,6 +57,16 @@ def best_free_edge(edges: Edges, slot: int, taken: Ints) -> int:
 
 
 @kernel
+def _rewards_and_stays(feed: Reduced, answer: Answer) -> tuple[Floats, Floats]:
+    rewards, stays = np.empty(len(answer.ads)), np.full(len(answer.ads), feed.stay_ad)
+    (start, stop, ads, reward, _), stay_edge = feed.edges, feed.stay_edge
+    for k, slot in enumerate(answer.slots):
+        edge = index_of(ads, answer.ads[k], start[slot], stop[slot])
+        rewards[k], stays[k] = reward[edge], stay_edge[edge] if len(stay_edge) else stays[k]
+    return rewards, stays
+
+
+@kernel
 def trim(feed: Reduced, answer: Answer) -> Answer:
     """Reverse greedy: drop the ad whose removal loses least, until `max_ads` remain.
 
@@ -66,26 +76,26 @@ def trim(feed: Reduced, answer: Answer) -> Answer:
     if size <= feed.max_ads:
         return answer
     ads, slots = answer.ads.copy(), answer.slots.copy()
-    rewards, step = np.empty(size), np.ones(size)  # step[k]: staying from ad k - 1 on to ad k
+    rewards, stays = _rewards_and_stays(feed, answer)
+    step = np.ones(size)  # step[k]: staying from ad k - 1 on to ad k
     for k in range(size):
-        rewards[k] = reward_of(feed.edges, ads[k], slots[k])
         for j in range(slots[k - 1] if k else slots[k], slots[k]):
             step[k] *= feed.stay[j + 1]
     while size > feed.max_ads and not feed.halt[0]:
         # The sign of `least` is kept apart, as it may underflow on its way up the feed.
         future, least, harmful, drop = 0.0, np.inf, False, 0
         for k in range(size - 1, -1, -1):
-            loss = rewards[k] - (1.0 - feed.stay_ad) * future
+            loss = rewards[k] - (1.0 - stays[k]) * future
             if loss < least or (loss <= 0 and least == 0 and not harmful):
                 least, harmful, drop = loss, loss < 0, k
-            future = step[k] * (rewards[k] + feed.stay_ad * future)
-            least *= step[k] * feed.stay_ad
+            future = step[k] * (rewards[k] + stays[k] * future)
+            least *= step[k] * stays[k]
         size -= 1
         if drop < size:
             step[drop + 1] *= step[drop]
         for k in range(drop, size):
             ads[k], slots[k] = ads[k + 1], slots[k + 1]
-            rewards[k], step[k] = rewards[k + 1], step[k + 1]
+            rewards[k], stays[k], step[k] = rewards[k + 1], stays[k + 1], step[k + 1]
     return Answer(ads[: feed.max_ads], slots[: feed.max_ads], math.nan, False)
 
 
@@ -102,8 +112,9 @@ def better_of(feed: Reduced, first: Answer, second: Answer) -> Answer:
 def _value_at(feed: Reduced, answer: Answer, top: int) -> float:
     """Return the reward for a reader at the slot `top`. Summed backwards, it cannot underflow."""
     value, k = 0.0, len(answer.slots) - 1
+    rewards, stays = _rewards_and_stays(feed, answer)
     for j in range(answer.slots[k], top - 1, -1):
         if k >= 0 and answer.slots[k] == j:
-            value, k = reward_of(feed.edges, answer.ads[k], j) + feed.stay_ad * value, k - 1
+            value, k = rewards[k] + stays[k] * value, k - 1
         value *= feed.stay[j] if j > top else 1.0
     return value

@@ -1,16 +1,12 @@
 """The levels of a user's own column, spelt alike whatever format they came in."""
 
-import re
-import unicodedata
 from collections.abc import Collection
 
 import polars as pl
 
 from feedads.files.columns.ids import as_text
 from feedads.files.options import MARKERS
-from feedads.model.effects import NO_LEVEL
-
-_WHOLE_NUMBER = re.compile(r"(-?[0-9]+)\.0+")
+from feedads.model.effects import NO_LEVEL, level_text
 
 
 def levels_of(values: pl.Series, markers: Collection[str] = MARKERS) -> pl.Series:
@@ -23,15 +19,7 @@ def levels_of(values: pl.Series, markers: Collection[str] = MARKERS) -> pl.Serie
     ['ios', '1', 'true', '', '']
     """
     text = as_text(values).fill_null(NO_LEVEL)
-    changes = {cell: level for cell in text.unique() if (level := _level(cell, markers)) != cell}
+    changes = {
+        cell: level for cell in text.unique() if (level := level_text(cell, markers)) != cell
+    }
     return text.replace(changes) if changes else text
-
-
-def _level(cell: str, markers: Collection[str]) -> str:
-    text = unicodedata.normalize("NFC", cell).strip()
-    if text in markers:
-        return NO_LEVEL
-    if text.lower() in ("true", "false"):
-        return text.lower()
-    whole = _WHOLE_NUMBER.fullmatch(text)
-    return whole[1] if whole else text

@@ -115,7 +115,7 @@ class Selector:
         An instance file `is_ours`, so each of its columns means what we mean by that name.
         """
         columns, named = {}, self.options.columns
-        asked = [n for n in self.kind.on_request if named.get(n) or (is_ours and n in headers)]
+        asked = [n for n in self.kind.on_request if named.get(n, is_ours and n in headers)]
         wanted = (*self._required, *self.kind.optional, *asked)
         for ours in sorted(wanted, key=_ORDER.index):
             found = (find_column(name, headers, table) for name in self._names(ours))

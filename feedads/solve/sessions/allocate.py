@@ -17,6 +17,7 @@ from feedads.model.settings import PAPER_Q, Keywords, Settings, takes
 from feedads.runtime.numbers import counted
 from feedads.solve.policy import Policy, make_policy
 from feedads.solve.sessions.counts import Counts
+from feedads.solve.sessions.effects import effect_warnings
 from feedads.solve.sessions.items import item_warnings
 from feedads.solve.sessions.part import Part
 from feedads.solve.sessions.prepared import Inputs, prepared
@@ -44,6 +45,7 @@ def allocate_sessions(
     may take any of `n_slots` slots. Large input passes through the `scratch` folder in
     parts, so only the placements have to fit in memory. `scheduler` is a Dask address.
     `items` is a table that gives q, item_value or blocked by session, by slot or by both.
+    `read_options` may name a column q_ad, and fitted rates take the columns they were fitted by.
 
     The result has session, ad, slot, reward, reach and expected, in order of session and slot.
 
@@ -51,8 +53,8 @@ def allocate_sessions(
     >>> allocate_sessions(bids, q=0.5, n_slots=1).select("session", "ad", "expected").rows()
     [(1, 'b', 4.0), (2, 'a', 2.0)]
     """
-    policy = make_policy(algorithm, q, Settings(**settings), options)
     inputs = Inputs(frame, n_slots, read_options, scheduler, scratch, items)
+    policy = make_policy(algorithm, q, Settings(**settings), options, inputs.has_q_ad)
     return pl.concat([placements for _, placements in allocate_parts(inputs, policy, [])])
 
 
@@ -61,13 +63,13 @@ def allocate_parts(
 ) -> Iterator[tuple[Records, pl.DataFrame]]:
     """Yield each part's SESSION records and placements. Then log any doubts, and list them."""
     stopped, counts = 0, Counts()
-    with prepared(inputs) as each_part:
+    with prepared(inputs, policy.attention) as each_part:
         job = partial(_allocate_part, policy)
         for sessions, placements, found in each_part(job, "Allocating"):
             stopped += int(sessions["stopped_early"].sum())
             counts.merge(found)
             yield sessions, placements
-    doubts = [*policy.attention._doubts(), *item_warnings(counts, policy)]
+    doubts = [*input_doubts(counts, policy), *policy.planning_doubts()]
     if stopped:
         doubts.append(
             f"{policy.name} stopped early in {counted(stopped, 'session')}, where its answer is "
@@ -79,8 +81,14 @@ def allocate_parts(
     warnings += doubts
 
 
+def input_doubts(counts: Counts, policy: Policy) -> list[str]:
+    """Return what the rates rest on, and where the input left them to a fallback."""
+    fallbacks = [*item_warnings(counts, policy), *effect_warnings(counts, policy)]
+    return [*policy.attention._doubts(), *fallbacks]
+
+
 def _allocate_part(
     policy: Policy, part: Part, advance: Advance
 ) -> tuple[Records, pl.DataFrame, Counts]:
     outcome = run_policy(part, policy, advance)
-    return outcome.sessions, part.frame_of(outcome), part.count_items(outcome.sessions)
+    return outcome.sessions, part.frame_of(outcome), part.count_fallbacks(outcome.sessions)

@@ -19,7 +19,9 @@ HAS_VALUES = "item with a value"
 class SessionItems:
     """`owners` is each row's session, or -1. If it is None, every session has all the rows."""
 
-    def __init__(self, table: Table | None, owners: Ints | None, n_sessions: int) -> None:
+    def __init__(
+        self, table: Table | None, owners: Ints | None, n_sessions: int, odds: Floats
+    ) -> None:
         self.table, self._owners = table, owners
         self._frame = frame = pl.DataFrame() if table is None else table.frame
         slot = frame["slot"].to_numpy() if "slot" in frame else np.full(frame.height, ALL_SLOTS)
@@ -32,7 +34,7 @@ class SessionItems:
             start, stop = cuts[:-1], cuts[1:]
         blocked = frame["blocked"].to_numpy() if "blocked" in frame else np.zeros(len(slot), bool)
         rates = 1 - self._column("q"), self._column("item_value")
-        self._items = Items(start, stop, slot[order], *rates, blocked[order], False)
+        self._items = Items(start, stop, slot[order], *rates, blocked[order], False, odds)
         if table is not None:
             self._check(table, session[order])
 
@@ -63,7 +65,8 @@ class SessionItems:
     def under(self, policy: Policy) -> Items:
         """Return the items as a policy takes them."""
         items = self._items
-        if policy.q_ad_follows and not np.isnan(items.stay[items.slot != ALL_SLOTS]).all():
+        needs_q_ad = policy.q_ad_follows and not policy.per_edge
+        if needs_q_ad and not np.isnan(items.stay[items.slot != ALL_SLOTS]).all():
             raise InputError(
                 "The items give q by slot, so the chance of leaving after an ad is unknown. "
                 "Give q_ad (--q-ad)."
@@ -98,7 +101,8 @@ def sliced(items: Items, span: range) -> Items:
     start, stop = items.start[span.start : span.stop], items.stop[span.start : span.stop]
     rows = slice(start[0], stop[-1])
     columns = items.slot[rows], items.stay[rows], items.value[rows], items.blocked[rows]
-    return Items(start - rows.start, stop - rows.start, *columns, items.ads_follow)
+    odds = items.odds[span.start : span.stop]
+    return Items(start - rows.start, stop - rows.start, *columns, items.ads_follow, odds)
 
 
 def item_warnings(counts: Counts, policy: Policy) -> list[str]:

@@ -11,17 +11,18 @@ from feedads.files import Table
 from feedads.files.instances import slots_for_all
 from feedads.model.arrays import Ints, Records, read_only
 from feedads.model.errors import InputError
-from feedads.model.feed import ABSENT, OWN_LENGTH, Clash, Rows, feed_length, refuse_clash
+from feedads.model.feed import ABSENT, NO_RATES, OWN_LENGTH, Clash, Rows, feed_length, refuse_clash
 from feedads.model.grouping import stable_order
 from feedads.model.ids import number_ids, order_key, run_starts, sort_keys
 from feedads.model.limits import check_fits
 from feedads.model.outcome import Outcome, placements_frame
 from feedads.solve.sessions.counts import Counts
+from feedads.solve.sessions.effects import Fitted, Grouped, odds_of
 from feedads.solve.sessions.items import SessionItems
 
 # Enough to hide Python's overhead, and few enough to stay in the processor's cache.
 ROWS_PER_CHUNK = 250_000
-_FOR_KERNELS = ("ad", "slot", "reward", "advertiser", "score")
+_FOR_KERNELS = ("ad", "slot", "reward", "advertiser", "score", "q_ad")
 _SLOTS_COUNTED = 50  # a row with no slot costs about as much as this many rows, at most
 
 
@@ -51,6 +52,7 @@ class Part:
         self,
         table: Table,
         n_slots: int | None,
+        fitted: Fitted | None = None,
         items: Table | None = None,
         served: Table | None = None,
     ) -> None:
@@ -68,7 +70,9 @@ class Part:
         self.most_rows = int(np.diff(self._cuts).max(initial=0))
         check_fits(self.most_rows, "rows")
         owners = None if items is None or "session" not in items.frame else self.index_of(items)
-        self.items = SessionItems(items, owners, len(self.sessions))
+        self.grouped = Grouped(self._cuts, self._regrouped)
+        self.odds = odds_of(table, fitted, self.grouped)
+        self.items = SessionItems(items, owners, len(self.sessions), self.odds.of_sessions)
         self.kept: dict[range, Chunk] | None = None  # a dict, for several passes to share chunks
 
     def index_of(self, other: Table, role: str = "the items", flag: str = "--column") -> Ints:
@@ -85,16 +89,18 @@ class Part:
         index = other.frame["session"].cast(pl.String).cast(known, strict=False).to_physical()
         return index.cast(pl.Int64).fill_null(-1).to_numpy(writable=True)
 
-    def count_items(self, sessions: Records) -> Counts:
-        """Count what the items leave open, given SESSION records in the results' order."""
+    @property
+    def per_edge(self) -> bool:
+        """Whether its edges have quit rates of their own."""
+        return "q_ad" in self.table.frame or len(self.odds.of_rows) > 0
+
+    def count_fallbacks(self, sessions: Records) -> Counts:
+        """Count what the items and rates leave open, given the SESSION records of a policy."""
         lengths = np.empty(len(sessions), np.int64)
         lengths[self.order] = sessions["n_slots"]
-        return self.items.counts(self.sessions, self.order, lengths)
-
-    def rows_of_sessions(self) -> tuple[Ints, Ints]:
-        """Return the table's rows grouped by session, and where the sessions are cut."""
-        rows = np.arange(self._cuts[-1]) if self._regrouped is None else self._regrouped
-        return rows, self._cuts
+        counts = self.items.counts(self.sessions, self.order, lengths)
+        counts.merge(self.odds.counts)
+        return counts
 
     def spans(self, finer: int = 1) -> list[range]:
         """Return the sessions of each chunk, with `finer` times as many chunks as usual."""
@@ -117,6 +123,8 @@ class Part:
             read_only(table.frame["reward"].to_numpy()),
             sort_keys(table.frame["advertiser"]) if "advertiser" in table.frame else ABSENT,
             self.n_slots,
+            read_only(table.frame["q_ad"].to_numpy()) if "q_ad" in table.frame else NO_RATES,
+            read_only(odds[_index(source)]) if len(odds := self.odds.of_rows) else NO_RATES,
         )
         chunk = Chunk(table, rows, source, span)
         if self.kept is not None:
@@ -129,7 +137,11 @@ class Part:
         if "session" in self.table.frame:
             session = self.sessions.gather(np.repeat(self.order, outcome.sessions["ads_placed"]))
             ids = {"session": session, **ids}
-        return placements_frame(outcome.placements, **ids)
+        return placements_frame(outcome.placements, self.per_edge, **ids)
+
+
+def _index(rows: Ints | range) -> Ints | slice:
+    return slice(rows.start, rows.stop) if isinstance(rows, range) else rows
 
 
 def _rows_of(table: Table, rows: Ints | range) -> Table:
@@ -139,8 +151,7 @@ def _rows_of(table: Table, rows: Ints | range) -> Table:
         return table.place([int(rows[row]) for row in faulty])
 
     # Column by column: polars copies a whole frame whose columns are chunked differently.
-    index = slice(rows.start, rows.stop) if isinstance(rows, range) else rows
-    columns = [column[index] for column in table.frame if column.name in _FOR_KERNELS]
+    columns = [column[_index(rows)] for column in table.frame if column.name in _FOR_KERNELS]
     return Table(pl.DataFrame(columns), table.name, place)
 
 

@@ -18,15 +18,18 @@ import numpy as np
 import polars as pl
 
 from feedads.files import Reading, ReadOptions, Source, Table
+from feedads.files.instances import gives_q_ad
 from feedads.files.staging import AnyPiece
 from feedads.files.table import CANDIDATES, ITEMS, Kind, Place
 from feedads.model.arrays import Ints
+from feedads.model.attention import Attention
 from feedads.model.errors import InputError
 from feedads.model.ids import order_key
 from feedads.model.limits import check_fits
 from feedads.model.parquet import scan
 from feedads.runtime.atomic import atomic_write, scratch_folder
 from feedads.runtime.progress import progress
+from feedads.solve.sessions.effects import ASKER, Fitted
 from feedads.solve.sessions.part import Part
 from feedads.solve.sessions.run import Advance
 from feedads.solve.workers import Mapper, workers
@@ -54,6 +57,11 @@ class Inputs:
     kind: Kind = CANDIDATES
 
     @property
+    def has_q_ad(self) -> bool:
+        """Whether the candidates will come with a column of quit rates."""
+        return gives_q_ad(self.candidates, self.read_options)
+
+    @property
     def companions(self) -> dict[str, Reading]:
         """The tables that go with the candidates, by the name of Part's argument."""
         items = None if self.items is None else Reading(self.items, ITEMS, self.read_options)
@@ -77,7 +85,13 @@ class EachPart(Protocol):
 
 
 @contextmanager
-def prepared(inputs: Inputs) -> Iterator[EachPart]:
+def prepared(inputs: Inputs, attention: Attention) -> Iterator[EachPart]:
+    """The parts also get the columns that the `attention` was fitted by, and their effects."""
+    effects, options = attention._effects, inputs.read_options
+    fitted = Fitted(
+        effects, (options if isinstance(options, ReadOptions) else ReadOptions()).markers
+    )
+    labels = (*((name, ASKER) for name in (*effects.by, *effects.ad_by)), *inputs.kind.labels)
     with ExitStack() as stack:
         folder, numbers = cache(partial(_enter_scratch, stack, inputs.scratch)), count()
 
@@ -86,7 +100,7 @@ def prepared(inputs: Inputs) -> Iterator[EachPart]:
                 most_rows, ROWS_PER_PART, lambda: folder() / f"cells-{next(numbers)}.parquet"
             )
 
-        candidates = Reading(inputs.candidates, inputs.kind, inputs.read_options)
+        candidates = Reading(inputs.candidates, inputs.kind._replace(labels=labels), options)
         found = read(candidates, 0 if inputs.scheduler else ROWS_IN_MEMORY)
         if isinstance(found, Table):
             if inputs.scheduler and not isinstance(inputs.candidates, str | PathLike):
@@ -96,7 +110,7 @@ def prepared(inputs: Inputs) -> Iterator[EachPart]:
                 )
             found.announced()
             whole = {name: each.whole().announced() for name, each in inputs.companions.items()}
-            yield partial(_in_memory, Part(found, inputs.n_slots, **whole))
+            yield partial(_in_memory, Part(found, inputs.n_slots, fitted, **whole))
             return
 
         rows = sum(piece.rows for piece in found)
@@ -113,7 +127,7 @@ def prepared(inputs: Inputs) -> Iterator[EachPart]:
             for part in range(len(limits) + 1)
         ]
         yield lambda job, description: run(
-            partial(_run_part, job, inputs.n_slots), tasks, description
+            partial(_run_part, job, inputs.n_slots, fitted), tasks, description
         )
 
 
@@ -214,9 +228,9 @@ def _slices(spills: list[_Spill], part: int) -> list[_Spill]:
     return [spill for spill in sliced if spill.cuts[1] > spill.cuts[0]] or sliced[:1]
 
 
-def _run_part(job: Job[T], n_slots: int | None, task: dict[str, list[_Spill]]) -> T:
+def _run_part(job: Job[T], n_slots: int | None, fitted: Fitted, task: dict[str, list[_Spill]]) -> T:
     tables = {name: _gather(spills) for name, spills in task.items()}
-    return job(Part(tables.pop("candidates"), n_slots, **tables), lambda share: None)
+    return job(Part(tables.pop("candidates"), n_slots, fitted, **tables), lambda share: None)
 
 
 def _gather(spills: list[_Spill]) -> Table:

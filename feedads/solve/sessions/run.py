@@ -7,7 +7,7 @@ from functools import partial
 import numpy as np
 import polars as pl
 
-from feedads.model.attention import Attention
+from feedads.model.attention import Attention, check_edges_rated
 from feedads.model.edges import Edges
 from feedads.model.feed import Clash, Rows, build_feed
 from feedads.model.ids import ids_at
@@ -23,7 +23,7 @@ from feedads.runtime.threads import map_in_threads
 from feedads.solve.policy import Policy, check_advertiser_rule
 from feedads.solve.sessions.items import sliced
 from feedads.solve.sessions.part import Chunk, Part
-from feedads.solve.single import allocate, check_any_slot_fits, solve_feed
+from feedads.solve.single import allocate, check_any_slot_fits, compile_unless_tiny, solve_feed
 
 Advance = Callable[[float], None]
 
@@ -34,12 +34,17 @@ _NOTHING = Outcome(np.empty(0, SESSION), np.empty(0, PLACEMENT))
 _INTS, _FLOATS = np.empty(0, np.int64), np.empty(0)
 _EDGES = Edges(_INTS, _INTS, np.empty(0, np.int32), _FLOATS, 0)
 _HALT = np.zeros(1, np.bool_)
-_EXAMPLE = Reduced(_EDGES, _INTS, _FLOATS, _INTS, _FLOATS, 1.0, 0, False, _FLOATS, _HALT)
+_EXAMPLE = Reduced(
+    _EDGES, _INTS, _FLOATS, _INTS, _FLOATS, 1.0, _FLOATS, _INTS, 0, False, _FLOATS, _HALT
+)
 
 
 def run_policy(part: Part, policy: Policy, advance: Advance) -> Outcome:
     """Allocate each session, and sort them by id. `advance` hears of each share that is done."""
     check_advertiser_rule("advertiser" in part.table.frame, policy.settings)
+    if "q_ad" in part.table.frame:
+        with part.table.naming_rows():
+            check_edges_rated(policy.attention, part.table.frame["q_ad"].to_numpy())
     terms, outcomes = policy.terms(part.longest), [_NOTHING]
     for chunk, (outcome, clash) in _solved_chunks(part, policy, terms):
         chunk.refuse(clash)
@@ -62,7 +67,10 @@ def _solved_chunks(
 ) -> Iterator[tuple[Chunk, tuple[Outcome, Clash]]]:
     items, shape = part.items.under(policy), (len(part.sessions), part.most_rows, part.longest)
     has_tolls = terms.value.any() or (items.value > 0).any()
-    repeats = 0 if part.has_slots else check_any_slot_fits(terms, shape, has_tolls)
+    varies = part.per_edge or len(terms.stay_ad_by_slot) > 0
+    repeats = 0 if part.has_slots else check_any_slot_fits(terms, shape, has_tolls, varies)
+    if varies:
+        compile_unless_tiny(part.table.frame.height * (1 if part.has_slots else part.longest))
     if policy.own:  # which may not be safe in threads, nor possible to pickle
         chunks = map(part.chunk, part.spans(_FINER_FOR_PYTHON))
         solve = partial(_in_python, policy, terms)
@@ -77,8 +85,10 @@ def _solved_chunks(
     def compiled(span: range) -> tuple[Chunk, tuple[Outcome, Clash]]:
         chunk = part.chunk(span)
         room = np.empty(max(len(chunk.source), len(span) * repeats), PLACEMENT)
-        choose = pointer(policy.entry.choose, _EXAMPLE)
-        outcome, clash = _in_kernel(choose, chunk.rows, sliced(items, span), terms, room)
+        choose = rated = pointer(policy.entry.choose, _EXAMPLE)
+        if varies and policy.entry.choose_rated:
+            rated = pointer(policy.entry.choose_rated, _EXAMPLE)
+        outcome, clash = _in_kernel(choose, rated, chunk.rows, sliced(items, span), terms, room)
         return chunk, (outcome._replace(placements=outcome.placements.copy()), clash)
 
     return map_in_threads(compiled, part.spans(), terms.halt)
@@ -87,6 +97,7 @@ def _solved_chunks(
 @kernel
 def _in_kernel(
     choose: Callable[[Reduced], Answer],
+    choose_rated: Callable[[Reduced], Answer],
     rows: Rows,
     items: Items,
     terms: Terms,
@@ -98,10 +109,11 @@ def _in_kernel(
         feed, clash = build_feed(rows, session)
         if clash.kind or terms.halt[0]:
             break
-        has_items = items.start[session] < items.stop[session]
-        own = own_terms(terms, items, session, feed.n_slots) if has_items else terms
+        is_usual = items.start[session] == items.stop[session] and not len(items.odds)
+        own = terms if is_usual else own_terms(terms, items, session, feed.n_slots)
         reduced = reduce(feed, own)
-        outcome = finish(feed, own, restore(feed, reduced.number, choose(reduced)))
+        answer = choose_rated(reduced) if len(reduced.bidder) else choose(reduced)
+        outcome = finish(feed, own, restore(feed, reduced.number, not len(reduced.bidder), answer))
         sessions[session] = outcome.sessions[0]
         for k in range(len(outcome.placements)):
             placements[size], size = outcome.placements[k], size + 1
@@ -118,7 +130,7 @@ def _in_python(
             break
         ad_ids = None if ads is None else ids_at(ads, feed.first_row)
         own, told = terms, policy
-        if items.start[session] < items.stop[session]:
+        if items.start[session] < items.stop[session] or len(items.odds):
             own = own_terms(terms, items, session, feed.n_slots)
             told = _told(policy, own) if policy.own else policy
         outcomes.append(solve_feed(feed, own, told, ad_ids))

@@ -1,0 +1,130 @@
+"""A labelling search down the feed, guided by the relaxation's bounds."""
+
+import heapq
+from typing import NamedTuple
+
+import numpy as np
+
+from feedads.algorithms.rated.paths import Rated
+from feedads.algorithms.rated.relaxation import Grid, chord, total_price
+from feedads.model.arrays import Floats, Ints, Records
+from feedads.model.edges import NO_EDGE
+from feedads.runtime.kernel import kernel
+
+_BITS = 63
+
+# A label is a path so far. Its score is what it earns, or its priced value if bidders may repeat.
+_LABEL = np.dtype(
+    [
+        ("parent", np.int64),
+        ("edge", np.int64),
+        ("count", np.int64),
+        ("key", np.int64),  # only labels with one key can dominate each other
+        ("share", np.float64),
+        ("place", np.float64),
+        ("score", np.float64),
+        ("priced", np.float64),  # its reward, and the prices that it has not yet paid
+    ]
+)
+
+
+class Found(NamedTuple):
+    """The best paths, best first. Path k has the edges `edges[cuts[k]:cuts[k + 1]]`."""
+
+    edges: Ints
+    cuts: Ints
+    bound: float  # on the score of any path
+    lost: float  # on that of the paths which the width left out
+
+
+@kernel
+def search(
+    rated: Rated, grid: Grid, price: Floats, to_go: Floats, once: bool, bar: float, width: int
+) -> Found:
+    """Beam search for the paths that obey the cap and score more than `bar`.
+
+    With `once` they show each bidder once at most, and otherwise they pay its price each time. A
+    slot keeps the `width` labels of highest bound that no other dominates, by having the same key,
+    more readers and a higher score. O(width x (edges + slots x width)).
+    """
+    window, stay, weight, shift = rated.window, rated.stay, grid.weight, grid.shift
+    (start, stop, bidders, reward, n_bidders), size = window.edges, len(window.reach)
+    after, reach, cap = window.after, window.reach, window.max_ads
+    labels, n_labels = np.zeros(size * width + 2, _LABEL), 1
+    standing, n_standing = np.zeros((size + 1, width), np.int64), np.zeros(size + 1, np.int64)
+    root, n_standing[0] = labels[0], 1
+    root["share"], root["priced"] = 1.0, total_price(price, cap)
+    root["score"] = 0.0 if once else root["priced"] - price[-1] * cap
+    shown_in, source, lost, visit = np.zeros(n_bidders, np.int64), 0, 0.0, 0
+    counts = not once and cap < size
+    for slot in range(1, size + 1):
+        waiting = [(0.0, 0, 0) for _ in range(0)]
+        for k in range(n_standing[slot - 1]):
+            label = labels[standing[slot - 1, k]]
+            bound = label["priced"] + chord(to_go, slot, weight, label["share"], label["place"])
+            if bound > bar:
+                waiting.append((-bound, standing[slot - 1, k], NO_EDGE))
+        while source < size and after[source] == slot:
+            for k in range(n_standing[source]):
+                index, visit = standing[source, k], visit + 1
+                label, above = labels[index], index
+                while once and above:
+                    shown_in[bidders[labels[above]["edge"]]] = visit
+                    above = labels[above]["parent"]
+                share, place, priced = label["share"], label["place"], label["priced"] - price[-1]
+                most = chord(to_go, slot, weight, share, place)
+                for edge in range(start[source], stop[source] if label["count"] < cap else 0):
+                    bound = priced + share * reach[source] * reward[edge] - price[bidders[edge]]
+                    if bound + most > bar and shown_in[bidders[edge]] != visit and reward[edge] > 0:
+                        bound += chord(to_go, slot, weight, share * stay[edge], place + shift[edge])
+                        if bound > bar:
+                            waiting.append((-bound, index, edge))
+            source += 1
+        heapq.heapify(waiting)
+        while len(waiting):
+            bound, index, edge = heapq.heappop(waiting)
+            if n_standing[slot] == width or window.effort.halt[0]:
+                lost = max(lost, -bound)
+                break
+            if edge != NO_EDGE:
+                new, old, bidder = labels[n_labels], labels[index], bidders[edge]
+                gain = old["share"] * reach[rated.slot[edge]] * reward[edge]
+                new["parent"], new["edge"], new["count"] = index, edge, old["count"] + 1
+                new["key"] = old["key"] ^ (1 << bidder % _BITS) if once else new["count"] * counts
+                new["share"], new["place"] = old["share"] * stay[edge], old["place"] + shift[edge]
+                new["score"] = old["score"] + gain - (0.0 if once else price[bidder])
+                new["priced"], index = old["priced"] + gain - price[bidder] - price[-1], n_labels
+            if not _is_dominated(labels, standing[slot, : n_standing[slot]], index):
+                standing[slot, n_standing[slot]] = index
+                n_standing[slot], n_labels = n_standing[slot] + 1, n_labels + (edge != NO_EDGE)
+            elif once and n_bidders > _BITS:  # two sets may then share a key
+                lost = max(lost, -bound)
+    return _found(labels, standing[size, : n_standing[size]], window.tail, bar, lost)
+
+
+@kernel
+def _is_dominated(labels: Records, others: Ints, index: int) -> bool:
+    key, share, score = labels[index]["key"], labels[index]["share"], labels[index]["score"]
+    for each in others:
+        other = labels[each]
+        if other["key"] == key and other["share"] >= share and other["score"] >= score:
+            return True
+    return False
+
+
+@kernel
+def _found(labels: Records, ends: Ints, tail: float, bar: float, lost: float) -> Found:
+    bound, cuts = max(bar, lost), np.zeros(len(ends) + 1, np.int64)
+    ranked = [(-labels[index]["score"], index, NO_EDGE) for index in ends]
+    heapq.heapify(ranked)
+    room = 0
+    for index in ends:
+        room += labels[index]["count"]
+    edges = np.empty(room, np.int64)
+    for k in range(len(ends)):
+        index = heapq.heappop(ranked)[1]
+        bound = max(bound, labels[index]["score"] + labels[index]["share"] * tail)
+        cuts[k + 1] = cuts[k] + labels[index]["count"]
+        for position in range(cuts[k + 1] - 1, cuts[k] - 1, -1):
+            edges[position], index = labels[index]["edge"], labels[index]["parent"]
+    return Found(edges, cuts, bound, lost)

@@ -1,0 +1,104 @@
+"""Gives a part's sessions and ads the effects that were fitted for their columns."""
+
+from collections.abc import Collection, Mapping
+from typing import NamedTuple
+
+import numpy as np
+import polars as pl
+
+from feedads.files import Table
+from feedads.files.columns.levels import levels_of
+from feedads.files.table import LABEL
+from feedads.files.wording import quoted
+from feedads.model.arrays import Floats, Ints
+from feedads.model.effects import NO_LEVEL, Effects
+from feedads.model.errors import RowError
+from feedads.runtime.numbers import counted
+from feedads.solve.policy import Policy
+from feedads.solve.sessions.counts import Counts
+
+ASKER = "the fit of the quit rates"  # in an error about a missing column
+_UNSEEN, _UNRATED = "unseen level of ", "no q_ad"
+
+
+class Fitted(NamedTuple):
+    effects: Effects
+    markers: Collection[str]
+
+
+class Grouped(NamedTuple):
+    """Session s has the table's rows `rows[cuts[s]:cuts[s + 1]]`, or that range if it is None."""
+
+    cuts: Ints
+    rows: Ints | None
+
+
+class Odds(NamedTuple):
+    """Each is empty if no column has such an effect."""
+
+    of_sessions: Floats
+    of_rows: Floats
+    counts: Counts
+
+
+def odds_of(table: Table, fitted: Fitted | None, grouped: Grouped) -> Odds:
+    """Multiply the odds ratios of each session's levels, and of each row's."""
+    counts, frame = Counts(), table.frame
+    if "q_ad" in frame:
+        counts.add(_UNRATED, frame["q_ad"].is_nan().to_numpy(), lambda row: table.place([row]))
+    effects, markers = fitted or (Effects(), ())
+
+    def ratios(levels: pl.Series, column: str, known: Mapping[str, float]) -> Floats:
+        found = levels.replace_strict(dict(known), default=None, return_dtype=pl.Float64)
+        unseen = found.is_null().to_numpy()
+        counts.add(_UNSEEN + column, unseen, lambda index: levels[index])
+        return found.fill_null(1.0).to_numpy()
+
+    def levels(column: str) -> pl.Series:
+        return levels_of(frame[LABEL + column], markers).alias(LABEL + column)
+
+    fix = "The rates were fitted by it as a column that describes whole sessions, so keep one."
+    of_sessions = [
+        ratios(one_per_session(table, levels(column), grouped, fix), column, known)
+        for column, known in effects.by.items()
+    ]
+    of_rows = [ratios(levels(column), column, known) for column, known in effects.ad_by.items()]
+    reader, ad = (np.prod(each, axis=0) if each else np.empty(0) for each in (of_sessions, of_rows))
+    return Odds(reader, ad, counts)
+
+
+def one_per_session(table: Table, column: pl.Series, grouped: Grouped, fix: str) -> pl.Series:
+    """Return each session's value of a label, which must hold in all of its rows."""
+    cuts, rows = grouped.cuts, np.arange(len(column)) if grouped.rows is None else grouped.rows
+    first = np.repeat(rows[cuts[:-1]], np.diff(cuts))
+    differs = column.gather(rows).ne_missing(column.gather(first)).to_numpy()
+    if differs.any():
+        pair = [int(each[differs.argmax()]) for each in (first, rows)]
+        with table.naming_rows():
+            raise RowError(
+                pair,
+                f"one session has two values of {column.name.removeprefix(LABEL)!r}, "
+                f"{column[pair[0]]!r} and {column[pair[1]]!r}. {fix}",
+            )
+    return column.gather(rows[cuts[:-1]])
+
+
+def effect_warnings(counts: Counts, policy: Policy) -> list[str]:
+    effects, warnings = policy.attention._effects, []
+    for columns, unit, what in ((effects.by, "session", "reader"), (effects.ad_by, "row", "ad")):
+        for column in columns:
+            if count := counts.of[_UNSEEN + column]:
+                level = counts.example[_UNSEEN + column]
+                first = "an empty cell" if level == NO_LEVEL else quoted(level)
+                warnings.append(
+                    f"In {counted(count, unit)} of the candidates, {quoted(column)} has a level "
+                    f"that the fitted log lacks (first: {first}), so the rates of its average "
+                    f"{what} are used there."
+                )
+    if count := counts.of[_UNRATED]:
+        usual = "fitted rate" if len(effects.q_ad) else f"q_ad={policy.attention.q_ad:.4g}"
+        warnings.append(
+            f"The candidates give no q_ad in {counted(count, 'row')} (first: "
+            f"{counts.example[_UNRATED]}), so the usual {usual} is used there."
+        )
+    return warnings
