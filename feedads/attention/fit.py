@@ -1,18 +1,23 @@
-"""Maximum-likelihood quit rates. Each view is a coin toss, so a rate is quits over views."""
+"""Quit rates and their effects, from a log."""
 
-from typing import Any
+from collections.abc import Iterable, Sequence
 
-import polars as pl
-from scipy import special
-
-from feedads.attention.fitted import RATE_COLUMNS, FittedAttention
+from feedads.attention.check import Model, check_held_out
+from feedads.attention.counts import Counts
+from feedads.attention.fitted import FORMAT_VERSION, FittedAttention
+from feedads.attention.hazard import fit_hazard
+from feedads.attention.lengths import count_lengths
+from feedads.attention.rates import ONE_BAND, Rates, Steps, bands
+from feedads.attention.remarks import Remarks
 from feedads.attention.views import count_views
 from feedads.files import ReadOptions, Source, read_log
+from feedads.files.columns.names import key
+from feedads.files.wording import quoted
 from feedads.model.errors import InputError
 from feedads.model.scalars import flag, whole_number
 from feedads.model.settings import DEFAULT_MIN_VIEWS
 
-_LEVEL = 0.05
+Names = str | Sequence[str] | None
 
 
 def fit_attention(
@@ -20,107 +25,90 @@ def fit_attention(
     *,
     by_depth: bool = False,
     min_views: int = DEFAULT_MIN_VIEWS,
+    order_by: Names = None,
+    by: Names = None,
+    ad_by: Names = None,
     read_options: ReadOptions | None = None,
 ) -> FittedAttention:
-    """Estimate q and q_ad, with exact 95% intervals, from a frame or a file.
+    """Estimate q, q_ad and what changes them, with 95% intervals, from a frame or a file.
 
-    The log has a row for each thing seen: session, position, is_ad and feed_ended. With
-    `by_depth`, q is fitted per slot, and slots are pooled until each band has `min_views` views.
-    The result's `notes` say what the log cannot tell.
+    The log has a row for each thing seen: session, position or the time that `order_by` names, and
+    any of is_ad and feed_ended. Or it has each session's `length`, and perhaps a count of
+    `sessions`. With `by_depth`, the rates are fitted per slot, and slots are pooled until each band
+    has `min_views` views. `by` names columns that describe a session, and `ad_by` those that
+    describe an ad.
+
+    The fit checks itself on held-out sessions. Its `notes` say what it assumed, and what the log
+    cannot tell. The cost is that of sorting the log.
 
     >>> import polars as pl
-    >>> log = pl.DataFrame(
-    ...     {"session": [1, 1, 2, 2, 2], "position": [1, 2, 1, 2, 3], "is_ad": 0, "feed_ended": 0}
-    ... )
-    >>> fit_attention(log).q
+    >>> fit_attention(pl.DataFrame({"length": [2, 3]})).q
     0.4
     """
     whole_number("min_views", min_views, 1)
-    table = read_log(log, read_options).announced()
-    counts = count_views(table)
-    items, ads = counts.filter(~pl.col("is_ad")), counts.filter("is_ad")
-    _check_someone_stays(table.name, items, "an item")
-    bands = _bands(items, min_views)
-    rows = [_rate("item", band) for band in bands] if flag("by_depth", by_depth) else []
-    rows = rows or [_rate("item", items)]
-    if ads.height:
-        _check_someone_stays(table.name, ads, "an ad")
-        rows.append(_rate("ad", ads) | {"from_slot": 1})
-    notes = _notes(items, ads, bands, by_depth)
-    sessions = table.frame["session"].n_unique()
-    return FittedAttention._of(pl.DataFrame(rows, schema=RATE_COLUMNS), sessions, notes)
+    flag("by_depth", by_depth)
+    order_by, by, ad_by = _checked_names(order_by=order_by, by=by, ad_by=ad_by)
+    table = read_log(log, read_options, order_by=order_by, by=by, ad_by=ad_by).announced()
+    is_lengths = "length" in table.frame
+    seen = (
+        count_lengths(table, by, ad_by) if is_lengths else count_views(table, order_by, by, ad_by)
+    )
+    del table
+    counts = seen.counts
+    items, ads = counts.only(~counts.is_ad), counts.only(counts.is_ad)
+    _check_someone_stays(seen.name, items, "an item")
+    if len(ads.views):
+        _check_someone_stays(seen.name, ads, "an ad")
+
+    hazard = fit_hazard(counts)
+    offsets, starts = hazard.offsets(counts), bands(items, min_views)
+    rates = Rates.of(counts, offsets, starts if by_depth else ONE_BAND)
+    of_ads = Steps.of(ads, offsets[counts.is_ad]).rows("ad") if len(ads.views) else []
+    follows_depth = len(rates.items.starts) > 1 and ads.quits.any()
+    check = check_held_out(seen, Model(bool(by_depth), bool(counts.columns)), min_views)
+    remarks = Remarks(seen, hazard, offsets, rates, starts, by_depth)
+    doubts = [*seen.doubts, *remarks.doubts(), *check.doubts]
+    ad_doubts = [*remarks.ad_doubts(), *seen.ad_doubts]
+    return FittedAttention._of(
+        {
+            "version": FORMAT_VERSION,
+            "sessions": seen.sessions,
+            "rates": [*rates.items.rows("item"), *of_ads],
+            "notes": [*remarks.notes(), *seen.notes, *doubts, *ad_doubts],
+            "warnings": [*doubts, *ad_doubts],
+            "ad_warnings": ad_doubts,
+            "ad_rates": rates.ad_rows() if follows_depth else [],
+            "by": hazard.odds_ratios(of_ads=False),
+            "ad_by": hazard.odds_ratios(of_ads=True),
+            "effects": hazard.terms(),
+            "check": check.curve,
+            "models": check.models,
+            "preferred": check.preferred,
+            "verdict": check.verdict,
+        }
+    )
 
 
-def _totals(counts: pl.DataFrame) -> tuple[int, int]:
-    return int(counts["views"].sum()), int(counts["quits"].sum())
+def _checked_names(**given: Names) -> list[list[str]]:
+    """Return each argument as a list. A column can serve only one of them."""
+    lists, users = [], dict[str, str]()
+    for argument, value in given.items():
+        option = f"{argument} (--{argument.replace('_', '-')})"
+        is_many = isinstance(value, Iterable) and not isinstance(value, str)
+        names = list(value or ()) if is_many or value is None else [value]
+        if not all(isinstance(name, str) and key(name) for name in names):
+            raise InputError(f"{option} is {quoted(value)}, but must name columns: ['platform'].")
+        distinct = {key(str(name)): str(name) for name in names}
+        for each, name in distinct.items():
+            if users.setdefault(each, option) != option:
+                raise InputError(f"{users[each]} and {option} both use {quoted(name)}. Keep one.")
+        lists.append(list(distinct.values()))
+    return lists
 
 
-def _check_someone_stays(name: str, counts: pl.DataFrame, what: str) -> None:
-    views, quits = _totals(counts)
-    if views == quits:
+def _check_someone_stays(name: str, counts: Counts, what: str) -> None:
+    if (views := counts.views.sum()) == counts.quits.sum():
         raise InputError(
             f"{name}: no reader went on after {what} ({views} views), so no rate below 1 fits. "
             "Use a longer log, with a row for each thing seen."
         )
-
-
-def _bands(items: pl.DataFrame, min_views: int) -> list[pl.DataFrame]:
-    """Pool neighbouring slots. A thin last band joins the one above, as does one that all quit."""
-    starts, views, quits = [0], 0, 0
-    for index, (more_views, more_quits) in enumerate(items.select("views", "quits").iter_rows()):
-        views, quits = views + more_views, quits + more_quits
-        if views >= min_views and quits < views:
-            starts, views, quits = [*starts, index + 1], 0, 0
-    starts = starts[:-1] or [0]
-    return [items[start:stop] for start, stop in zip(starts, [*starts[1:], None], strict=True)]
-
-
-def _rate(after: str, counts: pl.DataFrame) -> dict[str, Any]:
-    """Return the estimate with its Clopper-Pearson interval."""
-    views, quits = _totals(counts)
-    return {
-        "after": after,
-        "from_slot": counts["slot"][0],
-        "views": views,
-        "quits": quits,
-        "rate": quits / views,
-        "low": special.betaincinv(quits, views - quits + 1, _LEVEL / 2) if quits else 0.0,
-        "high": special.betaincinv(quits + 1, views - quits, 1 - _LEVEL / 2),
-    }
-
-
-def _rates_differ(groups: list[pl.DataFrame]) -> bool:
-    """Likelihood-ratio test of a rate for each group against one for all."""
-
-    def log_likelihood(counts: pl.DataFrame) -> float:
-        views, quits = _totals(counts)
-        rate = quits / views
-        return float(special.xlogy(quits, rate) + special.xlog1py(views - quits, -rate))
-
-    statistic = 2 * (sum(map(log_likelihood, groups)) - log_likelihood(pl.concat(groups)))
-    return len(groups) > 1 and special.chdtrc(len(groups) - 1, max(statistic, 0.0)) < _LEVEL
-
-
-def _notes(
-    items: pl.DataFrame, ads: pl.DataFrame, bands: list[pl.DataFrame], by_depth: bool
-) -> tuple[str, ...]:
-    notes = []
-    if not ads.height:
-        notes.append(
-            "The log cannot separate q_ad from q: no reader had the choice to go on after an ad. "
-            "The items' rate stands in for q_ad."
-        )
-    elif not _rates_differ([items, ads]):
-        notes.append(
-            "The log cannot separate q_ad from q: one rate for both explains it as well, "
-            "at the 5% level."
-        )
-    if by_depth and len(bands) == 1:
-        notes.append("The log has too few views to separate the depths, so q is one number.")
-    elif by_depth and not _rates_differ(bands):
-        notes.append("The log cannot separate the depths: one q explains it as well.")
-    elif not by_depth and _rates_differ(bands):
-        notes.append("q differs by depth, at the 5% level. Consider by_depth (--by-depth).")
-    if not _totals(items)[1]:
-        notes.append("No reader left after an item, so q is 0. Its interval gives a safer value.")
-    return tuple(notes)

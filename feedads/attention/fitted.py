@@ -2,7 +2,8 @@
 
 import json
 import logging
-from dataclasses import dataclass
+import math
+from dataclasses import dataclass, field
 from os import PathLike
 from pathlib import Path
 from typing import Any, Self
@@ -11,85 +12,147 @@ import numpy as np
 import polars as pl
 from polars.exceptions import PolarsError
 
+from feedads.files.wording import quoted
+from feedads.model.arrays import Floats, read_only
 from feedads.model.attention import Attention
+from feedads.model.effects import Effects, OddsRatios
 from feedads.model.errors import InputError
 from feedads.model.limits import MAX_SLOT
+from feedads.model.scalars import number
 from feedads.runtime.atomic import atomic_write_text
 
 FORMAT = "feedads.attention"
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 
+NO_AD_RATE = (
+    "The log cannot separate q_ad from q: no reader had the choice to go on after an ad. So the "
+    "items' rate is a stand-in for q_ad, and what an ad costs in reading is a guess. Set q_ad "
+    "(--q-ad), or fit a log with ads."
+)
+_POOLED_AD_RATE = (
+    "An earlier release fitted these rates, with q by depth but one q_ad for all depths. That can "
+    "make ads look safer or riskier than they are. Fit the log again."
+)
 _MALFORMED = (ValueError, LookupError, TypeError, AttributeError, ArithmeticError, PolarsError)
 
-_NO_AD_RATE = (
-    "The fitted log had no ads, so the items' rate is a stand-in for q_ad, and what an ad costs in "
-    "reading is a guess. Set q_ad (--q-ad), or fit a log with ads."
-)
-RATE_COLUMNS = pl.Schema(
-    {
-        "after": pl.String,
-        "from_slot": pl.Int64,
-        "views": pl.Int64,
-        "quits": pl.Int64,
-        "rate": pl.Float64,
-        "low": pl.Float64,
-        "high": pl.Float64,
-    }
-)
+_INTERVAL = {"low": pl.Float64, "high": pl.Float64}
+_TABLES: dict[str, dict[str, Any]] = {
+    "rates": {"after": pl.String, "from_slot": pl.Int64, "views": pl.Int64, "quits": pl.Int64}
+    | {"rate": pl.Float64, **_INTERVAL},
+    "effects": {"term": pl.String, "odds_ratio": pl.Float64, **_INTERVAL},
+    "check": {"depth": pl.Int64, "observed": pl.Float64, "predicted": pl.Float64},
+    "models": {"model": pl.String, "log_likelihood": pl.Float64, "largest_gap": pl.Float64},
+}
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class FittedAttention(Attention):
     """Quit rates fitted to a log. Pass it as `q` wherever that is taken.
 
-    `rates` has a row for each band of items, which runs from `from_slot` to the next band, and one
-    for ads if the log has any. `low` and `high` bound a 95% interval.
+    `q`, `q_ad` and `rates` are those of the log's average reader and ad. In every table, `low` and
+    `high` bound a 95% interval.
     """
 
     rates: pl.DataFrame
+    """A row for each band of items, which runs from `from_slot` to the next, and one for ads."""
     sessions: int
     notes: tuple[str, ...]
+    """All that the fit assumed, and that the log cannot tell. The warnings come last."""
+    effects: pl.DataFrame = field(default_factory=pl.DataFrame)
+    """Odds ratios of leaving: an ad against an item at the same depth, and each level against
+    its column's commonest."""
+    check: pl.DataFrame = field(default_factory=pl.DataFrame)
+    """The share of held-out readers who reach the item at each depth, observed and predicted."""
+    models: pl.DataFrame = field(default_factory=pl.DataFrame)
+    """Each model's log-likelihood per held-out session, and its largest gap."""
+    preferred: str | None = None
+    """The simplest of `models` that predicts as well as the best."""
+    verdict: str = ""
+    """The check, in words."""
+    _version: int = field(default=FORMAT_VERSION, repr=False)
 
     @classmethod
-    def _of(cls, rates: pl.DataFrame, sessions: int, notes: tuple[str, ...]) -> Self:
-        # NumPy does this, and not polars, so that a forked server can read its rates.
-        after, starts, views, quits, rate = (np.array(c.to_list()) for c in rates.get_columns()[:5])
-        items, ads = after == "item", after == "ad"
-        starts = starts[items].astype(np.int64)
-        if (
-            not len(starts)
-            or starts[0] != 1
-            or (np.diff(starts) < 1).any()
-            or starts[-1] > MAX_SLOT
-        ):
-            raise InputError("the item rates must start at slot 1 and go down the feed.")
-        per_slot = np.repeat(rate[items].astype(float), np.diff(starts, append=starts[-1] + 1))
-        pooled = float(quits[items].sum()) / float(views[items].sum())
+    def _of(cls, stored: dict[str, Any]) -> Self:
+        # Python and NumPy do this, and not polars, so that a forked server can read its rates.
+        items, ads = ([r for r in stored["rates"] if r["after"] == a] for a in ("item", "ad"))
+        per_slot = _per_slot(items, "item")
+        if ads:
+            (q_ad,) = (row["rate"] for row in ads)
+        elif stored["by"]:
+            q_ad = np.average([r["rate"] for r in items], weights=[r["views"] for r in items])
+        else:
+            q_ad = sum(row["quits"] for row in items) / sum(row["views"] for row in items)
+        ad_doubts = _sentences(stored["ad_warnings"])
+        for row in stored["ad_rates"]:
+            number(f"q_ad for slot {row['from_slot']}", row["rate"], 0, 1)
+        effects = Effects(
+            _per_slot(stored["ad_rates"], "ad") if stored["ad_rates"] else Effects().q_ad,
+            _checked_ratios(stored["by"]),
+            _checked_ratios(stored["ad_by"]),
+            doubts=tuple(each for each in _sentences(stored["warnings"]) if each not in ad_doubts),
+            ad_doubts=ad_doubts,
+        )
+        tables: dict[str, Any] = {
+            name: pl.DataFrame({c: [row.get(c) for row in stored[name]] for c in schema}, schema)
+            for name, schema in _TABLES.items()
+        }
         return cls(
             per_slot if len(per_slot) > 1 else float(per_slot[0]),
-            rate[ads].item() if ads.any() else pooled,
+            q_ad,
             open_ended=True,
-            rates=rates,
-            sessions=sessions,
-            notes=notes,
+            _effects=effects,
+            _version=stored["version"],
+            notes=_sentences(stored["notes"]),
+            **{name: stored[name] for name in ("sessions", "preferred", "verdict")},
+            **tables,
         )
 
-    def _doubts(self) -> list[str]:
-        return [] if "ad" in self.rates["after"].to_list() else [_NO_AD_RATE]
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        """The signs that the rates mislead, which every use of them repeats."""
+        return tuple(self._doubts())
+
+    @property
+    def largest_gap(self) -> float | None:
+        """The largest difference between the shares in `check`, or None if there is no check."""
+        return max((abs(seen - told) for _, seen, told in self.check.rows()), default=None)
 
     def to_dict(self) -> dict[str, Any]:
         """Return what the file holds."""
-        return {
+        first = {
             "format": FORMAT,
-            "version": FORMAT_VERSION,
+            "version": self._version,
             "sessions": self.sessions,
             "rates": self.rates.to_dicts(),
             "notes": list(self.notes),
+        }
+        if self._version < 2:
+            return first
+        by_slot = self._effects.q_ad
+        starts = np.flatnonzero(np.diff(by_slot, prepend=-1.0)).tolist()
+        return first | {
+            "warnings": list(self.warnings),
+            "ad_warnings": list(self._effects.ad_doubts),
+            "ad_rates": [{"from_slot": each + 1, "rate": float(by_slot[each])} for each in starts],
+            "by": {name: dict(each) for name, each in self._effects.by.items()},
+            "ad_by": {name: dict(each) for name, each in self._effects.ad_by.items()},
+            "effects": self.effects.to_dicts(),
+            "check": self.check.to_dicts(),
+            "largest_gap": self.largest_gap,
+            "models": self.models.to_dicts(),
+            "preferred": self.preferred,
+            "verdict": self.verdict,
         }
 
     def write_json(self, path: str | PathLike[str]) -> None:
         """Write a file for `read_attention` and `--attention`."""
         atomic_write_text(Path(path), json.dumps(self.to_dict(), indent=2) + "\n")
+
+    def write_html(self, path: str | PathLike[str]) -> None:
+        """Write one page that needs no network, with the curves, the effects and the check."""
+        from feedads.attention.page import write_rates_page
+
+        write_rates_page(Path(path), self)
 
 
 def read_attention(path: str | PathLike[str]) -> FittedAttention:
@@ -100,9 +163,7 @@ def read_attention(path: str | PathLike[str]) -> FittedAttention:
             raise KeyError("format")
         if stored["version"] > FORMAT_VERSION:
             raise InputError(f"format version {stored['version']} is too new. Upgrade feedads.")
-        columns = {name: [row.get(name) for row in stored["rates"]] for name in RATE_COLUMNS}
-        rates = pl.DataFrame(columns, schema=RATE_COLUMNS)
-        fitted = FittedAttention._of(rates, stored["sessions"], tuple(stored["notes"]))
+        fitted = FittedAttention._of(_upgraded(stored) if stored["version"] < 2 else stored)
     except OSError as error:
         raise InputError(f"{path}: {error.strerror}. Check the path.") from error
     except InputError as error:
@@ -117,9 +178,47 @@ def read_attention(path: str | PathLike[str]) -> FittedAttention:
             f"{path}: this is not a file of fitted rates. "
             "Make one with: feedads fit-attention LOG --out rates.json"
         ) from error
-    if "ad" not in rates["after"].to_list():
+    if "ad" not in fitted.rates["after"].to_list():
         logging.getLogger("feedads").warning(
             "%s has no fitted rate for ads. Unless q_ad (--q-ad) is set, the items' rate is used.",
             path,
         )
     return fitted
+
+
+def _upgraded(stored: dict[str, Any]) -> dict[str, Any]:
+    """Fill in what a file of version 1 lacks."""
+    kinds = [row["after"] for row in stored["rates"]]
+    doubts = [_POOLED_AD_RATE] if kinds.count("item") > 1 else []
+    doubts = doubts if "ad" in kinds else [NO_AD_RATE]
+    return (
+        stored
+        | {name: [] for name in ("ad_rates", "effects", "check", "models")}
+        | {"by": {}, "ad_by": {}, "preferred": None, "verdict": ""}
+        | {"warnings": doubts, "ad_warnings": doubts}
+    )
+
+
+def _per_slot(bands: list[dict[str, Any]], after: str) -> Floats:
+    starts = np.array([row["from_slot"] for row in bands], np.int64)
+    if not len(starts) or starts[0] != 1 or (np.diff(starts) < 1).any() or starts[-1] > MAX_SLOT:
+        raise InputError(f"the {after} rates must start at slot 1 and go down the feed.")
+    rates = np.array([row["rate"] for row in bands], np.float64)
+    return read_only(np.repeat(rates, np.diff(starts, append=starts[-1] + 1)))
+
+
+def _checked_ratios(columns: OddsRatios) -> OddsRatios:
+    for name, ratios in columns.items():
+        for level, ratio in ratios.items():
+            if type(ratio) not in (int, float) or not 0 < ratio < math.inf:
+                raise InputError(
+                    f"the odds ratio of {quoted(f'{name}={level}')} is {quoted(ratio)}, but must "
+                    "be a number above 0. Correct it, or fit the rates again."
+                )
+    return columns
+
+
+def _sentences(stored: object) -> tuple[str, ...]:
+    if not isinstance(stored, list) or not all(isinstance(each, str) for each in stored):
+        raise TypeError("not a list of sentences")
+    return tuple(stored)

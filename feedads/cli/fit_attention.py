@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from feedads.cli import options as shared
+from feedads.cli.options import option as flag
 from feedads.model.settings import DEFAULT_MIN_VIEWS
 from feedads.runtime.numbers import counted
 from feedads.runtime.terminal import print_table, printable
@@ -14,22 +15,40 @@ from feedads.runtime.terminal import print_table, printable
 if TYPE_CHECKING:
     from feedads import FittedAttention
 
+_MODEL, _OUTPUT = "The model", "Output"
+_LEVELS_SHOWN = 12
+
 
 @shared.with_reading("reward")
 def fit_attention(
     log: Annotated[
         str,
         typer.Argument(
-            metavar="LOG", help="A row for each thing seen: session, position, is_ad, feed_ended."
+            metavar="LOG",
+            help="A row for each thing seen: session, position, and any of is_ad and feed_ended. "
+            "Or each session's length, with or without a count of sessions.",
         ),
     ],
-    by_depth: Annotated[bool, typer.Option("--by-depth", help="Fit q for each slot.")] = False,
+    by_depth: Annotated[
+        bool, flag(_MODEL, "Fit the rates for each slot.", None, "--by-depth")
+    ] = False,
     min_views: Annotated[
-        int, typer.Option(metavar="N", help="Pool slots until each band has this many views.")
+        int, flag(_MODEL, "Pool slots until each band has this many views.", "N")
     ] = DEFAULT_MIN_VIEWS,
-    out: Annotated[
-        Path | None, typer.Option(metavar="FILE", help="Write a .json file for --attention.")
+    by: Annotated[
+        list[str] | None, flag(_MODEL, "Columns that describe a session.", "platform,country")
     ] = None,
+    ad_by: Annotated[
+        list[str] | None, flag(_MODEL, "Columns that describe an ad.", "format")
+    ] = None,
+    order_by: Annotated[
+        list[str] | None,
+        flag("Reading", "A time column, in place of position. A second one breaks ties.", "time"),
+    ] = None,
+    out: Annotated[
+        Path | None, flag(_OUTPUT, "Write a .json file for --attention.", "FILE")
+    ] = None,
+    html: Annotated[Path | None, flag(_OUTPUT, "Write a page with the curves.", "FILE")] = None,
     json: shared.Json = False,
     *,
     reading: Any,
@@ -40,34 +59,47 @@ def fit_attention(
 
     if out:
         check_output(out, [log], (".json",))
+    if html:
+        check_output(html, [log], (".html", ".htm"))
     fitted = feedads.fit_attention(
-        log, by_depth=by_depth, min_views=min_views, read_options=reading
+        log,
+        by_depth=by_depth,
+        min_views=min_views,
+        order_by=_names(order_by),
+        by=_names(by),
+        ad_by=_names(ad_by),
+        read_options=reading,
     )
     if out:
         fitted.write_json(out)
+    if html:
+        fitted.write_html(html)
     if json:
         print(dumps(fitted.to_dict()))
         return
-    print(f"The chance of leaving, from {counted(fitted.sessions, 'session')}\n")
-    _print_rates(fitted)
-    print("", *fitted.notes, sep="\n")
+    _print_fit(fitted)
+    if html:
+        print(f"Wrote {printable(str(html))}")
     if out:
         print(f"Wrote {printable(str(out))}. Pass it to allocate or compare with --attention.")
     else:
         print("Add --out rates.json to keep the rates for --attention.")
 
 
-def _print_rates(fitted: "FittedAttention") -> None:
-    rows = []
-    bands = fitted.rates.filter(after="item").height
-    for index, row in enumerate(fitted.rates.iter_rows(named=True)):
-        after = "an ad (q_ad)" if row["after"] == "ad" else "an item (q)"
-        if bands > 1 and index < bands:
-            first = row["from_slot"]
-            last = fitted.rates["from_slot"][index + 1] - 1 if index + 1 < bands else "the end"
-            after = f"item {first}" if last == first else f"items {first} to {last}"
-        interval = f"{row['low']:.4f} to {row['high']:.4f}"
-        rows.append(
-            (after, f"{row['rate']:.4f}", interval, f"{row['views']:,}", f"{row['quits']:,}")
-        )
-    print_table(["after", "rate", "95% interval", "views", "quits"], rows)
+def _names(given: list[str] | None) -> list[str]:
+    return [name.strip() for names in given or () for name in names.split(",")]
+
+
+def _print_fit(fitted: "FittedAttention") -> None:
+    from feedads.attention.tables import effects_table, models_table, rates_table
+
+    print(f"The chance of leaving, from {counted(fitted.sessions, 'session')}\n")
+    for table in (rates_table(fitted), effects_table(fitted, _LEVELS_SHOWN), models_table(fitted)):
+        if table.rows:
+            print_table(table.headers, table.rows)
+            if table.left_out:
+                print(f"--json lists {counted(table.left_out, 'rarer level')} too.")
+            print()
+    print(fitted.verdict)
+    for note in fitted.notes:
+        print(printable(f"Warning: {note}" if note in fitted.warnings else note))

@@ -8,16 +8,16 @@ from functools import partial
 import polars as pl
 
 from feedads.files.columns.ids import id_notes
+from feedads.files.columns.names import key
 from feedads.files.columns.numbers import Survey
 from feedads.files.columns.parsing import number_columns, parse_slice
 from feedads.files.columns.raw import LINES, Cells, RawSlice, RawTable
-from feedads.files.columns.selection import Selector, key
+from feedads.files.columns.selection import Selector
 from feedads.files.formats.sources import Source, read_raw
 from feedads.files.options import ReadOptions
 from feedads.files.table import (
     CANDIDATES,
     ID_COLUMNS,
-    LOG,
     POSITION_COLUMNS,
     Kind,
     Table,
@@ -33,11 +33,6 @@ from feedads.runtime.forks import check_polars_works
 def read_candidates(source: Source, options: ReadOptions | None = None) -> Table:
     """Read ad and reward, and any of session, slot and advertiser."""
     return read_table(source, CANDIDATES, options)
-
-
-def read_log(source: Source, options: ReadOptions | None = None) -> Table:
-    """Read a browsing log: session, position, is_ad and feed_ended."""
-    return read_table(source, LOG, options)
 
 
 def read_table(source: Source, kind: Kind, options: ReadOptions | None) -> Table:

@@ -32,15 +32,19 @@ class Kind(NamedTuple):
     # The user's own columns, each kept as LABEL and its name, with the option that asks for it.
     labels: tuple[tuple[str, str], ...] = ()
     on_request: tuple[str, ...] = ()  # optional ones that are read only if an option names them
+    times: tuple[str, ...] = ()  # the labels that are left unparsed, as TIME and their name
+    otherwise: "Kind | None" = None  # how to read a table that plainly is not of this kind
 
 
 ITEM_COLUMNS = ("q", "item_value", "blocked")
 LABEL = "by:"
+TIME = "time:"
 
 CANDIDATES = Kind(("ad", "reward"), ("session", "slot", "advertiser"), on_request=("q_ad",))
 SERVED = Kind(("ad", "slot"), ("session",), companion=True, flag="--served-column")
 ITEMS = Kind((), ("session", "slot", *ITEM_COLUMNS), companion=True, one_of=ITEM_COLUMNS, flag=None)
-LOG = Kind(("session", "position", "is_ad", "feed_ended"))
+LOG = Kind(("session", "position"), ("is_ad", "feed_ended"))
+LENGTHS = Kind(("length",), ("session", "sessions", "feed_ended"))
 SESSIONS = Kind((), ("session",), companion=True)
 
 LINES_PER_FILE = 2**40
@@ -48,11 +52,12 @@ LINES_PER_FILE = 2**40
 ID_COLUMNS = ("session", "ad", "advertiser")
 POSITION_COLUMNS = ("slot", "position")
 FLAG_COLUMNS = ("is_ad", "feed_ended")
+COUNT_COLUMNS = ("length", "sessions")
 
 # In the order of a table's frame.
 COLUMNS = (
     *("session", "ad", "slot", "reward", "advertiser", "q_ad"),
-    *("position", "is_ad", "feed_ended"),
+    *("position", "is_ad", "feed_ended", "length", "sessions"),
 )
 
 

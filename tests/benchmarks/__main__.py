@@ -10,6 +10,7 @@ from tests.benchmarks import (
     baselines,
     commands,
     feeds,
+    fitting,
     memory,
     quality,
     rated,
@@ -40,6 +41,9 @@ BENCHMARKS = {
     "cold": commands.cold_start,
     "text": commands.text,
     "files": commands.files,
+    "fitting": fitting.large_logs,
+    "intervals": fitting.intervals,
+    "placebos": fitting.placebos,
 }
 
 if __name__ == "__main__":

@@ -10,7 +10,7 @@ LAYERS = [
     {"streams"},
     {"columns"},
     {"formats"},
-    {"reading", "staging", "instances", "output"},
+    {"reading", "staging", "instances", "logs", "output"},
 ]
 LEVEL = {name: level for level, layer in enumerate(LAYERS) for name in layer}
 

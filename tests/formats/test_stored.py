@@ -53,6 +53,21 @@ def test_fitted_rates_open_whole():
     assert rates.to_dict() == json.loads(Path("rates.json").read_text())
 
 
+def test_fitted_rates_of_version_1_warn_of_their_pooled_q_ad():
+    (warning,) = feedads.read_attention("rates.json").warnings
+    assert "one q_ad for all depths" in warning
+
+
+def test_fitted_rates_of_version_2_open_whole():
+    path = Path(__file__).with_name("v2") / "rates.json"
+    rates, stored = feedads.read_attention(path), json.loads(path.read_text())
+    assert rates.to_dict() == stored
+    assert rates.per_slot(3) == pytest.approx([0.2588, 0.2588, 0.1255], abs=1e-4)
+    assert rates.q_ad_per_slot(3) == pytest.approx([0.2830, 0.1395, 0.1395], abs=1e-4)
+    assert (rates._effects.by, rates._effects.ad_by) == (stored["by"], stored["ad_by"])
+    assert "no feed_ended column" in rates.warnings[0]
+
+
 def test_runs_give_their_tables_and_report():
     tabulate()
     write_report(Path("results"), [])

@@ -100,6 +100,9 @@ def id_notes(ids: pl.Series, written: pl.Series, place: Place) -> list[str]:
             f"{place([row])}: read {ids.name} {quoted(written[row])} as {quoted(ids[row])}, and "
             "others likewise, since that apostrophe is there to stop a spreadsheet formula."
         )
+    # ASCII in one case, with no space and no final .0, looks like nothing but itself.
+    if any(not ids.str.contains(rf"[^!-~]|[{case}]|\.0+$").any() for case in ("A-Z", "a-z")):
+        return notes
     distinct = ids.unique(maintain_order=True)
     looks = distinct.str.normalize("NFKC").str.strip_chars().str.to_lowercase()
     looks = looks.str.replace(r"^([0-9]+)\.0+$", "$1")

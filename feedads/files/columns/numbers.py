@@ -7,8 +7,8 @@ from typing import NamedTuple
 import polars as pl
 
 from feedads.files.columns.missing import NO_NUMBER, is_missing
+from feedads.files.columns.names import key
 from feedads.files.columns.raw import Cells, Convention
-from feedads.files.columns.selection import key
 from feedads.files.wording import quoted
 from feedads.model.errors import InputError, RowError
 

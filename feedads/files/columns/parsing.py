@@ -12,24 +12,27 @@ from feedads.files.columns.formula import Formula
 from feedads.files.columns.ids import as_text, parse_ids
 from feedads.files.columns.missing import is_missing
 from feedads.files.columns.numbers import Column, parse_numbers
-from feedads.files.columns.raw import Convention, RawSlice, RawTable
+from feedads.files.columns.raw import Cells, Convention, RawSlice, RawTable
 from feedads.files.columns.selection import Selector
 from feedads.files.table import (
     COLUMNS,
+    COUNT_COLUMNS,
     FLAG_COLUMNS,
     ID_COLUMNS,
     LABEL,
     POSITION_COLUMNS,
     SERVED,
+    TIME,
 )
 from feedads.files.wording import quoted, safe_text
 from feedads.model.arrays import Ints
 from feedads.model.columns import as_quit_rates, as_rewards, as_slots
 from feedads.model.errors import InputError, RowError
-from feedads.model.limits import MAX_REWARD
+from feedads.model.limits import MAX_REWARD, MAX_SLOT
 from feedads.model.terms import ALL_SLOTS
 
-_NUMBER_COLUMNS = (*POSITION_COLUMNS, "reward", "q_ad", "q", "item_value")
+_NUMBER_COLUMNS = (*POSITION_COLUMNS, *COUNT_COLUMNS, "reward", "q_ad", "q", "item_value")
+_MOST_COUNTED = {"length": MAX_SLOT, "sessions": 10**11}  # their product fits in 63 bits
 _YES = "true t yes y ja oui si sí sì sim wahr vrai verdadero verdadeiro vero waar sant sann sand"
 _YES += " tosi prawda pravda igaz doğru истина"
 _NO = "false f no n nein nee nej non não falsch faux falso onwaar falskt usann falsk"
@@ -57,6 +60,8 @@ def parse_slice(cells: RawSlice, raw: RawTable, selector: Selector) -> pl.DataFr
             columns[ours] = pl.Series(as_quit_rates(numbers[index].cast(pl.Float64).to_numpy()))
         elif ours in FLAG_COLUMNS:
             columns[ours] = _parse_flags(cells[index].values, ours)
+        elif ours in COUNT_COLUMNS:
+            columns[ours] = _counts(numbers[index], ours)
         elif ours in POSITION_COLUMNS:
             values = numbers[index].to_numpy()
             columns[ours] = pl.Series(
@@ -72,7 +77,10 @@ def parse_slice(cells: RawSlice, raw: RawTable, selector: Selector) -> pl.DataFr
         }
         columns[ours] = _computed(formula, inputs, len(columns["ad"]))
     for name, index in raw.selection.labels.items():
-        columns[LABEL + name] = _label(cells[index].values, name, index in raw.mixed)
+        if name in selector.kind.times:
+            columns[TIME + name] = _time(cells[index], name, index in raw.mixed)
+        else:
+            columns[LABEL + name] = _label(cells[index].values, name, index in raw.mixed)
     return pl.DataFrame({ours: columns[ours] for ours in COLUMNS if ours in columns} | columns)
 
 
@@ -84,7 +92,7 @@ def number_columns(cells: RawSlice, raw: RawTable, selector: Selector) -> list[C
         is_text = any(formula.reads_as_text(name) for formula in formulas)
         if not is_text and cells[index].values.dtype != pl.Boolean:
             indices.append(index)
-    whole = [selection.columns.get(ours) for ours in POSITION_COLUMNS]
+    whole = [selection.columns.get(ours) for ours in (*POSITION_COLUMNS, *COUNT_COLUMNS)]
     names = {index: safe_text(selection.headers[index].strip()) for index in indices}
     return [Column(i, name, i in whole, selector.options.markers) for i, name in names.items()]
 
@@ -103,6 +111,19 @@ def _positions(values: NDArray[Any], name: str, selector: Selector) -> Ints:
             raise
         fault = f"{name} is 0, but {name}s start at 1. Add {flag} if yours start at 0."
         raise RowError.among(values == 0, lambda row: fault) from None
+
+
+def _counts(values: pl.Series, name: str) -> pl.Series:
+    numbers, most = values.cast(pl.Float64).to_numpy(), _MOST_COUNTED[name]
+    if not (good := (numbers >= 0) & (numbers <= most) & (numbers == np.floor(numbers))).all():
+        raise RowError.among(
+            ~good,
+            lambda row: (
+                f"{name} is {'missing' if np.isnan(numbers[row]) else f'{numbers[row]:.15g}'}, "
+                f"but must be a whole number from 0 to {most:,}. Check the column."
+            ),
+        )
+    return pl.Series(numbers.astype(np.int64))
 
 
 def _item_column(name: str, values: pl.Series, selector: Selector) -> pl.Series:
@@ -129,6 +150,13 @@ def _label(values: pl.Series, name: str, is_mixed: bool) -> pl.Series:
         raise InputError(f"{quoted(name)} holds {quoted(values.dtype)}. Convert it to text.")
     keeps_type = not is_mixed and (values.dtype == pl.Int64 or values.dtype == pl.Boolean)
     return values if keeps_type else as_text(values)
+
+
+def _time(cells: Cells, name: str, is_mixed: bool) -> pl.Series:
+    if cells.numbers is not None and not cells.numbers.has_nulls():
+        return cells.numbers
+    is_plain = cells.values.dtype.is_temporal() or cells.values.dtype.is_numeric()
+    return cells.values if is_plain and not is_mixed else _label(cells.values, name, True)
 
 
 def _input(name: str, values: pl.Series, formula: Formula) -> pl.Series:

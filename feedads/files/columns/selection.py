@@ -2,27 +2,21 @@
 
 import re
 import shlex
-import unicodedata
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
-from difflib import get_close_matches
 
 from feedads.files.columns.formula import Formula
+from feedads.files.columns.names import key, resembles
 from feedads.files.options import ReadOptions
-from feedads.files.table import COLUMNS, ITEM_COLUMNS, Kind
+from feedads.files.table import COLUMNS, COUNT_COLUMNS, FLAG_COLUMNS, ITEM_COLUMNS, Kind
 from feedads.files.wording import listed, quoted, safe_text
 from feedads.model.errors import InputError
 
 _ORDER = (*COLUMNS, *ITEM_COLUMNS)
-_AFFIXES = r"ids?|uuid|key|name|no|nr|num|number|index|idx|pos|position"
-_SYNONYMS = {
-    "ad": ("creative",),
-    "slot": ("position", "pos", "adslot", "adposition", "feedposition"),
-    "position": ("slot", "pos"),
-    "session": ("sess",),
-    "advertiser": ("adv",),
-}
 _WITHOUT = {
+    "is_ad": "count every row as an item",
+    "feed_ended": "take every session to end with a quit",
+    "sessions": "count each row as one session",
     "session": "read all rows as one feed",
     "slot": "let every ad take every slot",
     "advertiser": "allow several ads of one advertiser",
@@ -30,16 +24,6 @@ _WITHOUT = {
 
 # What pandas calls a row index when it saves one.
 _INDEX = re.compile(r"unnamed:_\d+|index(_level_\d+)?")
-
-
-def key(header: str) -> str:
-    """Return what is left of a header when case and spacing do not count.
-
-    >>> key(" Feed ended ")
-    'feed_ended'
-    """
-    plain = unicodedata.normalize("NFKC", header).casefold()
-    return re.sub(r"[\s_\-\ufeff\u200b]+", "_", plain).strip("_")
 
 
 def not_among(columns: Mapping[str, str | None], headers: Iterable[str]) -> dict[str, str | None]:
@@ -100,9 +84,12 @@ class Selector:
         for ours in self._required:
             if not self._names(ours):
                 raise InputError(f"{kind.flag} {ours}= leaves {ours} out, but this table needs it.")
+        self._otherwise = kind.otherwise and Selector(kind.otherwise, options)
 
     def fit(self, cells: Sequence[str]) -> tuple[bool, int]:
         """Tell whether a row names every column that is needed, and how many of ours it names."""
+        if other := self._instead(cells):
+            return other.fit(cells)
         keys = {key(cell) for cell in cells}
         needed = [any(key(name) in keys for name in self._names(ours)) for ours in self._required]
         needed += [key(name) in keys for name in self._inputs]
@@ -114,6 +101,8 @@ class Selector:
 
         An instance file `is_ours`, so each of its columns means what we mean by that name.
         """
+        if other := self._instead(headers):
+            return other.select(headers, table)
         columns, named = {}, self.options.columns
         asked = [n for n in self.kind.on_request if named.get(n, is_ours and n in headers)]
         wanted = (*self._required, *self.kind.optional, *asked)
@@ -123,7 +112,7 @@ class Selector:
                 columns[ours] = index
         for ours in wanted:
             if ours not in columns and self._names(ours):
-                self._check_absent(ours, headers, table)
+                self._check_absent(ours, headers, table, columns.values())
         if self.kind.one_of and not columns.keys() & self.kind.one_of:
             raise InputError(
                 f"{table}: there is no column called {' or '.join(self.kind.one_of)}. "
@@ -132,6 +121,16 @@ class Selector:
         inputs = {n: _find_named(n, flag, headers, table) for n, flag in self._inputs.items()}
         labels = {n: _find_named(n, who, headers, table) for n, who in self.kind.labels}
         return Selection(headers, columns, inputs, labels)
+
+    def _instead(self, headers: Sequence[str]) -> "Selector | None":
+        """Return the other kind's selector, if that fits and no header hints at this kind."""
+        other = self._otherwise
+        if other is None or not other.fit(headers)[0]:
+            return None
+        own = {*self._required, *self.kind.optional} - {*other._required, *other.kind.optional}
+        is_named = any(self.options.columns.get(ours) for ours in own)
+        is_hinted = any(resembles(h, ours) for ours in own if self._names(ours) for h in headers)
+        return None if is_named or is_hinted else other
 
     def _names(self, ours: str) -> list[str]:
         """Return the headers that may hold one of our columns, best first."""
@@ -146,7 +145,9 @@ class Selector:
     def _option(self, ours: str, theirs: str) -> str:
         return f"{self.kind.flag} " + safe_text(shlex.quote(f"{ours}={theirs.strip()}"))
 
-    def _check_absent(self, ours: str, headers: Sequence[str], table: str) -> None:
+    def _check_absent(
+        self, ours: str, headers: Sequence[str], table: str, used: Iterable[int]
+    ) -> None:
         """Pass only if the table may do without this column and plainly does not have it."""
         theirs = self.options.columns.get(ours)
         if theirs and not self._is_borrowed(ours):
@@ -155,14 +156,18 @@ class Selector:
                 f"{_columns_are(headers)}"
             )
         taken = {key(name) for name in self.options.columns.values() if name}
-        like = next((h for h in headers if key(h) not in taken and _resembles(h, ours)), None)
+        if ours in (*FLAG_COLUMNS, *COUNT_COLUMNS):  # session_length is no count of sessions
+            taken |= {key(headers[index]) for index in used} | {key(n) for n, _ in self.kind.labels}
+        like = next((h for h in headers if key(h) not in taken and resembles(h, ours)), None)
         if ours in self._required:
             compute = ', or compute it, as in --reward "bid * pctr"' if ours == "reward" else ""
             raise InputError(
                 f"{table}: there is no {ours} column. {_columns_are(headers)} "
                 f"Name yours with {self._option(ours, like or 'NAME')}{compute}."
+                + (self._other_logs(headers) if self._otherwise else "")
             )
-        if like is not None:
+        # A session's id only labels its length.
+        if like is not None and not (ours == "session" and "length" in self._required):
             fix = f"Rename it to {ours} to use it, or else remove it."
             if self.kind.flag:
                 use, without = self._option(ours, like), self._option(ours, "")
@@ -170,6 +175,13 @@ class Selector:
             raise InputError(
                 f"{table}: there is no {ours} column, but {quoted(like)} looks like one. {fix}"
             )
+
+    def _other_logs(self, headers: Sequence[str]) -> str:
+        like = next((h for h in headers if resembles(h, "length")), "NAME")
+        return (
+            " A time column can stand in for position, with --order-by NAME. For a table of "
+            f"sessions' lengths, pass {self._option('length', like)}."
+        )
 
 
 def find_column(name: str, headers: Sequence[str], table: str) -> int | None:
@@ -190,17 +202,6 @@ def _find_named(name: str, flag: str, headers: Sequence[str], table: str) -> int
             f"{table}: {flag} uses {quoted(name)}, which is not a column. {_columns_are(headers)}"
         )
     return index
-
-
-def _resembles(header: str, ours: str) -> bool:
-    """Tell whether a header is our name with an affix, in the plural or mistyped, or a synonym."""
-    word = re.sub(r"[\W_]", "", key(header).rpartition(".")[2] or key(header))
-    stems = {word, re.sub(rf"^id|({_AFFIXES})$", "", word), word.removesuffix("s")}
-    name = ours.replace("_", "")
-    if stems & {name, *_SYNONYMS.get(ours, ())}:
-        return True
-    same_letters = any(sorted(stem) == sorted(name) and stem[0] == name[0] for stem in stems)
-    return same_letters or bool(get_close_matches(name, stems, cutoff=0.85))
 
 
 def _columns_are(headers: Sequence[str]) -> str:

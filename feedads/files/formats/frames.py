@@ -41,12 +41,12 @@ def read_pandas(frame: Any, selector: Selector) -> RawTable:
     headers = [str(header) for header in frame.columns]
     levels = [name for name in frame.index.names if name is not None and str(name) not in headers]
     selection = selector.select([*headers, *map(str, levels)], _NAME)
-    cells = {}
+    cells, times = {}, [selection.labels[name] for name in selector.kind.times]
     for index in selection.indices:
         level = index - len(headers)
         column = frame.iloc[:, index] if level < 0 else frame.index.get_level_values(levels[level])
         try:
-            cells[index] = Cells(_convert(column))
+            cells[index] = Cells(_instants(column) if index in times else _convert(column))
         except (TypeError, ValueError, OverflowError, pl.exceptions.PolarsError) as error:
             raise InputError(
                 f"{_NAME}: column {quoted(selection.headers[index])} cannot be read "
@@ -57,6 +57,13 @@ def read_pandas(frame: Any, selector: Selector) -> RawTable:
 
 def _place(rows: Sequence[int]) -> str:
     return f"{_NAME}, {rows_named(rows)} (counting from 0)" if len(rows) else _NAME
+
+
+def _instants(column: Any) -> pl.Series:
+    """Times with a zone become UTC, without the text that `_convert` would make of each."""
+    if column.dtype.kind not in "mM":
+        return _convert(column)
+    return pl.Series(column.to_numpy(dtype=f"{column.dtype.kind}8[ns]"))
 
 
 def _convert(column: Any) -> pl.Series:

@@ -11,7 +11,7 @@ from typing import Any
 
 import polars as pl
 
-from feedads.files.columns.selection import key
+from feedads.files.columns.names import key
 from feedads.files.formats.folder import (
     data_files,
     partition_of,

@@ -11,8 +11,9 @@ import polars as pl
 
 from feedads.files.columns.footers import Grid
 from feedads.files.columns.header import find_header, skip_titles
+from feedads.files.columns.names import key
 from feedads.files.columns.raw import LINES, Cells, RawTable
-from feedads.files.columns.selection import Selection, Selector, key
+from feedads.files.columns.selection import Selection, Selector
 from feedads.files.columns.totals import RowSorter
 from feedads.files.formats.sheet_xml import SheetFacts, sheet_facts
 from feedads.files.streams import packing

@@ -1,0 +1,65 @@
+"""The fit's tables as people read them, on the terminal and on the page alike."""
+
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+from feedads.model.effects import NO_LEVEL
+
+if TYPE_CHECKING:
+    from feedads.attention.fitted import FittedAttention
+
+
+class Shown(NamedTuple):
+    headers: list[str]
+    rows: list[list[str]]
+    left_out: int = 0
+
+
+def rates_table(fitted: "FittedAttention") -> Shown:
+    """By depth, each band also has the rate of an ad that stands in its items' place."""
+    bands, rows = fitted.rates.filter(after="item").to_dicts(), []
+    by_slot = fitted._effects.q_ad
+    for row, below in zip(bands, [*bands[1:], None], strict=True):
+        first, last = row["from_slot"], below["from_slot"] - 1 if below else "the end"
+        after = f"item {first}" if last == first else f"items {first} to {last}"
+        rows.append([after if len(bands) > 1 else "an item (q)", *_rate(row)])
+        if len(by_slot):
+            slot = min(max(first - 1, 1), len(by_slot))
+            rows[-1].append("-" if last == 1 else f"{by_slot[slot - 1]:.4f}")
+    for row in fitted.rates.filter(after="ad").to_dicts():
+        rows.append(
+            ["all ads", *_rate(row), "-"] if len(by_slot) else ["an ad (q_ad)", *_rate(row)]
+        )
+    headers = ["after", "rate", "95% interval", "views", "quits"]
+    return Shown([*headers, "an ad instead"] if len(by_slot) else headers, rows)
+
+
+def _rate(row: dict[str, Any]) -> list[str]:
+    interval = f"{row['low']:.4f} to {row['high']:.4f}"
+    return [f"{row['rate']:.4f}", interval, f"{row['views']:,}", f"{row['quits']:,}"]
+
+
+def effects_table(fitted: "FittedAttention", most_levels: int) -> Shown:
+    """Each column shows only its commonest levels."""
+    effects, columns = fitted.effects.rows(), {**fitted._effects.by, **fitted._effects.ad_by}
+    start = len(effects) - sum(map(len, columns.values()))
+    rows = [["an ad, against an item", *_ratio(*each[1:])] for each in effects[:start]]
+    for name, levels in columns.items():
+        for term, ratio, low, high in effects[start : start + min(len(levels), most_levels)]:
+            shown = f"{name}=(empty)" if term == f"{name}={NO_LEVEL}" else term
+            rows.append([shown, *_ratio(ratio, low, high)])
+        start += len(levels)
+    return Shown(["at equal depth", "odds ratio", "95% interval"], rows, len(effects) - len(rows))
+
+
+def _ratio(ratio: float, low: float, high: float) -> list[str]:
+    def digits(value: float) -> str:
+        return f"{value:,.2f}" if value >= 0.1 else f"{value:.2g}"
+
+    return [digits(ratio), "reference" if low == high else f"{digits(low)} to {digits(high)}"]
+
+
+def models_table(fitted: "FittedAttention") -> Shown:
+    rows = [
+        [name, f"{fit:.4f}", f"{100 * gap:.1f} points"] for name, fit, gap in fitted.models.rows()
+    ]
+    return Shown(["held out", "log likelihood", "largest gap"], rows)

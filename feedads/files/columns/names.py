@@ -1,0 +1,48 @@
+"""When a header is one of our names, and when it only looks like one."""
+
+import re
+import unicodedata
+from difflib import get_close_matches
+
+_AFFIXES = r"ids?|uuid|key|name|no|nr|num|number|index|idx|pos|position"
+_SYNONYMS = {
+    "ad": ("creative",),
+    "slot": ("position", "pos", "adslot", "adposition", "feedposition"),
+    "position": ("slot", "pos"),
+    "session": ("sess",),
+    "advertiser": ("adv",),
+}
+# What logs call these columns, once spacing is dropped.
+_READERS = "(session|user|visit|visitor|reader)s?"
+_SPELLINGS = {
+    "is_ad": r"(is|has|was)?(ad|advert|advertisement|sponsored|promoted|paid)s?(flag|shown)?",
+    "feed_ended": r"(is|was|reached)?(feed)?(end|ended|exhausted|censored|finished)(offeed)?",
+    "length": r"(session|visit)?(len|length|depth)s?|(n|num)?(items|views|pageviews)(read|seen)?",
+    "sessions": rf"(n|no|num|number|count|total)(of)?({_READERS})?|{_READERS}(count|cnt)"
+    r"|users|visits|visitors|readers|cnt|counts|freq|frequency|weights?",
+}
+
+
+def key(header: str) -> str:
+    """Return what is left of a header when case and spacing do not count.
+
+    >>> key(" Feed ended ")
+    'feed_ended'
+    """
+    plain = unicodedata.normalize("NFKC", header).casefold()
+    return re.sub(r"[\s_\-\ufeff\u200b]+", "_", plain).strip("_")
+
+
+def resembles(header: str, ours: str) -> bool:
+    """Tell whether a header is our name with an affix, in the plural or mistyped, or a synonym."""
+    word = re.sub(r"[\W_]", "", key(header).rpartition(".")[2] or key(header))
+    if ours in _SPELLINGS and re.fullmatch(_SPELLINGS[ours], word):
+        return True
+    if ours == "sessions":  # or else session_id would pass for it
+        return False
+    stems = {word, re.sub(rf"^id|({_AFFIXES})$", "", word), word.removesuffix("s")}
+    name = ours.replace("_", "")
+    if stems & {name, *_SYNONYMS.get(ours, ())}:
+        return True
+    same_letters = any(sorted(stem) == sorted(name) and stem[0] == name[0] for stem in stems)
+    return same_letters or bool(get_close_matches(name, stems, cutoff=0.85))

@@ -1,0 +1,121 @@
+"""Reading a column that orders a log's rows: dates with times, or plain numbers."""
+
+from collections.abc import Collection, Iterator, Sequence
+
+import polars as pl
+
+from feedads.files.columns.ids import as_text
+from feedads.files.columns.missing import is_missing
+from feedads.files.wording import quoted, safe_text
+from feedads.model.errors import InputError, RowError
+
+# Each way in which every cell of a column can be read, and the numbers that sort as the cells do.
+Readings = dict[str, pl.Series]
+
+_NUMBERS = "numbers"
+_DAYS = {
+    "dates": ("%Y-%m-%d", "%Y/%m/%d"),
+    "dates with the day first": ("%d/%m/%Y", "%d.%m.%Y", "%d-%m-%Y"),
+    "dates with the month first": ("%m/%d/%Y", "%m-%d-%Y"),
+}
+_CLOCKS = (" %H:%M:%S%.f", " %H:%M", " %I:%M:%S%.f %p", " %I:%M %p", "")
+_ZONES = {"{} and a zone": "%#z", "{} and no zone": ""}
+_USE_ISO = "Write the times as 2026-05-31T14:03:09Z, or as numbers."
+
+# Seconds since 1970 passed this in 1973. No log spans a hundred times as long.
+_LEAST_EPOCH, _WIDEST_SPAN = 1e8, 100
+
+
+def read_times(values: pl.Series, name: str, markers: Collection[str]) -> Readings:
+    """Return each reading that fits all the cells, or raise RowError for a cell that fits none."""
+    dtype, name = values.dtype, safe_text(name)
+    if dtype.is_numeric() or dtype.is_temporal():
+        _check_filled(values.is_null(), name)
+        if dtype.is_temporal():
+            return {quoted(dtype): values.to_physical()}
+        numbers = values.cast(pl.Int64, strict=False) if dtype.is_integer() else None
+        if numbers is None or numbers.has_nulls():
+            numbers = values.cast(pl.Float64)
+            _check_filled(~numbers.is_finite(), name)
+        return {_NUMBERS: numbers}
+    text = as_text(values).str.strip_chars()
+    _check_filled(is_missing(text, markers), name)
+    if text.is_empty():
+        return {}
+    readings = dict(_read_text(text))
+    if whole := {way: keys for way, keys in readings.items() if not keys.has_nulls()}:
+        return whole
+    if not readings:
+        raise RowError([0], f"{name} is {quoted(text[0])}, which is no time or number. {_USE_ISO}")
+    way = min(readings, key=lambda way: readings[way].null_count())
+    raise RowError.among(
+        readings[way].is_null(),
+        lambda row: f"{name} is {quoted(text[row])}, but the rows above hold {way}. {_USE_ISO}",
+    )
+
+
+def settle_times(pieces: Sequence[Readings], name: str) -> pl.Series:
+    """Join the pieces of a column. If it reads in two ways, both must give the same order."""
+    pieces, name = [each for each in pieces if each], safe_text(name)
+    if not pieces:
+        return pl.Series(dtype=pl.Int64)
+    ways = [way for way in pieces[0] if all(way in each for each in pieces)]
+    if not ways:
+        seen = dict.fromkeys(next(iter(each)) for each in pieces)
+        raise InputError(f"{name} mixes {' with '.join(seen)}. {_USE_ISO}")
+    keys, *others = (
+        pl.concat([each[way].to_frame("key") for each in pieces], how="vertical_relaxed")["key"]
+        for way in ways
+    )
+    if any(not other.gather(keys.arg_sort()).is_sorted() for other in others):
+        raise InputError(
+            f"the dates in {name} may have the day or the month first, and the order of the rows "
+            f"depends on which. {_USE_ISO}"
+        )
+    least, largest = (float(keys.to_numpy().min()), float(keys.to_numpy().max()))
+    if ways == [_NUMBERS] and least > _LEAST_EPOCH and largest > _WIDEST_SPAN * least:
+        raise InputError(
+            f"{name} runs from {least:.0f} to {largest:.0f}, so it seems to mix units, such as "
+            "seconds and milliseconds. Convert them to one."
+        )
+    return keys
+
+
+def _check_filled(missing: pl.Series, name: str) -> None:
+    if missing.any():
+        fault = f"{name} is missing, so this row has no place in its session. Fill it in."
+        raise RowError.among(missing, lambda row: fault)
+
+
+def _read_text(text: pl.Series) -> Iterator[tuple[str, pl.Series]]:
+    """Yield each reading that fits the first cell, with null for the cells that it does not fit."""
+    if not (whole := text.cast(pl.Int64, strict=False)).has_nulls():
+        yield _NUMBERS, whole
+        return
+    # After four digits, a comma cannot be grouping thousands.
+    numbers = text.head(1).str.replace(r"^([0-9]{4,}),", "$1.").cast(pl.Float64, strict=False)
+    if not numbers.has_nulls():
+        numbers = text.str.replace(r"^([0-9]{4,}),", "$1.").cast(pl.Float64, strict=False)
+        yield _NUMBERS, numbers.set(~numbers.is_finite().fill_null(False), None)
+        return
+    if text.str.contains("UTC|GMT|,").any():
+        text = text.str.replace(r" ?(UTC|GMT)$", "Z").str.replace(r"(:[0-9]{2}),", "$1.")
+        text = text.str.replace(",", "", literal=True)
+    text = text.str.replace("T", " ", literal=True)
+    for order, days in _DAYS.items():
+        for way, zone in _ZONES.items():
+            for day in days:
+                patterns = [day + clock + zone for clock in _CLOCKS if clock or not zone]
+                if not _parsed(text.head(1), patterns).has_nulls():
+                    yield way.format(order), _parsed(text, patterns)
+                    break
+
+
+def _parsed(text: pl.Series, patterns: Sequence[str]) -> pl.Series:
+    """Return microseconds. Spreadsheets leave out a time of midnight, so the patterns may mix."""
+    keys = pl.repeat(None, len(text), dtype=pl.Int64, eager=True)
+    for pattern in patterns:
+        if keys.has_nulls():
+            times = text.str.to_datetime(pattern, time_unit="us", strict=False, cache=False)
+            keys = keys.fill_null(times.to_physical())
+    return keys
