@@ -65,10 +65,14 @@ def check_held_out(log: Log, fitted: Model, min_views: int) -> Check:
         f"{', which chance can explain' if gaps[worst] > _TOLERATED_GAP and not misses else ''}. "
         f"{_advice(fitted, preferred)}"
     )
+    fix = "Fit them by_depth (--by-depth)."
+    if fitted.by_depth:
+        fix = (
+            "Try a lower min_views (--min-views), and check that feed_ended marks each feed's end."
+        )
     doubt = (
         f"The rates fail their held-out check by {gap}: they predict that {predicted[worst]:.1%} "
-        f"of readers reach item {worst + 1:,}, and {observed[worst]:.1%} did. Fit them "
-        + ("with a lower min_views (--min-views)." if fitted.by_depth else "by_depth (--by-depth).")
+        f"of readers reach item {worst + 1:,}, and {observed[worst]:.1%} did. {fix}"
     )
     pairs = enumerate(zip(observed.tolist(), predicted.tolist(), strict=True), 1)
     return Check(

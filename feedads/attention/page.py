@@ -44,6 +44,7 @@ def write_rates_page(path: Path, fitted: "FittedAttention") -> None:
         path,
         fitted=fitted,
         notes=[note for note in fitted.notes if note not in fitted.warnings],
+        kinds=list(fitted._effects.ad_by),
         figures=figures,
         rates=rates_table(fitted),
         effects=effects_table(fitted, _LEVELS_SHOWN),

@@ -17,6 +17,7 @@ from feedads.attention.hazard import (
     with_interval,
 )
 from feedads.attention.rates import Rates, rates_differ
+from feedads.files.columns.names import key
 from feedads.files.wording import listed, quoted
 from feedads.model.arrays import Flags, Floats, Ints
 
@@ -155,6 +156,6 @@ def _column_notes(fitted: Levels) -> Iterator[str]:
         )
     spellings: dict[str, str] = {}
     for level in levels:
-        if (other := spellings.setdefault(level.casefold(), level)) != level:
+        if (other := spellings.setdefault(key(level).strip(".,;:"), level)) != level:
             yield f"In {name}, {quoted(other)} and {quoted(level)} count as two levels."
             break

@@ -37,9 +37,8 @@ def test_a_reader_and_an_ad_get_their_true_rates_from_the_file(fitted, tmp_path)
     fitted.write_json(tmp_path / "rates.json")
     rates, slots = read_attention(tmp_path / "rates.json"), np.arange(1, 6)
     assert rates.to_dict() == fitted.to_dict()
-    reader, video = rates._effects.by["platform"]["web"], rates._effects.ad_by["format"]["video"]
-    q = expit(logit(rates.per_slot(5)) + np.log(reader))
-    q_ad = expit(logit(rates.q_ad_per_slot(5)) + np.log(reader * video))
+    video = rates.given(platform="web", format="video")
+    q, q_ad = video.per_slot(5), video.q_ad_per_slot(5)
     assert q == pytest.approx(expit(logit(falling(slots)) + np.log(1.5)), abs=0.015)
     assert q_ad == pytest.approx(expit(logit(falling(slots + 1)) + np.log(1.5 * AD * 2)), abs=0.02)
 
@@ -107,6 +106,11 @@ def test_columns_that_repeat_each_other_share_their_effect_and_say_so(log, fitte
     both = ratios(twice)["platform=web"][0] * ratios(twice)["os=web"][0]
     assert both == pytest.approx(ratios(fitted)["platform=web"][0], rel=1e-3)
     assert "cannot separate 'os=ios' and 'os=web' from the other" in " ".join(twice.notes)
+
+
+def test_a_level_that_is_spelt_in_two_ways_gets_a_note():
+    fitted = fit_attention(simulated_log(200, platforms={"ios": 1, "iOS.": 1}), by="platform")
+    assert "'iOS.' and 'ios' count as two levels" in " ".join(fitted.notes)
 
 
 def test_an_ads_column_is_not_read_on_items(log, fitted):

@@ -38,8 +38,9 @@ def by_position():
         TIME.dt.to_string("%Y/%m/%d %H:%M"),
         TIME.dt.to_string("%d.%m.%Y %H:%M:%S"),
         TIME.dt.to_string("%-m/%-d/%Y, %-I:%M:%S %p"),
+        TIME.dt.offset_by("186d").dt.to_string("%d-%b-%Y %H:%M").str.to_uppercase(),
     ],
-    ids=range(9),
+    ids=range(10),
 )
 def test_a_time_column_gives_the_fit_that_positions_give(by_position, time):
     assert fit_attention(timed(time), order_by="time", **COLUMNS).to_dict() == by_position

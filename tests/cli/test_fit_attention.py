@@ -2,8 +2,9 @@ import json
 from pathlib import Path
 
 import polars as pl
+import pytest
 
-from feedads import fit_attention
+from feedads import fit_attention, read_attention
 from tests.logs import simulated_log
 
 FIT = "fit-attention log.csv --by-depth --order-by time --by platform,paid --ad-by format"
@@ -30,3 +31,16 @@ def test_a_page_that_cannot_be_written_is_refused_before_any_file_is(feedads):
     Path("log.csv").write_text("length\n2\n3\n")
     assert feedads("fit-attention log.csv --out rates.json --html page.txt").status == 2
     assert not Path("rates.json").exists()
+
+
+def test_allocate_takes_each_sessions_and_ads_rates_from_the_file(feedads):
+    log = simulated_log(5_000).with_columns(paid=pl.col("session") % 2 == 0, time="position")
+    log.write_csv("log.csv")
+    feedads(f"{FIT} --out rates.json")
+    offers = {"ad": ["a", "b"], "slot": [1, 2], "reward": 1, "format": ["video", "story"]}
+    pl.DataFrame(offers | {"platform": "web", "paid": True}).write_parquet("offers.parquet")
+    placed = json.loads(feedads("allocate offers.parquet --attention rates.json --json").out)
+    rates = read_attention("rates.json").given(platform="web", paid=True, format="video")
+    (first, second), (ad, _) = 1 - rates.per_slot(2), 1 - rates.q_ad_per_slot(2)
+    assert placed["reward"] == pytest.approx(first + first * ad * second)
+    assert ["story" in each for each in placed["warnings"]] == [True]

@@ -1,5 +1,6 @@
 """Reading a column that orders a log's rows: dates with times, or plain numbers."""
 
+import re
 from collections.abc import Collection, Iterator, Sequence
 
 import polars as pl
@@ -14,7 +15,7 @@ Readings = dict[str, pl.Series]
 
 _NUMBERS = "numbers"
 _DAYS = {
-    "dates": ("%Y-%m-%d", "%Y/%m/%d"),
+    "dates": ("%Y-%m-%d", "%Y/%m/%d", "%d %B %Y", "%d-%B-%Y", "%B %d %Y"),
     "dates with the day first": ("%d/%m/%Y", "%d.%m.%Y", "%d-%m-%Y"),
     "dates with the month first": ("%m/%d/%Y", "%m-%d-%Y"),
 }
@@ -101,7 +102,8 @@ def _read_text(text: pl.Series) -> Iterator[tuple[str, pl.Series]]:
     if text.str.contains("UTC|GMT|,").any():
         text = text.str.replace(r" ?(UTC|GMT)$", "Z").str.replace(r"(:[0-9]{2}),", "$1.")
         text = text.str.replace(",", "", literal=True)
-    text = text.str.replace("T", " ", literal=True)
+    if not re.search("(?i)[a-z]{2}", text[0][:10]):  # a month's name may have a T of its own
+        text = text.str.replace("T", " ", literal=True)
     for order, days in _DAYS.items():
         for way, zone in _ZONES.items():
             for day in days:
