@@ -125,6 +125,7 @@ stages:
     do:
       cmd: python -m pipeline own-instance ${key}
       deps:
+        - data/stamps/params/own-instance/${key}
         - data/stamps/sources/${key}
         - pipeline/own_instance.py
         - pipeline/params.py

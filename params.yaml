@@ -57,7 +57,7 @@ algorithms:
   - refined
   - optimal
 
-# The options of each algorithm, and of your own datasets.
+# The options of each algorithm, and of your own datasets and instances.
 options:
   online: {discount: true}
 

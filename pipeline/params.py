@@ -18,7 +18,7 @@ from pydantic import (
 from ruamel.yaml import YAML
 from ruamel.yaml.error import MarkedYAMLError, YAMLError
 
-from feedads import ALGORITHM_NAMES, InputError, allocate
+from feedads import ALGORITHM_NAMES, InputError, ReadOptions, allocate
 from feedads.datasets import FAMILIES, source_label
 from feedads.study import Setup
 
@@ -184,6 +184,14 @@ class Params(Section):
         size = {name: given.pop(name) for name in ("n_ads", "n_slots")}
         return given | {"constants": self.synthetic.model_dump() | size}
 
+    def read_options(self, instance: str) -> ReadOptions:
+        """Return how to read an own instance. Under an algorithm's name, options are for that."""
+        is_shared = instance in (*ALGORITHM_NAMES, *self.own_algorithms)
+        given = {} if is_shared else self.options.get(instance, {})
+        for key in given:
+            _check_known(key, signature(ReadOptions).parameters, "option", f"options.{instance}")
+        return ReadOptions(**given)
+
     def source_of(self, dataset: str) -> str:
         """The paper's instance reads the YouTube file only if the study does so anyway."""
         if dataset == "youtube" or (dataset == PAPER_INSTANCE and "youtube" in self.datasets):
@@ -215,6 +223,8 @@ class Params(Section):
             options=self.options,
             settings=self.settings,
         )
+        for name in self.own_instances:
+            self.read_options(name)
         return self
 
     @model_validator(mode="after")
@@ -238,8 +248,8 @@ class Params(Section):
         for name in self.sweeps.leave_out:
             _check_known(name, algorithms, "algorithm", "sweeps.leave_out")
         for name in self.options:
-            known = [*algorithms, *self.own_datasets]
-            _check_known(name, known, "algorithm or own dataset", "options")
+            known = [*algorithms, *self.own_datasets, *self.own_instances]
+            _check_known(name, known, "algorithm, own instance or own dataset", "options")
         for name in self.sweeps.families:
             _check_known(name, FAMILIES, "family", "sweeps.families")
         _check_known(self.frontier.family, FAMILIES, "family", "frontier")

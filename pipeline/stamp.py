@@ -62,6 +62,8 @@ def _read_by_each_stage(params: Params) -> Iterator[tuple[str, Any]]:
     yield "sweep", [*swept, options(n for n in params.algorithms if n not in sweeps.leave_out)]
     for name in params.own_algorithms | params.own_datasets:
         yield f"options/{name}", params.options.get(name, {})
+    for name in params.own_instances:
+        yield f"own-instance/{name}", params.read_options(name)
     for name in params.own_algorithms:
         grids = [getattr(sweeps, sweep) for sweep in SWEEPS]
         yield f"own-sweep/{name}", None if name in sweeps.leave_out else [*swept, grids]

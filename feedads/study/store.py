@@ -73,6 +73,8 @@ REFUSED = "refused"  # the algorithm cannot honour a setting
 ANSWERED = pl.col("status").is_in([OK, STOPPED_EARLY])
 MAIN, THRESHOLD, REPLICATION = "main", "threshold", "replication"
 BAD_CASE, REPEATS = "bad-case", "repeats"
+# The run's instance has rates of its own.
+BY_EDGE = pl.col("settings").cast(pl.String).str.contains("q_ad by edge").fill_null(False)
 
 
 def write_results(frame: pl.DataFrame, path: Path) -> None:
@@ -112,6 +114,10 @@ def describe_marked(runs: pl.DataFrame) -> list[str]:
 
 
 def describe_conditions(runs: pl.DataFrame) -> str:
-    """Return the rates and rules of the main runs."""
-    q, settings = runs.filter(experiment=MAIN).select(pl.first("q", "settings")).row(0)
-    return str(settings or f"q = {q}")
+    """Return the rates and rules of the main runs, and name the datasets with their own rates."""
+    main = runs.filter(experiment=MAIN)
+    rated = main.filter(BY_EDGE)["dataset"].unique(maintain_order=True)
+    others = main.filter(~BY_EDGE)
+    q, settings = (others if others.height else main).select("q", "settings").row(0)
+    exception = f" (q_ad by edge on {', '.join(rated)})" if others.height and len(rated) else ""
+    return f"{settings or f'q = {q}'}{exception}"

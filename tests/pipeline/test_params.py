@@ -50,6 +50,8 @@ def params_file(tmp_path, monkeypatch):
         ({"seeds": 0}, r"0 is no count .* For one seed: \[0\]"),
         ({"seeds": True}, "seeds: .* list"),
         ({"options.gone": {}}, "own dataset 'gone'.* take it out of options"),
+        ({"own_instances": {"x": "x.csv"}, "options.x": {"column": {}}}, "Did you mean 'columns'"),
+        ({"own_instances": {"x": "x.csv"}, "options.x": {"columns": {"qad": "a"}}}, "names 'qad'"),
         ({"sweeps.leave_out": ["gone"]}, "take it out of sweeps.leave_out"),
         ({"own_algorithms": {"x": "a:b"}, "algorithms": ["x"]}, "x is your own.* of algorithms"),
         ({"own_algorithms": None}, r"own_algorithms: .* or \{\} for none"),

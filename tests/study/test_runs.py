@@ -77,6 +77,31 @@ def test_a_study_runs_under_any_settings_and_marks_who_cannot_honour_them(tmp_pa
     assert set(pl.read_csv(tmp_path / "findings.csv")["verdict"]) == {"not-comparable"}
 
 
+def test_an_instances_own_rates_hold_in_its_runs_and_nowhere_else(tmp_path, capsys):
+    """The top ad pays 2, and loses 90% of those who would see the 10 below."""
+    edges = [0, 1], [1, 2], [2.0, 10.0]
+    feeds = {
+        "rated": Instance.from_edges(*edges, q_ad=[0.9, float("nan")]),
+        "plain": Instance.from_edges(*edges),
+    }
+    algorithms = named("online", "flow", "optimal")
+    runs, _ = study(tmp_path, feeds, algorithms, readers=20_000, threshold_factors=[0])
+    rated = runs.filter(dataset="rated")
+    assert rated["status"].to_list() == ["ok", "ok", "refused", "ok"]
+    assert rated["message"][2] == "flow cannot honour q_ad for each edge."
+    assert rated["reward"].to_list()[1:] == pytest.approx([1.8 + 0.81, None, 8.1])
+    walked = pl.col("readers_mean") - pl.col("reward")
+    assert rated["readers_mean"].count() == 2
+    assert rated.filter(walked.abs() > 4 * pl.col("readers_error")).is_empty()
+    assert set(rated["settings"]) == {"q=0.1, q_ad by edge"}
+    assert set(runs.filter(dataset="plain")["status", "settings"].rows()) == {("ok", None)}
+    write_report(tmp_path, [])
+    show_rewards(tmp_path)
+    for text in ((tmp_path / "report.html").read_text("utf-8"), capsys.readouterr().out):
+        assert "q = 0.1 (q_ad by edge on rated)" in text
+    assert set(pl.read_csv(tmp_path / "findings.csv")["verdict"]) == {"not-run"}
+
+
 def test_with_a_value_on_items_a_share_is_of_the_objective(tmp_path, capsys):
     """At q = 0.5, with items worth 1, 8 and 8, a feed with no ads is worth 1 + 4 + 2."""
     (tmp_path / "ideas.py").write_text(IDEAS)

@@ -7,7 +7,7 @@ from typing import Any
 
 from feedads.model.attention import as_attention
 from feedads.model.errors import InputError
-from feedads.model.instance_file import read_instance_notes
+from feedads.model.instance_file import holds_rates, read_instance_notes
 from feedads.model.settings import Settings, declared
 from feedads.study import paper
 from feedads.study.running.grid import Cell, refusal, run_grid
@@ -44,8 +44,8 @@ class Setup:
         for trial in self._trials(Path(), 0):
             refusal(trial)
 
-    def _trials(self, recipe: Recipe, seed: int) -> list[Trial]:
-        common = Trial("", "", recipe, self.q, seed, self.project.resolve())
+    def _trials(self, recipe: Recipe, seed: int, per_edge: bool = False) -> list[Trial]:
+        common = Trial("", "", recipe, self.q, seed, self.project.resolve(), per_edge=per_edge)
         return [
             replace(
                 common,
@@ -74,7 +74,7 @@ def run_dataset(
     for dataset, by_seed in instances.items():
         for seed, path in by_seed.items():
             source = _source_of(path)
-            for trial in setup._trials(path.resolve(), seed):
+            for trial in setup._trials(path.resolve(), seed, holds_rates(path)):
                 cells.append(Cell(MAIN, dataset, source, replace(trial, readers=readers)))
                 for factor in threshold_factors if trial.spec == "online" else ():
                     varied = replace(trial, threshold_factor=factor)

@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from feedads.files import read_instance
+from feedads.files import ReadOptions, read_instance
 from feedads.model.errors import InputError
 from feedads.model.instance import Instance
 
@@ -36,9 +36,12 @@ def load_function(spec: str, project: Path) -> Callable[..., Any]:
     return function
 
 
-def import_instance(source: Path, out: Path) -> None:
-    """Check a user's file of ad, slot and reward, and write it as one of the study's instances."""
-    read_instance(source).write_parquet(out, source=f"file:{source.name}")
+def import_instance(source: Path, out: Path, *, options: ReadOptions | None = None) -> None:
+    """Check a user's file of ad, slot and reward, and write it as one of the study's instances.
+
+    A column of quit rates is used if the `options` name it as q_ad.
+    """
+    read_instance(source, options=options).write_parquet(out, source=f"file:{source.name}")
 
 
 def build_own_dataset(

@@ -15,6 +15,7 @@ import polars as pl
 from feedads.algorithms.forward import default_threshold
 from feedads.attention.readers import simulate_readers
 from feedads.files import read_instance
+from feedads.model.arrays import Floats
 from feedads.model.attention import Attention, as_attention
 from feedads.model.instance import Instance
 from feedads.model.outcome import Allocation
@@ -57,6 +58,7 @@ class Trial:
     plan_q: float | None = None  # the algorithm is told this rate, and is scored at q
     threshold_factor: float | None = None
     readers: int = 0
+    per_edge: bool = False  # the instance's edges have rates of their own
 
     @property
     def is_own(self) -> bool:
@@ -72,18 +74,18 @@ class Trial:
         attention = self.attention
         q = attention.q if isinstance(attention.q, float) else None
         is_plain = q == attention.q_ad and not (
-            self.settings._in_force() or np.any(self.settings.item_value)
+            self.per_edge or self.settings._in_force() or np.any(self.settings.item_value)
         )
-        return {
-            "q": q,
-            "settings": None if is_plain else describe_settings(attention, self.settings),
-        }
+        described = describe_settings(attention, self.settings, self.per_edge)
+        return {"q": q, "settings": None if is_plain else described}
 
     def policy(self, algorithm: str | Algorithm, **options: Any) -> Policy:
         """One study has one set of limits, which are meant for `optimal` alone."""
         limits = {"tolerance": Settings.tolerance, "time_limit": Settings.time_limit}
         settings = self.settings if algorithm == "optimal" else replace(self.settings, **limits)  # type: ignore[arg-type]
-        return make_policy(algorithm, self.attention, settings, options | self.options)
+        return make_policy(
+            algorithm, self.attention, settings, options | self.options, self.per_edge
+        )
 
 
 class Measured(NamedTuple):
@@ -129,6 +131,12 @@ def measure(trial: Trial) -> Measured:
     return Measured(row, placements, min(times))
 
 
+def with_rates(instance: Instance, by_ad: Floats) -> Instance:
+    """Give each ad of an instance that has no advertisers its own quit rate."""
+    feed = instance._feed
+    return Instance(feed._replace(q_ad=by_ad[feed.edges.ad]), instance._ad_ids)
+
+
 @lru_cache(maxsize=1)
 def _instance(recipe: Recipe) -> Instance:
     if isinstance(recipe, Path):
@@ -172,6 +180,8 @@ def _rehearse(trial: Trial) -> None:
     _rehearsed.add(kind)
     rng = np.random.default_rng(0)
     instance = Instance.from_matrix(rng.lognormal(0, 1, (6, 1)) * rng.lognormal(0, 0.5, (6, 12)))
+    if trial.per_edge:
+        instance = with_rates(instance, rng.uniform(0, 0.4, instance.n_ads))
     result = solve(instance, _policy(trial, instance))
     simulate_readers(instance, result.ads, result.slots, readers=1)
 

@@ -9,7 +9,7 @@ from feedads.study.reporting.evidence import Evidence, NotRun
 from feedads.study.reporting.findings import ablation, native, synthetic, theorems
 from feedads.study.reporting.findings.claims import Finding, NotComparable, Outcome
 from feedads.study.reporting.table import Table
-from feedads.study.store import MAIN
+from feedads.study.store import BY_EDGE, MAIN
 
 HOLDS, PARTLY, DIFFERS = "holds", "partly", "differs"
 NOT_COMPARABLE, NOT_RUN = "not-comparable", "not-run"
@@ -63,7 +63,7 @@ def tally(verdicts: list[Verdict]) -> str:
 def _judged(finding: Finding, evidence: Evidence) -> Verdict:
     outcome: Outcome | None
     try:
-        if settings := evidence.runs.filter(experiment=MAIN).select(pl.first("settings")).item():
+        if settings := _settings(evidence.runs):
             raise NotComparable(
                 f"This study has {settings}, and the paper one rate, no rules and no item value."
             )
@@ -76,6 +76,13 @@ def _judged(finding: Finding, evidence: Evidence) -> Verdict:
     name = f"finding-{finding.number}"
     table = outcome and Table(name, outcome.caption, outcome.headers, outcome.rows)
     return Verdict(finding, evidence.source(finding.datasets), verdict, reason, table)
+
+
+def _settings(runs: pl.DataFrame) -> str | None:
+    """No claim rests on a user's dataset, so its rates count only if no run is without them."""
+    unruled = runs.filter(pl.col("experiment").is_in([MAIN, "ads", "slots", "q"]))
+    settings: str | None = unruled.sort(BY_EDGE, maintain_order=True)["settings"][0]
+    return settings
 
 
 def _verdict(outcome: Outcome) -> str:
