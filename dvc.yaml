@@ -251,6 +251,33 @@ stages:
     outs:
       - data/results/frontier.parquet
 
+  experiment:
+    matrix:
+      name: &experiments [one-rate]
+    cmd: python -m pipeline experiment ${item.name}
+    deps:
+      - data/stamps/params/experiment/${item.name}
+      - pipeline/experiment.py
+      - pipeline/params.py
+      - pipeline/paths.py
+      - pipeline/running.py
+      - ${library}/algorithms
+      - ${library}/attention
+      - ${library}/datasets
+      - ${library}/files
+      - ${library}/model
+      - ${library}/runtime
+      - ${library}/solve
+      - ${library}/study/paper.py
+      - ${library}/study/running
+      - ${library}/study/store.py
+    params:
+      - q
+      - settings
+      - run_time_limit
+    outs:
+      - data/interim/runs/experiments/${item.name}.parquet
+
   own-algorithm: &own-algorithm
     matrix:
       algorithm: ${own_algorithms}
@@ -324,6 +351,36 @@ stages:
       outs:
         - data/interim/runs/sweeps/by-${key}
 
+  own-experiment:
+    matrix:
+      algorithm: ${own_algorithms}
+      name: *experiments
+    cmd: python -m pipeline experiment ${item.name} --own ${item.algorithm}
+    deps:
+      - data/stamps/functions/${item.algorithm}
+      - data/stamps/params/options/${item.algorithm}
+      - data/stamps/params/own-experiment/${item.algorithm}/${item.name}
+      - pipeline/experiment.py
+      - pipeline/params.py
+      - pipeline/paths.py
+      - pipeline/running.py
+      - ${library}/algorithms
+      - ${library}/attention
+      - ${library}/datasets
+      - ${library}/files
+      - ${library}/model
+      - ${library}/runtime
+      - ${library}/solve
+      - ${library}/study/paper.py
+      - ${library}/study/running
+      - ${library}/study/store.py
+    params:
+      - q
+      - settings
+      - run_time_limit
+    outs:
+      - data/interim/runs/experiments/by-${item.algorithm}/${item.name}.parquet
+
   tables:
     cmd: python -m pipeline tables
     deps:
@@ -358,6 +415,7 @@ stages:
   report:
     cmd: python -m pipeline report
     deps:
+      - data/interim/runs/experiments
       - data/interim/runs/sweeps
       - data/results/datasets.csv
       - data/results/frontier.parquet
@@ -378,6 +436,7 @@ stages:
       - ${library}/study/tabulating
     outs:
       - data/interim/plots
+      - data/results/experiments
       - data/results/figures
       - data/results/findings.csv
       - data/results/provenance.json

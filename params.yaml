@@ -84,6 +84,16 @@ frontier:
   keep_items: [1, 0.98]  # the shares of its items read at which the lift is given
   caps: [1, 2, 3, 4, 5, 7, 10]
 
+# What each algorithm loses by assuming one quit rate. The true rates always pool to the study's.
+one_rate:
+  seeds: 100  # how many feeds; 0 leaves it out
+  family: bids
+  n_ads: 15  # with more, proving the optimum soon takes long
+  n_slots: 50
+  leave_out: []  # algorithms
+  spreads: [0, 0.5, 1, 1.5]  # standard deviations of the ads' log odds of losing the reader
+  falls: [1, 2, 4, 8, 16]  # the odds of leaving after the first item, over those after the last
+
 own_algorithms: {}  # such as {my-idea: "my_idea:choose"}, for choose() in my_idea.py
 own_datasets: {}  # such as {my-data: "my_data:draw"}, for draw(seed) in my_data.py
 own_instances: {}  # such as {my-feed: my_feed.csv}, with the columns ad, slot and reward

@@ -16,6 +16,7 @@ from pipeline.build import build
 from pipeline.check import check
 from pipeline.cluster import cluster
 from pipeline.download import download
+from pipeline.experiment import experiment
 from pipeline.frontier import frontier
 from pipeline.own_algorithm import own_algorithm
 from pipeline.own_dataset import own_dataset
@@ -36,7 +37,18 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode="markdown",
 )
-stages = (stamp, download, simulate, cluster, build, allocate, sweep, theorems, frontier)
+stages = (
+    stamp,
+    download,
+    simulate,
+    cluster,
+    build,
+    allocate,
+    sweep,
+    theorems,
+    frontier,
+    experiment,
+)
 own_stages = (own_dataset, own_instance, own_algorithm)
 for command in (*stages, *own_stages, tables, report, check, restore, sources, show):
     app.command()(command)

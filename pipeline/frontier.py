@@ -6,4 +6,5 @@ from pipeline.params import read_params
 def frontier() -> None:
     """Trace reward against items read, on the synthetic sessions under `frontier`."""
     params = read_params()
-    run_frontier(paths.FRONTIER, q=params.q, settings=params.settings, **params.frontier_arguments)
+    arguments = params.arguments_of(params.frontier)
+    run_frontier(paths.FRONTIER, q=params.q, settings=params.settings, **arguments)

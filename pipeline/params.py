@@ -53,6 +53,7 @@ def _listed(seeds: Any) -> Any:
 
 Grid = Annotated[list[T], AfterValidator(_distinct)]
 Count = Annotated[int, Field(ge=1)]
+Feeds = Annotated[int, Field(ge=0, le=_MOST_SEEDS)]
 Seed = Annotated[int, Field(ge=0)]
 Amount = Annotated[float, Field(ge=0)]
 Share = Annotated[float, Field(ge=0, le=1)]
@@ -142,13 +143,31 @@ class Sweeps(Section):
 
 
 class Frontier(Section):
-    sessions: Annotated[int, Field(ge=0, le=_MOST_SEEDS)] = 300
+    sessions: Feeds = 300
     family: str = "bids"
     n_ads: Count = 20
     n_slots: Count = 50
     interval: Count = 5
     keep_items: Annotated[Grid[Annotated[Share, Field(gt=0)]], Field(min_length=1)] = [1.0, 0.98]
     caps: Grid[Count] = [1, 2, 3, 4, 5, 7, 10]
+
+
+class Experiment(Section):
+    """The section of an experiment on synthetic feeds. A key of this type in Params makes one."""
+
+    seeds: Feeds
+    family: str = "bids"
+    n_ads: Count
+    n_slots: Count
+    leave_out: list[str] = []
+
+
+class OneRate(Experiment):
+    seeds: Feeds = 100
+    n_ads: Count = 15
+    n_slots: Count = 50
+    spreads: Grid[Annotated[float, Field(ge=0, le=10)]] = [0.0, 0.5, 1.0, 1.5]
+    falls: Grid[Annotated[float, Field(ge=1, le=1e6)]] = [1.0, 2.0, 4.0, 8.0, 16.0]
 
 
 class Params(Section):
@@ -168,6 +187,7 @@ class Params(Section):
     threshold_factors: Grid[Amount]
     sweeps: Sweeps
     frontier: Frontier = Frontier()
+    one_rate: OneRate = OneRate()
     own_algorithms: dict[Name, str]
     own_datasets: dict[Name, str] = {}
     own_instances: dict[Name, Source]
@@ -178,9 +198,13 @@ class Params(Section):
         return self.seeds[: self.sweeps.seeds]
 
     @property
-    def frontier_arguments(self) -> dict[str, Any]:
-        """Its sessions have a size of their own, and the other constants of `synthetic`."""
-        given = self.frontier.model_dump()
+    def experiments(self) -> dict[str, Experiment]:
+        """Each by the name of its stage, which has hyphens where its key has underscores."""
+        return {key.replace("_", "-"): each for key, each in self if isinstance(each, Experiment)}
+
+    def arguments_of(self, section: Frontier | Experiment) -> dict[str, Any]:
+        """Its feeds have a size of their own, and the other constants of `synthetic`."""
+        given = section.model_dump(exclude={"leave_out"})
         size = {name: given.pop(name) for name in ("n_ads", "n_slots")}
         return given | {"constants": self.synthetic.model_dump() | size}
 
@@ -253,6 +277,11 @@ class Params(Section):
         for name in self.sweeps.families:
             _check_known(name, FAMILIES, "family", "sweeps.families")
         _check_known(self.frontier.family, FAMILIES, "family", "frontier")
+        for stage, experiment in self.experiments.items():
+            key = stage.replace("-", "_")
+            _check_known(experiment.family, FAMILIES, "family", key)
+            for name in experiment.leave_out:
+                _check_known(name, algorithms, "algorithm", f"{key}.leave_out")
         for name in self.datasets:
             if name in self.own_datasets | self.own_instances:
                 raise ValueError(f"{name} is your own, and always runs. Take it out of datasets")

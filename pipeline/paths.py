@@ -62,6 +62,11 @@ def own_sweep_runs(algorithm: str) -> Path:
     return sweep_runs(f"by-{algorithm}")
 
 
+def experiment_runs(name: str, own_algorithm: str | None = None) -> Path:
+    folder = _RUNS / "experiments"
+    return (folder / f"by-{own_algorithm}" if own_algorithm else folder) / f"{name}.parquet"
+
+
 def instances(params: Params) -> dict[str, dict[int, Path]]:
     """Return the instance files by dataset and seed. A single feed has only seed 0."""
     single = (PAPER_INSTANCE, *params.own_instances)

@@ -10,8 +10,16 @@ def report() -> None:
     params = read_params()
     folders = [paths.sweep_runs(name) for name in (*SWEEPS, "theorems")]
     folders += map(paths.own_sweep_runs, params.own_algorithms)
+    experiments = {
+        name: [paths.experiment_runs(name, own) for own in (None, *params.own_algorithms)]
+        for name in params.experiments
+    }
     write_report(
-        paths.RESULTS, folders, parameters=params.for_the_record(), frontier=paths.FRONTIER
+        paths.RESULTS,
+        folders,
+        parameters=params.for_the_record(),
+        frontier=paths.FRONTIER,
+        experiments=experiments,
     )
     # `dvc plots` takes a whole folder, so that it names no figure that a study may lack.
     shutil.rmtree(paths.PLOTS, ignore_errors=True)

@@ -67,7 +67,13 @@ def _read_by_each_stage(params: Params) -> Iterator[tuple[str, Any]]:
     for name in params.own_algorithms:
         grids = [getattr(sweeps, sweep) for sweep in SWEEPS]
         yield f"own-sweep/{name}", None if name in sweeps.leave_out else [*swept, grids]
-    yield "frontier", params.frontier_arguments
+    yield "frontier", params.arguments_of(params.frontier)
+    for stage, experiment in params.experiments.items():
+        arguments, left_out = params.arguments_of(experiment), experiment.leave_out
+        kept = options(name for name in params.algorithms if name not in left_out)
+        yield f"experiment/{stage}", [arguments, kept]
+        for name in params.own_algorithms:
+            yield f"own-experiment/{name}/{stage}", None if name in left_out else arguments
     yield "report", params.for_the_record()
 
 

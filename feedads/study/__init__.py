@@ -3,6 +3,7 @@
 from feedads.study.reporting.report import write_report
 from feedads.study.running.experiments import Setup, run_dataset, run_replication
 from feedads.study.running.frontier import run_frontier
+from feedads.study.running.one_rate import run_one_rate
 from feedads.study.running.own import build_own_dataset, import_instance
 from feedads.study.running.signatures import check_own_algorithm, check_own_dataset
 from feedads.study.running.sweeps import run_sweep
@@ -19,6 +20,7 @@ __all__ = [
     "import_instance",
     "run_dataset",
     "run_frontier",
+    "run_one_rate",
     "run_replication",
     "run_sweep",
     "run_theorems",

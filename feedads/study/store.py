@@ -1,4 +1,4 @@
-"""The study's Parquet files: runs, their placements and their timings, and the frontier."""
+"""The study's Parquet files: runs, their placements and their timings, and the experiments'."""
 
 from collections.abc import Iterable
 from pathlib import Path
@@ -66,6 +66,20 @@ FRONTIER = pl.Schema(
     | dict.fromkeys(["item_value", "keep_items", "reward", "items_read", "ads_seen"], pl.Float64)
     | dict.fromkeys(["lift", "lift_low", "lift_high"], pl.Float64)
     | dict.fromkeys(["fixed_interval_lift", "averaged_lift"], pl.Float64)
+)
+
+# A row is a run that was `told` one rate or the true ones, with its figures under the true ones.
+# `value` is the SPREAD or the FALL, and the two rates are the ends of what that makes vary.
+SPREAD, FALL = "spread", "fall"
+TOLD_ONE, TOLD_TRUTH = "one-rate", "true-rates"
+# The one rate is pooled from a log with a random ad every so many slots, as in the usual baseline.
+LOGGED_INTERVAL = 5
+ONE_RATE = pl.Schema(
+    dict.fromkeys(["experiment", "dataset", "settings", "algorithm", "told"], pl.String)
+    | dict.fromkeys(["status", "message"], pl.String)
+    | dict.fromkeys(["seed", "n_ads", "n_slots", "ads"], pl.Int64)
+    | dict.fromkeys(["value", "lowest_rate", "highest_rate", "reward", "objective"], pl.Float64)
+    | {"upper_bound": pl.Float64, "proven": pl.Boolean, "share": pl.Float64}
 )
 
 OK, STOPPED_EARLY, TIMED_OUT, FAILED = "ok", "stopped-early", "timed-out", "failed"

@@ -26,6 +26,7 @@ SMALL = {
     "sweeps.q": [0.1, 0.6],
     "sweeps.cap": [20, 30],
 }
+FEW_FEEDS = {"one_rate": {"seeds": 2, "n_ads": 4, "n_slots": 8, "spreads": [1], "falls": [4]}}
 # Idle BLAS and OpenMP threads spin, and each of the many short processes would start them.
 _ONE_THREAD = {"OPENBLAS_NUM_THREADS": "1", "OMP_NUM_THREADS": "1"}
 
@@ -39,7 +40,9 @@ class Project:
     def create(self, **changes):
         self.folder.mkdir(exist_ok=True)
         self.run("feedads", "init", ".")
-        self.set(SMALL | {"sweeps.families": ["symmetric"], "frontier.sessions": 4} | changes)
+        self.set(
+            SMALL | {"sweeps.families": ["symmetric"], "frontier.sessions": 4} | FEW_FEEDS | changes
+        )
         return self
 
     def commit(self):

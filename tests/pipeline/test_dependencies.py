@@ -10,8 +10,10 @@ import pytest
 from ruamel.yaml import YAML
 
 from feedads.study import stamp_library
+from feedads.study.reporting.experiments import FIGURES
 from feedads.study.stamps import LIBRARY_STAMPS
-from pipeline.params import DATASETS
+from pipeline.experiment import RUNNERS
+from pipeline.params import DATASETS, read_params
 from pipeline.paths import build_params
 from tests.pages import ROOT
 from tests.pipeline.project import unpack_release
@@ -101,6 +103,12 @@ def test_no_stage_takes_a_source_as_a_parameter_since_dvc_would_store_its_passwo
     named = [key for stage in stages_of(ROOT).values() for key in stage.get("params", ())]
     assert "criteo.slots" in named
     assert [key for key in named if key in ("youtube", "criteo") or "source" in key] == []
+
+
+def test_each_experiment_has_its_parameters_its_runner_its_stage_and_its_figure(monkeypatch):
+    monkeypatch.chdir(ROOT)
+    staged = stages_of(ROOT)["experiment"]["matrix"]["name"]
+    assert read_params().experiments.keys() == RUNNERS.keys() == set(staged) == FIGURES.keys()
 
 
 def test_each_stamp_stands_for_sources_that_exist():

@@ -47,6 +47,9 @@ def params_file(tmp_path, monkeypatch):
         ({"frontier.family": "youtube"}, "no family 'youtube'.* frontier"),
         ({"frontier.keep_items": [98]}, "frontier.keep_items.0: .* less than or equal to 1"),
         ({"frontier.keep_items": []}, "frontier.keep_items: .* at least 1"),
+        ({"one_rate.family": "youtube"}, "no family 'youtube'.* one_rate"),
+        ({"one_rate.leave_out": ["gone"]}, "take it out of one_rate.leave_out"),
+        ({"one_rate.falls": [0.5]}, "one_rate.falls.0: .* greater than or equal to 1"),
         ({"seeds": 0}, r"0 is no count .* For one seed: \[0\]"),
         ({"seeds": True}, "seeds: .* list"),
         ({"options.gone": {}}, "own dataset 'gone'.* take it out of options"),
@@ -126,10 +129,11 @@ def test_the_default_is_twenty_seeds_and_the_sweeps_keep_the_first_five():
     assert (params.seeds, params.sweep_seeds) == (list(range(20)), [0, 1, 2, 3, 4])
 
 
-def test_a_file_without_the_frontier_gets_the_one_that_params_yaml_has(params_file):
-    written = read_params().frontier
+def test_a_file_without_the_experiments_gets_those_that_params_yaml_has(params_file):
+    written = read_params()
     shutil.copyfile(ROOT / "tests/formats/v1/params.yaml", params_file)
-    assert read_params().frontier == written
+    assert read_params().frontier == written.frontier
+    assert read_params().experiments == written.experiments
 
 
 SECRET_URL = "https://ann:s3cret@127.0.0.1/train.csv?token=s3cret"

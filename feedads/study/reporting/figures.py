@@ -1,6 +1,6 @@
 """Which figures the study has, and the rows behind each."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -11,6 +11,7 @@ from feedads.files.wording import listed
 from feedads.study import paper
 from feedads.study.reporting import plots
 from feedads.study.reporting.evidence import Evidence
+from feedads.study.reporting.table import Table
 from feedads.study.store import ANSWERED, KEY, MAIN, THRESHOLD
 from feedads.study.tabulating.intervals import ENOUGH_SEEDS, estimates
 from feedads.study.tabulating.shares import INCOMPLETE_NOTE, SHARE, in_the_means
@@ -39,6 +40,7 @@ class Figure:
     plot: Callable[..., None]
     labels: dict[str, Any] = field(default_factory=dict)
     result: str = ""  # a sentence, which opens its section
+    tables: Sequence[Table] = ()  # which follow it
 
     def draw(self, looks: Looks) -> dict[str, bytes]:
         """Return the contents of its files, by suffix."""

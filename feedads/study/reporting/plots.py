@@ -77,8 +77,8 @@ def plot_shares(
     figure.set_figheight(3.7)
     top, whole = figure.subplots(2, sharex=True)
     close = rows.filter(pl.min("mean").over("algorithm") >= _MAGNIFIED_FROM)
-    _lines(top, close if close.height else rows, looks, log_x)
-    _lines(whole, rows, looks, log_x, whiskers=True)
+    draw_lines(top, close if close.height else rows, looks, log_x)
+    draw_lines(whole, rows, looks, log_x, whiskers=True)
     highest = max(1.0, *rows["mean"])
     span = max(highest - top.get_ylim()[0], 0.001)
     top.set_ylim(highest - span, highest + 0.06 * span)
@@ -204,12 +204,12 @@ def _one_panel(
     figure: Figure, rows: pl.DataFrame, looks: Looks, x_label: str, y_label: str, log_x: bool
 ) -> Axes:
     axes = figure.add_subplot(xlabel=x_label, ylabel=y_label)
-    _lines(axes, rows, looks, log_x)
+    draw_lines(axes, rows, looks, log_x)
     legend(axes)
     return axes
 
 
-def _lines(
+def draw_lines(
     axes: Axes, rows: pl.DataFrame, looks: Looks, log_x: bool, whiskers: bool = False
 ) -> None:
     grid = rows.select("value").unique().sort("value")

@@ -54,13 +54,17 @@ def write_report(
     *,
     parameters: Mapping[str, Any] | None = None,
     frontier: Path | None = None,
+    experiments: Mapping[str, Sequence[Path]] | None = None,
 ) -> None:
     """Add the findings, figures/, tables/ and report.html to the folder of `write_tables`.
 
     `sweeps` are the folders of `run_sweep` and `run_theorems`, and `frontier` is the file of
-    `run_frontier`. `parameters` are recorded as they are, on the page and in provenance.json.
+    `run_frontier`. `experiments` has the files of each further one by its name, such as those of
+    `run_one_rate` under "one-rate". They are joined into experiments/. `parameters` are recorded
+    as they are, on the page and in provenance.json.
     """
     from feedads.charts.page import write_page
+    from feedads.study.reporting.experiments import gather_experiments
     from feedads.study.reporting.figures import all_figures
     from feedads.study.reporting.frontier import frontier_figure
 
@@ -77,6 +81,8 @@ def write_report(
     figures = all_figures(evidence, overall, share_of)
     if frontier and (points := read_results(frontier)).height:
         figures.append(frontier_figure(points))
+    further, further_runs = gather_experiments(experiments or {}, results / "experiments")
+    figures += further
     replicated, ranking = replication_table(runs), overall["algorithm"].to_list()
     headline = replication_headline(replicated)
     listed = [
@@ -87,12 +93,13 @@ def write_report(
         tables.instances(datasets),
         tables.findings(verdicts),
         *(verdict.table for verdict in verdicts),
+        *(table for figure in figures for table in figure.tables),
     ]
     by_name = {table.name: table for table in listed if table and table.rows}
     for name, table in by_name.items():
         atomic_write_text(results / "tables" / f"{name}.tex", table.to_latex())
 
-    marked = describe_marked(runs)
+    every_run = pl.concat([runs, *further_runs], how="diagonal")
     write_page(
         "feedads.study.reporting",
         "report.html",
@@ -110,10 +117,10 @@ def write_report(
         criteo_ratio=_criteo_ratio(datasets),
         left_out=sorted(set(datasets["dataset"]) - set(in_the_means(runs)["dataset"])),
         readers=_agreement(runs),
-        sections=_write_figures(figures, runs, results / "figures"),
-        marked=marked,
+        sections=_write_figures(figures, every_run, results / "figures"),
+        marked=describe_marked(every_run),
         statuses=dict(
-            runs.filter(pl.col("status") != OK)["status"].value_counts().sort("status").rows()
+            every_run.filter(pl.col("status") != OK)["status"].value_counts().sort("status").rows()
         ),
         above_the_bound=runs.filter(ABOVE_THE_BOUND).height,
         provenance=provenance,

@@ -1,7 +1,7 @@
 """Runs a grid of trials. One that fails or hangs becomes a marked row, and the others go on."""
 
 import logging
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from functools import partial
 from itertools import groupby
 from pathlib import Path
@@ -12,7 +12,7 @@ import polars as pl
 from feedads.runtime.child import CallFailed, Child
 from feedads.solve.policy import NotHonoured
 from feedads.solve.workers import workers
-from feedads.study.running.compiling import compile_side_by_side
+from feedads.study.running.compiling import compile_side_by_side, compiling_meanwhile
 from feedads.study.running.trial import Measured, Trial, load, measure, warm_up
 from feedads.study.store import (
     FAILED,
@@ -45,11 +45,12 @@ Result = Measured | dict[str, Any]
 def run_grid(cells: list[Cell], out: Path, time_limit: float, scheduler: str | None = None) -> None:
     """Write runs.parquet, placements.parquet and timings.parquet into the folder `out`."""
     runs, timings, placements = [], [], [pl.DataFrame(schema=SCHEMAS["placements"])]
-    for cell, result in zip(cells, _results(cells, time_limit, scheduler), strict=True):
+    trials = [cell.trial for cell in cells]
+    for cell, result in zip(cells, _results(trials, time_limit, scheduler, True), strict=True):
         key = cell.key
         row = key | cell.trial.conditions | (result.row if isinstance(result, Measured) else result)
         runs.append(row)
-        if isinstance(result, Measured):
+        if isinstance(result, Measured) and result.placements is not None:
             timings.append(key | {"seconds": result.seconds})
             keys = [pl.lit(key[name], dtype).alias(name) for name, dtype in KEY.items()]
             placements.append(
@@ -58,7 +59,23 @@ def run_grid(cells: list[Cell], out: Path, time_limit: float, scheduler: str | N
     write_results(pl.concat(placements), out / "placements.parquet")
     write_results(pl.DataFrame(timings, SCHEMAS["timings"]), out / "timings.parquet")
     write_results(table := pl.DataFrame(runs, SCHEMAS["runs"]), out / "runs.parquet")
-    for line in describe_marked(table):
+    warn_of_marked(table)
+
+
+def run_untimed(trials: Sequence[Trial], time_limit: float, scheduler: str | None) -> list[Result]:
+    """Return each trial's result, for an experiment that makes a table of its own.
+
+    As no run is timed, those with one rate go first, while the others' kernels are compiled.
+    """
+    plain, rated = ([each for each in trials if each.per_edge == kind] for kind in (False, True))
+    with compiling_meanwhile([] if scheduler else rated):
+        results = {False: iter(list(_results(plain, time_limit, scheduler, False)))}
+    results[True] = iter(list(_results(rated, time_limit, scheduler, False)))
+    return [next(results[trial.per_edge]) for trial in trials]
+
+
+def warn_of_marked(runs: pl.DataFrame) -> None:
+    for line in describe_marked(runs):
         logging.getLogger("feedads").warning("Warning: %s", line)
 
 
@@ -72,32 +89,35 @@ def refusal(trial: Trial) -> str | None:
     return None
 
 
-def _results(cells: list[Cell], time_limit: float, scheduler: str | None) -> Iterator[Result]:
-    trials = [cell.trial for cell in cells]
+def _results(
+    trials: list[Trial], time_limit: float, scheduler: str | None, timed: bool
+) -> Iterator[Result]:
     with workers(scheduler) as run:
         if scheduler is None:
             compile_side_by_side(trials)
             with Child() as child:
-                yield from run(partial(_attempt, child, time_limit), trials, "Running")
+                yield from run(partial(_attempt, child, time_limit, timed), trials, "Running")
             return
-        by_instance = [list(group) for _, group in groupby(trials, lambda trial: trial.recipe)]
-        for results in run(partial(_attempt_all, time_limit), by_instance, "Running"):
+        # Each task starts a process, which would take far longer than one small feed's runs.
+        alike = groupby(trials, lambda trial: trial.recipe if timed else trial.seed)
+        tasks = [list(group) for _, group in alike]
+        for results in run(partial(_attempt_all, time_limit, timed), tasks, "Running"):
             yield from results
 
 
-def _attempt_all(time_limit: float, trials: list[Trial]) -> list[Result]:
+def _attempt_all(time_limit: float, timed: bool, trials: list[Trial]) -> list[Result]:
     with Child() as child:
-        return [_attempt(child, time_limit, trial) for trial in trials]
+        return [_attempt(child, time_limit, timed, trial) for trial in trials]
 
 
-def _attempt(child: Child, time_limit: float, trial: Trial) -> Result:
+def _attempt(child: Child, time_limit: float, timed: bool, trial: Trial) -> Result:
     if message := refusal(trial):
         return {"status": REFUSED, "message": message}
     try:
         child.call(partial(load, trial))
         if trial.is_own:
             child.call(partial(warm_up, trial), time_limit)
-        return child.call(partial(measure, trial), time_limit)
+        return child.call(partial(measure, trial, timed), time_limit)
     except TimeoutError:
         return {"status": TIMED_OUT, "message": f"It gave no answer within {time_limit:g} s."}
     except CallFailed as failure:

@@ -1,6 +1,7 @@
-"""One run of one algorithm on one instance. These functions run in the child process."""
+"""One run of one algorithm on one instance. All but `score` run in the child process."""
 
 import inspect
+import math
 import time
 from collections.abc import Callable, Sequence
 from contextlib import suppress
@@ -18,10 +19,12 @@ from feedads.files import read_instance
 from feedads.model.arrays import Floats
 from feedads.model.attention import Attention, as_attention
 from feedads.model.instance import Instance
-from feedads.model.outcome import Allocation
+from feedads.model.outcome import Allocation, Answer
 from feedads.model.problem import Algorithm, Choice, Problem
 from feedads.model.reduction import reduce
+from feedads.model.scorer import finish
 from feedads.model.settings import Settings
+from feedads.model.terms import terms_of
 from feedads.runtime.kernel import always_compile
 from feedads.solve.policy import Policy, describe_settings, make_policy
 from feedads.solve.single import solve
@@ -40,6 +43,9 @@ class Drawn(NamedTuple):
 
     function: Callable[..., Instance]
     arguments: tuple[tuple[str, Any], ...] = ()
+
+    def draw(self) -> Instance:
+        return self.function(**dict(self.arguments))
 
 
 Recipe = Path | Drawn
@@ -90,8 +96,9 @@ class Trial:
 
 class Measured(NamedTuple):
     row: dict[str, Any]
-    placements: pl.DataFrame
-    seconds: float
+    layout: Answer
+    placements: pl.DataFrame | None = None  # these two are for a run that is timed
+    seconds: float | None = None
 
 
 def load(trial: Trial) -> None:
@@ -107,12 +114,12 @@ def warm_up(trial: Trial) -> None:
         _rehearse(trial)
 
 
-def measure(trial: Trial) -> Measured:
+def measure(trial: Trial, timed: bool) -> Measured:
     instance = _instance(trial.recipe)
     policy = _policy(trial, instance)
     result, seconds = _timed(instance, policy)
     times = [seconds]
-    while len(times) < _TIMING_RUNS and sum(times) < _TIMING_SECONDS:
+    while timed and len(times) < _TIMING_RUNS and sum(times) < _TIMING_SECONDS:
         times.append(_timed(instance, policy)[1])
     row = {
         "status": STOPPED_EARLY if result.stopped_early else OK,
@@ -127,8 +134,20 @@ def measure(trial: Trial) -> Measured:
     }
     if trial.readers:
         row |= _walk(trial, instance, result)
+    placed = result._outcome.placements
+    layout = Answer(placed["ad"].astype(np.int64), placed["slot"].astype(np.int64), math.nan, False)
+    if not timed:
+        return Measured(row, layout)
     placements = result.to_frame().drop("expected").cast({"ad": pl.String})
-    return Measured(row, placements, min(times))
+    return Measured(row, layout, placements, min(times))
+
+
+def score(trial: Trial, layout: Answer) -> dict[str, float]:
+    """Value, under a trial's rates, a layout that was chosen and checked under other ones."""
+    feed = _instance(trial.recipe)._feed
+    settings = _with_a_value_for_each_slot(trial.settings, feed.n_slots)
+    session = finish(feed, terms_of(trial.attention, settings, feed.n_slots), layout).sessions
+    return {name: session[name].item() for name in ("reward", "objective")}
 
 
 def with_rates(instance: Instance, by_ad: Floats) -> Instance:
@@ -139,9 +158,7 @@ def with_rates(instance: Instance, by_ad: Floats) -> Instance:
 
 @lru_cache(maxsize=1)
 def _instance(recipe: Recipe) -> Instance:
-    if isinstance(recipe, Path):
-        return read_instance(recipe)
-    return recipe.function(**dict(recipe.arguments))
+    return read_instance(recipe) if isinstance(recipe, Path) else recipe.draw()
 
 
 def _policy(trial: Trial, instance: Instance) -> Policy:

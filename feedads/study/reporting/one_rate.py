@@ -1,0 +1,248 @@
+"""The figure of what assuming one quit rate costs, with its tables and its sentence of result."""
+
+from typing import Any, NamedTuple
+
+import polars as pl
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure as Canvas
+
+from feedads.charts.style import Looks
+from feedads.files.wording import listed
+from feedads.runtime.numbers import counted, shown, shown_share
+from feedads.study.reporting.figures import Figure
+from feedads.study.reporting.labels import legend
+from feedads.study.reporting.plots import draw_lines
+from feedads.study.reporting.table import Table, share_cell
+from feedads.study.store import (
+    ANSWERED,
+    FALL,
+    LOGGED_INTERVAL,
+    REFUSED,
+    SPREAD,
+    TOLD_ONE,
+    TOLD_TRUTH,
+)
+from feedads.study.tabulating.intervals import ENOUGH_SEEDS, Estimate, estimate_within
+from feedads.study.tabulating.shares import OBJECTIVE_NOTE
+
+Row = dict[str, Any]
+
+
+class _Arm(NamedTuple):
+    x_label: str
+    where: str  # is filled in from a row
+
+
+_ARMS = {
+    SPREAD: _Arm(
+        "Spread of the ads'\nlog odds of leaving",
+        "the ads' rates have a spread of {value:g} (typically from {lowest_rate:.2g} to "
+        "{highest_rate:.2g} in a feed)",
+    ),
+    FALL: _Arm(
+        "Odds of leaving, first\nitem over last",
+        "q falls with depth from {highest_rate:.2g} to {lowest_rate:.2g}",
+    ),
+}
+_POINT = ["experiment", "value", "algorithm"]
+_MEASURES = {"share_one_rate": 0.0, "share_true_rates": 0.0, "loss": -1.0}  # and the least of each
+_COLUMNS = pl.Schema(
+    {"experiment": pl.String, "value": pl.Float64, "algorithm": pl.String, "seeds": pl.Int64}
+    | dict.fromkeys(["lowest_rate", "highest_rate"], pl.Float64)
+    | {name + end: pl.Float64 for name in _MEASURES for end in ("", "_low", "_high", "_worst")}
+)
+
+
+def one_rate_figure(runs: pl.DataFrame) -> Figure:
+    rows, family = _summary(runs), runs["dataset"][0]
+    furthest = rows.filter(pl.col("value") == pl.max("value").over("experiment"))
+    ends = [end for _, end in furthest.group_by("experiment", maintain_order=True)]
+    return Figure(
+        "loss-by-one-rate",
+        "Assuming one quit rate",
+        f"What one rate costs on {family}",
+        _caption(runs),
+        rows,
+        _plot,
+        {"family": family},
+        _result(family, ends),
+        [_table(family, end) for end in ends],
+    )
+
+
+def _summary(runs: pl.DataFrame) -> pl.DataFrame:
+    """Return a row for each point and algorithm. A measure that lacks a feed is left empty.
+
+    A feed on which nothing can be earned has no share, and is not counted.
+    """
+    told_truth = runs.filter(told=TOLD_TRUTH).select(*_POINT, "seed", share_true_rates="share")
+    paired = (
+        runs.filter(told=TOLD_ONE)
+        .join(told_truth, [*_POINT, "seed"], maintain_order="left")
+        .rename({"share": "share_one_rate"})
+        .with_columns(loss=pl.col("share_true_rates") - pl.col("share_one_rate"))
+    )
+    rows = []
+    for point, feeds in paired.group_by(_POINT, maintain_order=True):
+        row: Row = dict(zip(_POINT, point, strict=True))
+        row |= {name: feeds[name].median() for name in ("lowest_rate", "highest_rate")}
+        earning = feeds.filter(pl.col("upper_bound").ne_missing(0))
+        for name, least in _MEASURES.items():
+            if (values := earning[name].to_list()) and None not in values:
+                mean, low, high = estimate_within(values, 1, least)
+                worst = max(values) if name == "loss" else min(values)
+                row |= {
+                    name: mean,
+                    f"{name}_low": low,
+                    f"{name}_high": high,
+                    f"{name}_worst": worst,
+                }
+        rows.append(row | {"seeds": earning.height})
+    order = pl.col("experiment") != SPREAD
+    return pl.DataFrame(rows, _COLUMNS).sort(order, "value", maintain_order=True)
+
+
+def _caption(runs: pl.DataFrame) -> str:
+    first, seeds = runs.row(0, named=True), runs["seed"].n_unique()
+    is_objective = (runs["objective"] > runs["reward"]).any()
+    unproven = runs.filter(~pl.col("proven"))["seed"].n_unique()
+    sentences = [
+        f"{counted(seeds, 'feed')} of {counted(first['n_ads'], 'ad')} and "
+        f"{counted(first['n_slots'], 'slot')}, the same at every point, with 95% intervals.",
+        "Few seeds give rough intervals." if seeds < ENOUGH_SEEDS else "",
+        f"Each algorithm is told {first['settings']}. The true rates always pool to those, as a "
+        f"fit of one rate would find in a log with a random ad every {LOGGED_INTERVAL} slots.",
+        "They vary either by ad, whatever it pays, or by the item's depth, and never both.",
+        "Top: how far its layout, scored under the true rates, is from the optimum that is proven "
+        "under them. Below: the loss, which is how much more the same algorithm earns on the same "
+        "feed when told the true rates. The rest of the gap is its own shortfall. One that ignores "
+        "the rates has no loss, and a heuristic's can be negative.",
+        OBJECTIVE_NOTE if is_objective else "",
+        *_absences(runs),
+        f"On {counted(unproven, 'feed')} optimal did not finish its proof, so shares there are "
+        "too low, or missing."
+        if unproven
+        else "",
+        "Markers are nudged sideways.",
+    ]
+    return " ".join(filter(None, sentences))
+
+
+def _absences(runs: pl.DataFrame) -> list[str]:
+    def names(*conditions: pl.Expr) -> list[str]:
+        return runs.filter(*conditions)["algorithm"].unique(maintain_order=True).to_list()
+
+    refused = pl.col("status") == REFUSED
+    ruled_out = names(refused, pl.col("told") == TOLD_ONE)
+    causes = {
+        "Left out, for refusing the settings: {}.": ruled_out,
+        "A rate for each ad is refused by {}, so under a spread they have no loss to show.": names(
+            refused, ~pl.col("algorithm").is_in(ruled_out)
+        ),
+        "Left out are the means of {} for which a run gave no answer.": names(~ANSWERED, ~refused),
+    }
+    return [text.format(listed(some)) for text, some in causes.items() if some]
+
+
+def _result(family: str, ends: list[pl.DataFrame]) -> str:
+    """Speak of the default algorithm, or else of the one that does best when told the truth."""
+    parts, named = [], None
+    for end in ends:
+        ranked = end.drop_nulls("loss").sort(
+            pl.col("algorithm") == "refined",
+            "share_true_rates",
+            descending=True,
+            maintain_order=True,
+        )
+        if ranked.height:
+            row = ranked.row(0, named=True)
+            low, high = _points(row["loss_low"]), _points(row["loss_high"])
+            interval = "" if row["loss_low"] is None else f"95% interval {low} to {high}; "
+            who, named = "it" if row["algorithm"] == named else row["algorithm"], row["algorithm"]
+            parts.append(
+                f"{who} {_points(row['loss'])} points of the optimum ({interval}"
+                f"{_points(row['loss_worst'])} on its worst feed) where {_where(row)}"
+            )
+    if not parts:
+        return f"On {family}, no algorithm has a share both with one rate and with the true ones."
+    return f"On {family}, assuming one rate costs {', and costs '.join(parts)}."
+
+
+def _table(family: str, end: pl.DataFrame) -> Table:
+    def estimate(row: Row, name: str) -> Estimate:
+        return Estimate(row[name], row[f"{name}_low"], row[f"{name}_high"])
+
+    rows = []
+    for row in end.sort("share_one_rate", descending=True, nulls_last=True).to_dicts():
+        loss, low, high = map(_points, estimate(row, "loss"))
+        rows.append(
+            [
+                row["algorithm"],
+                share_cell(estimate(row, "share_true_rates")),
+                share_cell(estimate(row, "share_one_rate")),
+                shown_share(row["share_one_rate_worst"]),
+                loss if row["loss_low"] is None else f"{loss}\n[{low}, {high}]",
+                _points(row["loss_worst"]),
+            ]
+        )
+    first = end.row(0, named=True)
+    caption = (
+        f"The share of the optimum on {family} where {_where(first)}, and the loss from assuming "
+        "one rate, in points, paired by feed, with 95% intervals. A dash stands for runs that "
+        "were refused or gave no share."
+    )
+    headers = [
+        "Algorithm",
+        "Told the true rates",
+        "Told one rate",
+        "Its worst",
+        "Loss",
+        "Its worst",
+    ]
+    return Table(f"one-rate-{first['experiment']}", caption, headers, rows)
+
+
+def _where(row: Row) -> str:
+    return _ARMS[row["experiment"]].where.format(**row)
+
+
+def _points(difference: float | None) -> str:
+    return shown(difference and 100 * difference, "z.2f")
+
+
+def _plot(canvas: Canvas, rows: pl.DataFrame, looks: Looks, family: str) -> None:
+    """Draw a column for each arm, and a row for the whole gap, the mean loss and the worst loss."""
+    canvas.set_figheight(5.2)
+    arms = rows["experiment"].unique(maintain_order=True)
+    grid = canvas.subplots(3, len(arms), sharex="col", sharey="row", squeeze=False)
+    ends = {"mean": "", "low": "_low", "high": "_high"}
+    gap = {name: 1 - pl.col(f"share_one_rate{end}") for name, end in ends.items()}
+    panels = {
+        "Gap to the optimum,\ntold one rate": gap,
+        "Of which, lost by\nassuming one rate": {
+            k: pl.col(f"loss{end}") for k, end in ends.items()
+        },
+        "That loss on\nthe worst feed": {"mean": pl.col("loss_worst")},
+    }
+    for line, (label, columns) in zip(grid, panels.items(), strict=True):
+        points = rows.select(*_POINT, **{name: 100 * each for name, each in columns.items()})
+        for axes, arm in zip(line, arms, strict=True):
+            draw_lines(axes, points.filter(experiment=arm), looks, arm == FALL, "low" in columns)
+            axes.margins(x=0.12)
+        values = [0.0, *points.drop(_POINT).unpivot()["value"].drop_nulls()]
+        _scale(line[0], min(values), max(values))
+        line[0].set_ylabel(label)
+    for axes, arm in zip(grid[-1], arms, strict=True):
+        axes.set_xlabel(_ARMS[arm].x_label)
+    canvas.supylabel(
+        f"Points of the optimum on {family} (log scale beyond 1)", fontsize="medium", y=0.6
+    )
+    legend(grid[0, 0])
+
+
+def _scale(axes: Axes, least: float, most: float) -> None:
+    """Linear within a point of 0, so that a poor algorithm does not flatten the good ones."""
+    axes.set_yscale("symlog", linthresh=1, linscale=0.6)
+    ticks = [-100, -10, -1, 0, 1, 3, 10, 30, 100]
+    axes.set_yticks(ticks, map(str, ticks))
+    axes.set_ylim(min(1.3 * least, -0.25), max(1.3 * most, 1.2))
