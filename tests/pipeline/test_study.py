@@ -185,14 +185,11 @@ def test_editing_an_own_instance_is_noticed(copy):
     assert copy.out_of_date() == {"own-instance@my-feed"}
 
 
-def test_an_own_instances_options_name_its_column_of_rates(copy):
-    (copy.folder / "my_feed.csv").write_text("ad,slot,reward,quit\ntea,1,1,0.5\ncar,2,40,\n")
-    copy.repro("own-instance")
-    file = copy.folder / "data/instances/my-feed/0.parquet"
-    assert feedads.read_instance(file).edge_q_ad is None
-    copy.set({"options.my-feed": {"columns": {"q_ad": "quit"}}})
+def test_an_own_instance_is_read_again_with_its_options(copy):
+    copy.set({"options.my-feed": {"reward": "2 * reward"}})
     assert copy.repro("own-instance") == {"own-instance@my-feed"}
-    assert feedads.read_instance(file).to_frame()["q_ad"].to_list() == [0.5, None]
+    instance = feedads.read_instance(copy.folder / "data/instances/my-feed/0.parquet")
+    assert instance.edge_rewards.tolist() == [2, 80, 3]
 
 
 def test_a_changed_local_source_is_noticed(copy):

@@ -99,7 +99,9 @@ def test_an_instances_own_rates_hold_in_its_runs_and_nowhere_else(tmp_path, caps
     show_rewards(tmp_path)
     for text in ((tmp_path / "report.html").read_text("utf-8"), capsys.readouterr().out):
         assert "q = 0.1 (q_ad by edge on rated)" in text
-    assert set(pl.read_csv(tmp_path / "findings.csv")["verdict"]) == {"not-run"}
+    findings = pl.read_csv(tmp_path / "findings.csv")
+    # The claim on speeds is never comparable. A user's rates must not make the others so.
+    assert findings.filter(pl.col("verdict") != "not-run")["finding"].item().startswith("9.")
 
 
 def test_with_a_value_on_items_a_share_is_of_the_objective(tmp_path, capsys):
