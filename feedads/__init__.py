@@ -29,6 +29,8 @@ if TYPE_CHECKING:
     from feedads.model.problem import Choice as Choice
     from feedads.model.problem import Problem as Problem
     from feedads.model.settings import Rules as Rules
+    from feedads.solve.pages.allocate import Page as Page
+    from feedads.solve.pages.allocate import allocate_page as allocate_page
     from feedads.solve.sessions.allocate import allocate_sessions as allocate_sessions
     from feedads.solve.single import allocate as allocate
     from feedads.solve.single import expected_reward as expected_reward
@@ -43,11 +45,13 @@ _HOMES = {
     "FittedAttention": "attention.fitted",
     "InputError": "model.errors",
     "Instance": "model.instance",
+    "Page": "solve.pages.allocate",
     "Problem": "model.problem",
     "ReadOptions": "files",
     "Readers": "attention.readers",
     "Rules": "model.settings",
     "allocate": "solve.single",
+    "allocate_page": "solve.pages.allocate",
     "allocate_sessions": "solve.sessions.allocate",
     "compare": "comparison.compare",
     "expected_reward": "solve.single",

@@ -5,6 +5,8 @@ import math
 import numpy as np
 
 from feedads.algorithms.methods.placing import NO_AD, answer_of, best_free_edge
+from feedads.model.arrays import Floats
+from feedads.model.attention import Attention
 from feedads.model.edges import NO_EDGE, Edges, largest
 from feedads.model.errors import InputError
 from feedads.model.limits import MAX_SLOT
@@ -12,6 +14,7 @@ from feedads.model.outcome import Answer
 from feedads.model.reduction import Reduced
 from feedads.model.scalars import flag, number, whole_number
 from feedads.model.settings import Rules
+from feedads.model.terms import scaled, survival
 from feedads.runtime.kernel import kernel
 
 DEFAULT_INTERVAL = 5
@@ -28,6 +31,19 @@ def online_options(
 ) -> tuple[float, ...]:
     bar = math.nan if threshold is None else number("threshold", threshold, 0)
     return bar, flag("discount", discount)
+
+
+def online_from(options: Floats, attention: Attention, depth: int) -> Floats:
+    """Return the options for a page, whose reach starts anew after `depth` items."""
+    threshold, discount = options
+    if math.isnan(threshold):
+        raise InputError(
+            "online takes its threshold from the feed's first slot, which a later page lacks. "
+            "Give one in the options (--option threshold=5)."
+        )
+    chance, exponent, _, _ = survival(1 - attention._leading(depth), np.zeros(1), 0, depth)
+    reach = scaled(chance, exponent) if discount and threshold else 1.0
+    return np.array([threshold / reach if reach else math.inf, discount])
 
 
 @kernel
@@ -59,6 +75,11 @@ def interval_options(rules: Rules, *, interval: int | None = None) -> tuple[floa
             f"Use an interval of {rules.min_gap} or more."
         )
     return rules.first_slot, interval
+
+
+def interval_from(options: Floats, attention: Attention, depth: int) -> Floats:
+    """Return the options for a page, whose slots start anew after `depth` items."""
+    return np.array([options[0] - depth, options[1]])
 
 
 @kernel

@@ -7,6 +7,8 @@ from feedads.algorithms import backward, flow, forward, global_greedy, matching,
 from feedads.algorithms.optimal.search import optimal, optimal_options
 from feedads.algorithms.rated import greedy as rated_greedy
 from feedads.algorithms.rated import refined as rated_refined
+from feedads.model.arrays import Floats
+from feedads.model.attention import Attention
 from feedads.model.outcome import Answer
 from feedads.model.reduction import Reduced
 from feedads.model.settings import Rules, declared
@@ -29,6 +31,12 @@ class Entry:
     """Where rewards ignore the slot, it takes `Reduced.toll` in place of shifted rewards."""
     choose_rated: Callable[[Reduced], Answer] | None = None
     """What it runs where the ads' rates vary, if its choice depends on them."""
+    plans_ahead: bool = False
+    """It proves a bound, and on a page it is also given imagined slots after it."""
+    is_online: bool = False
+    """It decides each slot without a look at the later ones."""
+    from_depth: Callable[[Floats, Attention, int], Floats] | None = None
+    """Turns options that count from the feed's top into those for a page so many items down."""
     is_kernel: bool = True
     is_greedy: bool = False
     """Its time is at most of the order of the edges, plus the slots times the ads placed."""
@@ -59,13 +67,28 @@ ALGORITHMS = {
         choose_rated=rated_greedy.global_greedy,
         is_greedy=True,
     ),
-    "forward-greedy": Entry(forward.forward_greedy, _ALL, top_only=True, is_greedy=True),
-    "online": Entry(forward.online, _ALL, forward.online_options, top_only=True, is_greedy=True),
+    "forward-greedy": Entry(
+        forward.forward_greedy, _ALL, top_only=True, is_online=True, is_greedy=True
+    ),
+    "online": Entry(
+        forward.online,
+        _ALL,
+        forward.online_options,
+        top_only=True,
+        is_online=True,
+        from_depth=forward.online_from,
+        is_greedy=True,
+    ),
     "matching": Entry(matching.matching, ("max_ads", RATE_PER_EDGE)),
     "flow": Entry(flow.flow, _CAP, flow.flow_options),
     "flow-greedy": Entry(flow.flow_greedy, _CAP, flow.flow_options),
     "refined": Entry(
-        refined.refined, _ALL, top_only=True, takes_tolls=True, choose_rated=rated_refined.refined
+        refined.refined,
+        _ALL,
+        top_only=True,
+        takes_tolls=True,
+        choose_rated=rated_refined.refined,
+        plans_ahead=True,
     ),
     "optimal": Entry(
         optimal,
@@ -74,8 +97,16 @@ ALGORITHMS = {
         top_only=True,
         takes_tolls=True,
         choose_rated=optimal,
+        plans_ahead=True,
         is_kernel=False,
     ),
-    "fixed-interval": Entry(forward.fixed_interval, _ALL, forward.interval_options, is_greedy=True),
+    "fixed-interval": Entry(
+        forward.fixed_interval,
+        _ALL,
+        forward.interval_options,
+        is_online=True,
+        from_depth=forward.interval_from,
+        is_greedy=True,
+    ),
 }
 ALGORITHM_NAMES = tuple(ALGORITHMS)

@@ -73,6 +73,11 @@ def deliver(
     if totals.sessions == 1 and totals.layout is not None:
         _print_layout(totals.layout)
     _print_summary(totals)
+    if policy.is_paged and totals.has_bound and totals.sums["upper_bound"]:
+        cost = 1 - totals.sums["objective"] / totals.sums["upper_bound"]
+        print(
+            f"That bound is for the whole feed known at once, so paging costs at most {cost:.1%}."
+        )
     if out:
         print(f"Wrote {totals.sums['ads_placed']:,.0f} placements to {printable(str(out))}")
     elif totals.sessions > 1:

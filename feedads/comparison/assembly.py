@@ -10,7 +10,7 @@ from feedads.comparison.doubts import doubts, measured_items
 from feedads.comparison.headline import Lead, change
 from feedads.comparison.last_pass import CAP, HEADLINE, Tallied
 from feedads.comparison.passes import LENGTH, STOPPED
-from feedads.comparison.policies import KEEP_ITEMS, SERVED, Lineup
+from feedads.comparison.policies import KEEP_ITEMS, SERVED, UNPAGED, Lineup
 from feedads.comparison.result import Comparison
 from feedads.comparison.served import Found, ServedLog
 from feedads.comparison.tally import FIGURES
@@ -49,6 +49,9 @@ def assemble(
     ad_load.insert_column(0, pl.Series("max_ads", [cap for cap, _ in lineup.capped], pl.Int64))
 
     notes = [sentences.CAVEAT, *lineup.notes]
+    if size := refined.settings.page_size:
+        measure = "objective" if has_values else "reward"
+        notes.append(sentences.paging_cost(size, rows.get("refined"), rows[UNPAGED], measure))
     if stopped := counts.of[STOPPED]:
         notes.append(
             f"A limit ended the search in {counted(stopped, 'run')}, with the best so far."

@@ -18,6 +18,7 @@ from feedads.solve.policy import Policy, make_policy, varies_by_edge
 T = TypeVar("T")
 
 SERVED, KEEP_ITEMS, INTERVAL = "served", "refined-keep-items", "fixed-interval-"
+UNPAGED = "refined-unpaged"
 _DEFAULT_ALGORITHMS = (
     "refined",
     "global-greedy",
@@ -57,6 +58,9 @@ def make_lineup(
         for each in _with_options(chosen, q, settings, options or {}, per_edge)
     ]
     notes += [doubt for _, each in policies if each for doubt in each.planning_doubts()]
+    if settings.page_size:
+        whole = replace(refined, settings=replace(unlimited, page_size=None))
+        policies.insert(min(len(policies), 1), (UNPAGED, whole))
     if intervals is None:
         intervals = sorted({max(interval, settings.min_gap) for interval in _DEFAULT_INTERVALS})
     intervals, caps = listed(intervals), listed(() if caps is None else caps)
@@ -104,7 +108,7 @@ def _baseline(asked: str | None, names: list[str], intervals: Sequence[int]) -> 
     if not names or len(set(names)) < len(names):
         raise InputError(f"The policies are {names}. Name at least one, and each only once.")
     if asked is None and (SERVED in names or not intervals):
-        return names[-1]
+        return next((name for name in reversed(names) if name != UNPAGED), UNPAGED)
     if asked is None:
         return f"{INTERVAL}{min(intervals, key=lambda each: abs(each - DEFAULT_INTERVAL))}"
     if asked not in names:

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from feedads.comparison.headline import TIE
-from feedads.comparison.policies import INTERVAL, KEEP_ITEMS, SERVED
+from feedads.comparison.policies import INTERVAL, KEEP_ITEMS, SERVED, UNPAGED
 from feedads.runtime.numbers import counted, percent, shown
 
 Headline = Mapping[str, Any]
@@ -17,6 +17,7 @@ _NAMES = {
     SERVED: "what you serve today",
     "refined": "the optimised layout, with no target for reading",
     KEEP_ITEMS: "the optimised layout that keeps readers",
+    UNPAGED: "the optimised layout, if the whole feed were known at once",
     "global-greedy": "the most gainful ad, again and again",
     "backward-greedy": "filling the feed from the bottom",
     "backward-proxy": "filling the feed from the bottom, more roughly",
@@ -125,6 +126,14 @@ def feed_length(lengths: Mapping[int, int], is_given: bool, reach_of_end: float 
         f" About {reach_of_end:.0%} of readers get to the end." if reach_of_end is not None else ""
     )
     return f"Feeds have {size}{cause}.{end} The items past the end are not counted."
+
+
+def paging_cost(size: int, paged: Headline | None, whole: Headline, measure: str) -> str:
+    how = f"Each session is decided in pages of {counted(size, 'item')}, but for {UNPAGED}."
+    if paged is None or not whole[measure]:
+        return how
+    change = percent(paged[measure] / whole[measure] - 1)
+    return f"{how} Paging changes the {measure} of refined by {change}."
 
 
 def on_both(policy: str, lift: float | None, overall: float | None, sessions: int) -> str:

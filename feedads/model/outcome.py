@@ -2,14 +2,16 @@
 
 import math
 from dataclasses import dataclass, field
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import polars as pl
 
 from feedads.model.arrays import Ids, Ints, Records
 from feedads.model.ids import id_column
+from feedads.model.instance import Instance
 
+_SHOWN = ("reward", "items_read", "ads_seen", "objective", "stopped_early")
 _DECIMALS = 15  # of a rate: 1 - (1 - q) is off by a rounding error beyond them
 
 SESSION = np.dtype(
@@ -99,18 +101,17 @@ class Allocation:
         )
 
 
-def allocation_of(outcome: Outcome, algorithm: str, ad_ids: Ids, per_edge: bool) -> Allocation:
-    """Return the outcome of one session as its user sees it."""
+def allocation_fields(outcome: Outcome, algorithm: str, instance: Instance) -> dict[str, Any]:
+    """Return the outcome of one session as its user sees it, in the fields of an Allocation."""
     session = dict(zip(SESSION.names or (), outcome.sessions.item(), strict=True))
     is_proven = not math.isnan(session["gap"])
-    return Allocation(
-        algorithm=algorithm,
-        ads=ad_ids[outcome.placements["ad"]],
-        slots=outcome.placements["slot"].copy(),
-        **{name: session[name] for name in ("reward", "items_read", "ads_seen", "objective")},
-        upper_bound=session["upper_bound"] if is_proven else None,
-        gap=session["gap"] if is_proven else None,
-        stopped_early=session["stopped_early"],
-        _outcome=outcome,
-        _per_edge=per_edge,
-    )
+    return {
+        "algorithm": algorithm,
+        "ads": instance._ad_ids[outcome.placements["ad"]],
+        "slots": outcome.placements["slot"].copy(),
+        **{name: session[name] for name in _SHOWN},
+        "upper_bound": session["upper_bound"] if is_proven else None,
+        "gap": session["gap"] if is_proven else None,
+        "_outcome": outcome,
+        "_per_edge": instance._per_edge,
+    }

@@ -24,6 +24,10 @@ class Problem:
     instance: Instance
     attention: Attention
     rules: Rules
+    depth: int = 0
+    """Where a feed comes in pages, the items before this one. Slots, rates and rules start anew."""
+    last: bool = True
+    """Whether the feed ends here."""
 
 
 @dataclass(frozen=True, eq=False)

@@ -111,8 +111,15 @@ class Scoring(Rules):
 
 @dataclass(frozen=True, kw_only=True)
 class Settings(Scoring):
-    """Those, and the limits of a search."""
+    """Those, and how an allocation is chosen."""
 
+    page_size: int | None = _setting(
+        None,
+        lambda name, value: None if value is None else _slot(name, value),
+        "Replay each session in pages of this many items, with the later ones hidden.",
+        "N",
+        "Serving",
+    )
     tolerance: float = _setting(
         1e-6,
         lambda name, value: number(name, value, 1e-12, 1),
@@ -142,6 +149,7 @@ class ScoringKeywords(TypedDict, total=False):
 
 
 class Keywords(ScoringKeywords, total=False):
+    page_size: int | None
     tolerance: float
     time_limit: float | None
 

@@ -50,10 +50,11 @@ def terms_of(
     top_only: bool = False,
     takes_tolls: bool = False,
     takes_rates: bool = False,
+    endless: bool = False,
 ) -> Terms:
-    """Return the terms for feeds of up to `n_slots` slots."""
+    """Return the terms for feeds of up to `n_slots` slots, or for so many of an `endless` one."""
     value = np.array(scoring.item_value, np.float64)
-    if value.ndim and len(value) < n_slots:
+    if value.ndim and len(value) < n_slots and not endless:
         raise InputError(
             f"item_value has {len(value)} entries, but the feed has {n_slots} slots. "
             "Give one for each slot, or a single number."

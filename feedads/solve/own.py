@@ -37,7 +37,9 @@ def solve_own(feed: Feed, reduced: Reduced, terms: Terms, policy: Policy, ad_ids
         edges, reduced.number[real], feed.n_slots, ad_ids, 1 - reduced.stay_edge
     )
     rules = Rules(**{each.name: getattr(policy.settings, each.name) for each in fields(Rules)})
-    choice = policy.own(Problem(instance, attention, rules), **policy.options)
+    choice = policy.own(
+        Problem(instance, attention, rules, policy.depth, policy.last), **policy.options
+    )
 
     whose = f"The answer of {policy.name}"
     answer = in_slot_order(*_placements(choice, len(ad_ids), whose), whose)

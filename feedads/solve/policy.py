@@ -4,7 +4,7 @@ import difflib
 import inspect
 import logging
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import lru_cache
 from typing import Any
 
@@ -15,7 +15,7 @@ from feedads.model.attention import Attention, as_attention
 from feedads.model.errors import InputError
 from feedads.model.problem import Algorithm
 from feedads.model.settings import Rules, Settings
-from feedads.model.terms import Terms, terms_of
+from feedads.model.terms import NO_CAP, Terms, terms_of
 
 
 class NotHonoured(InputError):
@@ -32,18 +32,41 @@ class Policy:
     q_ad_follows: bool = False  # it is not set, so a session's own q serves for its ads too
     per_edge: bool = False  # the candidates have a column q_ad
     one_item_value: bool = False  # the setting holds even where the items have their own
+    pages_alone: bool = False  # it imagines no slots after a page, even if its algorithm could
+    depth: int = 0  # these two are for a user's algorithm, as in Problem
+    last: bool = True
 
     @property
     def entry(self) -> Entry:
         return ALGORITHMS[self.name]
 
-    def terms(self, n_slots: int) -> Terms:
+    @property
+    def is_paged(self) -> bool:
+        """An online algorithm never looks ahead, so pages change nothing for it."""
+        return self.settings.page_size is not None and bool(self.own or not self.entry.is_online)
+
+    @property
+    def plans_ahead(self) -> bool:
+        return not self.own and self.entry.plans_ahead and not self.pages_alone
+
+    def told(self, terms: Terms) -> "Policy":
+        """Return it with a session's or a page's own terms, for a user's algorithm to read."""
+        q = 1 - terms.stay if len(terms.stay) > 1 else float(1 - terms.stay[0])
+        settings = replace(
+            self.settings,
+            max_ads=None if terms.max_ads == NO_CAP else terms.max_ads,
+            first_slot=terms.first_slot,
+            blocked=terms.blocked[terms.blocked > 0].tolist(),
+        )
+        return replace(self, attention=Attention(q, 1 - terms.stay_ad, True), settings=settings)
+
+    def terms(self, n_slots: int, endless: bool = False) -> Terms:
         if self.own:
-            return terms_of(self.attention, self.settings, n_slots)
+            return terms_of(self.attention, self.settings, n_slots, endless=endless)
         entry = self.entry
         traits = entry.options(self.settings, **self.options), entry.top_only, entry.takes_tolls
         takes_rates = entry.choose_rated is not None
-        return terms_of(self.attention, self.settings, n_slots, *traits, takes_rates)
+        return terms_of(self.attention, self.settings, n_slots, *traits, takes_rates, endless)
 
     def planning_doubts(self) -> list[str]:
         """Rates by slot come with any fit by depth, so an algorithm does not refuse them."""
@@ -106,6 +129,8 @@ def describe_settings(attention: Attention, settings: Settings, per_edge: bool =
         given["item_value"] = f"{min(value):g} to {max(value):g} by slot"
     elif value:
         given["item_value"] = value
+    if settings.page_size:
+        given["page_size"] = settings.page_size
     return ", ".join(
         [attention._described(per_edge), *(f"{name}={each}" for name, each in given.items())]
     )

@@ -12,15 +12,16 @@ from feedads.model.columns import as_slots
 from feedads.model.feed import Feed
 from feedads.model.instance import Instance, check_instance
 from feedads.model.limits import BYTES_EACH, check_fits
-from feedads.model.outcome import Allocation, Outcome, allocation_of
+from feedads.model.outcome import Allocation, Outcome, allocation_fields
 from feedads.model.problem import Algorithm
-from feedads.model.reduction import reduce, restore
 from feedads.model.scorer import finish, refuse_breaches
 from feedads.model.settings import PAPER_Q, Keywords, Scoring, ScoringKeywords, Settings, takes
 from feedads.model.terms import NO_CAP, Terms, terms_of
 from feedads.runtime.kernel import always_compile
 from feedads.runtime.threads import map_in_threads
-from feedads.solve.own import in_slot_order, solve_own
+from feedads.solve.deciding import solve_whole
+from feedads.solve.own import in_slot_order
+from feedads.solve.pages.turn import replay
 from feedads.solve.policy import Policy, check_advertiser_rule, make_policy
 
 # No kernel takes a second on fewer edges, nor a greedy one on fewer pairs, so Ctrl-C can wait.
@@ -42,8 +43,9 @@ def allocate(
     `q` is the chance of leaving after an item: one number, one per slot, or fitted rates. `q_ad`
     is that after an ad, and defaults to `q`. `algorithm` is a name or your own callable, and
     `options` are its own. `tolerance` and `time_limit` (seconds, or None) are for "optimal".
-    `item_value` is what an item read is worth: one number, or one per slot. The other arguments
-    are the fields of `Rules`; one that the algorithm cannot honour raises InputError.
+    `item_value` is what an item read is worth: one number, or one per slot. `page_size` hides
+    the later slots, as `allocate_page` has them hidden. The other arguments are the fields of
+    `Rules`; one that the algorithm cannot honour raises InputError.
     Safe to call from many threads.
 
     The default is in practice within a fraction of a percent of the optimum, and proves how close
@@ -89,30 +91,30 @@ def expected_reward(
 
 def solve(instance: Instance, policy: Policy) -> Allocation:
     feed, ad_ids, terms = instance._feed, instance._ad_ids, policy.terms(instance.n_slots)
-    check_advertiser_rule(len(feed.advertiser) > 0, policy.settings)
     check_one_feed(policy.attention, feed.q_ad)
-    varies = instance._per_edge or len(terms.stay_ad_by_slot) > 0
-    if varies:
-        compile_unless_tiny(instance.n_edges)
-    if feed.any_slot:
-        check_any_slot_fits(terms, (1, instance.n_ads, feed.n_slots), terms.value.any(), varies)
+    check_feed_fits(instance, terms, policy)
     few_pairs = instance.n_ads * feed.n_slots < _QUICK_PAIRS and not terms.repeat
     if policy.own or instance.n_edges < _QUICK_EDGES or (few_pairs and policy.entry.is_greedy):
         outcome = solve_feed(feed, terms, policy, ad_ids)
     else:
         (outcome,) = map_in_threads(lambda f: solve_feed(f, terms, policy), [feed], terms.halt)
     refuse_breaches(outcome, terms, f"The answer of {policy.name}", ad_ids)
-    return allocation_of(outcome, policy.name, ad_ids, instance._per_edge)
+    return Allocation(**allocation_fields(outcome, policy.name, instance))
 
 
 def solve_feed(feed: Feed, terms: Terms, policy: Policy, ad_ids: Ids | None = None) -> Outcome:
-    """Reduce, choose, restore and finish. Only a user's own algorithm is told the `ad_ids`."""
-    reduced = reduce(feed, terms)
-    if policy.own:
-        assert ad_ids is not None
-        return solve_own(feed, reduced, terms, policy, ad_ids)
-    answer = policy.entry.chooser(reduced)(reduced)
-    return finish(feed, terms, restore(feed, reduced.number, not len(reduced.bidder), answer))
+    """Only a user's own algorithm is told the `ad_ids`."""
+    return (replay if policy.is_paged else solve_whole)(feed, terms, policy, ad_ids)
+
+
+def check_feed_fits(instance: Instance, terms: Terms, policy: Policy) -> None:
+    feed = instance._feed
+    check_advertiser_rule(len(feed.advertiser) > 0, policy.settings)
+    varies = instance._per_edge or len(terms.stay_ad_by_slot) > 0
+    if varies:
+        compile_unless_tiny(instance.n_edges)
+    if feed.any_slot:
+        check_any_slot_fits(terms, (1, instance.n_ads, feed.n_slots), terms.value.any(), varies)
 
 
 def compile_unless_tiny(n_edges: int) -> None:

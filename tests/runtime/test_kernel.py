@@ -64,7 +64,12 @@ print(json.dumps(answers()))
             "algorithms/test_rated.py",
             "model/test_scorer.py",
         ],
-        ["solve/test_sessions.py", "solve/test_items.py", "comparison/test_compare.py"],
+        [
+            "solve/test_sessions.py",
+            "solve/test_items.py",
+            "solve/test_pages.py",
+            "comparison/test_compare.py",
+        ],
     ],
     ids=["one feed", "sessions"],
 )

@@ -1,13 +1,12 @@
 """Allocating every session of a part, on all cores."""
 
 from collections.abc import Callable, Iterator
-from dataclasses import replace
 from functools import partial
 
 import numpy as np
 import polars as pl
 
-from feedads.model.attention import Attention, check_edges_rated
+from feedads.model.attention import check_edges_rated
 from feedads.model.edges import Edges
 from feedads.model.feed import Clash, Rows, build_feed
 from feedads.model.ids import ids_at
@@ -75,11 +74,13 @@ def _solved_chunks(
         chunks = map(part.chunk, part.spans(_FINER_FOR_PYTHON))
         solve = partial(_in_python, policy, terms)
         return ((c, solve((c.rows, sliced(items, c.span)), c.table.frame["ad"])) for c in chunks)
-    if not policy.entry.is_kernel:
+    if not policy.entry.is_kernel or policy.is_paged:
         kept = [part.chunk(span) for span in part.spans(_FINER_FOR_PYTHON)]
         work = [(chunk.rows, sliced(items, chunk.span)) for chunk in kept]
         solve = partial(_in_python, policy, terms)
-        results = map_in_processes(solve, work, partial(_warm_up, policy.name), terms.halt)
+        results = map_in_processes(
+            solve, work, partial(_warm_up, policy.name, policy.settings.page_size), terms.halt
+        )
         return zip(kept, results, strict=True)
 
     def compiled(span: range) -> tuple[Chunk, tuple[Outcome, Clash]]:
@@ -132,15 +133,9 @@ def _in_python(
         own, told = terms, policy
         if items.start[session] < items.stop[session] or len(items.odds):
             own = own_terms(terms, items, session, feed.n_slots)
-            told = _told(policy, own) if policy.own else policy
+            told = policy.told(own) if policy.own else policy
         outcomes.append(solve_feed(feed, own, told, ad_ids))
     return _joined(outcomes), clash
-
-
-def _told(policy: Policy, terms: Terms) -> Policy:
-    """Return the policy with a session's own rates, for a user's algorithm to read."""
-    q = 1 - terms.stay if len(terms.stay) > 1 else float(1 - terms.stay[0])
-    return replace(policy, attention=Attention(q, 1 - terms.stay_ad, open_ended=True))
 
 
 def _joined(outcomes: list[Outcome]) -> Outcome:
@@ -151,6 +146,10 @@ def _joined(outcomes: list[Outcome]) -> Outcome:
     )
 
 
-def _warm_up(algorithm: str) -> None:
+def _warm_up(algorithm: str, page_size: int | None) -> None:
     always_compile()
-    allocate(Instance.from_matrix(np.random.default_rng(0).random((6, 12))), algorithm=algorithm)
+    allocate(
+        Instance.from_matrix(np.random.default_rng(0).random((6, 12))),
+        algorithm=algorithm,
+        page_size=page_size,
+    )

@@ -1,0 +1,132 @@
+"""What the slots after a page may be worth. Solved alone, a page's end looks free and fills up.
+
+The forecast is a certainty equivalent, the same for each imagined slot. A sampled future would do
+worse, as the plan would bend around one draw's accidents. It has two parts:
+
+- Each of the page's ads comes again, at what it earns in a slot that suits it. This keeps a good ad
+  out of a poor slot.
+- Unknown ads stand for what the best rewards had beyond that, where it is the item and not the ad
+  that makes a match. This keeps readers, and room under the rules, for later.
+
+The constants were fitted on `bids` and YouTube feeds, on other seeds than those of the benchmark.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from feedads.model.arrays import Flags, Floats
+from feedads.model.edges import Edges
+from feedads.model.limits import MAX_REWARD
+from feedads.runtime.kernel import kernel
+
+_SUITED, _MOST_SPREAD = 0.8, 0.7  # a suitable slot is this many deviations up, in log reward
+_WAIT = 0.25  # the share of its reward that an ad loses for each slot in which it is no candidate
+_UNKNOWN, _UNKNOWN_IF_CAPPED, _UNKNOWN_FALL = 1.9, 2.4, 0.8  # the first's level, and each next's
+_UNEXPLAINED = 0.65  # the share of a lone slot's best reward that is put down to the item
+_MEMORY, _RECORD_MEMORY = 0.93, 0.98  # what a slot weighs, beside the one after it
+_TREND_T = (
+    10.0  # the t statistic that a trend needs, since a false one costs more than a missed one
+)
+
+# The history holds weighted sums over the slots so far, of their age and their best reward,
+# and then the highest such reward.
+_WEIGHT, _AGE, _AGE_AGE, _TOP, _AGE_TOP, _TOP_TOP, _SURPRISE, _RECORD = range(8)
+HISTORY_SIZE = 8
+
+
+class Forecast(NamedTuple):
+    known: Floats  # each ad's reward, or 0
+    unknown: float  # the best unknown ad's
+    trend: float  # the share of both that each further slot adds
+
+
+@kernel
+def forecast(page: Edges, size: int, barred: Flags, history: Floats, is_capped: bool) -> Forecast:
+    """Forecast from a page's `size` groups, and add them to the `history`. O(edges + ads).
+
+    The `barred` ads cannot come again, but still show what the slots are like.
+    """
+    start, stop, ads, rewards, n_ads = page
+    count, total, squares, highest = np.zeros(n_ads), np.zeros(n_ads), 0.0, 0.0
+    for j in range(size):
+        for edge in range(start[j], stop[j]):
+            if rewards[edge] > 0:
+                count[ads[edge]] += 1
+                total[ads[edge]] += math.log(rewards[edge])
+                squares += math.log(rewards[edge]) ** 2
+                highest = max(highest, rewards[edge])
+    freedom, known = 0.0, np.zeros(n_ads)
+    for ad in range(n_ads):
+        if count[ad]:
+            squares, freedom = squares - total[ad] ** 2 / count[ad], freedom + count[ad] - 1
+    spread = math.sqrt(max(squares, 0.0) / freedom) if freedom else 0.0
+    lift = _SUITED * min(spread, _MOST_SPREAD)
+    for ad in range(n_ads):
+        if count[ad] and not barred[ad]:
+            typical = min(math.exp(total[ad] / count[ad] + lift), highest)
+            known[ad] = typical * _after_waiting(count[ad], size)
+    tops = free_tops = 0.0
+    for j in range(size):
+        top = free_top = surprise = 0.0
+        for edge in range(start[j], stop[j]):
+            ad, reward, expected = ads[edge], rewards[edge], 0.0
+            if reward > surprise and count[ad] > 1:  # from its other slots alone
+                others = (total[ad] - math.log(reward)) / (count[ad] - 1)
+                expected = math.exp(others + lift) * _after_waiting(count[ad], size)
+            top, surprise = max(top, reward), max(surprise, reward - expected)
+            free_top = free_top if barred[ad] else max(free_top, reward)
+        tops, free_tops = tops + top, free_tops + free_top
+        if top or history[_WEIGHT]:
+            _remember(history, top, surprise * (_UNEXPLAINED if size == 1 else 1.0))
+    if not free_tops:
+        return Forecast(known, 0.0, 0.0)
+    level = history[_SURPRISE] / history[_WEIGHT] * (_UNKNOWN_IF_CAPPED if is_capped else _UNKNOWN)
+    # A plan that expected more than it has ever seen would wait for ever.
+    unknown = min(level, history[_RECORD]) * free_tops / tops
+    return Forecast(known, unknown, _trend(history, (size - 1) / 2))
+
+
+@kernel
+def imagined_reward(forecast: Forecast, ad: int, distance: float) -> float:
+    """Return an ad's reward so many slots past the page's middle. Unknown ads' codes come last."""
+    rank = ad - len(forecast.known)
+    level = forecast.known[ad] if rank < 0 else forecast.unknown * math.pow(_UNKNOWN_FALL, rank)
+    reward = level * (1.0 + forecast.trend * distance)
+    return float(min(reward, MAX_REWARD)) if reward > 0 else 0.0
+
+
+@kernel
+def _after_waiting(count: float, size: int) -> float:
+    return count / (count + _WAIT * (size - count))
+
+
+@kernel
+def _remember(history: Floats, top: float, surprise: float) -> None:
+    history[_AGE_AGE] += 2 * history[_AGE] + history[_WEIGHT]
+    history[_AGE] += history[_WEIGHT]
+    history[_AGE_TOP] += history[_TOP]
+    history[_RECORD] = max(history[_RECORD] * _RECORD_MEMORY, top)
+    for k in range(_RECORD):
+        history[k] *= _MEMORY
+    history[_WEIGHT] += 1
+    history[_TOP] += top
+    history[_TOP_TOP] += top * top
+    history[_SURPRISE] += surprise
+
+
+@kernel
+def _trend(history: Floats, age: float) -> float:
+    """Regress the best reward on the slot. Returns the slope over the level at that age, or 0."""
+    weight = history[_WEIGHT]
+    mean_age, mean_top = history[_AGE] / weight, history[_TOP] / weight
+    of_ages = history[_AGE_AGE] / weight - mean_age**2
+    of_tops = history[_TOP_TOP] / weight - mean_top**2
+    shared = history[_AGE_TOP] / weight - mean_age * mean_top
+    if weight < 2.5 or of_ages <= 0 or of_tops <= 1e-9 * mean_top**2:
+        return 0.0
+    explained = shared / of_ages * shared / of_tops
+    now = mean_top + shared / of_ages * (age - mean_age)
+    is_clear = explained * (weight - 2) > _TREND_T**2 * (1 - explained)
+    return float(-shared / of_ages / now) if is_clear and now > 0 else 0.0

@@ -1,0 +1,90 @@
+"""Deciding one page, and replaying a whole feed page by page."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from feedads.model.arrays import Flags, Ids
+from feedads.model.feed import Feed
+from feedads.model.outcome import Answer, Outcome
+from feedads.model.scorer import finish
+from feedads.model.terms import Terms
+from feedads.solve.deciding import decide, solve_whole
+from feedads.solve.pages.plan import (
+    ITEMS_AHEAD,
+    Outlook,
+    Progress,
+    no_progress,
+    page_feed,
+    page_terms,
+)
+from feedads.solve.policy import Policy
+
+
+def decide_page(
+    feed: Feed,
+    terms: Terms,
+    policy: Policy,
+    ad_ids: Ids | None,
+    span: range,
+    progress: Progress,
+    barred: Flags,
+    last: bool,
+) -> tuple[Answer, Progress]:
+    """Choose the ads for the feed's slots `span`, counted from 0, under the page's own terms.
+
+    The answer's slots count from 1 within the page. Only on the last page does it prove anything.
+    """
+    size, history = len(span), progress.history.copy()
+    n_items = size + (ITEMS_AHEAD if not last and terms.value.any() else 0)
+    imagines = not last and policy.plans_ahead
+    outlook = Outlook(span.start, size, n_items, imagines, terms.min_gap, terms.max_ads)
+    page = page_feed(feed, outlook, barred, history)
+    if policy.own:
+        policy = replace(policy, depth=progress.depth, last=last).told(terms)
+    answer = decide(page, terms, policy, ad_ids)
+    if not last and (page.n_slots > size or not math.isnan(answer.ratio)):
+        count = answer.slots.searchsorted(size, "right")
+        answer = Answer(answer.ads[:count], answer.slots[:count], math.nan, answer.stopped_early)
+    return answer, progress.after(size, answer.slots, history)
+
+
+def replay(feed: Feed, terms: Terms, policy: Policy, ad_ids: Ids | None) -> Outcome:
+    """Decide a stored feed as a server would. Any bound is the whole feed's, to show the cost."""
+    size, n_slots, cap = policy.settings.page_size, int(feed.n_slots), policy.settings.max_ads
+    assert size is not None
+    terms = terms if cap is None else terms._replace(max_ads=min(cap, 2 * n_slots + ITEMS_AHEAD))
+    progress, barred = no_progress(), np.zeros(feed.edges.n_ads, np.bool_)
+    ads, slots, stopped = [np.empty(0, np.int64)], [np.empty(0, np.int64)], False
+    deepest = n_slots if feed.any_slot else int(feed.slot.max(initial=0))
+    first = 0 if feed.any_slot else (int(feed.slot.min(initial=deepest)) - 1) // size * size
+    progress = progress._replace(depth=max(first, 0))
+    while (
+        progress.depth < deepest and progress.placed != cap and not (barred.all() or terms.halt[0])
+    ):
+        span = range(progress.depth, min(progress.depth + size, n_slots))
+        own, last = page_terms(terms, progress), span.stop == n_slots
+        answer, progress = decide_page(feed, own, policy, ad_ids, span, progress, barred, last)
+        ads.append(answer.ads)
+        slots.append(answer.slots + span.start)
+        stopped |= answer.stopped_early
+        if len(feed.advertiser):
+            barred |= np.isin(feed.advertiser, feed.advertiser[answer.ads])
+        barred[answer.ads] = not terms.repeat
+    outcome = finish(
+        feed, terms, Answer(np.concatenate(ads), np.concatenate(slots), math.nan, stopped)
+    )
+    if not policy.own and policy.entry.plans_ahead:
+        _take_bound(outcome, solve_whole(feed, terms, policy))
+    return outcome
+
+
+def _take_bound(paged: Outcome, whole: Outcome) -> None:
+    ours, theirs = paged.sessions[0], whole.sessions[0]
+    if theirs["objective"] > theirs["reward"]:
+        share = ours["objective"] / theirs["objective"]
+    else:  # by logarithms, which do not round to 0
+        share = math.exp(ours["log_reward"] - theirs["log_reward"]) if theirs["ads_placed"] else 1.0
+    ours["upper_bound"], ours["gap"] = theirs["upper_bound"], 1 - share * (1 - theirs["gap"])
+    ours["stopped_early"] |= theirs["stopped_early"]
