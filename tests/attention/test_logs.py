@@ -6,7 +6,7 @@ import pytest
 from polars.testing import assert_frame_equal
 
 from feedads import InputError, ReadOptions, fit_attention
-from feedads.files import logs
+from feedads.files import logs, read_log
 from feedads.files.streams import encoding
 from tests.logs import simulated_log
 
@@ -87,6 +87,16 @@ def test_a_file_in_many_pieces_gives_that_fit_and_names_its_rows(
 def test_times_whose_order_is_in_doubt_are_refused(times, message):
     with pytest.raises(InputError, match=message):
         fit_attention(pl.DataFrame({"session": 1, "time": times}), order_by="time")
+
+
+@pytest.mark.parametrize("ending", ["", "Z", " UTC", "-03:30"])
+def test_seconds_and_their_fractions_count_however_many_digits_they_have(ending):
+    ragged = ["09:59:59.5", "10:00:00", "10:00:00.25", "10:00:01.125"]
+    even = ["09:59:59.500", "10:00:00.000", "10:00:00.250", "10:00:01.125"]
+    for clocks in (ragged, even):
+        log = pl.DataFrame({"session": 1, "t": [f"2026-05-31T{each}{ending}" for each in clocks]})
+        keys = read_log(log, order_by=["t"]).frame["time:t"]
+        assert (keys - keys[0]).to_list() == [0, 500_000, 750_000, 1_625_000]
 
 
 def test_ties_are_counted_and_a_second_column_breaks_them(by_position):

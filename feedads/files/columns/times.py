@@ -21,6 +21,7 @@ _DAYS = {
 }
 _CLOCKS = (" %H:%M:%S%.f", " %H:%M", " %I:%M:%S%.f %p", " %I:%M %p", "")
 _ZONES = {"{} and a zone": "%#z", "{} and no zone": ""}
+_MINUTE = "[0-9]{4}-[0-9]{2}-[0-9]{2}[T ][0-9]{2}:[0-9]{2}"
 _USE_ISO = "Write the times as 2026-05-31T14:03:09Z, or as numbers."
 
 # Seconds since 1970 passed this in 1973. No log spans a hundred times as long.
@@ -39,7 +40,10 @@ def read_times(values: pl.Series, name: str, markers: Collection[str]) -> Readin
             numbers = values.cast(pl.Float64)
             _check_filled(~numbers.is_finite(), name)
         return {_NUMBERS: numbers}
-    text = as_text(values).str.strip_chars()
+    text = as_text(values)
+    if quick := _read_by_minute(text):
+        return quick
+    text = text.str.strip_chars()
     _check_filled(is_missing(text, markers), name)
     if text.is_empty():
         return {}
@@ -86,6 +90,25 @@ def _check_filled(missing: pl.Series, name: str) -> None:
     if missing.any():
         fault = f"{name} is missing, so this row has no place in its session. Fill it in."
         raise RowError.among(missing, lambda row: fault)
+
+
+def _read_by_minute(text: pl.Series) -> Readings:
+    """The quick way, for ISO times of one width: a log has few distinct minutes to parse."""
+    first = re.match(rf"{_MINUTE}:([0-5][0-9](\.[0-9]+)?)", text[0] or "") if len(text) else None
+    if first is None or text.has_nulls():
+        return {}
+    start, end = first.span(1)
+    fraction = rf"\.[0-9]{{{end - start - 3}}}" if first[2] else ""
+    if not text.str.contains(rf"^{_MINUTE}:[0-5][0-9]{fraction}(?:$|[Z+-]| [^AaPp])").all():
+        return {}
+    minutes = text.str.slice(0, start - 1) + text.str.slice(end)
+    seconds = text.str.slice(start, end - start).cast(pl.Float64)
+    within, distinct = (seconds * 1e6).round().cast(pl.Int64), minutes.unique(maintain_order=True)
+    return {
+        way: minutes.replace_strict(distinct, keys) + within
+        for way, keys in _read_text(distinct)
+        if not keys.has_nulls()
+    }
 
 
 def _read_text(text: pl.Series) -> Iterator[tuple[str, pl.Series]]:
