@@ -29,6 +29,8 @@ if TYPE_CHECKING:
     from feedads.model.problem import Choice as Choice
     from feedads.model.problem import Problem as Problem
     from feedads.model.settings import Rules as Rules
+    from feedads.solve.budgets.allocate import Day as Day
+    from feedads.solve.budgets.allocate import allocate_budgeted as allocate_budgeted
     from feedads.solve.pages.allocate import Page as Page
     from feedads.solve.pages.allocate import allocate_page as allocate_page
     from feedads.solve.sessions.allocate import allocate_sessions as allocate_sessions
@@ -42,6 +44,7 @@ _HOMES = {
     "Attention": "model.attention",
     "Choice": "model.problem",
     "Comparison": "comparison.result",
+    "Day": "solve.budgets.allocate",
     "FittedAttention": "attention.fitted",
     "InputError": "model.errors",
     "Instance": "model.instance",
@@ -51,6 +54,7 @@ _HOMES = {
     "Readers": "attention.readers",
     "Rules": "model.settings",
     "allocate": "solve.single",
+    "allocate_budgeted": "solve.budgets.allocate",
     "allocate_page": "solve.pages.allocate",
     "allocate_sessions": "solve.sessions.allocate",
     "compare": "comparison.compare",

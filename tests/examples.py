@@ -137,3 +137,33 @@ def tied_sparse(seed):
     edges = {pair: int(random.integers(kinds)) + 1 for pair in pairs if random.random() < 0.7}
     settings = {"q": random.choice([0, 0.02, 0.1]), "min_gap": int(random.integers(2, 6))}
     return edges or {(0, 1): 1}, settings | {"max_ads": [None, None, 3][seed % 3]}
+
+
+def budgeted_day(seed, sessions=2000, kind="varied", tightness=0.5, n_advertisers=40):
+    """Return candidates of 10 ads x 12 slots, and budgets around a share of each one's free spend.
+
+    "identical" sessions all have the same bids, and "tied" ones a bid of 1 from every advertiser.
+    In a "shifting" day, half of the advertisers bid only in its first or last third.
+    """
+    random, n_ads, n_slots = np.random.default_rng([seed, 9]), 10, 12
+    level = random.lognormal(0, 0.7, n_advertisers)
+    keys = random.random((1 if kind in ("identical", "tied") else sessions, n_advertisers))
+    if kind == "shifting":
+        third = np.arange(sessions)[:, None] * 3 // sessions
+        keys += (np.arange(n_advertisers) % 4 < 2) & (np.arange(n_advertisers) % 4 * 2 != third)
+    owners = np.argsort(keys, axis=1)[:, :n_ads]
+    rewards = level[owners][:, :, None] * random.lognormal(0, 0.5, (*owners.shape, n_slots))
+    rewards = np.ones_like(rewards) if kind == "tied" else rewards
+    frame = pl.DataFrame(
+        {
+            "session": np.repeat(np.arange(sessions), n_ads * n_slots),
+            "ad": np.repeat(np.broadcast_to(owners, (sessions, n_ads)), n_slots),
+            "slot": np.tile(np.arange(1, n_slots + 1), sessions * n_ads),
+            "reward": np.broadcast_to(rewards, (sessions, n_ads, n_slots)).ravel(),
+        }
+    ).with_columns(advertiser="ad")
+    free = feedads.allocate_sessions(frame, min_gap=3)["expected"].sum()
+    bidders = frame["advertiser"].unique().sort()
+    shares = random.lognormal(0, 0.7, len(bidders))
+    budgets = {"advertiser": bidders, "budget": tightness * free * shares / shares.sum()}
+    return frame, pl.DataFrame(budgets)

@@ -31,8 +31,8 @@ class Entry:
     """Where rewards ignore the slot, it takes `Reduced.toll` in place of shifted rewards."""
     choose_rated: Callable[[Reduced], Answer] | None = None
     """What it runs where the ads' rates vary, if its choice depends on them."""
-    plans_ahead: bool = False
-    """It proves a bound, and on a page it is also given imagined slots after it."""
+    proves: bool = False
+    """It proves a bound. So it can set payments, and is given imagined slots after a page."""
     is_online: bool = False
     """It decides each slot without a look at the later ones."""
     from_depth: Callable[[Floats, Attention, int], Floats] | None = None
@@ -88,7 +88,7 @@ ALGORITHMS = {
         top_only=True,
         takes_tolls=True,
         choose_rated=rated_refined.refined,
-        plans_ahead=True,
+        proves=True,
     ),
     "optimal": Entry(
         optimal,
@@ -97,7 +97,7 @@ ALGORITHMS = {
         top_only=True,
         takes_tolls=True,
         choose_rated=optimal,
-        plans_ahead=True,
+        proves=True,
         is_kernel=False,
     ),
     "fixed-interval": Entry(

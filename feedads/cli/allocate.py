@@ -7,6 +7,7 @@ from typing import Annotated, Any
 import typer
 
 from feedads.cli import options as shared
+from feedads.model.errors import InputError
 
 
 @shared.with_settings
@@ -27,12 +28,21 @@ def allocate(
     ] = None,
     out: Annotated[
         Path | None,
-        typer.Option(metavar="FILE", help="Write the placements: .csv, .tsv, .parquet or .json."),
+        shared.option("Output", "Write the placements: .csv, .tsv, .parquet or .json.", "FILE"),
+    ] = None,
+    keep: Annotated[
+        list[str] | None,
+        shared.option("Output", "Carry these columns of the candidates over.", "bid,pctr"),
+    ] = None,
+    spend: Annotated[
+        Path | None,
+        shared.option("Output", "With --budgets: write each one's spend and multiplier.", "FILE"),
     ] = None,
     json: shared.Json = False,
     q: shared.Q = None,
     attention: shared.Rates = None,
     items: shared.Items = None,
+    budgets: shared.Budgets = None,
     slots: shared.Slots = None,
     *,
     reading: Any,
@@ -41,17 +51,23 @@ def allocate(
     **settings: Any,
 ) -> None:
     """Choose which ads go where, in one feed or in each session of a file."""
-    from feedads.cli.placements import deliver
+    from feedads.cli.placements import Outputs, deliver
     from feedads.files import check_output
     from feedads.model.settings import Settings
+    from feedads.solve.budgets.allocate import budgeted_parts
+    from feedads.solve.budgets.search import Plan
     from feedads.solve.policy import make_policy
     from feedads.solve.sessions.allocate import allocate_parts
     from feedads.solve.sessions.prepared import Inputs
 
-    if out:
-        check_output(out, [path for path in (file, attention, items) if path])
-    shared.check_one_stream(file, items)
-    inputs = Inputs(file, slots, reading, scheduler, scratch, items)
+    if spend and not budgets:
+        raise InputError("--spend writes what each budget was spent on. Add --budgets, or drop it.")
+    if out and spend and out.resolve() == spend.resolve():
+        raise InputError("--out and --spend name one file. Give each its own.")
+    for table in filter(None, (out, spend)):
+        check_output(table, [path for path in (file, attention, items, budgets) if path])
+    shared.check_one_stream(file, items, budgets)
+    inputs = Inputs(file, slots, reading, scheduler, scratch, items).keeping(shared.names_in(keep))
     per_edge, options = inputs.has_q_ad, shared.algorithm_options_of(option)
     rates, warnings = shared.rates_of(q, settings["q_ad"], attention, items is not None, per_edge)
     policy = make_policy(algorithm, rates, Settings(**settings), options, per_edge)
@@ -60,4 +76,9 @@ def allocate(
             "The file's slots count from 0, but those of the results and the rules from 1."
         )
         logging.getLogger("feedads").warning("%s", warnings[-1])
-    deliver(allocate_parts(inputs, policy, warnings), policy, out, json, warnings)
+    plans = list[Plan]()
+    if budgets:
+        parts = budgeted_parts(inputs, budgets, policy, warnings, plans)
+    else:
+        parts = allocate_parts(inputs, policy, warnings)
+    deliver(parts, policy, Outputs(out, spend, json), warnings, plans)

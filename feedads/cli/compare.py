@@ -96,6 +96,7 @@ def compare(
     q: shared.Q = None,
     attention: shared.Rates = None,
     items: shared.Items = None,
+    budgets: shared.Budgets = None,
     slots: shared.Slots = None,
     *,
     reading: Any,
@@ -109,8 +110,8 @@ def compare(
     from feedads.files import check_output, write_table
     from feedads.files.instances import gives_q_ad
 
-    shared.check_one_stream(file, served, items)
-    inputs = [path for path in (file, served, attention, items) if path]
+    shared.check_one_stream(file, served, items, budgets)
+    inputs = [path for path in (file, served, attention, items, budgets) if path]
     if html:
         check_output(html, inputs, (".html", ".htm"))
     for table in filter(None, (out, per_session)):
@@ -138,12 +139,13 @@ def compare(
         baseline=baseline,
         keep_items=keep_items,
         score_reward=score_reward,
-        by=[name.strip() for names in by or () for name in names.split(",")],
+        by=shared.names_in(by),
         per_session=per_session,
         quick=quick,
         caps=sorted(set(cap or page_caps)),
         options=shared.options_by_algorithm(option),
         items=items,
+        budgets=budgets,
         n_slots=slots,
         read_options=reading,
         scheduler=scheduler,
@@ -151,6 +153,7 @@ def compare(
         **settings,
     )
     named = {"quit rates": str(attention)} if attention else {}
+    named |= {"budgets": budgets} if budgets else {}
     result = replace(result, warnings=(*warnings, *result.warnings), inputs=result.inputs | named)
     if html:
         result.write_html(html)

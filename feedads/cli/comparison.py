@@ -64,13 +64,15 @@ def _print_lines(lines: Iterable[str]) -> None:
 
 
 def _print_figures(rows: list[dict[str, Any]], labels: Sequence[str]) -> None:
-    objective = ["objective"] if "objective" in rows[0] else []
+    more = [
+        name for name in ("payments", "objective") if any(r.get(name) is not None for r in rows)
+    ]
 
     def cells(row: dict[str, Any]) -> list[object]:
         low, high = percent(row["lift_low"]), percent(row["lift_high"])
         return [
             *("(empty)" if row[name] is None else row[name] for name in labels),
-            *(shown(row[name]) for name in ("reward", *objective)),
+            *(shown(row[name]) for name in ("reward", *more)),
             *(
                 shown(row[name], ".2f")
                 + (
@@ -84,5 +86,5 @@ def _print_figures(rows: list[dict[str, Any]], labels: Sequence[str]) -> None:
             "-" if row["lift_low"] is None else f"{low} to {high}",
         ]
 
-    headers = [*labels, "reward", *objective, "ads seen", "items read", "lift", "95% interval"]
+    headers = [*labels, "reward", *more, "ads seen", "items read", "lift", "95% interval"]
     print_table(headers, map(cells, rows))

@@ -29,7 +29,8 @@ def compile_kernels() -> None:
         if RATE_PER_EDGE in ALGORITHMS[algorithm].honours:
             feedads.allocate(feedads.read_instance(rated, options=named), algorithm=algorithm)
             feedads.allocate_sessions(rated, algorithm=algorithm, read_options=named)
-    feedads.allocate_page(instance)
+    feedads.allocate_page(instance, payments="vcg")
+    feedads.allocate_budgeted(rows, rows.head(1).select(advertiser="ad", budget=0.1))
     served = result.to_frame().select("ad", "slot", session=1)
     feedads.compare(rows, served=served, items=served.select("slot", item_value=0.1))
     feedads.simulate_readers(feedads.read_instance(rows), result.ads, result.slots, readers=1)

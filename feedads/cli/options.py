@@ -31,7 +31,7 @@ Candidates = Annotated[
         "JSON Lines, Parquet, xlsx, a folder of parts, or - for standard input.",
     ),
 ]
-Json = Annotated[bool, typer.Option("--json", help="Print one JSON object and nothing else.")]
+Json = Annotated[bool, option("Output", "Print one JSON object and nothing else.", None, "--json")]
 
 Q = Annotated[
     str | None,
@@ -47,6 +47,10 @@ Rates = Annotated[Path | None, option("Attention", "Rates from fit-attention.", 
 Items = Annotated[
     str | None,
     option("Attention", "A table of q, item_value or blocked, by session, slot or both.", "FILE"),
+]
+Budgets = Annotated[
+    str | None,
+    option("Serving", "A table of advertiser and budget. Counts what can be billed.", "FILE"),
 ]
 
 Slots = Annotated[
@@ -144,6 +148,11 @@ def rates_of(
     except InputError as error:
         raise InputError(f"--q is {q[:60]!r}. {error} {_HOW_TO_WRITE}") from None
     return rates, []
+
+
+def names_in(texts: list[str] | None) -> list[str]:
+    """Return the names of a flag that may be repeated, or given a list with commas."""
+    return [name.strip() for names in texts or () for name in names.split(",")]
 
 
 def check_one_stream(*files: str | None) -> None:

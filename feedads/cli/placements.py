@@ -9,22 +9,32 @@ import tempfile
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import IO, Any
+from typing import IO, Any, NamedTuple
 
 import numpy as np
 import polars as pl
 
+from feedads.cli.day import print_day
 from feedads.files.output.writing import with_text_ids, write_table
 from feedads.model.arrays import Records
 from feedads.runtime.numbers import shown
 from feedads.runtime.terminal import print_table, printable
+from feedads.solve.budgets.allocate import day_figures
+from feedads.solve.budgets.search import Plan
 from feedads.solve.policy import Policy
 
 _MEANS = ("ads_placed", "ads_seen", "items_read", "n_slots")
-_SUMMED = ("reward", "objective", "upper_bound", "stopped_early", *_MEANS)
+_SUMMED = ("reward", "objective", "upper_bound", "stopped_early", "payments", "lie_gain", *_MEANS)
 _JSON_IN_MEMORY = 16_000_000
 _ADS_SHOWN = 50
+_HEADERS = {"expected": "adds", "payment_per_view": "per view"}
 _NOT_ASCII = re.compile(r"[^ -~]+")  # some of which would steer a terminal
+
+
+class Outputs(NamedTuple):
+    placements: Path | None
+    spend: Path | None
+    as_json: bool
 
 
 @dataclass
@@ -51,29 +61,34 @@ class _Totals:
 def deliver(
     parts: Iterable[tuple[Records, pl.DataFrame]],
     policy: Policy,
-    out: Path | None,
-    as_json: bool,
+    outputs: Outputs,
     warnings: list[str],
+    plans: list[Plan],
 ) -> None:
     """Nothing is printed until every part is done, so a bad row leaves no partial output.
 
-    The parts add to the `warnings` as they end.
+    The parts add to the `warnings` as they end, and under budgets their plan to the `plans`.
     """
-    totals = _Totals()
+    totals, (out, spend, as_json) = _Totals(), outputs
     with tempfile.SpooledTemporaryFile(_JSON_IN_MEMORY) as spool:
         frames = _noted(parts, totals, spool if as_json else None)
         if out:
             write_table(frames, out)
         for _ in frames:
             pass
+        day = day_figures(plans[0]) if plans else {}
+        if spend:
+            write_table([day["spend"]], spend)
         if as_json:
-            _print_json(policy, totals, warnings, spool)
+            _print_json(policy, totals, day, warnings, spool)
             return
     print(f"{policy.name}, with {printable(str(policy))}\n")
     if totals.sessions == 1 and totals.layout is not None:
         _print_layout(totals.layout)
-    _print_summary(totals)
-    if policy.is_paged and totals.has_bound and totals.sums["upper_bound"]:
+    _print_summary(totals, bool(day))
+    if day and totals.sessions:
+        print_day(day, spend)
+    elif policy.is_paged and totals.has_bound and totals.sums["upper_bound"]:
         cost = 1 - totals.sums["objective"] / totals.sums["upper_bound"]
         print(
             f"That bound is for the whole feed known at once, so paging costs at most {cost:.1%}."
@@ -97,7 +112,7 @@ def _noted(
 
 
 def _print_json(
-    policy: Policy, totals: _Totals, warnings: list[str], placements: IO[bytes]
+    policy: Policy, totals: _Totals, day: dict[str, Any], warnings: list[str], placements: IO[bytes]
 ) -> None:
     head: dict[str, Any] = {
         "algorithm": policy.name,
@@ -110,6 +125,10 @@ def _print_json(
         "mean_feed_length": totals.sums["n_slots"] / totals.sessions if totals.sessions else None,
         "warnings": warnings,
     }
+    if policy.settings.payments:
+        head |= {name: totals.sums[name] for name in ("payments", "lie_gain")}
+    if day:
+        head |= day | {"spend": with_text_ids(day["spend"]).to_dicts()}
     placements.seek(0)
     sys.stdout.buffer.write(f'{json.dumps(head)[:-1]}, "placements": ['.encode())
     shutil.copyfileobj(placements, sys.stdout.buffer)
@@ -117,28 +136,34 @@ def _print_json(
 
 
 def _print_layout(layout: pl.DataFrame) -> None:
-    rows = layout.head(_ADS_SHOWN).select("ad", "slot", "reward", "reach", "expected").iter_rows()
-    print_table(
-        ["ad", "slot", "reward", "reach", "adds"],
-        [(ad, slot, *map(shown, numbers)) for ad, slot, *numbers in rows],
-    )
+    top = layout.head(_ADS_SHOWN).drop("session", strict=False)
+    rows = [[shown(x) if isinstance(x, float) else x for x in row] for row in top.iter_rows()]
+    print_table([_HEADERS.get(name, name) for name in top.columns], rows)
     if (rest := layout[_ADS_SHOWN:]).height:
         total = shown(float(rest["expected"].sum()))
         print(f"... and {rest.height:,} more, which add {total}. --out and --json give them all.")
     print()
 
 
-def _print_summary(totals: _Totals) -> None:
+def _print_summary(totals: _Totals, has_budgets: bool) -> None:
     sums, sessions = totals.sums, totals.sessions
     if not sessions:
         print("There are no candidates, so no ad is placed.")
         return
     each = f" in {sessions:,} sessions, {shown(sums['reward'] / sessions)} each"
-    print(f"Expected reward: {shown(sums['reward'], ',.7g')}{each if sessions > 1 else ''}")
+    label = "Expected spend" if has_budgets else "Expected reward"
+    print(f"{label}: {shown(sums['reward'], ',.7g')}{each if sessions > 1 else ''}")
     placed, seen, read, length = (shown(sums[name] / sessions) for name in _MEANS)
     print(
         f"Per session: {placed} ads placed, {seen} seen, {read} items read of the feed's {length}"
     )
+    if has_budgets:
+        return
+    if sums["reward"] and not math.isnan(paid := sums["payments"]):
+        print(
+            f"Expected payments: {shown(paid, ',.7g')} ({paid / sums['reward']:.1%} of the reward)"
+        )
+        print(f"By the proven gaps, a false bid could gain at most {sums['lie_gain']:.2g}.")
     if sums["objective"] > sums["reward"]:
         print(f"With the value of the items read: {shown(sums['objective'], ',.7g')}")
     if totals.has_bound:

@@ -5,14 +5,14 @@ from dataclasses import replace
 import numpy as np
 import polars as pl
 
-from feedads.comparison import reconciliation, sentences
+from feedads.comparison import billing, reconciliation, sentences
 from feedads.comparison.doubts import doubts, measured_items
 from feedads.comparison.headline import Lead, change
 from feedads.comparison.last_pass import CAP, HEADLINE, Tallied
-from feedads.comparison.passes import LENGTH, STOPPED
+from feedads.comparison.passes import LENGTH, STOPPED, Passes
 from feedads.comparison.policies import KEEP_ITEMS, SERVED, UNPAGED, Lineup
 from feedads.comparison.result import Comparison
-from feedads.comparison.served import Found, ServedLog
+from feedads.comparison.served import Found
 from feedads.comparison.tally import FIGURES
 from feedads.runtime.numbers import counted
 from feedads.solve.sessions.allocate import input_doubts
@@ -23,9 +23,10 @@ _SCHEMA = dict.fromkeys(FIGURES, pl.Float64)
 
 
 def assemble(
-    tallied: Tallied, lineup: Lineup, lead: Lead | None, log: ServedLog | None, inputs: Inputs
+    tallied: Tallied, lineup: Lineup, lead: Lead | None, passes: Passes, inputs: Inputs
 ) -> Comparison:
     rows, counts, refined = tallied.rows, tallied.counts, lineup.refined
+    log = passes.log
     lengths = counts.histogram(LENGTH)
     mean_length = sum(length * count for length, count in lengths.items()) / tallied.sessions
     measured = None
@@ -40,6 +41,7 @@ def assemble(
             rows |= {key: measured.widened(rows[key], slope) for key in widened}
     has_values = counts.of[HAS_VALUES] or np.any(refined.settings.item_value)
     unshown = ["reach_of_end"] if has_values else ["reach_of_end", "objective"]
+    unshown += [] if lineup.is_priced else ["payments"]
     policies = pl.DataFrame([rows[name] for name in lineup.named], _SCHEMA).drop(unshown)
     policies.insert_column(0, pl.Series("policy", list(lineup.named)))
     if lead and KEEP_ITEMS in lineup.named:
@@ -49,6 +51,10 @@ def assemble(
     ad_load.insert_column(0, pl.Series("max_ads", [cap for cap, _ in lineup.capped], pl.Int64))
 
     notes = [sentences.CAVEAT, *lineup.notes]
+    if lineup.is_priced:
+        notes.append(sentences.PAYMENTS)
+    if passes.budgets:
+        notes += [billing.NOTE, *passes.budgets.ledger.notes]
     if size := refined.settings.page_size:
         measure = "objective" if has_values else "reward"
         notes.append(sentences.paging_cost(size, rows.get("refined"), rows[UNPAGED], measure))
@@ -56,7 +62,7 @@ def assemble(
         notes.append(
             f"A limit ended the search in {counted(stopped, 'run')}, with the best so far."
         )
-    if tallied.sessions == 1:
+    if tallied.sessions == 1 and not passes.budgets:
         notes.append("One session gives no interval.")
     headline = lead.headline(rows) if lead else {}
     segments = tallied.segments.drop(unshown, strict=False)

@@ -10,6 +10,7 @@ from typing import Any, Unpack
 from numpy.typing import ArrayLike
 
 from feedads.comparison.assembly import assemble
+from feedads.comparison.billing import Budgets
 from feedads.comparison.headline import find_lead
 from feedads.comparison.last_pass import last_pass
 from feedads.comparison.passes import Passes
@@ -26,6 +27,7 @@ from feedads.model.errors import InputError
 from feedads.model.problem import Algorithm
 from feedads.model.scalars import flag, number
 from feedads.model.settings import PAPER_Q, Keywords, Settings, takes
+from feedads.solve.budgets.ledger import open_ledger, read_budgets
 from feedads.solve.sessions.prepared import Inputs, prepared
 
 
@@ -54,6 +56,7 @@ def compare(
     caps: Sequence[int] = (),
     options: Mapping[str, Mapping[str, Any]] | None = None,
     items: Source | None = None,
+    budgets: Source | None = None,
     n_slots: int | None = None,
     read_options: ReadOptions | None = None,
     scheduler: str | None = None,
@@ -72,7 +75,9 @@ def compare(
     no reward, and `covered_only` leaves out the sessions that it lacks. `score_reward` is SQL for a
     second reward, on which all layouts are scored. `by` names columns of the candidates to break
     the figures down by, and `per_session` a file for each session's. `caps` adds `refined` under
-    each cap, and `options` has each algorithm's own, by its name. The rest is as in
+    each cap, and `options` has each algorithm's own, by its name. With `budgets`, every
+    policy is paced as in `allocate_budgeted`, at that cost, and rewards are what can be billed.
+    `payments` adds a column for the policies that can set them. The rest is as in
     `allocate_sessions`.
 
     >>> import polars as pl
@@ -115,18 +120,28 @@ def compare(
     out = None if per_session is None else Path(per_session)
     if out:
         check_output(
-            out, [each for each in (frame, served, items) if isinstance(each, str | PathLike)]
+            out,
+            [each for each in (frame, served, items, budgets) if isinstance(each, str | PathLike)],
         )
     kind = CANDIDATES._replace(score=score_reward, labels=tuple((name, "--by") for name in by))
     inputs = Inputs(frame, n_slots, read_options, scheduler, scratch, items, reading, kind)
+    limits = None if budgets is None else read_budgets(budgets, read_options, Settings(**settings))
+    if limits and log.leaves_sessions_out:
+        raise InputError(
+            "Budgets are for all the sessions, so none can be left out. Use --unmatched zero and "
+            "no --covered-only, or filter the candidates and scale the budgets."
+        )
 
     with prepared(inputs, lineup.refined.attention) as each_part:
-        passes = Passes(each_part, lineup.refined, log if has_served else None, by)
+        paced = None
+        if limits:
+            paced = Budgets(each_part, open_ledger(each_part, limits), score_reward is None)
+        passes = Passes(each_part, lineup.refined, log if has_served else None, by, paced)
         lead = None if quick else find_lead(passes, lineup, keep_items, score_reward is None)
         if lead and keep_items is not None:
             lineup = lineup._replace(named={KEEP_ITEMS: lead.policy, **lineup.named})
-        tallied = last_pass(passes, lineup, lead, by, out)
-    result = assemble(tallied, lineup, lead, passes.log, inputs)
+        tallied = last_pass(passes, lineup.priced(), lead, by, out)
+    result = assemble(tallied, lineup, lead, passes, inputs)
     for warning in result.warnings:
         logging.getLogger("feedads").warning("Warning: %s", warning)
     return result

@@ -139,7 +139,7 @@ class Frontier:
             "items_kept": pl.col("items_read") / pl.lit(base["items_read"], pl.Float64),
         }
         refined, fixed = (
-            pl.DataFrame(rows).drop("objective", "reach_of_end").with_columns(**shares)
+            pl.DataFrame(rows).drop("objective", "payments", "reach_of_end").with_columns(**shares)
             for rows in (by_value, by_step)
         )
         return refined, fixed

@@ -37,9 +37,10 @@ def last_pass(
     paired, counts = lead.baselines() if lead else {}, Counts()
     # The lead's own column comes first among its columns, and so right after the policies'.
     segmented = [*names, HEADLINE] if lead else names
-    covered, segments = (Tally([names.index(lineup.baseline)] * len(n)) for n in (names, segmented))
+    base, is_sample = names.index(lineup.baseline), passes.budgets is None
+    covered, segments = (Tally([base] * len(each), is_sample) for each in (names, segmented))
     keys = [*columns, *(lead.DERIVED if lead else ())]
-    overall = Tally([keys.index(paired.get(key, lineup.baseline)) for key in keys])
+    overall = Tally([keys.index(paired.get(key, lineup.baseline)) for key in keys], is_sample)
     labels = pl.DataFrame()
 
     def tallied() -> Iterator[Measured]:
@@ -54,7 +55,7 @@ def last_pass(
             yield part
 
     if per_session:
-        write_table((_by_session(part, names) for part in tallied()), per_session)
+        write_table((_by_session(part, names, lineup.is_priced) for part in tallied()), per_session)
     else:
         for _ in tallied():
             pass
@@ -74,12 +75,13 @@ def _by_group(tally: Tally, groups: pl.DataFrame, names: list[str]) -> pl.DataFr
     return groups.with_columns(policy=pl.Series(names * len(tally.sizes))).hstack(tally.to_frame())
 
 
-def _by_session(part: Measured, names: list[str]) -> pl.DataFrame:
+def _by_session(part: Measured, names: list[str], is_priced: bool) -> pl.DataFrame:
     """Return a row for each session and policy."""
     figures = np.stack(part.figures[: len(names)], axis=1).reshape(-1, len(MEASURES))
     rows = part.labels[np.repeat(np.arange(part.labels.height), len(names))]
     policy = pl.Series(names).gather(np.tile(np.arange(len(names)), part.labels.height))
     measures = {
-        name: pl.Series(figures[:, k], nan_to_null=True) for k, name in enumerate(_PER_SESSION)
+        name: pl.Series(figures[:, MEASURES.index(name)], nan_to_null=True)
+        for name in (*_PER_SESSION, *(["payments"] if is_priced else []))
     }
     return rows.with_columns(policy=policy, **measures)

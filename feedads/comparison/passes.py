@@ -1,6 +1,6 @@
 """One pass over the sessions: each part gives a column of figures for each thing to measure."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import partial
 from typing import NamedTuple
@@ -8,15 +8,17 @@ from typing import NamedTuple
 import numpy as np
 import polars as pl
 
+from feedads.comparison.billing import Billing, Budgets, spend_of
 from feedads.comparison.reconciliation import refuse_unmatched
 from feedads.comparison.scoring import AS_GIVEN, Variant, layouts_of, score
 from feedads.comparison.served import Matched, ServedLog, match_served
 from feedads.comparison.tally import MEASURES, Tally, figures_of
 from feedads.files.table import LABEL
-from feedads.model.arrays import Flags, Floats
+from feedads.model.arrays import Flags, Floats, Ints
 from feedads.model.effects import with_odds
 from feedads.model.errors import InputError
 from feedads.model.outcome import Outcome
+from feedads.solve.budgets.serving import Schedule, serve_part
 from feedads.solve.policy import Policy
 from feedads.solve.sessions.counts import Counts
 from feedads.solve.sessions.effects import one_per_session
@@ -42,6 +44,7 @@ class Measured(NamedTuple):
     labels: pl.DataFrame  # any session, and the columns of `by`
     counts: Counts
     top_value: float  # an item value at which no ad that costs an item is placed
+    spend: dict[int, tuple[Ints, Floats]]  # by placement, in the columns that are not yet billed
 
 
 @dataclass(frozen=True)
@@ -50,13 +53,13 @@ class Passes:
     scoring: Policy  # its settings are those that the user gave
     log: ServedLog | None
     by: Sequence[str]
+    budgets: Budgets | None
 
     def measure(self, columns: Sequence[Column], what: str, counts: Counts) -> Iterator[Measured]:
         """Yield each part's figures, and add to `counts`. Bad served rows are refused last."""
-        sessions = 0
-        for part in self.each_part(
-            partial(_measure, self.scoring, self.log, self.by, columns), what
-        ):
+        sessions, job = 0, partial(_measure, self.scoring, self.log, self.by, columns)
+        billing = self.budgets and _billing(self.budgets, job, columns)
+        for part in self.each_part(partial(job, billing), what):
             counts.merge(part.counts)
             sessions += len(part.covered)
             yield part
@@ -74,72 +77,106 @@ class Passes:
         return tally.to_frame().select(MEASURES), counts, top_value
 
 
+def _billing(budgets: Budgets, job: Callable[..., Measured], columns: Sequence[Column]) -> Billing:
+    """Pace each policy. A column whose spend is not its plan's takes a pass to add that up."""
+    plans = [budgets.plan(policy) if policy else None for policy, _ in columns]
+    billed = [
+        budgets.billed_share(plan.spend)
+        if plan and variant == AS_GIVEN and budgets.as_planned
+        else None
+        for plan, (_, variant) in zip(plans, columns, strict=True)
+    ]
+    billing = Billing(budgets.ledger, [plan.schedule if plan else None for plan in plans], billed)
+    spend = {
+        k: np.zeros(len(budgets.ledger.budget)) for k, share in enumerate(billed) if share is None
+    }
+    for part in budgets.each_part(partial(job, billing), "Adding up the spend") if spend else ():
+        for index, placed in part.spend.items():
+            np.add.at(spend[index], *placed)
+    for index, total in spend.items():
+        billed[index] = budgets.billed_share(total)
+    return billing
+
+
 def _measure(
     scoring: Policy,
     log: ServedLog | None,
     by: Sequence[str],
     columns: Sequence[Column],
+    billing: Billing | None,
     part: Part,
     advance: Advance,
 ) -> Measured:
-    part.kept, counts = part.kept or {}, Counts()
-    matched = None
-    if (
-        log
-        and part.served
-        and (
-            log.unmatched == "drop-session"
-            or log.covered_only
-            or not all(c.policy for c in columns)
-        )
-    ):
+    part.kept, counts, matched = part.kept or {}, Counts(), None
+    if log and part.served and (log.leaves_sessions_out or not all(c.policy for c in columns)):
         matched = match_served(part, part.served, log, scoring)
         counts.merge(matched.counts)
     kept = matched.kept if matched else np.ones(len(part.order), np.bool_)
     rewards = "score" if "score" in part.table.frame else "reward"
     figures: list[Floats] = [np.empty(0)] * len(columns)
-    policies = {id(column.policy): column.policy for column in columns}.values()
-    for policy in policies:
-        planned = _layouts(part, policy, matched, lambda share: advance(share / len(policies)))
+    spend, firsts = {}, {id(policy): index for index, (policy, _) in enumerate(columns)}
+    for first in firsts.values():
+        policy, schedule = columns[first].policy, billing.schedules[first] if billing else None
+        planned = _layouts(
+            part, policy, schedule, matched, lambda share: advance(share / len(firsts))
+        )
         counts.add(STOPPED, planned.sessions["stopped_early"] & kept)
+        seen_in = log if policy is None and log and log.is_impressions else None
         for index, (its_policy, variant) in enumerate(columns):
-            if its_policy is policy:
-                outcome = planned
-                if variant != AS_GIVEN or rewards != "reward":
-                    outcome = score(part, policy or scoring, layouts_of(planned), rewards, variant)[
-                        0
-                    ]
-                is_seen = policy is None and log and log.is_impressions
-                figures[index] = (
-                    _as_seen(outcome, log) if is_seen else figures_of(outcome.sessions)
-                )[kept]
+            if its_policy is not policy:
+                continue
+            outcome = planned
+            if variant != AS_GIVEN or rewards != "reward":
+                outcome, _ = score(part, policy or scoring, layouts_of(planned), rewards, variant)
+            own = _as_seen(outcome, seen_in) if seen_in else figures_of(outcome.sessions)
+            if billing:
+                bidders, amounts = spend_of(part, billing.ledger, outcome, bool(seen_in))
+                if (share := billing.billed[index]) is None:
+                    spend[index] = bidders, amounts
+                else:
+                    _take_off(own, outcome, amounts * (1 - share[bidders]))
+            figures[index] = own[kept]
     counts.merge(part.count_fallbacks(planned.sessions))
     counts.add_values(LENGTH, planned.sessions["n_slots"][kept])
     tables = {"candidates": part.table, "served": part.served, "items": part.items.table}
     counts.example |= {role: table.name for role, table in tables.items() if table}
-    covered = matched.covered[kept] if matched else kept
-    return Measured(
-        figures, covered, _labels(part, by).filter(kept), counts, _top_value(part, scoring)
-    )
+    covered, labels = matched.covered[kept] if matched else kept, _labels(part, by).filter(kept)
+    return Measured(figures, covered, labels, counts, _top_value(part, scoring), spend)
 
 
 def _layouts(
-    part: Part, policy: Policy | None, matched: Matched | None, advance: Advance
+    part: Part,
+    policy: Policy | None,
+    schedule: Schedule | None,
+    matched: Matched | None,
+    advance: Advance,
 ) -> Outcome:
     if policy:
-        return run_policy(part, policy, advance)
+        return (
+            serve_part(part, policy, schedule, advance)[0]
+            if schedule
+            else run_policy(part, policy, advance)
+        )
     assert matched is not None
     advance(1)
     return matched.outcome
 
 
-def _as_seen(outcome: Outcome, log: ServedLog | None) -> Floats:
-    """Reach is already in impressions, so each counts in full. They tell nothing of the rest."""
-    assert log is not None
+def _by_session(outcome: Outcome, amounts: Floats) -> Floats:
     ads = outcome.sessions["ads_placed"]
-    session = np.repeat(np.arange(len(ads)), ads)
+    return np.asarray(np.bincount(np.repeat(np.arange(len(ads)), ads), amounts, len(ads)), float)
+
+
+def _take_off(figures: Floats, outcome: Outcome, unbilled: Floats) -> None:
+    for name in ("reward", "objective"):
+        figures[:, MEASURES.index(name)] -= _by_session(outcome, unbilled)
+
+
+def _as_seen(outcome: Outcome, log: ServedLog) -> Floats:
+    """Reach is already in impressions, so each counts in full. They tell nothing of the rest."""
+    ads = outcome.sessions["ads_placed"]
     known = {
-        "reward": np.bincount(session, outcome.placements["reward"], len(ads)),
+        "reward": _by_session(outcome, outcome.placements["reward"]),
         "ads_seen": ads,
         "items_read": np.full(len(ads), log.items_read or np.nan),
     }

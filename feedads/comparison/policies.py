@@ -37,6 +37,21 @@ class Lineup(NamedTuple):
     intervals: list[int]
     capped: list[tuple[int, Policy]]
     notes: list[str]
+    payments: str | None
+
+    @property
+    def is_priced(self) -> bool:
+        return self.payments is not None
+
+    def priced(self) -> "Lineup":
+        """Give payments to the policies that can set them. The searches before have no need."""
+
+        def with_payments(policy: Policy | None) -> Policy | None:
+            if not self.payments or not policy or policy.own or not policy.entry.proves:
+                return policy
+            return replace(policy, settings=replace(policy.settings, payments=self.payments))
+
+        return self._replace(named={name: with_payments(p) for name, p in self.named.items()})
 
 
 def make_lineup(
@@ -50,8 +65,12 @@ def make_lineup(
     has_served: bool,
     baseline: str | None,
 ) -> Lineup:
+    payments, settings = settings.payments, replace(settings, payments=None)
     unlimited = replace(settings, tolerance=Settings.tolerance, time_limit=None)
-    refined = make_policy("refined", q, unlimited, per_edge=per_edge)
+    # Under payments each page is solved alone, and the searches have to match that.
+    refined = replace(
+        make_policy("refined", q, unlimited, per_edge=per_edge), pages_alone=bool(payments)
+    )
     chosen, notes = _algorithms(algorithms, settings, varies_by_edge(q, settings, per_edge))
     policies: list[tuple[str, Policy | None]] = [
         (each.name, refined if each.name == "refined" and not each.own else each)
@@ -72,7 +91,7 @@ def make_lineup(
         notes.append(f"max_ads={settings.max_ads} also holds under the caps that are larger.")
         caps = list(dict.fromkeys(min(cap, settings.max_ads) for cap in caps))
     capped = [(cap, replace(refined, settings=replace(unlimited, max_ads=cap))) for cap in caps]
-    return Lineup(refined, dict(policies), baseline, intervals, capped, notes)
+    return Lineup(refined, dict(policies), baseline, intervals, capped, notes, payments)
 
 
 def fixed_interval(like: Policy, every: int, **changes: int) -> Policy:

@@ -17,7 +17,8 @@ class Comparison:
 
     policies: pl.DataFrame
     """policy, reward, ads_placed, ads_seen, items_read, then gain and lift over the baseline
-    with their 95% paired intervals (gain_low, gain_high, lift_low, lift_high)."""
+    with their 95% paired intervals (gain_low, gain_high, lift_low, lift_high). Under
+    `payments` that is a column too."""
     ad_load: pl.DataFrame
     """The same figures for `refined` under each of the caps, which are in `max_ads`."""
     baseline: str

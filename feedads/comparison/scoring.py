@@ -75,7 +75,7 @@ def score(
         asked = _Asked(cuts, ads, layouts.slots[placed], isinstance(given, pl.Series))
         outcome, found, clash = _finish_each(rows, sliced(items, span), terms, variant, asked)
         chunk.refuse(clash, rows)
-        sessions[ranks], placements[placed] = outcome
+        sessions[ranks], placements[placed] = chunk.in_part(outcome)
         facts[ranks] = found
 
     list(map_in_threads(score_chunk, part.spans()))

@@ -13,6 +13,11 @@ CAVEAT = (
     "These are the model's predictions, not the result of an experiment. The intervals cover the "
     "choice of sessions, and not errors in the rewards, the quit rates or the model."
 )
+PAYMENTS = (
+    "The lifts are in reward, which is revenue only if advertisers pay their bids. Payments are "
+    "what they would pay under VCG, for the layouts of refined and optimal. Set them beside your "
+    "real revenue, and not beside another layout's reward."
+)
 _NAMES = {
     SERVED: "what you serve today",
     "refined": "the optimised layout, with no target for reading",

@@ -94,6 +94,10 @@ class ServedLog:
                 )
 
     @property
+    def leaves_sessions_out(self) -> bool:
+        return self.unmatched == "drop-session" or self.covered_only
+
+    @property
     def is_impressions(self) -> bool:
         return self.served_as == "impressions"
 

@@ -9,7 +9,15 @@ from scipy import special
 from feedads.model.arrays import Floats, Ints, Records
 from feedads.runtime.kernel import kernel
 
-MEASURES = ("reward", "ads_placed", "ads_seen", "items_read", "objective", "reach_of_end")
+MEASURES = (
+    "reward",
+    "ads_placed",
+    "ads_seen",
+    "items_read",
+    "objective",
+    "payments",
+    "reach_of_end",
+)
 FIGURES = (*MEASURES, "gain", "gain_low", "gain_high", "lift", "lift_low", "lift_high")
 _MOMENTS = 4
 
@@ -22,7 +30,8 @@ def figures_of(sessions: Records) -> Floats:
 class Tally:
     """Sums for several columns. Column c is paired by session with the column `baselines[c]`."""
 
-    def __init__(self, baselines: Sequence[int]) -> None:
+    def __init__(self, baselines: Sequence[int], is_sample: bool = True) -> None:
+        self._is_sample = is_sample  # of independent sessions, which intervals need
         self.groups: dict[Hashable, int] = {}
         self._baselines = np.array(baselines, np.int64)
         self._sums = np.zeros((0, len(baselines), len(MEASURES) + _MOMENTS))
@@ -50,7 +59,7 @@ class Tally:
         *means, gain, gain_squared, cross, base_squared = np.moveaxis(self._sums, 2, 0) / sizes
         base = means[0][:, self._baselines]
         base = np.where(base > 0, base, np.nan)
-        lift, freedom = gain / base, np.where(sizes > 1, sizes - 1, np.nan)
+        lift, freedom = gain / base, np.where((sizes > 1) & self._is_sample, sizes - 1, np.nan)
 
         def margin(variance: Floats) -> Floats:
             return np.asarray(special.stdtrit(freedom, 0.975) * np.sqrt(variance.clip(0) / freedom))

@@ -33,16 +33,19 @@ class Kind(NamedTuple):
     labels: tuple[tuple[str, str], ...] = ()
     on_request: tuple[str, ...] = ()  # optional ones that are read only if an option names them
     times: tuple[str, ...] = ()  # the labels that are left unparsed, as TIME and their name
+    kept: tuple[str, ...] = ()  # the labels that also go to the output, as KEPT and their name
     otherwise: "Kind | None" = None  # how to read a table that plainly is not of this kind
 
 
 ITEM_COLUMNS = ("q", "item_value", "blocked")
 LABEL = "by:"
 TIME = "time:"
+KEPT = "kept:"
 
 CANDIDATES = Kind(("ad", "reward"), ("session", "slot", "advertiser"), on_request=("q_ad",))
 SERVED = Kind(("ad", "slot"), ("session",), companion=True, flag="--served-column")
 ITEMS = Kind((), ("session", "slot", *ITEM_COLUMNS), companion=True, one_of=ITEM_COLUMNS, flag=None)
+BUDGETS = Kind(("advertiser", "budget"), companion=True)
 LOG = Kind(("session", "position"), ("is_ad", "feed_ended"))
 LENGTHS = Kind(("length",), ("session", "sessions", "feed_ended"))
 SESSIONS = Kind((), ("session",), companion=True)
@@ -56,7 +59,7 @@ COUNT_COLUMNS = ("length", "sessions")
 
 # In the order of a table's frame.
 COLUMNS = (
-    *("session", "ad", "slot", "reward", "advertiser", "q_ad"),
+    *("session", "ad", "slot", "reward", "advertiser", "q_ad", "budget"),
     *("position", "is_ad", "feed_ended", "length", "sessions"),
 )
 

@@ -102,7 +102,7 @@ def build_feed(rows: Rows, session: int) -> tuple[Feed, Clash]:
     edges = Edges(start, stop, ad[:n_edges], reward[:n_edges], len(first_row))
     length = deepest if rows.n_slots == OWN_LENGTH else rows.n_slots
     source = order[:n_edges]
-    rates = _at(rows.q_ad, source), _at(rows.odds, source)
+    rates = values_at(rows.q_ad, source), values_at(rows.odds, source)
     return Feed(
         edges, slot[:n_groups], length, any_slot, advertiser, source, first_row, *rates
     ), clash
@@ -116,7 +116,7 @@ def _rated_alike(rows: Rows, one: int, other: int) -> bool:
 
 
 @kernel
-def _at(column: Floats, rows: Ints) -> Floats:
+def values_at(column: Floats, rows: Ints) -> Floats:
     values = np.empty(len(rows) if len(column) else 0)
     for k in range(len(values)):
         values[k] = column[rows[k]]

@@ -83,6 +83,7 @@ def valued(feed: Feed, terms: Terms, answer: Answer, placements: Records) -> Out
         scaled(reach, exponent),
         answer.stopped_early,
     )
+    session["payments"] = session["lie_gain"] = math.nan
     if worth:
         bound = _bound_with_items(terms, feed.n_slots, reward + worth, answer)
         session["upper_bound"], session["gap"] = bound, 1 - (reward + worth) / bound

@@ -51,6 +51,12 @@ def _worth(name: str, given: Any) -> float | tuple[float, ...]:
     return tuple(each)
 
 
+def _payment_rule(name: str, value: Any) -> str | None:
+    if value is not None and (not isinstance(value, str) or value != "vcg"):
+        raise InputError(f"{name} is {value!r}, but the one rule is 'vcg'. Leave it out for none.")
+    return value
+
+
 @dataclass(frozen=True, kw_only=True)
 class Rules:
     """Limits on an allocation, beyond one ad per slot. The defaults are the paper's."""
@@ -120,6 +126,13 @@ class Settings(Scoring):
         "N",
         "Serving",
     )
+    payments: str | None = _setting(
+        None,
+        _payment_rule,
+        "vcg: each bidder pays what its ads cost the others. For refined and optimal.",
+        "RULE",
+        "Serving",
+    )
     tolerance: float = _setting(
         1e-6,
         lambda name, value: number(name, value, 1e-12, 1),
@@ -134,6 +147,14 @@ class Settings(Scoring):
         "S",
         "For optimal",
     )
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.payments and self.floor:
+            raise InputError(
+                "floor (--floor) only filters, so under payments a bidder could bid past it and "
+                "still pay less. Leave it out. item_value (--item-value) acts as a reserve price."
+            )
 
 
 # Type checkers cannot derive keywords from a dataclass. A test keeps these two in step with it.
@@ -150,6 +171,7 @@ class ScoringKeywords(TypedDict, total=False):
 
 class Keywords(ScoringKeywords, total=False):
     page_size: int | None
+    payments: str | None
     tolerance: float
     time_limit: float | None
 

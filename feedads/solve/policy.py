@@ -47,7 +47,14 @@ class Policy:
 
     @property
     def plans_ahead(self) -> bool:
-        return not self.own and self.entry.plans_ahead and not self.pages_alone
+        """A forecast rests on the bids, so under payments a bidder could steer it."""
+        is_alone = self.pages_alone or self.settings.payments
+        return not self.own and self.entry.proves and not is_alone
+
+    @property
+    def runs_in_kernel(self) -> bool:
+        """Whether a kernel can take it through many sessions, with no Python between them."""
+        return not (self.own or self.is_paged or self.settings.payments) and self.entry.is_kernel
 
     def told(self, terms: Terms) -> "Policy":
         """Return it with a session's or a page's own terms, for a user's algorithm to read."""
@@ -99,6 +106,11 @@ def make_policy(
     follows = settings.q_ad is None and not isinstance(q, Attention)
     if not own:
         _check_honours(name, settings, varies_by_edge(q, settings, per_edge))
+    if settings.payments and (own or not ALGORITHMS[name].proves):
+        raise NotHonoured(
+            f"{name} cannot honour payments (--payments), which are truthful only as far as each "
+            "solve is proven optimal. Use one of refined, optimal."
+        )
     attention = as_attention(q, settings.q_ad, per_edge)
     policy = Policy(name, own, attention, settings, dict(options or {}), follows, per_edge)
     accepted, accepts_any = _options_of(own) if own else _built_in_options(policy.entry.options)
@@ -129,8 +141,7 @@ def describe_settings(attention: Attention, settings: Settings, per_edge: bool =
         given["item_value"] = f"{min(value):g} to {max(value):g} by slot"
     elif value:
         given["item_value"] = value
-    if settings.page_size:
-        given["page_size"] = settings.page_size
+    given |= {name: each for name in ("page_size", "payments") if (each := getattr(settings, name))}
     return ", ".join(
         [attention._described(per_edge), *(f"{name}={each}" for name, each in given.items())]
     )

@@ -30,9 +30,16 @@ _log = logging.getLogger("feedads")
 
 class Mapper(Protocol):
     def __call__(
-        self, function: Callable[[A], R], tasks: Sequence[A], description: str
+        self,
+        function: Callable[[A], R],
+        tasks: Sequence[A],
+        description: str,
+        in_turn: bool = False,
     ) -> Iterator[R]:
-        """Yield the results in the order of the tasks, and show progress."""
+        """Yield the results in the order of the tasks, and show progress.
+
+        `in_turn`, a task is sent only once the result of the one before has been taken.
+        """
 
 
 @contextmanager
@@ -73,7 +80,9 @@ def workers(scheduler: str | None) -> Iterator[Mapper]:
         dask_log.removeFilter(is_connected)
 
 
-def _map_here(function: Callable[[A], R], tasks: Sequence[A], description: str) -> Iterator[R]:
+def _map_here(
+    function: Callable[[A], R], tasks: Sequence[A], description: str, in_turn: bool = False
+) -> Iterator[R]:
     with progress(description, len(tasks)) as advance:
         for task in tasks:
             yield function(task)
@@ -96,10 +105,16 @@ class _Cluster:
         self._check_version(f"The Dask scheduler at {address!r}", theirs)
         self._await_workers()
 
-    def map(self, function: Callable[[A], R], tasks: Sequence[A], description: str) -> Iterator[R]:
+    def map(
+        self,
+        function: Callable[[A], R],
+        tasks: Sequence[A],
+        description: str,
+        in_turn: bool = False,
+    ) -> Iterator[R]:
         """The scheduler gives a lost worker's tasks to another, so they must be safe to repeat."""
         futures = (self._submit(partial(function, task)) for task in tasks)
-        running = deque(islice(futures, _TASKS_AHEAD * self._await_workers()))
+        running = deque(islice(futures, 1 if in_turn else _TASKS_AHEAD * self._await_workers()))
         with progress(description, len(tasks)) as advance:
             while running:
                 yield self._result(running.popleft(), description)

@@ -19,6 +19,7 @@ from feedads.files.table import (
     COUNT_COLUMNS,
     FLAG_COLUMNS,
     ID_COLUMNS,
+    KEPT,
     LABEL,
     POSITION_COLUMNS,
     SERVED,
@@ -31,7 +32,7 @@ from feedads.model.errors import InputError, RowError
 from feedads.model.limits import MAX_REWARD, MAX_SLOT
 from feedads.model.terms import ALL_SLOTS
 
-_NUMBER_COLUMNS = (*POSITION_COLUMNS, *COUNT_COLUMNS, "reward", "q_ad", "q", "item_value")
+_NUMBER_COLUMNS = (*POSITION_COLUMNS, *COUNT_COLUMNS, "reward", "q_ad", "budget", "q", "item_value")
 _MOST_COUNTED = {"length": MAX_SLOT, "sessions": 10**11}  # their product fits in 63 bits
 _YES = "true t yes y ja oui si sí sì sim wahr vrai verdadero verdadeiro vero waar sant sann sand"
 _YES += " tosi prawda pravda igaz doğru истина"
@@ -58,6 +59,8 @@ def parse_slice(cells: RawSlice, raw: RawTable, selector: Selector) -> pl.DataFr
             columns[ours] = _item_column(ours, numbers.get(index, cells[index].values), selector)
         elif ours == "q_ad":
             columns[ours] = pl.Series(as_quit_rates(numbers[index].cast(pl.Float64).to_numpy()))
+        elif ours == "budget":
+            columns[ours] = _budgets(numbers[index])
         elif ours in FLAG_COLUMNS:
             columns[ours] = _parse_flags(cells[index].values, ours)
         elif ours in COUNT_COLUMNS:
@@ -77,6 +80,8 @@ def parse_slice(cells: RawSlice, raw: RawTable, selector: Selector) -> pl.DataFr
         }
         columns[ours] = _computed(formula, inputs, len(columns["ad"]))
     for name, index in raw.selection.labels.items():
+        if name in selector.kind.kept:
+            columns[KEPT + name] = _kept(numbers.get(index), cells[index], index in raw.mixed)
         if name in selector.kind.times:
             columns[TIME + name] = _time(cells[index], name, index in raw.mixed)
         else:
@@ -143,6 +148,28 @@ def _item_column(name: str, values: pl.Series, selector: Selector) -> pl.Series:
         fault = f"but must be at least 0 and below {below:g}."
         raise RowError.among(bad, lambda row: f"{name} is {numbers[row]:g}, {fault}")
     return pl.Series(numbers + 0.0)  # turns -0.0 into 0.0
+
+
+def _budgets(values: pl.Series) -> pl.Series:
+    numbers = values.cast(pl.Float64).to_numpy()
+    if not (good := (numbers >= 0) & (numbers <= MAX_REWARD)).all():
+        raise RowError.among(
+            ~good,
+            lambda row: (
+                f"budget is {'missing' if np.isnan(numbers[row]) else f'{numbers[row]:g}'}, but "
+                "must be 0 or more, and finite. For an advertiser with no limit, remove the row."
+            ),
+        )
+    return pl.Series(numbers + 0.0)
+
+
+def _kept(numbers: pl.Series | None, cells: Cells, is_mixed: bool) -> pl.Series:
+    """A column that the reward is computed from comes as numbers, and any other as it is."""
+    if numbers is not None:
+        return numbers.cast(pl.Float64)
+    values, dtype = cells.values, cells.values.dtype
+    is_plain = dtype.is_integer() or dtype.is_float() or dtype == pl.Boolean
+    return values if dtype.is_nested() or (is_plain and not is_mixed) else as_text(values)
 
 
 def _label(values: pl.Series, name: str, is_mixed: bool) -> pl.Series:

@@ -19,7 +19,7 @@ from feedads.model.scorer import finish, refuse_breaches
 from feedads.model.settings import PAPER_Q, Keywords, Settings, takes
 from feedads.solve.pages.cursor import AD, ADVERTISER, Cursor, read_cursor
 from feedads.solve.pages.plan import ITEMS_AHEAD, page_terms
-from feedads.solve.pages.turn import decide_page
+from feedads.solve.pages.turn import add_payments, decide_page
 from feedads.solve.policy import Policy, make_policy
 from feedads.solve.single import check_feed_fits
 
@@ -108,8 +108,12 @@ def solve_page(
     barred = np.zeros(len(ad_ids), np.bool_) if terms.repeat else cursor.has_shown(AD, ad_ids)
     if owners is not None:
         barred |= cursor.has_shown(ADVERTISER, owners)
-    answer, progress = decide_page(feed, terms, policy, ad_ids, range(size), progress, barred, last)
+    answer, progress, auction = decide_page(
+        feed, terms, policy, ad_ids, range(size), progress, barred, last
+    )
     outcome = finish(feed, terms, answer)
+    if auction:
+        add_payments(outcome, [auction])
     refuse_breaches(outcome, terms, f"The answer of {policy.name}", ad_ids)
     cursor = cursor._replace(progress=progress)
     if len(answer.ads):

@@ -21,9 +21,9 @@ from feedads.model.edges import Edges
 from feedads.model.limits import MAX_REWARD
 from feedads.runtime.kernel import kernel
 
-_SUITED, _MOST_SPREAD = 0.8, 0.7  # a suitable slot is this many deviations up, in log reward
+_SUITED, _MOST_SPREAD = 0.9, 0.7  # a suitable slot is this many deviations up, in log reward
 _WAIT = 0.25  # the share of its reward that an ad loses for each slot in which it is no candidate
-_UNKNOWN, _UNKNOWN_IF_CAPPED, _UNKNOWN_FALL = 1.9, 2.4, 0.8  # the first's level, and each next's
+_UNKNOWN, _UNKNOWN_IF_CAPPED, _UNKNOWN_FALL = 1.9, 2.2, 0.8  # the first's level, and each next's
 _UNEXPLAINED = 0.65  # the share of a lone slot's best reward that is put down to the item
 _MEMORY, _RECORD_MEMORY = 0.93, 0.98  # what a slot weighs, beside the one after it
 _TREND_T = (

@@ -15,7 +15,7 @@ from feedads.solve.pages.forecast import HISTORY_SIZE, Forecast, forecast, imagi
 
 ITEMS_AHEAD = 200  # whose value counts in an ad's toll, where the feed goes on
 _SLOTS_AHEAD, _ADS_AHEAD = 16, 4  # so many imagined slots, or room for so many ads if that is more
-_MOST_KNOWN, _MOST_UNKNOWN = 24, 6
+_MOST_KNOWN, _MOST_UNKNOWN = 14, 6
 
 
 class Progress(NamedTuple):
@@ -90,7 +90,7 @@ def page_feed(feed: Feed, outlook: Outlook, barred: Flags, history: Floats) -> F
     elif imagines:
         seen = forecast(page, size, barred, history, cap != NO_CAP and cap * gap < ahead)
         future = _ads_to_imagine(seen, (size + ahead) // gap + 1, ahead // gap)
-    # Past the first few, an imagined slot is needed only where the gap allows the next ad.
+    # Under a wide gap, a few of the imagined slots stand for them all.
     step = 1 if gap <= _SLOTS_AHEAD else gap // _ADS_AHEAD
     later = np.arange(size + 1, size + ahead + 1, step)
     room, groups = room + len(later) * len(future), n_groups + len(later)

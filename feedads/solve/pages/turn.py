@@ -7,10 +7,10 @@ import numpy as np
 
 from feedads.model.arrays import Flags, Ids
 from feedads.model.feed import Feed
-from feedads.model.outcome import Answer, Outcome
+from feedads.model.outcome import Answer, Outcome, per_view
 from feedads.model.scorer import finish
 from feedads.model.terms import Terms
-from feedads.solve.deciding import decide, solve_whole
+from feedads.solve.deciding import answer_in, decide, solve_whole
 from feedads.solve.pages.plan import (
     ITEMS_AHEAD,
     Outlook,
@@ -31,10 +31,11 @@ def decide_page(
     progress: Progress,
     barred: Flags,
     last: bool,
-) -> tuple[Answer, Progress]:
+) -> tuple[Answer, Progress, Outcome | None]:
     """Choose the ads for the feed's slots `span`, counted from 0, under the page's own terms.
 
     The answer's slots count from 1 within the page. Only on the last page does it prove anything.
+    Under payments each page is an auction of its own, whose outcome comes last.
     """
     size, history = len(span), progress.history.copy()
     n_items = size + (ITEMS_AHEAD if not last and terms.value.any() else 0)
@@ -43,11 +44,23 @@ def decide_page(
     page = page_feed(feed, outlook, barred, history)
     if policy.own:
         policy = replace(policy, depth=progress.depth, last=last).told(terms)
-    answer = decide(page, terms, policy, ad_ids)
+    auction = solve_whole(page, terms, policy) if policy.settings.payments else None
+    answer = decide(page, terms, policy, ad_ids) if auction is None else answer_in(auction)
     if not last and (page.n_slots > size or not math.isnan(answer.ratio)):
         count = answer.slots.searchsorted(size, "right")
         answer = Answer(answer.ads[:count], answer.slots[:count], math.nan, answer.stopped_early)
-    return answer, progress.after(size, answer.slots, history)
+    return answer, progress.after(size, answer.slots, history), auction
+
+
+def add_payments(outcome: Outcome, auctions: list[Outcome]) -> None:
+    """An auction's figures are for a reader who begins its page, so weigh them by that chance."""
+    session, placements, lie_gain, low = outcome.sessions[0], outcome.placements, 0.0, 0
+    for (sold,), ads in auctions:
+        own, low = placements[low : low + len(ads)], low + len(ads)
+        own["payment"] = per_view(ads) * own["reach"]
+        begins = own["reach"][0] / ads["reach"][0] if len(ads) and ads["reach"][0] else 0.0
+        lie_gain += begins * sold["lie_gain"]
+    session["payments"], session["lie_gain"] = placements["payment"].sum(), lie_gain
 
 
 def replay(feed: Feed, terms: Terms, policy: Policy, ad_ids: Ids | None) -> Outcome:
@@ -57,6 +70,7 @@ def replay(feed: Feed, terms: Terms, policy: Policy, ad_ids: Ids | None) -> Outc
     terms = terms if cap is None else terms._replace(max_ads=min(cap, 2 * n_slots + ITEMS_AHEAD))
     progress, barred = no_progress(), np.zeros(feed.edges.n_ads, np.bool_)
     ads, slots, stopped = [np.empty(0, np.int64)], [np.empty(0, np.int64)], False
+    auctions: list[Outcome] = []
     deepest = n_slots if feed.any_slot else int(feed.slot.max(initial=0))
     first = 0 if feed.any_slot else (int(feed.slot.min(initial=deepest)) - 1) // size * size
     progress = progress._replace(depth=max(first, 0))
@@ -65,7 +79,10 @@ def replay(feed: Feed, terms: Terms, policy: Policy, ad_ids: Ids | None) -> Outc
     ):
         span = range(progress.depth, min(progress.depth + size, n_slots))
         own, last = page_terms(terms, progress), span.stop == n_slots
-        answer, progress = decide_page(feed, own, policy, ad_ids, span, progress, barred, last)
+        answer, progress, auction = decide_page(
+            feed, own, policy, ad_ids, span, progress, barred, last
+        )
+        auctions += [auction] if auction else []
         ads.append(answer.ads)
         slots.append(answer.slots + span.start)
         stopped |= answer.stopped_early
@@ -75,8 +92,10 @@ def replay(feed: Feed, terms: Terms, policy: Policy, ad_ids: Ids | None) -> Outc
     outcome = finish(
         feed, terms, Answer(np.concatenate(ads), np.concatenate(slots), math.nan, stopped)
     )
-    if not policy.own and policy.entry.plans_ahead:
-        _take_bound(outcome, solve_whole(feed, terms, policy))
+    if policy.settings.payments:
+        add_payments(outcome, auctions)
+    if not policy.own and policy.entry.proves:
+        _take_bound(outcome, finish(feed, terms, decide(feed, terms, policy)))
     return outcome
 
 

@@ -9,6 +9,7 @@ import polars as pl
 
 from feedads.files import Table
 from feedads.files.instances import slots_for_all
+from feedads.files.table import KEPT
 from feedads.model.arrays import Ints, Records, read_only
 from feedads.model.errors import InputError
 from feedads.model.feed import ABSENT, NO_RATES, OWN_LENGTH, Clash, Rows, feed_length, refuse_clash
@@ -33,6 +34,12 @@ class Chunk:
     source: Ints | range  # each row's index in the part
     span: range  # its sessions
 
+    def in_part(self, outcome: Outcome) -> Outcome:
+        """Make an outcome's rows count within the part."""
+        rows, source = outcome.placements["row"], self.source
+        rows[:] = rows + source.start if isinstance(source, range) else source[rows]
+        return outcome
+
     def refuse(self, clash: Clash, rows: Rows | None = None) -> None:
         """Raise an InputError that names the user's rows, if they clash."""
         frame = self.table.frame
@@ -55,6 +62,7 @@ class Part:
         fitted: Fitted | None = None,
         items: Table | None = None,
         served: Table | None = None,
+        index: int = 0,
     ) -> None:
         self.table, self.served, self.has_slots = table, served, "slot" in table.frame
         n_slots = table.n_slots if n_slots is None else n_slots
@@ -74,6 +82,8 @@ class Part:
         self.odds = odds_of(table, fitted, self.grouped)
         self.items = SessionItems(items, owners, len(self.sessions), self.odds.of_sessions)
         self.kept: dict[range, Chunk] | None = None  # a dict, for several passes to share chunks
+        self.index = index  # among the input's parts
+        self.bidders: Ints | None = None  # each row's, once a pass under budgets has found them
 
     def index_of(self, other: Table, role: str = "the items", flag: str = "--column") -> Ints:
         """Return the session of each row of another table, or -1. Ids are compared as text."""
@@ -102,11 +112,18 @@ class Part:
         counts.merge(self.odds.counts)
         return counts
 
+    @property
+    def work(self) -> int:
+        """Its size, in rows that have a slot."""
+        return self.table.frame.height * self._row_weight
+
+    @property
+    def _row_weight(self) -> int:
+        return 1 if self.has_slots else min(self.longest, _SLOTS_COUNTED)
+
     def spans(self, finer: int = 1) -> list[range]:
         """Return the sessions of each chunk, with `finer` times as many chunks as usual."""
-        work = (
-            self._cuts[:-1] * finer * (1 if self.has_slots else min(self.longest, _SLOTS_COUNTED))
-        )
+        work = self._cuts[:-1] * finer * self._row_weight
         starts = np.flatnonzero(np.diff(work // ROWS_PER_CHUNK, prepend=-1)).tolist()
         return [range(*span) for span in pairwise([*starts, len(self.sessions)])]
 
@@ -131,13 +148,18 @@ class Part:
             self.kept[span] = chunk
         return chunk
 
-    def frame_of(self, outcome: Outcome) -> pl.DataFrame:
-        """Return the placements of `run_policy`, with the ids of their source rows."""
-        ids = {"ad": self.table.frame["ad"].gather(outcome.placements["row"])}
-        if "session" in self.table.frame:
+    def frame_of(self, outcome: Outcome, is_priced: bool, names_advertiser: bool) -> pl.DataFrame:
+        """Return the placements of `run_policy`, with the ids and kept columns of their rows."""
+        frame, rows = self.table.frame, outcome.placements["row"]
+        ids = {"ad": frame["ad"].gather(rows)}
+        if "session" in frame:
             session = self.sessions.gather(np.repeat(self.order, outcome.sessions["ads_placed"]))
             ids = {"session": session, **ids}
-        return placements_frame(outcome.placements, self.per_edge, **ids)
+        names = [name for name in frame.columns if name.startswith(KEPT)]
+        if "advertiser" in frame and (names or is_priced or names_advertiser):
+            names.insert(0, "advertiser")
+        more = [frame[name].gather(rows).alias(name.removeprefix(KEPT)) for name in names]
+        return placements_frame(outcome.placements, ids, self.per_edge, is_priced, more)
 
 
 def _index(rows: Ints | range) -> Ints | slice:

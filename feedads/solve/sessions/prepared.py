@@ -41,6 +41,10 @@ ROWS_IN_MEMORY = 12_000_000
 ROWS_PER_PART = 2_000_000
 _LEAST_PARTS_ON_A_CLUSTER = 32
 _SAMPLES_PER_PART = 64
+_RESULT_COLUMNS = (
+    *("session", "ad", "slot", "reward", "reach", "expected"),
+    *("payment", "payment_per_view"),
+)
 _MORE_NOTES = 5  # from the pieces after the first
 _ROW_GROUP = 16_384  # small, as each part reads only a slice of each scratch file
 
@@ -55,6 +59,18 @@ class Inputs:
     items: Source | None = None
     served: Reading | None = None
     kind: Kind = CANDIDATES
+
+    def keeping(self, columns: Sequence[str] | None) -> "Inputs":
+        """Also read these columns of the candidates, for the placements."""
+        names = [columns] if isinstance(columns, str) else list(dict.fromkeys(columns or ()))
+        for name in names:
+            if not isinstance(name, str) or name in _RESULT_COLUMNS:
+                raise InputError(
+                    f"keep has {name!r}, but must name a column of the candidates that is not also "
+                    "one of the results. Leave it out, or rename it."
+                )
+        labels = (*((name, "--keep") for name in names), *self.kind.labels)
+        return replace(self, kind=self.kind._replace(labels=labels, kept=tuple(names)))
 
     @property
     def has_q_ad(self) -> bool:
@@ -79,9 +95,15 @@ class _Spill:
     head: Table  # with no rows
 
 
+_Task = tuple[int, dict[str, list[_Spill]]]  # a part's index, and its rows of each table
+
+
 class EachPart(Protocol):
-    def __call__(self, job: Job[T], description: str) -> Iterator[T]:
-        """Yield `job(part, advance)` for each part, in the order of their sessions."""
+    def __call__(self, job: Job[T], description: str, in_turn: bool = False) -> Iterator[T]:
+        """Yield `job(part, advance)` for each part, in the order of their sessions.
+
+        `in_turn`, a part starts only once the result of the one before has been taken.
+        """
 
 
 @contextmanager
@@ -110,7 +132,7 @@ def prepared(inputs: Inputs, attention: Attention) -> Iterator[EachPart]:
                 )
             found.announced()
             whole = {name: each.whole().announced() for name, each in inputs.companions.items()}
-            yield partial(_in_memory, Part(found, inputs.n_slots, fitted, **whole))
+            yield partial(_in_memory, Part(found, inputs.n_slots, fitted, index=0, **whole))
             return
 
         rows = sum(piece.rows for piece in found)
@@ -123,15 +145,25 @@ def prepared(inputs: Inputs, attention: Attention) -> Iterator[EachPart]:
         for name, reading in inputs.companions.items():
             spills[name] = _spill_all(run, name, reading, read(reading, 0), limits, scratch)
         tasks = [
-            {name: _slices(each, part) for name, each in spills.items()}
+            (part, {name: _slices(each, part) for name, each in spills.items()})
             for part in range(len(limits) + 1)
         ]
-        yield lambda job, description: run(
-            partial(_run_part, job, inputs.n_slots, fitted), tasks, description
-        )
+        yield partial(_in_parts, run, tasks, inputs.n_slots, fitted)
 
 
-def _in_memory(part: Part, job: Job[T], description: str) -> Iterator[T]:
+def _in_parts(
+    run: Mapper,
+    tasks: list[_Task],
+    n_slots: int | None,
+    fitted: Fitted,
+    job: Job[T],
+    description: str,
+    in_turn: bool = False,
+) -> Iterator[T]:
+    return run(partial(_run_part, job, n_slots, fitted), tasks, description, in_turn)
+
+
+def _in_memory(part: Part, job: Job[T], description: str, in_turn: bool = False) -> Iterator[T]:
     with progress(description, 1.0) as advance:
         result = job(part, advance)
     yield result
@@ -228,9 +260,11 @@ def _slices(spills: list[_Spill], part: int) -> list[_Spill]:
     return [spill for spill in sliced if spill.cuts[1] > spill.cuts[0]] or sliced[:1]
 
 
-def _run_part(job: Job[T], n_slots: int | None, fitted: Fitted, task: dict[str, list[_Spill]]) -> T:
-    tables = {name: _gather(spills) for name, spills in task.items()}
-    return job(Part(tables.pop("candidates"), n_slots, fitted, **tables), lambda share: None)
+def _run_part(job: Job[T], n_slots: int | None, fitted: Fitted, task: _Task) -> T:
+    tables = {name: _gather(spills) for name, spills in task[1].items()}
+    return job(
+        Part(tables.pop("candidates"), n_slots, fitted, index=task[0], **tables), lambda share: None
+    )
 
 
 def _gather(spills: list[_Spill]) -> Table:

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 import polars as pl
@@ -25,6 +26,7 @@ from feedads.solve.sessions.part import Chunk, Part
 from feedads.solve.single import allocate, check_any_slot_fits, compile_unless_tiny, solve_feed
 
 Advance = Callable[[float], None]
+Chooser = Callable[[Reduced], Answer]
 
 _FINER_FOR_PYTHON = 100  # a search takes that much longer than a kernel, so its chunks are smaller
 _NOTHING = Outcome(np.empty(0, SESSION), np.empty(0, PLACEMENT))
@@ -38,23 +40,50 @@ _EXAMPLE = Reduced(
 )
 
 
+class Run(NamedTuple):
+    """What a policy needs to go through a part's sessions."""
+
+    terms: Terms
+    items: Items
+    repeats: int  # the most placements in a feed, where its rows do not bound them
+    varies: bool  # the ads may have more than one rate
+
+    def choosers(self, policy: Policy) -> tuple[Chooser, Chooser]:
+        """Return its kernels for one rate and for several, as another kernel's arguments."""
+        entry = policy.entry
+        rated = entry.choose_rated if self.varies and entry.choose_rated else entry.choose
+        return pointer(entry.choose, _EXAMPLE), pointer(rated, _EXAMPLE)
+
+
+def prepare_run(part: Part, policy: Policy) -> Run:
+    """Refuse a part that does not fit the policy, or the memory."""
+    frame = part.table.frame
+    check_advertiser_rule("advertiser" in frame, policy.settings)
+    if "q_ad" in frame:
+        with part.table.naming_rows():
+            check_edges_rated(policy.attention, frame["q_ad"].to_numpy())
+    terms, items = policy.terms(part.longest), part.items.under(policy)
+    shape, has_tolls = (
+        (len(part.sessions), part.most_rows, part.longest),
+        terms.value.any() or (items.value > 0).any(),
+    )
+    varies = part.per_edge or len(terms.stay_ad_by_slot) > 0
+    repeats = 0 if part.has_slots else check_any_slot_fits(terms, shape, has_tolls, varies)
+    if varies:
+        compile_unless_tiny(part.work)
+    return Run(terms, items, repeats, varies)
+
+
 def run_policy(part: Part, policy: Policy, advance: Advance) -> Outcome:
     """Allocate each session, and sort them by id. `advance` hears of each share that is done."""
-    check_advertiser_rule("advertiser" in part.table.frame, policy.settings)
-    if "q_ad" in part.table.frame:
-        with part.table.naming_rows():
-            check_edges_rated(policy.attention, part.table.frame["q_ad"].to_numpy())
-    terms, outcomes = policy.terms(part.longest), [_NOTHING]
-    for chunk, (outcome, clash) in _solved_chunks(part, policy, terms):
+    run, outcomes = prepare_run(part, policy), []
+    for chunk, (outcome, clash) in _solved_chunks(part, policy, run):
         chunk.refuse(clash)
-        refuse_breaches(
-            outcome, terms, f"The answer of {policy.name}", chunk.table.frame["ad"], "row"
-        )
-        rows, source = outcome.placements["row"], chunk.source
-        rows[:] = rows + source.start if isinstance(source, range) else source[rows]
-        outcomes.append(outcome)
+        ads = chunk.table.frame["ad"]
+        refuse_breaches(outcome, run.terms, f"The answer of {policy.name}", ads, "row")
+        outcomes.append(chunk.in_part(outcome))
         advance(len(outcome.sessions) / len(part.sessions))
-    sessions, placements = _joined(outcomes)
+    sessions, placements = joined(outcomes)
     if (np.diff(part.order) > 0).all():
         return Outcome(sessions, placements)
     rank = np.repeat(np.argsort(part.order), sessions["ads_placed"])
@@ -62,34 +91,24 @@ def run_policy(part: Part, policy: Policy, advance: Advance) -> Outcome:
 
 
 def _solved_chunks(
-    part: Part, policy: Policy, terms: Terms
+    part: Part, policy: Policy, run: Run
 ) -> Iterator[tuple[Chunk, tuple[Outcome, Clash]]]:
-    items, shape = part.items.under(policy), (len(part.sessions), part.most_rows, part.longest)
-    has_tolls = terms.value.any() or (items.value > 0).any()
-    varies = part.per_edge or len(terms.stay_ad_by_slot) > 0
-    repeats = 0 if part.has_slots else check_any_slot_fits(terms, shape, has_tolls, varies)
-    if varies:
-        compile_unless_tiny(part.table.frame.height * (1 if part.has_slots else part.longest))
+    terms, items, solve = run.terms, run.items, partial(_in_python, policy, run.terms)
     if policy.own:  # which may not be safe in threads, nor possible to pickle
         chunks = map(part.chunk, part.spans(_FINER_FOR_PYTHON))
-        solve = partial(_in_python, policy, terms)
         return ((c, solve((c.rows, sliced(items, c.span)), c.table.frame["ad"])) for c in chunks)
-    if not policy.entry.is_kernel or policy.is_paged:
+    if not policy.runs_in_kernel:
         kept = [part.chunk(span) for span in part.spans(_FINER_FOR_PYTHON)]
         work = [(chunk.rows, sliced(items, chunk.span)) for chunk in kept]
-        solve = partial(_in_python, policy, terms)
-        results = map_in_processes(
-            solve, work, partial(_warm_up, policy.name, policy.settings.page_size), terms.halt
-        )
-        return zip(kept, results, strict=True)
+        warm_up = partial(_warm_up, policy.name, policy.settings.page_size)
+        return zip(kept, map_in_processes(solve, work, warm_up, terms.halt), strict=True)
 
     def compiled(span: range) -> tuple[Chunk, tuple[Outcome, Clash]]:
         chunk = part.chunk(span)
-        room = np.empty(max(len(chunk.source), len(span) * repeats), PLACEMENT)
-        choose = rated = pointer(policy.entry.choose, _EXAMPLE)
-        if varies and policy.entry.choose_rated:
-            rated = pointer(policy.entry.choose_rated, _EXAMPLE)
-        outcome, clash = _in_kernel(choose, rated, chunk.rows, sliced(items, span), terms, room)
+        room = np.empty(max(len(chunk.source), len(span) * run.repeats), PLACEMENT)
+        outcome, clash = _in_kernel(
+            *run.choosers(policy), chunk.rows, sliced(items, span), terms, room
+        )
         return chunk, (outcome._replace(placements=outcome.placements.copy()), clash)
 
     return map_in_threads(compiled, part.spans(), terms.halt)
@@ -97,8 +116,8 @@ def _solved_chunks(
 
 @kernel
 def _in_kernel(
-    choose: Callable[[Reduced], Answer],
-    choose_rated: Callable[[Reduced], Answer],
+    choose: Chooser,
+    choose_rated: Chooser,
     rows: Rows,
     items: Items,
     terms: Terms,
@@ -124,7 +143,7 @@ def _in_kernel(
 def _in_python(
     policy: Policy, terms: Terms, work: tuple[Rows, Items], ads: pl.Series | None = None
 ) -> tuple[Outcome, Clash]:
-    (rows, items), outcomes, clash = work, [_NOTHING], Clash(0, 0, 0)
+    (rows, items), outcomes, clash = work, [], Clash(0, 0, 0)
     for session in range(len(rows.cuts) - 1):
         feed, clash = build_feed(rows, session)
         if clash.kind or terms.halt[0]:
@@ -135,14 +154,14 @@ def _in_python(
             own = own_terms(terms, items, session, feed.n_slots)
             told = policy.told(own) if policy.own else policy
         outcomes.append(solve_feed(feed, own, told, ad_ids))
-    return _joined(outcomes), clash
+    return joined(outcomes), clash
 
 
-def _joined(outcomes: list[Outcome]) -> Outcome:
+def joined(outcomes: list[Outcome]) -> Outcome:
     """NumPy copies records field by field, unless they are plain bytes."""
     return Outcome._make(
         np.concatenate([each.view(np.uint8) for each in records]).view(records[0].dtype)
-        for records in zip(*outcomes, strict=True)
+        for records in zip(_NOTHING, *outcomes, strict=True)
     )
 
 

@@ -1,0 +1,1 @@
+"""A day of sessions that share their advertisers' budgets."""

@@ -1,0 +1,121 @@
+"""`allocate_budgeted`."""
+
+import logging
+import math
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from functools import partial
+from os import PathLike
+from typing import Any, Unpack
+
+import numpy as np
+import polars as pl
+from numpy.typing import ArrayLike
+
+from feedads.files import ReadOptions, Source
+from feedads.model.arrays import Records
+from feedads.model.attention import Attention
+from feedads.model.outcome import Outcome
+from feedads.model.problem import Algorithm
+from feedads.model.settings import PAPER_Q, Keywords, Settings, takes
+from feedads.solve.budgets.ledger import open_ledger, read_budgets
+from feedads.solve.budgets.search import Plan, find_plan
+from feedads.solve.budgets.serving import Schedule, serve_part
+from feedads.solve.policy import Policy, make_policy
+from feedads.solve.sessions.allocate import placed_parts
+from feedads.solve.sessions.part import Part
+from feedads.solve.sessions.prepared import Inputs, prepared
+from feedads.solve.sessions.run import Advance
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Day:
+    """The placements of all the sessions, and what they come to under the budgets."""
+
+    placements: pl.DataFrame
+    reward: float
+    """What can be billed: each advertiser's expected spend, up to its budget."""
+    objective: float
+    """That, plus `item_value` for each item read."""
+    upper_bound: float | None
+    """A proven bound on the objective of any way to serve the day, if the algorithm gives one."""
+    gap: float | None
+    spend: pl.DataFrame
+    """advertiser, budget (null for none), spend and multiplier. A last ad may pass the budget."""
+    until_spent: float
+    """What is billed with no pacing, where an advertiser just stops once its budget is spent."""
+    unconstrained: float
+    """The reward that `allocate_sessions` claims, as it ignores the budgets."""
+    warnings: tuple[str, ...] = ()
+
+
+@takes(Settings)
+def allocate_budgeted(
+    frame: Source,
+    budgets: Source,
+    q: ArrayLike | Attention = PAPER_Q,
+    algorithm: str | Algorithm = "refined",
+    *,
+    options: Mapping[str, Any] | None = None,
+    items: Source | None = None,
+    keep: Sequence[str] = (),
+    n_slots: int | None = None,
+    read_options: ReadOptions | None = None,
+    scheduler: str | None = None,
+    scratch: str | PathLike[str] | None = None,
+    **settings: Unpack[Keywords],
+) -> Day:
+    """Make the most of what can be billed over all the sessions, taken in the order of their ids.
+
+    `budgets` has the columns advertiser and budget, in the reward's units. An advertiser with no
+    row has no limit. The rest is as in `allocate_sessions`. It never bills less than serving until
+    spent, reads the input once, and goes through it at most 16 times.
+
+    >>> bids = pl.DataFrame({"session": [1, 1, 2], "ad": ["a", "b", "a"], "reward": [4, 3, 4]})
+    >>> budgets = pl.DataFrame({"advertiser": ["a"], "budget": [4]})
+    >>> day = allocate_budgeted(bids.with_columns(advertiser="ad"), budgets, q=0, n_slots=1)
+    >>> day.placements["ad"].to_list(), day.reward, day.until_spent
+    (['b', 'a'], 7.0, 4.0)
+    """
+    inputs = Inputs(frame, n_slots, read_options, scheduler, scratch, items).keeping(keep)
+    policy = make_policy(algorithm, q, Settings(**settings), options, inputs.has_q_ad)
+    plans, warnings = list[Plan](), list[str]()
+    placements = pl.concat(
+        [each for _, each in budgeted_parts(inputs, budgets, policy, warnings, plans)]
+    )
+    return Day(placements=placements, **day_figures(plans[0]), warnings=tuple(warnings))
+
+
+def budgeted_parts(
+    inputs: Inputs, budgets: Source, policy: Policy, warnings: list[str], plans: list[Plan]
+) -> Iterator[tuple[Records, pl.DataFrame]]:
+    """As `allocate_parts`, under the best plan, which is added to `plans`."""
+    table = read_budgets(budgets, inputs.read_options, policy.settings)
+    with prepared(inputs, policy.attention) as each_part:
+        ledger = open_ledger(each_part, table)
+        for note in ledger.notes:
+            logging.getLogger("feedads").warning("%s", note)
+        warnings += ledger.notes
+        plans.append(plan := find_plan(each_part, policy, ledger))
+        run = partial(_paced, plan.schedule)
+        yield from placed_parts(each_part, policy, warnings, run, names_advertiser=True)
+
+
+def _paced(schedule: Schedule, part: Part, policy: Policy, advance: Advance) -> Outcome:
+    return serve_part(part, policy, schedule, advance)[0]
+
+
+def day_figures(plan: Plan) -> dict[str, Any]:
+    """Return the fields of a Day that do not depend on its placements."""
+    ledger, is_proven = plan.schedule.ledger, not math.isnan(plan.bound)
+    budget = pl.Series(np.where(np.isinf(ledger.budget), np.nan, ledger.budget), nan_to_null=True)
+    columns = {"budget": budget, "spend": plan.spend, "multiplier": plan.multiplier}
+    return {
+        "reward": ledger.billed(plan.spend),
+        "objective": plan.objective,
+        "upper_bound": plan.bound if is_proven else None,
+        "gap": (1 - plan.objective / plan.bound if plan.bound else 0.0) if is_proven else None,
+        "spend": pl.DataFrame({"advertiser": ledger.bidders, **columns}),
+        "until_spent": plan.until_spent,
+        "unconstrained": plan.unconstrained,
+    }

@@ -1,0 +1,94 @@
+"""The day's bidders, with the budgets that the user's table gives them."""
+
+from typing import NamedTuple
+
+import numpy as np
+import polars as pl
+
+from feedads.files import Reading, ReadOptions, Source, Table
+from feedads.files.table import BUDGETS
+from feedads.files.wording import quoted
+from feedads.model.arrays import Floats, Ints, read_only
+from feedads.model.errors import InputError, RowError
+from feedads.model.ids import number_ids, order_key
+from feedads.model.settings import Settings
+from feedads.runtime.numbers import counted
+from feedads.solve.sessions.part import Part
+from feedads.solve.sessions.prepared import EachPart
+from feedads.solve.sessions.run import Advance
+
+
+class Ledger(NamedTuple):
+    bidders: pl.Series  # their ids, in order: the advertisers, or the ads if there are none
+    budget: Floats  # infinite for one with no row
+    n_sessions: int
+    notes: list[str]
+
+    def index_of(self, ids: pl.Series) -> Ints:
+        """Return the bidder of each of the candidates' rows."""
+        codes, first_row = number_ids(ids)
+        known = pl.Enum(self.bidders.cast(pl.String))
+        found = ids.gather(first_row).cast(pl.String).cast(known).to_physical()
+        return read_only(found.to_numpy().astype(np.int64)[codes])
+
+    def billed(self, spend: Floats) -> float:
+        return float(np.minimum(spend, self.budget).sum())
+
+
+def bidder_column(part: Part) -> pl.Series:
+    frame = part.table.frame
+    return frame["advertiser" if "advertiser" in frame else "ad"]
+
+
+def read_budgets(source: Source, options: ReadOptions | None, settings: Settings) -> Table:
+    """Read and check the table, before any work on the candidates."""
+    if settings.payments:
+        raise InputError(
+            "budgets (--budgets) count spend at the bid, and with them VCG payments would no "
+            "longer make truthful bidding best. Leave out payments (--payments), or the budgets."
+        )
+    table = Reading(source, BUDGETS, options).whole().announced()
+    ids = table.frame["advertiser"].cast(pl.String)
+    if (again := ~ids.is_first_distinct()).any():
+        row = again.arg_true()[0]
+        with table.naming_rows():
+            raise RowError(
+                [(ids == ids[row]).arg_true()[0], row],
+                f"advertiser {quoted(ids[row])} has two budgets. Merge them into one row.",
+                int(again.sum()),
+            )
+    return table
+
+
+def open_ledger(each_part: EachPart, budgets: Table) -> Ledger:
+    """Find the day's bidders, in one pass. A budget for none of them is refused."""
+    found = list(each_part(_survey, "Finding the advertisers"))
+    bidders = pl.concat([ids for ids, _ in found]).unique()
+    bidders = bidders.gather(order_key(bidders).arg_sort())
+    ids, texts = budgets.frame["advertiser"].cast(pl.String), bidders.cast(pl.String)
+    index = ids.cast(pl.Enum(texts), strict=False).to_physical()
+    notes, what = [], bidders.name
+    if index.has_nulls():
+        column = "" if what == "advertiser" else " They have no advertiser column."
+        with budgets.naming_rows():
+            raise RowError.among(
+                index.is_null(),
+                lambda row: (
+                    f"the candidates have no {what} {quoted(ids[row])}.{column} Write the id as "
+                    "they do, or remove the row."
+                ),
+            )
+    budget = np.full(len(bidders), np.inf)
+    budget[index.to_numpy()] = budgets.frame["budget"].to_numpy()
+    if what != "advertiser":
+        notes.append("The candidates have no advertiser column, so each budget is one ad's.")
+    if count := len(bidders) - len(ids):
+        notes.append(
+            f"There is no budget for {counted(count, what)} (first: "
+            f"{quoted(texts[int(np.isinf(budget).argmax())])}), whose spend therefore has no limit."
+        )
+    return Ledger(bidders, budget, sum(sessions for _, sessions in found), notes)
+
+
+def _survey(part: Part, advance: Advance) -> tuple[pl.Series, int]:
+    return bidder_column(part).unique(), len(part.sessions)
