@@ -15,7 +15,7 @@ LAYERS = [
     {"model", "charts"},
     {"algorithms", "files"},
     {"solve", "datasets", "attention"},
-    {"comparison"},
+    {"comparison", "service"},
     {"study"},
     {"cli"},
 ]
@@ -62,3 +62,4 @@ def test_the_algorithms_kernels_release_the_gil():
 def test_the_heavy_libraries_stay_unloaded(python, code):
     loaded = python(f"{code}; import sys; print(*sys.modules)").stdout.splitlines()[-1].split()
     assert not {"dvc", "sklearn", "matplotlib", "kagglehub", "dask", "distributed"} & set(loaded)
+    assert not {"starlette", "uvicorn", "prometheus_client"} & set(loaded)

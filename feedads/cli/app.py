@@ -11,6 +11,7 @@ from feedads.cli.compile import compile_kernels
 from feedads.cli.console import run
 from feedads.cli.fit_attention import fit_attention
 from feedads.cli.init import init
+from feedads.cli.serve import serve
 
 app = typer.Typer(
     help="Decide which ads go where in a content feed that the reader may leave at any time.",
@@ -20,7 +21,7 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode="markdown",
 )
-for command in (allocate, compare, fit_attention, init):
+for command in (allocate, compare, fit_attention, serve, init):
     app.command(cls=StrictCommand)(command)
 app.command("compile", cls=StrictCommand)(compile_kernels)
 

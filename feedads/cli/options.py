@@ -85,10 +85,18 @@ Scratch = Annotated[
 ]
 
 
-def with_settings(command: Callable[..., None]) -> Callable[..., None]:
+def with_settings_but(*left_out: str) -> Callable[[Callable[..., None]], Callable[..., None]]:
+    return partial(with_settings, left_out=left_out)
+
+
+def with_settings(
+    command: Callable[..., None], left_out: Collection[str] = ()
+) -> Callable[..., None]:
     """Give a command a flag for each setting, and pass their values on as its `**settings`."""
     flags, parsers = [], {}
     for parameter, about in declared():
+        if parameter.name in left_out:
+            continue
         flag, kind = f"--{parameter.name.replace('_', '-')}", parameter.annotation
         if kind in _WRITTEN_AS_TEXT:
             kind, parse = _WRITTEN_AS_TEXT[kind]

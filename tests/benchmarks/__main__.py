@@ -15,6 +15,7 @@ from tests.benchmarks import (
     quality,
     rated,
     scaling,
+    serving,
     sessions,
     shapes,
 )
@@ -26,6 +27,8 @@ BENCHMARKS = {
     "shapes": shapes.real_shapes,
     "stopping": shapes.stopping,
     "request": feeds.request,
+    "serving": serving.load,
+    "slowest": serving.slowest,
     "twins": baselines.twins,
     "matching": baselines.matching,
     "milp": baselines.milp,

@@ -1,0 +1,64 @@
+"""`feedads serve`."""
+
+import logging
+from importlib.util import find_spec
+from typing import Annotated, Any
+
+import typer
+
+from feedads.cli import options as shared
+from feedads.model.errors import InputError
+
+_EXTRA = {"starlette": "starlette", "uvicorn": "uvicorn", "prometheus_client": "prometheus-client"}
+
+
+def _server(text: str, metavar: str | None, *names: str, **bounds: Any) -> Any:
+    return typer.Option(*names, help=text, metavar=metavar, rich_help_panel="Server", **bounds)
+
+
+@shared.with_settings_but("page_size", "tolerance", "time_limit")
+def serve(
+    host: Annotated[
+        str, _server("Any but loopback needs FEEDADS_TOKEN, or --no-token.", "ADDRESS")
+    ] = "127.0.0.1",
+    port: Annotated[int, _server("0 takes any free one.", "N", min=0, max=65_535)] = 8000,
+    workers: Annotated[int, _server("Processes that serve. Each uses one core.", "N", min=1)] = 1,
+    no_token: Annotated[
+        bool, _server("Let anyone who can reach the address call it.", None, "--no-token")
+    ] = False,
+    q: shared.Q = None,
+    attention: shared.Rates = None,
+    **settings: Any,
+) -> None:
+    """Choose the ads of a feed over HTTP, a page at a time: POST /v1/allocate."""
+    _check_extra()
+    from feedads.model.settings import Settings
+    from feedads.service.access import resolve, token_for
+    from feedads.service.pages import ALGORITHM
+    from feedads.service.server import Service, run
+    from feedads.solve.pages.allocate import page_policy
+    from feedads.solve.policy import describe_settings
+
+    address, log = resolve(host, port), logging.getLogger("feedads")
+    token = token_for(address, no_token)
+    rates, warnings = shared.rates_of(q, settings["q_ad"], attention, False, per_edge=True)
+    policy = page_policy(ALGORITHM, rates, Settings(**settings), None, per_edge=True)
+    for doubt in (doubts := policy.attention._doubts()):
+        log.warning("%s", doubt)
+    if needs_rates := not policy.attention._effects.has_q_ad:
+        log.warning("--q is by slot and there is no --q-ad, so every candidate needs its q_ad.")
+    described = describe_settings(policy.attention, policy.settings, needs_rates)
+
+    def announce(url: str) -> None:
+        print(f"Ready at {url} with {described}", flush=True)
+
+    if not run(Service(policy, (*warnings, *doubts), token), address, workers, announce):
+        raise typer.Exit(1)
+
+
+def _check_extra() -> None:
+    if lacking := [package for module, package in _EXTRA.items() if not find_spec(module)]:
+        raise InputError(
+            'feedads serve needs the extra serve. Run pip install ".[serve]" in the folder of '
+            f"feedads, or: pip install {' '.join(lacking)}"
+        )

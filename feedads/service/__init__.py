@@ -1,0 +1,1 @@
+"""`feedads serve`: pages over HTTP. It needs the extra `serve`."""

@@ -1,0 +1,119 @@
+"""The quit rates of one request: its reader's, and each candidate's."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from functools import lru_cache
+
+import numpy as np
+
+from feedads.files.wording import listed
+from feedads.model.arrays import Floats, read_only
+from feedads.model.effects import OddsRatios, level_text
+from feedads.model.feed import NO_RATES
+from feedads.runtime.numbers import counted
+from feedads.service.remarks import (
+    NO_LEVEL,
+    NO_Q_AD,
+    UNSEEN_LEVEL,
+    Doubt,
+    Path,
+    Refusal,
+    as_json,
+    field_name,
+)
+from feedads.service.schema import Candidate, Levels
+from feedads.solve.policy import Policy
+
+_READERS_KEPT = 1_024  # combinations of levels, whose policies are made once
+
+
+class Rates:
+    """A level that is missing, or that the fitted log lacks, gets the average and adds a doubt."""
+
+    def __init__(self, policy: Policy) -> None:
+        self._policy, self._effects = policy, policy.attention._effects
+        self._policy_given = lru_cache(_READERS_KEPT)(self._new_policy)
+
+    def of_reader(self, levels: Levels, doubts: list[Doubt]) -> Policy:
+        """Return the policy for this reader, whose rates have no effects left to apply."""
+        _check_columns(levels, self._effects.by, ["reader"], "a reader")
+        known = []
+        for column, ratios in self._effects.by.items():
+            level, field = levels.get(column), field_name(["reader", column])
+            average = "so the rates of the log's average reader are used."
+            if level is None:
+                doubts.append(Doubt(NO_LEVEL, f"{field} is missing, {average}"))
+            elif (text := level_text(level)) in ratios:
+                known.append((column, text))
+            else:
+                unseen = f"{field} is {as_json(level)}, which the fitted log lacks, {average}"
+                doubts.append(Doubt(UNSEEN_LEVEL, unseen))
+        return self._policy_given(tuple(known))
+
+    def _new_policy(self, levels: tuple[tuple[str, str], ...]) -> Policy:
+        attention = self._policy.attention
+        attention = attention.given(**dict(levels)) if levels else attention
+        effects = replace(attention._effects, by={}, ad_by={})
+        return replace(self._policy, attention=replace(attention, _effects=effects))
+
+    def of_ads(self, candidates: Sequence[Candidate], doubts: list[Doubt]) -> tuple[Floats, Floats]:
+        """Return each candidate's `q_ad` and `odds`, as `Rows` has them."""
+        columns = self._effects.ad_by
+        for index, each in enumerate(candidates):
+            if (levels := each.get("levels")) and not levels.keys() <= columns.keys():
+                _check_columns(levels, columns, ["candidates", index, "levels"], "an ad")
+        own = [each.get("q_ad") for each in candidates]
+        n_unrated = own.count(None)
+        if n_unrated and not self._effects.has_q_ad:
+            raise Refusal.of(
+                f"candidates[{own.index(None)}].q_ad",
+                "is missing, and this server has no rate for ads. Give every candidate its q_ad.",
+            )
+        if 0 < n_unrated < len(own):
+            text = (
+                f"q_ad is missing in {counted(n_unrated, 'candidate')} (first: "
+                f"candidates[{own.index(None)}]), so the server's rate is used there."
+            )
+            doubts.append(Doubt(NO_Q_AD, text))
+        q_ad = read_only(np.array(own, np.float64)) if n_unrated < len(own) else NO_RATES
+        if not columns:
+            return q_ad, NO_RATES
+        ratios = [_ratios(candidates, column, known, doubts) for column, known in columns.items()]
+        return q_ad, read_only(math.prod(ratios[1:], start=ratios[0]))
+
+
+def _ratios(
+    candidates: Sequence[Candidate], column: str, known: Mapping[str, float], doubts: list[Doubt]
+) -> Floats:
+    """A candidate's own q_ad wins, so its level is not needed."""
+    ratios, missing, unseen = [1.0] * len(candidates), [], []
+    for index, each in enumerate(candidates):
+        if each.get("q_ad") is not None:
+            continue
+        if (level := (each.get("levels") or {}).get(column)) is None:
+            missing.append(f"candidates[{index}]")
+        elif ratio := known.get(str(level)) or known.get(level_text(level)):
+            ratios[index] = ratio
+        else:
+            unseen.append((index, level))
+    field, average = field_name(["levels", column]), "the rates of the log's average ad are used"
+    if missing:
+        where = f"{counted(len(missing), 'candidate')} (first: {missing[0]})"
+        doubts.append(Doubt(NO_LEVEL, f"{field} is missing in {where}, so {average} there."))
+    if unseen:
+        index, level = unseen[0]
+        where = (
+            f"{counted(len(unseen), 'candidate')} (first: {as_json(level)} in candidates[{index}])"
+        )
+        text = f"{field} has a level that the fitted log lacks in {where}, so {average} there."
+        doubts.append(Doubt(UNSEEN_LEVEL, text))
+    return np.array(ratios, np.float64)
+
+
+def _check_columns(levels: Levels, columns: OddsRatios, path: Path, whose: str) -> None:
+    for column in levels:
+        if column not in columns:
+            known = listed(list(map(as_json, columns))) or "no column"
+            fault = f"is unknown: this server's rates describe {whose} by {known}. Leave it out."
+            raise Refusal.of(field_name([*path, column]), fault)

@@ -1,0 +1,124 @@
+"""What the command checks before it serves. No test binds any address but loopback."""
+
+import socket
+import sys
+
+import pytest
+
+from feedads.cli.app import main
+from feedads.model.errors import InputError
+from feedads.service import server
+from feedads.service.access import reserve, resolve
+
+
+@pytest.fixture
+def start(monkeypatch, capsys):
+    """Run the command up to where it would bind. Returns what it would serve, or its error."""
+    monkeypatch.delenv("FEEDADS_TOKEN", raising=False)
+
+    def run(flags, token=None):
+        served = []
+        monkeypatch.setattr(server, "run", lambda service, *_: served.append(service) or True)
+        monkeypatch.setattr(sys, "argv", ["feedads", "serve", *flags.split()])
+        if token is not None:
+            monkeypatch.setenv("FEEDADS_TOKEN", token)
+        with pytest.raises(SystemExit) as ended:
+            main()
+        assert ended.value.code == (0 if served else 2)
+        return served[0] if served else capsys.readouterr().err
+
+    return run
+
+
+@pytest.mark.parametrize("host", ["0.0.0.0", "0", "::", "192.0.2.1"])
+def test_an_address_past_loopback_needs_a_token_or_the_flag(start, host):
+    assert "Set FEEDADS_TOKEN" in start(f"--host {host}")
+    assert start(f"--host {host} --no-token").token is None
+    service = start(f"--host {host}", "s3cret\n")
+    assert service.token == b"s3cret"
+    assert "s3cret" not in repr(service)
+
+
+@pytest.mark.parametrize("flags", ["", "--host localhost", "--host ::1", "--host 127.0.0.2"])
+def test_loopback_needs_no_token_but_keeps_one_that_is_set(start, flags):
+    assert start(flags).token is None
+    assert start(flags, "s3cret").token == b"s3cret"
+
+
+@pytest.mark.parametrize(
+    ("flags", "token", "words"),
+    [
+        ("--host 0.0.0.0", "", "FEEDADS_TOKEN is empty"),
+        ("", "s3cret word", "has a space"),
+        ("--no-token", "s3cret", "Keep one"),
+        ("--host a..b", None, "is no address"),
+        ("--min-gap 0", None, "min_gap is 0"),
+        ("--page-size 5", None, "No such option"),
+        ("--time-limit 5", None, "No such option"),
+    ],
+)
+def test_a_bad_start_is_explained_without_the_token(start, flags, token, words):
+    error = start(flags, token)
+    assert words in error
+    assert "s3cret" not in error
+
+
+def test_the_flags_are_the_policy_and_a_default_rate_is_in_every_answer(start):
+    service = start("--min-gap 3 --blocked 3,7")
+    assert (service.policy.settings.min_gap, service.policy.settings.blocked) == (3, (3, 7))
+    assert "the paper's q" in service.warnings[0]
+    assert start("--q 0.2").warnings == ()
+
+
+def test_without_the_extra_the_error_says_what_to_install(start, monkeypatch):
+    monkeypatch.setitem(sys.modules, "prometheus_client", None)
+    assert "pip install prometheus-client" in start("")
+
+
+def test_a_reserved_port_refuses_connections():
+    with reserve(resolve("127.0.0.1", 0)) as port, pytest.raises(ConnectionRefusedError):
+        socket.create_connection(port.getsockname())
+
+
+def test_a_port_in_use_is_reported_before_the_kernels_load(monkeypatch):
+    monkeypatch.delattr(server, "load_kernels")
+    with socket.create_server(("127.0.0.1", 0)) as taken:
+        address = resolve(*taken.getsockname())
+        with pytest.raises(InputError, match=r"is in use.*--port"):
+            server.run(None, address, 1, print)
+
+
+WARM = """
+import itertools
+from numba.core import event
+from feedads.service.warming import load_kernels
+from tests.service.asking import FITTED, ad, ask, pages_of
+
+load_kernels(pages_of(max_ads=0, min_gap=10**6, floor=1e9).policy)
+rules = {"max_ads": 5, "min_gap": 2, "first_slot": 2, "floor": 0.5, "blocked": [3], "q_ad": 0.2}
+servers = [pages_of(0), pages_of(FITTED), pages_of(repeat=True), pages_of(item_value=0.01)]
+servers.append(pages_of([0.2, 0.1], item_value=[0.1, 0], **rules))
+kinds = itertools.product(servers, [0, 9, 2100], [0, 1, 2], [False, True], [False, True])
+with event.install_recorder("numba:compiler_lock") as loads:
+    for pages, count, slotted, rated, owned in kinds:
+        if count > 9 and (slotted != 1 or rated):
+            continue
+        candidates = [
+            ad(
+                k,
+                k % 7,
+                slot=k % 4 + 1 if slotted and k % slotted == 0 else None,
+                q_ad=k / 10 if rated else None,
+                advertiser=k if owned and not pages.policy.settings.repeat else None,
+            )
+            for k in range(count)
+        ]
+        reader = {"platform": "ios"} if pages is servers[1] else None
+        cursor = ask(pages, 4, candidates, reader=reader)["cursor"]
+        ask(pages, 4, candidates, cursor=cursor, last=True, blocked=[1])
+print(len(loads.buffer))
+"""
+
+
+def test_no_request_loads_a_kernel_after_the_start(python, pytestconfig):
+    assert python(WARM, pytestconfig.rootpath, FEEDADS_ALWAYS_COMPILE="").stdout == "0\n"
