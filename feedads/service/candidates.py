@@ -30,12 +30,12 @@ def checked_slots(candidates: Sequence[Candidate], items: int, limits: Limits) -
     if (deepest := max(slots, default=0)) > items:
         raise past_the_page(f"candidates[{slots.index(deepest)}].slot", deepest, items)
     n_free = slots.count(_ANY)
-    if (pairs := limits.pairs_of(len(slots) - n_free, n_free, items)) > limits.pairs:
+    pairs, most = limits.pairs_of(len(slots) - n_free, n_free, items), limits.most_pairs(items)
+    if pairs > most:
         raise Refusal.of(
             "candidates",
-            f"makes {pairs:,} (ad, slot) pairs, above the limit of {limits.pairs:,}. Each one with "
-            f"no slot counts for the page's {items} slots and the {limits.ahead:,} after it that "
-            "are planned for. Send fewer of those, or give them slots.",
+            f"makes {pairs:,} (ad, slot) pairs, above the limit of {most:,} for this page. One "
+            f"with no slot makes {limits.pairs_of(0, 1, items):,}, and any other 1. Send fewer.",
         )
     return np.array(slots, np.int64)
 

@@ -1,5 +1,6 @@
 """What one request may ask for, so that none holds a worker for a second."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -11,6 +12,8 @@ BODY_BYTES = 2**20
 BODY_SECONDS = 10  # for it to arrive
 ID_LENGTH = 256  # characters
 ID_BITS = 128
+_CANDIDATES, _ITEMS, _PAIRS = 5_000, 100, 50_000  # the benchmark `slowest` measures their worst
+_PRICED_ITEMS = 20  # each winner costs a solve, which takes a while even on few pairs
 
 
 class Limits(NamedTuple):
@@ -18,18 +21,22 @@ class Limits(NamedTuple):
 
     items: int
     candidates: int
-    pairs: int
     ahead: int  # the slots past the page for which a candidate with no slot is planned too
+    priced: int  # the most winners of any page that cost a further solve
+    min_gap: int
 
     def pairs_of(self, slotted: int, any_slot: int, items: int) -> int:
         return slotted + any_slot * (items + self.ahead)
 
+    def most_pairs(self, items: int) -> int:
+        """All the solves of a page share one allowance."""
+        return _PAIRS // (1 + min(self.priced, math.ceil(items / self.min_gap)))
+
 
 def limits_for(settings: Settings) -> Limits:
-    """Return the limits of a server. The benchmark `slowest` measures the worst within them.
-
-    A setting that makes a page cost more has to lower them here.
-    """
+    gap, cap = settings.min_gap, settings.max_ads
     valued = ITEMS_AHEAD if np.any(settings.item_value) else 0
-    ahead = max(_SLOTS_AHEAD, _ADS_AHEAD * settings.min_gap, valued)
-    return Limits(items=100, candidates=5_000, pairs=50_000, ahead=ahead)
+    if settings.payments:  # which imagine no later slots
+        priced = _PRICED_ITEMS if cap is None else cap
+        return Limits(_PRICED_ITEMS, _CANDIDATES, valued, priced, gap)
+    return Limits(_ITEMS, _CANDIDATES, max(_SLOTS_AHEAD, _ADS_AHEAD * gap, valued), 0, gap)

@@ -40,9 +40,10 @@ def describe(pages: Pages, needs_token: bool) -> Json:
         "operationId": "allocate",
         "summary": "Choose the ads for one page of a feed.",
         "description": (
-            f"The same request always gets the same answer. It may make {limits.pairs:,} (ad, "
-            "slot) pairs: one for each candidate with a slot, and `items` plus "
-            f"{limits.ahead:,} for each without. An integer has no decimal point."
+            "The same request always gets the same answer. The longest page may have "
+            f"{limits.most_pairs(limits.items):,} (ad, slot) pairs, and a shorter one at least as "
+            "many. A candidate with a slot makes one pair, and one with none makes `items` plus "
+            f"{limits.ahead:,}. An integer has no decimal point."
         ),
         "requestBody": {
             "required": True,

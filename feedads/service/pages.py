@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from feedads.model.errors import InputError
+from feedads.model.outcome import per_view
 from feedads.service.candidates import Offer, build_offer, checked_slots, has_advertisers
 from feedads.service.limits import limits_for
 from feedads.service.parsing import parse
@@ -65,4 +66,8 @@ def _placements(page: Page, offer: Offer, candidates: Sequence[Candidate]) -> li
         if (advertiser := candidate.get("advertiser")) is not None:
             placement["advertiser"] = advertiser
         placements.append(placement)
+    if page.payments is not None:
+        charges = zip(placements, page.payments.tolist(), per_view(records).tolist(), strict=True)
+        for placement, payment, if_seen in charges:
+            placement["payment"], placement["payment_per_view"] = payment, if_seen
     return placements

@@ -70,6 +70,10 @@ class Placement(TypedDict):
     """The chance that a reader who begins this page sees the ad."""
     expected: float
     """What it adds to the page's expected reward: its reward times its reach."""
+    payment: NotRequired[float]
+    """Where the server charges payments, what it is expected to pay."""
+    payment_per_view: NotRequired[float]
+    """Where the server charges payments, what it pays if it is seen."""
 
 
 @with_config(ConfigDict(use_attribute_docstrings=True))

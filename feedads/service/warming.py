@@ -21,7 +21,8 @@ def load_kernels(policy: Policy) -> None:
     no_rules = {each.name: getattr(Rules, each.name) for each in fields(Rules)}
     pages = Pages(page_policy(ALGORITHM, 0.1, replace(policy.settings, **no_rules), None, True))
     # The most ads that a request may have are numbered by a kernel of their own.
-    for count, rated in ((8, False), (8, True), (pages.limits.candidates, False)):
+    most = min(pages.limits.candidates, pages.limits.most_pairs(4))
+    for count, rated in ((8, False), (8, True), (most, False)):
         candidates = [
             {"ad": ad, "slot": ad % 4 + 1, "reward": 1e6 + ad, "q_ad": ad / 10 if rated else None}
             for ad in range(count)

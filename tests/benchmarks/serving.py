@@ -6,6 +6,7 @@ import shutil
 import subprocess
 import tempfile
 import time
+from itertools import product
 from pathlib import Path
 
 import numpy as np
@@ -90,13 +91,14 @@ def _wrk(server, folder, seconds):
 
 def slowest(trials=500):
     """The most processor time from body to answer, in a random search of requests at the limits."""
-    load_kernels(pages_of().policy)
+    for payments in (None, "vcg"):
+        load_kernels(pages_of(payments=payments).policy)
     gc.freeze()  # as a worker does
     random, rows = np.random.default_rng(0), []
-    for kind in ("slotted", "no slots", "mixed"):
-        cases = (_hard_case(random, kind) for _ in range(trials))
+    for payments, kind in product((None, "vcg"), ("slotted", "no slots", "mixed")):
+        cases = (_hard_case(random, kind, payments) for _ in range(trials))
         worst = max(_seconds(pages, json.dumps(request).encode()) for pages, request in cases)
-        rows.append(row(f"{kind}, worst of {trials}", worst, "s", at_most=1))
+        rows.append(row(f"{kind}, payments={payments}, worst of {trials}", worst, "s", at_most=1))
     worst = max(_seconds(pages_of(), body, Refusal) for body in _hard_bodies())
     gc.unfreeze()
     return [*rows, row("a full body that is refused", worst, "s", at_most=1)]
@@ -114,7 +116,7 @@ def _seconds(pages, body, *allowed):
     return time.process_time() - start
 
 
-def _hard_case(random, kind):
+def _hard_case(random, kind, payments):
     """Patient readers, near ties and rates that offset the rewards keep the search going."""
 
     def pick(*choices):
@@ -128,11 +130,16 @@ def _hard_case(random, kind):
         min_gap=pick(1, 1, 1, 2, 3, 16, 50),
         max_ads=pick(None, None, 5, 30, 90),
         repeat=pick(False, False, False, False, True),
+        payments=payments,
     )
     limits = pages.limits
     items = pick(limits.items, limits.items, limits.items // 2, 10, 1)
-    n_slotted = {"slotted": limits.candidates, "no slots": 0, "mixed": pick(1, 20 * items)}[kind]
-    n_free = (limits.pairs - n_slotted) // limits.pairs_of(0, 1, items)
+    pairs = limits.most_pairs(items)
+    most = min(limits.candidates, pairs)
+    n_slotted = {"slotted": most // pick(1, 1, 6), "no slots": 0, "mixed": pick(1, 20 * items)}[
+        kind
+    ]
+    n_free = 0 if kind == "slotted" else (pairs - n_slotted) // limits.pairs_of(0, 1, items)
     n_free = min(n_free, limits.candidates - n_slotted) // pick(1, 1, 2)
     per_ad = pick(items, items, max(items // 4, 1), 1)
     k = np.arange(n_slotted)

@@ -41,8 +41,9 @@ class Server:
 
     @property
     def log(self):
+        """Its standard error, but for the note that a cold cache brings."""
         self._log.seek(0)
-        return self._log.read()
+        return "".join(line for line in self._log if not line.startswith("feedads is compiling"))
 
     def connect(self):
         return closing(HTTPConnection("127.0.0.1", self.port, timeout=60))

@@ -10,6 +10,7 @@ from tests.service.asking import FITTED, ad, pages_of
 SERVERS = {
     "plain": pages_of(),
     "fitted": pages_of(FITTED),
+    "payments": pages_of(payments="vcg"),
     "repeat": pages_of(repeat=True),
     "no rate for ads": pages_of([0.2, 0.1]),
 }
@@ -20,9 +21,10 @@ REQUESTS = [
     {"items": 1, "candidates": [], "cursor": ""},
     {"items": 1, "candidates": [], "reader": {"platform": "tv"}},
     *(
-        {"items": 100, "candidates": [ad(**fields)]}
+        {"items": items, "candidates": [ad(**fields)]}
+        for items in (20, 100)
         for fields in [
-            *({}, {"q_ad": None}, {"q_ad": 0}, {"q_ad": 1}, {"slot": 100}, {"slot": 101}),
+            *({}, {"q_ad": None}, {"q_ad": 0}, {"q_ad": 1}, {"slot": items}, {"slot": 101}),
             *({"advertiser": 2**127, "q_ad": 0}, {"advertiser": 2**128}, {"advertiser": ""}),
             *({"levels": {"format": 7}}, {"levels": {"format": 0.5}}, {"levels": {}}),
         ]

@@ -37,6 +37,13 @@ def test_a_feed_gets_the_pages_of_the_library(slotted, columns):
     assert placed == 7
 
 
+def test_under_payments_the_winner_pays_the_runner_ups_reward():
+    pages = pages_of(0.5, payments="vcg")
+    (placement,) = ask(pages, 1, [ad("car", 5), ad("tea", 3)])["placements"]
+    assert placement["ad"] == "car"
+    assert [placement["payment"], placement["payment_per_view"]] == pytest.approx([1.5, 3])
+
+
 def test_a_candidate_with_no_slot_takes_what_the_slotted_ones_leave():
     candidates = [ad("free", 5), ad("first", 9, slot=1), ad("third", 7, slot=3), ad("poor", 1)]
     response = ask(pages_of(0.01), 3, candidates, last=True)

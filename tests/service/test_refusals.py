@@ -152,6 +152,15 @@ def test_a_request_at_the_limits_is_answered():
     assert ask(PAGES, 4, list(map(ad, range(2500))))["placements"]
 
 
+def test_under_payments_each_possible_winner_lowers_the_limit():
+    kinds = [{}, {"min_gap": 3}, {"max_ads": 1}]
+    limits = [limits_for(Settings(payments="vcg", **each)) for each in kinds]
+    assert [each.most_pairs(10) for each in limits] == [50_000 // 11, 50_000 // 5, 50_000 // 2]
+    pages = pages_of(payments="vcg")
+    assert "limit of 10,000" in refusal_of(page(*map(ad, range(2501))), pages).message
+    assert "limit of 20" in refusal_of(page(items=21), pages).message
+
+
 def test_settings_that_plan_further_ahead_allow_fewer_candidates_with_no_slot():
     kinds = [Settings(), Settings(min_gap=10), Settings(item_value=[0, 1])]
     assert [limits_for(each).pairs_of(1, 2, 10) for each in kinds] == [53, 101, 421]

@@ -89,13 +89,14 @@ def test_a_port_in_use_is_reported_before_the_kernels_load(monkeypatch):
 
 
 WARM = """
-import itertools
+import functools, itertools, os
 from numba.core import event
 from feedads.service.warming import load_kernels
 from tests.service.asking import FITTED, ad, ask, pages_of
 
-load_kernels(pages_of(max_ads=0, min_gap=10**6, floor=1e9).policy)
-rules = {"max_ads": 5, "min_gap": 2, "first_slot": 2, "floor": 0.5, "blocked": [3], "q_ad": 0.2}
+pages_of = functools.partial(pages_of, payments=os.environ["PAYMENTS"] or None)
+load_kernels(pages_of(max_ads=0, min_gap=10**6).policy)
+rules = {"max_ads": 5, "min_gap": 2, "first_slot": 2, "blocked": [3], "q_ad": 0.2}
 servers = [pages_of(0), pages_of(FITTED), pages_of(repeat=True), pages_of(item_value=0.01)]
 servers.append(pages_of([0.2, 0.1], item_value=[0.1, 0], **rules))
 kinds = itertools.product(servers, [0, 9, 2100], [0, 1, 2], [False, True], [False, True])
@@ -120,5 +121,7 @@ print(len(loads.buffer))
 """
 
 
-def test_no_request_loads_a_kernel_after_the_start(python, pytestconfig):
-    assert python(WARM, pytestconfig.rootpath, FEEDADS_ALWAYS_COMPILE="").stdout == "0\n"
+@pytest.mark.parametrize("payments", ["", "vcg"])
+def test_no_request_loads_a_kernel_after_the_start(python, pytestconfig, payments):
+    done = python(WARM, pytestconfig.rootpath, FEEDADS_ALWAYS_COMPILE="", PAYMENTS=payments)
+    assert done.stdout == "0\n"
