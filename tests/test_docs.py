@@ -33,13 +33,27 @@ def test_the_own_algorithm_of_the_how_to_runs_alone(tmp_path, python):
     assert 0 < float(python(trial, tmp_path).stdout.partition("%")[0]) < 100
 
 
-@pytest.mark.parametrize("page", [ROOT / "README.md", DOCS / "interface.md"], ids=lambda p: p.name)
+@pytest.mark.parametrize(
+    "page", [page for page in PAGES if blocks(page, "pycon")], ids=lambda p: p.name
+)
 def test_the_sessions_at_the_prompt_are_true(page, monkeypatch):
     monkeypatch.chdir(ROOT)
     text = "\n".join(blocks(page, "pycon"))
     examples = doctest.DocTestParser().get_doctest(text, {}, page.name, None, 0)
     results = doctest.DocTestRunner().run(examples)
     assert results.attempted > results.failed == 0
+
+
+def test_the_server_of_the_budgets_page_paces_and_stops_an_advertiser():
+    names = {}
+    for example in doctest.DocTestParser().get_examples(*blocks(DOCS / "budgets.md", "pycon")):
+        exec(example.source, names)
+    exec(*blocks(DOCS / "budgets.md", "python"), names)
+    serve = names["serve"]
+    assert serve([("a", "x", 40.0), ("b", "y", 3.0)], 1, None).ads.tolist() == ["a"]
+    assert serve([("a", "x", 3.1), ("b", "y", 3.0)], 1, None).ads.tolist() == ["b"]
+    names["seen"]("x", 4)
+    assert serve([("a", "x", 40.0), ("b", "y", 3.0)], 1, None).ads.tolist() == ["b"]
 
 
 def test_every_public_name_is_documented():

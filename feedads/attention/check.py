@@ -68,7 +68,8 @@ def check_held_out(log: Log, fitted: Model, min_views: int) -> Check:
     fix = "Fit them by_depth (--by-depth)."
     if fitted.by_depth:
         fix = (
-            "Try a lower min_views (--min-views), and check that feed_ended marks each feed's end."
+            "Check that feed_ended marks each feed's end, and that no sessions were filtered out. "
+            "Where a band has several slots, a lower min_views (--min-views) may help."
         )
     doubt = (
         f"The rates fail their held-out check by {gap}: they predict that {predicted[worst]:.1%} "

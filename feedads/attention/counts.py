@@ -103,7 +103,8 @@ def assuming_quits(sessions: int, longest: int, as_long: int) -> str:
     """Say what is assumed without feed_ended. `as_long` sessions have the longest one's items."""
     doubt = (
         "The log has no feed_ended column, so every session is taken to end with a quit. "
-        "If some readers reached the end of their feed, the rates are too high."
+        "If some readers reached the end of their feed, the rates are too high, and the effects "
+        "are off too."
     )
     if as_long > max(_FEW, sessions / 100):
         doubt += f" {as_long / sessions:.0%} of the sessions stop at item {longest:,}, the deepest."

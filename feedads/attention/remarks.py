@@ -56,8 +56,6 @@ class Remarks:
             yield "The log cannot separate the depths: one q explains it as well."
         elif not self.by_depth and differ:
             yield "q differs by depth, at the 5% level. Consider by_depth (--by-depth)."
-        if not self._items.quits.any():
-            yield "No reader left after an item, so q is 0. Its interval gives a safer value."
         if ad is not None and not counts.quits[counts.is_ad].any():
             yield "No reader left after an ad, so q_ad is 0. Its interval gives a safer value."
         yield from _references(self.hazard.columns)
@@ -68,11 +66,24 @@ class Remarks:
         counts = self.log.counts
         views, quits = self._items.by_depth(self._items.views), counts.by_depth(counts.quits)
         first = int((quits > 0).argmax())
-        if first and first < len(views) and views[0] * quits[first] / views[first] > _TELLING_QUITS:
+        if not self._items.quits.any():
+            yield (
+                "No reader left after an item, so q is 0, and its interval gives a safer value. "
+                "Check feed_ended: it marks where the feed ran out, and not every session's end."
+            )
+        if 0 < first < len(views) and self._quits_expected(views, first) > _TELLING_QUITS:
             yield (
                 f"No session has fewer than {first + 1:,} items, which suggests that short ones "
-                "were filtered out. If so, the rates overstate how many readers reach every slot."
+                "were filtered out, or that one id covers several visits. If so, the rates "
+                "overstate how many readers reach every slot."
             )
+
+    def _quits_expected(self, views: Floats, first: int) -> float:
+        """Return how many would leave above the `first` depth at which any does."""
+        counts = self.log.counts
+        there = counts.by_depth(counts.quits)[first] / views[first]
+        overall = counts.quits.sum() / counts.views.sum()
+        return float(max(views[0] * there, views[:first].sum() * overall))
 
     def ad_doubts(self) -> Iterator[str]:
         if self.hazard.average_ad is None:

@@ -1,6 +1,7 @@
 """Putting a log's rows in the order in which they were seen."""
 
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 import polars as pl
@@ -12,6 +13,7 @@ from feedads.model.errors import RowError
 from feedads.runtime.numbers import counted
 
 _BLOCK_ROWS = 500_000
+_FEW_TIES, _MANY_TIES = 10, 0.01  # a count, and a share of the rows
 
 OPENS = pl.col("visit").ne_missing(pl.col("visit").shift())
 CLOSES = pl.col("visit").ne_missing(pl.col("visit").shift(-1))
@@ -83,31 +85,44 @@ def _check_sequence(rows: pl.DataFrame, ids: pl.Series) -> None:
         )
 
 
+class Ties(NamedTuple):
+    notes: tuple[str, ...] = ()  # on a few ties of like rows
+    doubts: tuple[str, ...] = ()  # on many, which may be repeats
+    ad_doubts: tuple[str, ...] = ()  # on those whose order matters
+
+
 def tie_remarks(
     log: Table, rows: pl.DataFrame, order_by: Sequence[str], ad_by: Sequence[str]
-) -> tuple[tuple[str, ...], tuple[str, ...]]:
-    """Return a note on ties of like rows, or else a doubt on those whose order matters."""
+) -> Ties:
     if not order_by:
-        return (), ()
+        return Ties()
 
     def same(names: Sequence[str]) -> pl.Expr:
         return pl.all_horizontal(pl.col(name).eq_missing(pl.col(name).shift()) for name in names)
 
     is_tied = same(["visit", *(TIME + name for name in order_by)])
     is_alike = same(["is_ad", *(LABEL + name for name in ad_by)])
-    tied, unlike = rows.select(tied=is_tied, unlike=is_tied & ~is_alike & ~pl.col("feed_ended"))
-    if not tied.any():
-        return (), ()
-    ties = unlike if unlike.any() else tied
-    at = earliest(rows, ties) or 0
-    where = log.place(rows["row"][at - 1 : at + 1].to_list())
-    opening = (
-        f"The log has {counted(int(ties.sum()), 'tie')} in {listed(list(map(safe_text, order_by)))}"
+    alike, unlike = rows.select(
+        alike=is_tied & is_alike, unlike=is_tied & ~is_alike & ~pl.col("feed_ended")
     )
+
+    def opening(ties: pl.Series, kind: str) -> str:
+        at, columns = earliest(rows, ties) or 0, listed(list(map(safe_text, order_by)))
+        where = log.place(rows["row"][at - 1 : at + 1].to_list())
+        return f"The log has {counted(int(ties.sum()), 'tie')} in {columns}{kind} ({where})."
+
+    found = Ties()
+    if alike.any():
+        remark = f"{opening(alike, '')} Each row counts as a view, so remove any repeats"
+        found = Ties(notes=(f"{remark}.",))
+        if alike.sum() > max(_FEW_TIES, _MANY_TIES * len(alike)):
+            fix = "If they are none, give order_by (--order-by) a column that tells them apart."
+            found = Ties(doubts=(f"{remark}, which make q too low. {fix}",))
     if not unlike.any():
-        return (f"{opening} ({where}). Each row counts as a view, so remove any repeats.",), ()
-    return (), (
-        f"{opening} between an ad and another row ({where}). They are taken in the log's own "
+        return found
+    doubt = (
+        f"{opening(unlike, ' between an ad and another row')} They are taken in the log's own "
         "order, and if that is wrong, so is q_ad. Give order_by (--order-by) a second column that "
-        "breaks the ties.",
+        "breaks the ties."
     )
+    return found._replace(ad_doubts=(doubt,))

@@ -29,7 +29,8 @@ def rates_table(fitted: "FittedAttention") -> Shown:
         rows.append(
             ["all ads", *_rate(row), "-"] if len(by_slot) else ["an ad (q_ad)", *_rate(row)]
         )
-    headers = ["after", "rate", "95% interval", "views", "quits"]
+    rate = "the average's rate" if fitted._effects.by or fitted._effects.ad_by else "rate"
+    headers = ["after", rate, "95% interval", "views", "quits"]
     return Shown([*headers, "an ad instead"] if len(by_slot) else headers, rows)
 
 

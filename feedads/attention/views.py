@@ -30,7 +30,7 @@ def count_views(
     sessions = len(is_held_out)
     notes = _check_columns(log, rows, sessions, by, ad_by)
     rows = rows.with_columns(pl.when(_IS_AD).then(LABEL + name) for name in ad_by)
-    tie_notes, tie_doubts = tie_remarks(log, rows, order_by, ad_by)
+    ties = tie_remarks(log, rows, order_by, ad_by)
 
     is_item = (~_IS_AD).cast(pl.UInt32)
     before = is_item.cum_sum() - is_item
@@ -52,7 +52,7 @@ def count_views(
     )
     is_ad, depth, held_out = (rows[name].to_numpy() for name in ("is_ad", "depth", "held_out"))
     reached = np.bincount(depth[~is_ad], minlength=1)
-    doubts = []
+    doubts = [*ties.doubts]
     if "feed_ended" not in log.frame:
         doubts.append(assuming_quits(sessions, len(reached) - 1, reached[-1]))
     if "is_ad" not in log.frame:
@@ -63,9 +63,9 @@ def count_views(
         sessions,
         int(is_held_out.sum()),
         np.bincount(depth[held_out & ~is_ad])[1:],
-        (*notes, *tie_notes),
+        (*notes, *ties.notes),
         tuple(doubts),
-        tie_doubts,
+        ties.ad_doubts,
     )
 
 

@@ -81,4 +81,4 @@ def allocate(
         parts = budgeted_parts(inputs, budgets, policy, warnings, plans)
     else:
         parts = allocate_parts(inputs, policy, warnings)
-    deliver(parts, policy, Outputs(out, spend, json), warnings, plans)
+    deliver(parts, policy, Outputs(out, spend, json), warnings, plans, items is not None)

@@ -65,9 +65,9 @@ def fit_attention(
         log,
         by_depth=by_depth,
         min_views=min_views,
-        order_by=_names(order_by),
-        by=_names(by),
-        ad_by=_names(ad_by),
+        order_by=shared.names_in(order_by),
+        by=shared.names_in(by),
+        ad_by=shared.names_in(ad_by),
         read_options=reading,
     )
     if out:
@@ -84,10 +84,6 @@ def fit_attention(
         print(f"Wrote {printable(str(out))}. Pass it to allocate or compare with --attention.")
     else:
         print("Add --out rates.json to keep the rates for --attention.")
-
-
-def _names(given: list[str] | None) -> list[str]:
-    return [name.strip() for names in given or () for name in names.split(",")]
 
 
 def _print_fit(fitted: "FittedAttention") -> None:

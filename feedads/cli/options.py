@@ -28,7 +28,8 @@ Candidates = Annotated[
     typer.Argument(
         metavar="FILE",
         help="Candidates with ad, slot, reward and optionally session and advertiser: CSV, TSV, "
-        "JSON Lines, Parquet, xlsx, a folder of parts, or - for standard input.",
+        "JSON Lines, Parquet, xlsx, a folder of parts, or - for standard input. With "
+        "--column q_ad=NAME, each row has its own quit rate.",
     ),
 ]
 Json = Annotated[bool, option("Output", "Print one JSON object and nothing else.", None, "--json")]
@@ -64,7 +65,7 @@ _READING: list[tuple[str, Any, Any, str, str | None]] = [
         "column",
         _TEXTS,
         None,
-        "A column's name: session=visit_id, or q_ad=NAME for each row's rate. Repeat for more.",
+        "A column's name: session=visit_id. Repeat for more.",
         "OURS=YOURS",
     ),
     ("reward", _TEXT, None, "SQL for the reward: `bid * pctr`.", "SQL"),

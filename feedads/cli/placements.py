@@ -64,6 +64,7 @@ def deliver(
     outputs: Outputs,
     warnings: list[str],
     plans: list[Plan],
+    has_items: bool,
 ) -> None:
     """Nothing is printed until every part is done, so a bad row leaves no partial output.
 
@@ -82,7 +83,7 @@ def deliver(
         if as_json:
             _print_json(policy, totals, day, warnings, spool)
             return
-    print(f"{policy.name}, with {printable(str(policy))}\n")
+    print(f"{policy.name}, with {printable(policy.described(has_items))}\n")
     if totals.sessions == 1 and totals.layout is not None:
         _print_layout(totals.layout)
     _print_summary(totals, bool(day))

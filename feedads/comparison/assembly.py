@@ -86,14 +86,13 @@ def assemble(
     names = {role: counts.example.get(role) for role in ("candidates", "served", "items")}
     if inputs.kind.score:
         notes.append(f"Layouts are planned on the reward, and scored on {inputs.kind.score}.")
-    own_items = ", except where the items give their own" if names["items"] else ""
     result = Comparison(
         policies=policies,
         ad_load=ad_load,
         baseline=lineup.baseline,
         sessions=tallied.sessions,
         breaches=reconciliation.breaches(counts),
-        settings=f"{refined}{own_items}",
+        settings=refined.described(bool(names["items"])),
         notes=tuple(notes),
         warnings=tuple(input_doubts(counts, refined)),
         segments=segments,

@@ -5,6 +5,7 @@ import logging
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from numbers import Real
+from os import PathLike
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -42,7 +43,9 @@ class Attention:
 
         by_slot, columns = self._effects.q_ad, ", ".join([*self._effects.by, *self._effects.ad_by])
         q_ad = " by edge" if per_edge else f"={spread(by_slot if len(by_slot) else self.q_ad)}"
-        return f"q={spread(self.q)}, q_ad{q_ad}" + (columns and f", effects of {columns}")
+        return f"q={spread(self.q)}, q_ad{q_ad}" + (
+            columns and f" on average, with effects of {columns}"
+        )
 
     def per_slot(self, n_slots: int) -> Floats:
         """Return the chance of leaving after each of the items 1..n_slots."""
@@ -150,6 +153,8 @@ def _extended(rates: Floats, n_slots: int) -> Floats:
 
 
 def _checked_q(q: ArrayLike) -> float | Floats:
+    if isinstance(q, str | PathLike) and str(q).endswith(".json"):
+        raise InputError(f"q is {str(q)!r}. For a file of fitted rates, pass read_attention(path).")
     if isinstance(q, Real | str) or q is None:
         return number("q", q, 0, 1)
     try:

@@ -1,5 +1,6 @@
 """Checks that turn array-likes into slots and rewards, or name the first bad value."""
 
+from collections.abc import Mapping
 from numbers import Real
 from typing import Any
 
@@ -34,6 +35,10 @@ def as_rewards(values: ArrayLike) -> Floats:
 
 def as_quit_rates(values: ArrayLike) -> Floats:
     """Return each edge's q_ad, with NaN where it has none, or raise RowError for a bad one."""
+    if isinstance(values, Real | Mapping):
+        raise InputError(
+            "q_ad must be a list with a rate for each edge. Give one rate for all to allocate."
+        )
     rates = np.ascontiguousarray(_as_numbers(values, "q_ad"), dtype=np.float64)
     if (bad := (rates < 0) | (rates >= 1)).any():
         fault = "but a chance of leaving is at least 0 and below 1. Write 12% as 0.12."

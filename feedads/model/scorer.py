@@ -121,6 +121,8 @@ def checked(feed: Feed, terms: Terms, ads: Ints, slots: Ints) -> Records:
         if edge == NO_EDGE:
             placed["row"] = feed.first_row[ad] if 0 <= ad < len(feed.first_row) else 0
             placed["breaches"] = Breach.NO_EDGE.value
+            if (len(q_ad) or len(odds)) and (edge := _nearest_edge(feed, ad, slot)) != NO_EDGE:
+                placed["stay"] = stay_after(q_ad, odds, edge, placed["stay"])
             continue
         placed["reward"] = feed.edges.reward[edge]
         placed["stay"] = stay_after(q_ad, odds, edge, placed["stay"])
@@ -141,6 +143,17 @@ def checked(feed: Feed, terms: Terms, ads: Ints, slots: Ints) -> Records:
         if len(advertiser):
             advertiser_seen[advertiser[ad]] = 1
     return placements
+
+
+@kernel
+def _nearest_edge(feed: Feed, ad: int, slot: int) -> int:
+    """A served ad that is no candidate for its slot still loses readers as it does nearby."""
+    (start, stop, ads, _, _), nearest, least = feed.edges, NO_EDGE, math.inf
+    for group, other in enumerate(feed.slot):
+        edge = index_of(ads, ad, start[group], stop[group])
+        if edge != NO_EDGE and abs(other - slot) < least:
+            nearest, least = edge, abs(other - slot)
+    return nearest
 
 
 def refuse_breaches(outcome: Outcome, terms: Terms, whose: str, ids: Any, by: str = "ad") -> None:

@@ -51,6 +51,15 @@ def _worth(name: str, given: Any) -> float | tuple[float, ...]:
     return tuple(each)
 
 
+def _one_rate(name: str, value: Any) -> float:
+    if isinstance(value, Collection) and not isinstance(value, str):
+        raise InputError(
+            f"{name} must be one number. For a rate on each edge, give it to Instance.from_edges, "
+            "or name a column of the candidates (--column q_ad=NAME)."
+        )
+    return number(name, value, 0, 1)
+
+
 def _payment_rule(name: str, value: Any) -> str | None:
     if value is not None and (not isinstance(value, str) or value != "vcg"):
         raise InputError(f"{name} is {value!r}, but the one rule is 'vcg'. Leave it out for none.")
@@ -100,7 +109,7 @@ class Scoring(Rules):
 
     q_ad: float | None = _setting(
         None,
-        lambda name, value: number(name, value, 0, 1),
+        _one_rate,
         "Chance of leaving after an ad. Default: q.",
         "P",
         "Attention",

@@ -84,8 +84,9 @@ class Policy:
             f"{self.attention.q_ad:.4g}. Its layout is scored with the fitted rate of each slot."
         ]
 
-    def __str__(self) -> str:
-        return describe_settings(self.attention, self.settings, self.per_edge)
+    def described(self, has_items: bool) -> str:
+        own_items = ", except where the items give their own" if has_items else ""
+        return describe_settings(self.attention, self.settings, self.per_edge) + own_items
 
 
 def make_policy(

@@ -107,3 +107,20 @@ def test_another_file_is_not_taken_for_rates(tmp_path, text):
     (tmp_path / "rates.json").write_text(text)
     with pytest.raises(InputError, match="not a file of fitted rates"):
         read_attention(tmp_path / "rates.json")
+
+
+def test_a_log_whose_every_session_is_marked_as_ended_warns_every_use():
+    assert "Check feed_ended" in fit_attention(log_of("iI", "iaiI", "iiI")).warnings[0]
+
+
+def test_an_id_that_covers_several_visits_is_doubted():
+    lengths = np.random.default_rng(0).geometric(0.1, (2000, 8)).sum(axis=1)
+    fitted = fit_attention(pl.DataFrame({"length": lengths, "feed_ended": False}), by_depth=True)
+    assert "one id covers several visits" in " ".join(fitted.warnings)
+
+
+def test_many_repeated_rows_under_a_time_order_warn_every_use():
+    log = simulated(0.1, 0.3, 500).rename({"position": "time"})
+    repeated = pl.concat([log, log.filter(~pl.col("is_ad"), ~pl.col("feed_ended"))[::3]])
+    assert fit_attention(log, order_by="time").warnings == ()
+    assert "remove any repeats" in fit_attention(repeated, order_by="time").warnings[0]

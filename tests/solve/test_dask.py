@@ -17,7 +17,7 @@ import feedads
 from feedads import InputError, allocate_sessions, compare
 from feedads.solve import workers as pool
 from feedads.study import Setup, run_sweep
-from tests.examples import bid_sessions, save_scattered
+from tests.examples import bid_sessions, budgeted_day, save_scattered
 
 pytestmark = pytest.mark.slow
 distributed = pytest.importorskip("distributed", reason="install the dask extra")
@@ -55,6 +55,17 @@ def test_a_served_layout_and_the_items_are_used_on_workers(cluster, day):
     asked = {"served": served, "items": items, "min_gap": 2, "keep_items": 0.98}
     there = compare(day, scheduler=cluster.scheduler_address, **asked)
     assert there.to_dict() == compare(day, **asked).to_dict()
+
+
+def test_budgets_give_the_same_day_on_workers(cluster, tmp_path):
+    frame, budgets = budgeted_day(0, 6, "tied", 0.5)
+    path, more = save_scattered(frame, tmp_path / "day"), {"min_gap": 3, "keep": ["advertiser"]}
+    there = feedads.allocate_budgeted(
+        path, budgets[1:], scheduler=cluster.scheduler_address, **more
+    )
+    here = feedads.allocate_budgeted(frame, budgets[1:], **more)
+    assert_frame_equal(there.placements, here.placements, check_exact=True)
+    assert (there.reward, there.upper_bound) == (here.reward, here.upper_bound)
 
 
 def test_text_reaches_the_workers_through_the_scratch_folder(cluster, tmp_path):

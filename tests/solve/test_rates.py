@@ -205,3 +205,26 @@ def test_a_comparison_takes_fitted_columns_and_breaks_down_by_one_of_them():
     rewards = [by_arithmetic(rows).reward for rows in frame.partition_by("session")]
     by_platform = result.segments.filter(policy="refined")["reward"].to_list()
     assert by_platform == pytest.approx([np.mean(rewards[::2]), np.mean(rewards[1::2])])
+
+
+def test_a_served_ad_outside_its_slots_keeps_its_own_rate():
+    frame = pl.DataFrame(
+        {"ad": ["pop", "b"], "slot": [2, 3], "reward": [1, 10], "leaves": [0.8, 0]}
+    )
+    served = pl.DataFrame({"ad": ["pop", "b"], "slot": [1, 3]})
+    result = feedads.compare(
+        frame, 0, served=served, unmatched="zero", quick=True, read_options=NAMED
+    )
+    assert result.policies.filter(policy="served")["reward"].item() == pytest.approx(2)
+
+
+def test_an_effect_of_the_ad_finds_its_column_under_our_name_and_yields_to_a_rate_column():
+    frame = pl.DataFrame({"creative": ["a", "b"], "slot": [1, 2], "reward": 1, "leaves": 0.25})
+    rates, columns = (
+        Attention(0, 0.2, _effects=Effects(ad_by={"ad": {"a": 4.0}})),
+        {"ad": "creative"},
+    )
+    placed = feedads.allocate_sessions(frame, rates, read_options=ReadOptions(columns=columns))
+    assert placed["q_ad"].to_list() == [0.5, 0.2]
+    own = feedads.allocate_sessions(candidates().drop("format"), FITTED, read_options=NAMED)
+    assert_frame_equal(own, feedads.allocate_sessions(candidates(), FITTED, read_options=NAMED))

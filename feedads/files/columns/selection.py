@@ -119,8 +119,17 @@ class Selector:
                 f"{_columns_are(headers)} Rename yours."
             )
         inputs = {n: _find_named(n, flag, headers, table) for n, flag in self._inputs.items()}
-        labels = {n: _find_named(n, who, headers, table) for n, who in self.kind.labels}
+        labels = {n: self._find_label(n, who, headers, table) for n, who in self.kind.labels}
         return Selection(headers, columns, inputs, labels)
+
+    def _find_label(self, name: str, who: str, headers: Sequence[str], table: str) -> int:
+        """One of our own names, such as ad, also finds the column that the options give it."""
+        theirs = self.options.columns.get(name)
+        is_mapped = theirs and find_column(name, headers, table) is None
+        fix = (
+            "" if who.startswith("--") else " Add it or rename yours, or fit the rates without it."
+        )
+        return _find_named(theirs if theirs and is_mapped else name, who, headers, table, fix)
 
     def _instead(self, headers: Sequence[str]) -> "Selector | None":
         """Return the other kind's selector, if that fits and no header hints at this kind."""
@@ -195,11 +204,12 @@ def find_column(name: str, headers: Sequence[str], table: str) -> int | None:
     return found[0] if found else None
 
 
-def _find_named(name: str, flag: str, headers: Sequence[str], table: str) -> int:
+def _find_named(name: str, flag: str, headers: Sequence[str], table: str, fix: str = "") -> int:
     index = find_column(name, headers, table)
     if index is None:
         raise InputError(
-            f"{table}: {flag} uses {quoted(name)}, which is not a column. {_columns_are(headers)}"
+            f"{table}: {flag} uses {quoted(name)}, which is not a column. "
+            f"{_columns_are(headers)}{fix}"
         )
     return index
 

@@ -96,9 +96,11 @@ def effect_warnings(counts: Counts, policy: Policy) -> list[str]:
                     f"{what} are used there."
                 )
     if count := counts.of[_UNRATED]:
-        usual = "fitted rate" if len(effects.q_ad) else f"q_ad={policy.attention.q_ad:.4g}"
+        usual = f"q_ad={policy.attention.q_ad:.4g}"
+        if len(effects.q_ad) or effects.by or effects.ad_by:
+            usual = "the fitted rate of an average ad"
         warnings.append(
             f"The candidates give no q_ad in {counted(count, 'row')} (first: "
-            f"{counts.example[_UNRATED]}), so the usual {usual} is used there."
+            f"{counts.example[_UNRATED]}), so {usual} is used there."
         )
     return warnings

@@ -110,6 +110,8 @@ class EachPart(Protocol):
 def prepared(inputs: Inputs, attention: Attention) -> Iterator[EachPart]:
     """The parts also get the columns that the `attention` was fitted by, and their effects."""
     effects, options = attention._effects, inputs.read_options
+    if inputs.has_q_ad:  # which wins over the ads' effects, so their columns are not needed
+        effects = replace(effects, ad_by={})
     fitted = Fitted(
         effects, (options if isinstance(options, ReadOptions) else ReadOptions()).markers
     )

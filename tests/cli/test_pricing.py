@@ -1,0 +1,65 @@
+"""The flags for pages, payments and budgets."""
+
+import json
+from pathlib import Path
+
+import polars as pl
+import pytest
+
+BIDS = "session,ad,advertiser,bid,pctr\n1,a,x,8,0.5\n1,b,=y,6,0.5\n2,a,x,8,0.5\n"
+READ = "bids.csv --reward bid*pctr --slots 1 --q 0"
+
+
+@pytest.fixture(autouse=True)
+def _files(feedads):
+    Path("bids.csv").write_text(BIDS)
+    Path("budgets.csv").write_text("Advertiser;Budget\nx;4\n")
+
+
+def test_payments_and_kept_columns_reach_every_output(feedads):
+    done = feedads(f"allocate {READ} --payments vcg --keep bid,pctr --out placed.csv")
+    assert "Expected payments: 3 (37.5% of the reward)" in done.out
+    placed = pl.read_csv("placed.csv")["advertiser", "payment", "payment_per_view", "bid", "pctr"]
+    assert placed.rows() == [("x", 3, 3, 8, 0.5), ("x", 0, 0, 8, 0.5)]
+    answer = json.loads(feedads(f"allocate {READ} --payments vcg --json").out)
+    assert (answer["payments"], answer["placements"][0]["payment"]) == (3, 3)
+    assert answer["lie_gain"] < 1e-9
+    rows = [line.split()[:3] for line in feedads(f"compare {READ} --payments vcg").out.splitlines()]
+    assert ["policy", "reward", "payments"] in rows
+    assert ["refined", "4", "1.5"] in rows
+
+
+def test_budgets_report_what_is_billed_and_each_advertisers_spend(feedads):
+    done = feedads(f"allocate {READ} --budgets budgets.csv --spend spend.csv")
+    assert (
+        "Can be billed: 7\nServing until spent bills 4, and ignoring the budgets claims 8"
+        in done.out
+    )
+    assert "no budget for 1 advertiser" in done.err
+    assert pl.read_csv("spend.csv")[:, :3].rows() == [("x", 4, 4), ("'=y", None, 3)]
+    answer = json.loads(feedads(f"allocate {READ} --budgets budgets.csv --json").out)
+    assert answer["reward"] == 7 <= answer["upper_bound"] < 8
+    assert [each["advertiser"] for each in answer["placements"]] == ["=y", "x"]
+    compared = json.loads(feedads(f"compare {READ} --budgets budgets.csv --json --html a.html").out)
+    assert {row["reward"] for row in compared["policies"]} == {3.5}
+
+
+@pytest.mark.parametrize(
+    ("flags", "message"),
+    [
+        ("--spend s.csv", "Add --budgets"),
+        ("--budgets budgets.csv --out budgets.csv", "would overwrite the input"),
+        ("--budgets budgets.csv --payments vcg", "Leave out payments"),
+        ("--page-size 0", "page_size is 0"),
+    ],
+)
+def test_flags_that_do_not_fit_are_refused(feedads, flags, message):
+    done = feedads(f"allocate {READ} {flags}")
+    assert done.status == 2
+    assert message in done.err
+
+
+def test_a_replay_says_what_paging_costs(feedads):
+    Path("feed.csv").write_text("ad,slot,reward\na,1,1\nb,2,3\n")
+    done = feedads("allocate feed.csv --q 0 --min-gap 2 --page-size 1")
+    assert "paging costs at most 66.7%" in done.out
