@@ -121,8 +121,9 @@ def checked(feed: Feed, terms: Terms, ads: Ints, slots: Ints) -> Records:
         if edge == NO_EDGE:
             placed["row"] = feed.first_row[ad] if 0 <= ad < len(feed.first_row) else 0
             placed["breaches"] = Breach.NO_EDGE.value
-            if (len(q_ad) or len(odds)) and (edge := _nearest_edge(feed, ad, slot)) != NO_EDGE:
-                placed["stay"] = stay_after(q_ad, odds, edge, placed["stay"])
+            nearest = _nearest_edge(feed, ad, slot) if len(q_ad) + len(odds) else NO_EDGE
+            if nearest != NO_EDGE:
+                placed["stay"] = stay_after(q_ad, odds, nearest, placed["stay"])
             continue
         placed["reward"] = feed.edges.reward[edge]
         placed["stay"] = stay_after(q_ad, odds, edge, placed["stay"])
@@ -148,7 +149,8 @@ def checked(feed: Feed, terms: Terms, ads: Ints, slots: Ints) -> Records:
 @kernel
 def _nearest_edge(feed: Feed, ad: int, slot: int) -> int:
     """A served ad that is no candidate for its slot still loses readers as it does nearby."""
-    (start, stop, ads, _, _), nearest, least = feed.edges, NO_EDGE, math.inf
+    start, stop, ads, _, _ = feed.edges
+    nearest, least = NO_EDGE, math.inf
     for group, other in enumerate(feed.slot):
         edge = index_of(ads, ad, start[group], stop[group])
         if edge != NO_EDGE and abs(other - slot) < least:

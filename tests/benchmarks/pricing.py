@@ -30,7 +30,7 @@ def payments():
 
 
 def budgets():
-    """held-out days of 2,000 sessions under min_gap=3, with budgets of 0.3 to 1.2 of the free spend"""
+    """held-out days of 2,000 sessions, with budgets of 0.3 to 1.2 of the free spend"""
     logging.getLogger("feedads").setLevel(logging.ERROR)
     for kind in ("varied", "shifting", "identical", "tied"):
         shares = []

@@ -7,7 +7,7 @@ import numpy as np
 
 from feedads.algorithms.optimal.master import Master, Relaxed
 from feedads.algorithms.optimal.tree import CUT_SHARE, Node, Tree
-from feedads.algorithms.rated.beam import Found, search
+from feedads.algorithms.rated.beam import MOST_LABELS, Found, search
 from feedads.algorithms.rated.exact import best_by_subsets, subset_costs
 from feedads.algorithms.rated.paths import Rated, open_rated, path_of, valued
 from feedads.algorithms.rated.refined import climb, conclude, polish
@@ -21,7 +21,7 @@ from feedads.model.reduction import Reduced
 # it takes over when the pricing rounds have cost about as much as it will.
 _QUICK_SUBSET_STEPS, _MOST_SUBSET_NUMBERS, _STEPS_PER_ROUND = 5e7, 75e6, 3e6
 _GRID_POINTS, _GRID_SPAN = 128, 10.0
-_FIRST_WIDTH, _MOST_WIDTH, _MOST_LABELS = 32, 2048, 4_000_000
+_FIRST_WIDTH, _MOST_WIDTH = 32, 2048
 _COLUMNS_PER_ROUND = 12
 _CAP_PRICE_FACTORS = (0.7, 1.4, 0.9, 1.1, 0.97, 1.03)
 
@@ -76,7 +76,8 @@ class PathSearch(Tree):
         self.feed, self.start = feed, start
         self.rated = open_rated(feed, CUT_SHARE * tolerance)
         self.window, self.best = self.rated.window, path_of(feed, self.rated, start)
-        self.width, self.rounds, self.cap_price = _FIRST_WIDTH, 0, 0.0
+        self.most_width = max(1, min(_MOST_WIDTH, MOST_LABELS // len(self.window.reach)))
+        self.width, self.rounds, self.cap_price = min(_FIRST_WIDTH, self.most_width), 0, 0.0
         self.factors = itertools.cycle(_CAP_PRICE_FACTORS)
         self.steps, numbers = subset_costs(self.rated)
         self.steps = self.steps if numbers <= _MOST_SUBSET_NUMBERS else np.inf
@@ -101,7 +102,8 @@ class PathSearch(Tree):
 
     def _root(self) -> Node:
         self.best, price, bound = climb(self.rated, self.best)
-        self.grid = build_grid(self.rated, self.best, _GRID_POINTS, _GRID_SPAN)
+        points = max(2, min(_GRID_POINTS, 2 * self.most_width))  # so that its tables fit too
+        self.grid = build_grid(self.rated, self.best, points, _GRID_SPAN)
         self.master, self.cap_price = _PathMaster(self.rated, self.best.value), price[-1]
         self.master.add([self.best.edges])
         return Node(bound, price[:-1], ())
@@ -118,7 +120,7 @@ class PathSearch(Tree):
             self.master.add(_paths(found)[:_COLUMNS_PER_ROUND])
             # Where the width alone holds the bound up, only a wider beam can make progress.
             is_stuck = found.lost >= found.bound and self.master.n_columns == known
-            fits = 2 * self.width <= min(_MOST_WIDTH, _MOST_LABELS // len(self.window.reach))
+            fits = 2 * self.width <= self.most_width
             if not (is_stuck and fits and self._may_go_on()):
                 return found.bound
             self.width *= 2

@@ -11,6 +11,7 @@ from feedads.model.arrays import Floats, Ints, Records
 from feedads.model.edges import NO_EDGE
 from feedads.runtime.kernel import kernel
 
+MOST_LABELS = 4_000_000  # slots x width, which then takes 300 MB
 _BITS = 63
 
 # A label is a path so far. Its score is what it earns, or its priced value if bidders may repeat.

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from feedads.algorithms.methods.placing import better_of, proven
-from feedads.algorithms.rated.beam import search
+from feedads.algorithms.rated.beam import MOST_LABELS, search
 from feedads.algorithms.rated.exact import (
     best_by_index,
     best_by_subsets,
@@ -93,6 +93,8 @@ def climb(rated: Rated, best: Path) -> tuple[Path, Floats, float]:
     best, price, bound = _descend(rated, grid, best, price)
     to_go = values_to_go(rated, grid, price)
     for width in _WIDTHS:
+        if width * len(to_go) > MOST_LABELS:
+            break
         found = search(rated, grid, price, to_go, True, best.value, width)
         if len(found.cuts) > 1:
             trial = valued(rated, found.edges[: found.cuts[1]])
