@@ -253,7 +253,7 @@ stages:
 
   experiment:
     matrix:
-      name: &experiments [one-rate]
+      name: [one-rate]
     cmd: python -m pipeline experiment ${item.name}
     deps:
       - data/stamps/params/experiment/${item.name}
@@ -277,6 +277,33 @@ stages:
       - run_time_limit
     outs:
       - data/interim/runs/experiments/${item.name}.parquet
+
+  # The one experiment that reads the datasets.
+  pages:
+    cmd: python -m pipeline experiment pages
+    deps:
+      - data/instances
+      - data/stamps/params/experiment/pages
+      - pipeline/experiment.py
+      - pipeline/params.py
+      - pipeline/paths.py
+      - pipeline/running.py
+      - ${library}/algorithms
+      - ${library}/attention
+      - ${library}/datasets
+      - ${library}/files
+      - ${library}/model
+      - ${library}/runtime
+      - ${library}/solve
+      - ${library}/study/paper.py
+      - ${library}/study/running
+      - ${library}/study/store.py
+    params:
+      - q
+      - settings
+      - run_time_limit
+    outs:
+      - data/interim/runs/experiments/pages.parquet
 
   own-algorithm: &own-algorithm
     matrix:
@@ -354,7 +381,7 @@ stages:
   own-experiment:
     matrix:
       algorithm: ${own_algorithms}
-      name: *experiments
+      name: [one-rate]
     cmd: python -m pipeline experiment ${item.name} --own ${item.algorithm}
     deps:
       - data/stamps/functions/${item.algorithm}
@@ -380,6 +407,36 @@ stages:
       - run_time_limit
     outs:
       - data/interim/runs/experiments/by-${item.algorithm}/${item.name}.parquet
+
+  own-pages:
+    matrix:
+      algorithm: ${own_algorithms}
+    cmd: python -m pipeline experiment pages --own ${item.algorithm}
+    deps:
+      - data/instances
+      - data/stamps/functions/${item.algorithm}
+      - data/stamps/params/options/${item.algorithm}
+      - data/stamps/params/own-experiment/${item.algorithm}/pages
+      - pipeline/experiment.py
+      - pipeline/params.py
+      - pipeline/paths.py
+      - pipeline/running.py
+      - ${library}/algorithms
+      - ${library}/attention
+      - ${library}/datasets
+      - ${library}/files
+      - ${library}/model
+      - ${library}/runtime
+      - ${library}/solve
+      - ${library}/study/paper.py
+      - ${library}/study/running
+      - ${library}/study/store.py
+    params:
+      - q
+      - settings
+      - run_time_limit
+    outs:
+      - data/interim/runs/experiments/by-${item.algorithm}/pages.parquet
 
   tables:
     cmd: python -m pipeline tables

@@ -94,6 +94,14 @@ one_rate:
   spreads: [0, 0.5, 1, 1.5]  # standard deviations of the ads' log odds of losing the reader
   falls: [1, 2, 4, 8, 16]  # the odds of leaving after the first item, over those after the last
 
+# What each algorithm loses when it gets the datasets' feeds a page at a time.
+pages:
+  seeds: 10  # how many of the seeds above; 0 leaves it out
+  n_slots: 60  # a feed is the top of an instance
+  leave_out: [optimal]  # which is slow in pages, and is run on the whole feed in any case
+  sizes: [1, 3, 5, 10, 20, 60]
+  min_gaps: [1, 3]
+
 own_algorithms: {}  # such as {my-idea: "my_idea:choose"}, for choose() in my_idea.py
 own_datasets: {}  # such as {my-data: "my_data:draw"}, for draw(seed) in my_data.py
 own_instances: {}  # such as {my-feed: my_feed.csv}, with the columns ad, slot and reward

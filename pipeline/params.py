@@ -33,6 +33,7 @@ DATASETS = (PAPER_INSTANCE, *WITH_ROWS, *FAMILIES)
 SWEEPS = ("ads", "slots", "q", "cap")
 _SETTINGS = signature(allocate).parameters.keys() - {"instance", "q", "algorithm", "options"}
 _MOST_SEEDS = 10_000
+_SIZES = ("n_ads", "n_slots")
 _HOW_TO_WRITE = {
     "list_type": " Write [one, another], with the brackets even for one, or [] for none.",
     "dict_type": " Write {name: value}, or {} for none.",
@@ -53,6 +54,7 @@ def _listed(seeds: Any) -> Any:
 
 Grid = Annotated[list[T], AfterValidator(_distinct)]
 Count = Annotated[int, Field(ge=1)]
+Counts = Annotated[Grid[Count], Field(min_length=1)]
 Feeds = Annotated[int, Field(ge=0, le=_MOST_SEEDS)]
 Seed = Annotated[int, Field(ge=0)]
 Amount = Annotated[float, Field(ge=0)]
@@ -153,21 +155,38 @@ class Frontier(Section):
 
 
 class Experiment(Section):
-    """The section of an experiment on synthetic feeds. A key of this type in Params makes one."""
+    """The section of an experiment. A key of this type in Params makes one."""
 
     seeds: Feeds
-    family: str = "bids"
-    n_ads: Count
-    n_slots: Count
+
+
+class OfAlgorithms(Experiment):
+    """An experiment that the study's algorithms take part in, and your own too."""
+
     leave_out: list[str] = []
 
 
-class OneRate(Experiment):
+class OnAFamily(Experiment):
+    """An experiment that draws synthetic feeds of a size of its own."""
+
+    family: str = "bids"
+    n_slots: Count
+
+
+class OneRate(OfAlgorithms, OnAFamily):
     seeds: Feeds = 100
     n_ads: Count = 15
     n_slots: Count = 50
     spreads: Grid[Annotated[float, Field(ge=0, le=10)]] = [0.0, 0.5, 1.0, 1.5]
     falls: Grid[Annotated[float, Field(ge=1, le=1e6)]] = [1.0, 2.0, 4.0, 8.0, 16.0]
+
+
+class Pages(OfAlgorithms):
+    seeds: Feeds = 10
+    n_slots: Count = 60
+    leave_out: list[str] = ["optimal"]
+    sizes: Counts = [1, 3, 5, 10, 20, 60]
+    min_gaps: Counts = [1, 3]
 
 
 class Params(Section):
@@ -188,6 +207,7 @@ class Params(Section):
     sweeps: Sweeps
     frontier: Frontier = Frontier()
     one_rate: OneRate = OneRate()
+    pages: Pages = Pages()
     own_algorithms: dict[Name, str]
     own_datasets: dict[Name, str] = {}
     own_instances: dict[Name, Source]
@@ -203,10 +223,12 @@ class Params(Section):
         return {key.replace("_", "-"): each for key, each in self if isinstance(each, Experiment)}
 
     def arguments_of(self, section: Frontier | Experiment) -> dict[str, Any]:
-        """Its feeds have a size of their own, and the other constants of `synthetic`."""
+        """Its synthetic feeds have a size of their own, and the other constants of `synthetic`."""
         given = section.model_dump(exclude={"leave_out"})
-        size = {name: given.pop(name) for name in ("n_ads", "n_slots")}
-        return given | {"constants": self.synthetic.model_dump() | size}
+        if "family" not in given:
+            return given
+        size = {name: given.pop(name) for name in _SIZES if name in given}
+        return given | {"constants": self.synthetic.model_dump(exclude={*_SIZES}) | size}
 
     def read_options(self, instance: str) -> ReadOptions:
         """Return how to read an own instance. Under an algorithm's name, options are for that."""
@@ -279,8 +301,9 @@ class Params(Section):
         _check_known(self.frontier.family, FAMILIES, "family", "frontier")
         for stage, experiment in self.experiments.items():
             key = stage.replace("-", "_")
-            _check_known(experiment.family, FAMILIES, "family", key)
-            for name in experiment.leave_out:
+            if isinstance(experiment, OnAFamily):
+                _check_known(experiment.family, FAMILIES, "family", key)
+            for name in experiment.leave_out if isinstance(experiment, OfAlgorithms) else ():
                 _check_known(name, algorithms, "algorithm", f"{key}.leave_out")
         for name in self.datasets:
             if name in self.own_datasets | self.own_instances:

@@ -2,7 +2,7 @@ import shutil
 
 from feedads.study import show_rewards, write_report
 from pipeline import paths
-from pipeline.params import SWEEPS, read_params
+from pipeline.params import SWEEPS, OfAlgorithms, read_params
 
 
 def report() -> None:
@@ -10,10 +10,10 @@ def report() -> None:
     params = read_params()
     folders = [paths.sweep_runs(name) for name in (*SWEEPS, "theorems")]
     folders += map(paths.own_sweep_runs, params.own_algorithms)
-    experiments = {
-        name: [paths.experiment_runs(name, own) for own in (None, *params.own_algorithms)]
-        for name in params.experiments
-    }
+    experiments = {name: [paths.experiment_runs(name)] for name in params.experiments}
+    for name, section in params.experiments.items():
+        if isinstance(section, OfAlgorithms):
+            experiments[name] += [paths.experiment_runs(name, own) for own in params.own_algorithms]
     write_report(
         paths.RESULTS,
         folders,

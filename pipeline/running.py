@@ -2,9 +2,11 @@
 
 from collections.abc import Mapping, Sequence
 from pathlib import Path
+from typing import Any
 
 from feedads.study import Setup, run_sweep
-from pipeline.params import Params
+from pipeline import paths
+from pipeline.params import Experiment, OfAlgorithms, Pages, Params
 
 
 def built_in(params: Params) -> dict[str, str]:
@@ -20,6 +22,17 @@ def setup_of(params: Params, algorithms: Mapping[str, str]) -> Setup:
         scheduler=params.scheduler,
         settings=params.settings,
     )
+
+
+def taking_part(section: Experiment, algorithms: Mapping[str, str]) -> dict[str, str]:
+    if not isinstance(section, OfAlgorithms):
+        return {}
+    return {name: spec for name, spec in algorithms.items() if name not in section.leave_out}
+
+
+def experiment_arguments(params: Params, section: Experiment) -> dict[str, Any]:
+    stored = {"instances": paths.instances(params)} if isinstance(section, Pages) else {}
+    return params.arguments_of(section) | stored
 
 
 def run_sweeps(

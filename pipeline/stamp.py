@@ -13,6 +13,7 @@ from pipeline.check import checked_params
 from pipeline.params import DATASETS, PAPER_INSTANCE, SWEEPS, WITH_ROWS, Params
 from pipeline.paths import STAMPS
 from pipeline.plan import follow_datasets
+from pipeline.running import built_in, experiment_arguments, taking_part
 
 
 def stamp() -> None:
@@ -69,11 +70,11 @@ def _read_by_each_stage(params: Params) -> Iterator[tuple[str, Any]]:
         yield f"own-sweep/{name}", None if name in sweeps.leave_out else [*swept, grids]
     yield "frontier", params.arguments_of(params.frontier)
     for stage, experiment in params.experiments.items():
-        arguments, left_out = params.arguments_of(experiment), experiment.leave_out
-        kept = options(name for name in params.algorithms if name not in left_out)
-        yield f"experiment/{stage}", [arguments, kept]
+        arguments = experiment_arguments(params, experiment)
+        yield f"experiment/{stage}", [arguments, options(taking_part(experiment, built_in(params)))]
+        own = taking_part(experiment, params.own_algorithms)
         for name in params.own_algorithms:
-            yield f"own-experiment/{name}/{stage}", None if name in left_out else arguments
+            yield f"own-experiment/{name}/{stage}", arguments if name in own else None
     yield "report", params.for_the_record()
 
 

@@ -12,6 +12,8 @@ from matplotlib.figure import Figure
 
 from feedads.charts.text import ems
 
+ALONE = ", pages alone"  # follows the name of an algorithm that could have planned for later ones
+
 # Paul Tol's muted scheme, made for colour-blind readers. Markers say the same again.
 _LOOKS = {
     "optimal": ("#000000", "*"),
@@ -26,6 +28,8 @@ _LOOKS = {
     "flow-greedy": ("#AA4499", "X"),
     "fixed-interval": ("#888888", "h"),
     "refined-capped": ("#6699CC", "s"),
+    f"refined{ALONE}": ("#6699CC", "o"),
+    f"optimal{ALONE}": ("#888888", "*"),
 }
 _SPARE_LOOKS = [("#EE7733", "p"), ("#0077BB", "d"), ("#CC3311", "H"), ("#663300", "8")]
 

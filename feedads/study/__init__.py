@@ -5,6 +5,7 @@ from feedads.study.running.experiments import Setup, run_dataset, run_replicatio
 from feedads.study.running.frontier import run_frontier
 from feedads.study.running.one_rate import run_one_rate
 from feedads.study.running.own import build_own_dataset, import_instance
+from feedads.study.running.pages import run_pages
 from feedads.study.running.signatures import check_own_algorithm, check_own_dataset
 from feedads.study.running.sweeps import run_sweep
 from feedads.study.running.theorems import run_theorems
@@ -21,6 +22,7 @@ __all__ = [
     "run_dataset",
     "run_frontier",
     "run_one_rate",
+    "run_pages",
     "run_replication",
     "run_sweep",
     "run_theorems",

@@ -6,6 +6,7 @@ from pathlib import Path
 import polars as pl
 
 from feedads.model.errors import InputError
+from feedads.model.instance_file import read_instance_notes
 from feedads.model.parquet import ROW_GROUP_SIZE
 from feedads.runtime.atomic import atomic_write
 from feedads.runtime.numbers import counted
@@ -82,11 +83,24 @@ ONE_RATE = pl.Schema(
     | {"upper_bound": pl.Float64, "proven": pl.Boolean, "share": pl.Float64}
 )
 
+# A row is a run on the top `n_slots` of an instance, in pages of `value` items. `alone` says that
+# an algorithm which could plan for later pages did not. The bound is that of the whole `n_slots`.
+BY_PAGE_SIZE = "page-size"
+PAGES = pl.Schema(
+    KEY
+    | dict.fromkeys(["settings", "status", "message"], pl.String)
+    | dict.fromkeys(["source_rows", "n_slots", "min_gap", "ads"], pl.Int64)
+    | {"alone": pl.Boolean, "reward": pl.Float64, "objective": pl.Float64}
+    | {"upper_bound": pl.Float64, "proven": pl.Boolean, "share": pl.Float64}
+)
+
 OK, STOPPED_EARLY, TIMED_OUT, FAILED = "ok", "stopped-early", "timed-out", "failed"
 REFUSED = "refused"  # the algorithm cannot honour a setting
 ANSWERED = pl.col("status").is_in([OK, STOPPED_EARLY])
 MAIN, THRESHOLD, REPLICATION = "main", "threshold", "replication"
 BAD_CASE, REPEATS = "bad-case", "repeats"
+# Ends the settings of a study that has a page_size.
+BUT_FOR_OPTIMAL = "(but optimal sees the whole feed)"
 # The run's instance has rates of its own.
 BY_EDGE = pl.col("settings").cast(pl.String).str.contains("q_ad by edge").fill_null(False)
 
@@ -112,6 +126,13 @@ def read_joined(folders: Iterable[Path], kind: str) -> pl.DataFrame:
     """Return one kind of file from each folder of runs, as one frame."""
     frames = [read_results(folder / f"{kind}.parquet") for folder in folders]
     return pl.concat([pl.DataFrame(schema=SCHEMAS[kind]), *frames])
+
+
+def source_rows(instance: Path) -> int | None:
+    """Return how many rows a stored instance was built from, if it came from a download."""
+    notes = read_instance_notes(instance).get("parameters", {})
+    rows: int | None = notes.get("download", {}).get("rows")
+    return rows
 
 
 def describe_marked(runs: pl.DataFrame) -> list[str]:

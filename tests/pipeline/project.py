@@ -26,7 +26,10 @@ SMALL = {
     "sweeps.q": [0.1, 0.6],
     "sweeps.cap": [20, 30],
 }
-FEW_FEEDS = {"one_rate": {"seeds": 2, "n_ads": 4, "n_slots": 8, "spreads": [1], "falls": [4]}}
+FEW_FEEDS = {
+    "one_rate": {"seeds": 2, "n_ads": 4, "n_slots": 8, "spreads": [1], "falls": [4]},
+    "pages": {"n_slots": 6, "sizes": [1, 3]},
+}
 # Idle BLAS and OpenMP threads spin, and each of the many short processes would start them.
 _ONE_THREAD = {"OPENBLAS_NUM_THREADS": "1", "OMP_NUM_THREADS": "1"}
 

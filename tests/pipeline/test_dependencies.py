@@ -13,7 +13,7 @@ from feedads.study import stamp_library
 from feedads.study.reporting.experiments import FIGURES
 from feedads.study.stamps import LIBRARY_STAMPS
 from pipeline.experiment import RUNNERS
-from pipeline.params import DATASETS, read_params
+from pipeline.params import DATASETS, OfAlgorithms, read_params
 from pipeline.paths import build_params
 from tests.pages import ROOT
 from tests.pipeline.project import unpack_release
@@ -107,8 +107,16 @@ def test_no_stage_takes_a_source_as_a_parameter_since_dvc_would_store_its_passwo
 
 def test_each_experiment_has_its_parameters_its_runner_its_stage_and_its_figure(monkeypatch):
     monkeypatch.chdir(ROOT)
-    staged = stages_of(ROOT)["experiment"]["matrix"]["name"]
+    staged = [*stages_of(ROOT)["experiment"]["matrix"]["name"], "pages"]
     assert read_params().experiments.keys() == RUNNERS.keys() == set(staged) == FIGURES.keys()
+
+
+def test_own_algorithms_have_a_stage_in_each_experiment_that_takes_them(monkeypatch):
+    monkeypatch.chdir(ROOT)
+    sections, stages = read_params().experiments, stages_of(ROOT)
+    staged = {*stages["own-experiment"]["matrix"]["name"], "pages"}
+    assert staged == {name for name in sections if isinstance(sections[name], OfAlgorithms)}
+    assert all("data/instances" in stages[name]["deps"] for name in ("pages", "own-pages"))
 
 
 def test_each_stamp_stands_for_sources_that_exist():

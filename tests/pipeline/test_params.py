@@ -50,6 +50,8 @@ def params_file(tmp_path, monkeypatch):
         ({"one_rate.family": "youtube"}, "no family 'youtube'.* one_rate"),
         ({"one_rate.leave_out": ["gone"]}, "take it out of one_rate.leave_out"),
         ({"one_rate.falls": [0.5]}, "one_rate.falls.0: .* greater than or equal to 1"),
+        ({"pages.sizes": []}, "pages.sizes: .* at least 1"),
+        ({"pages.leave_out": ["gone"]}, "take it out of pages.leave_out"),
         ({"seeds": 0}, r"0 is no count .* For one seed: \[0\]"),
         ({"seeds": True}, "seeds: .* list"),
         ({"options.gone": {}}, "own dataset 'gone'.* take it out of options"),

@@ -58,7 +58,8 @@ def test_a_co_author_without_the_sources_pulls_changes_q_and_loses_nothing(autho
         project.run("git", "config", key, value)
     project.run("dvc", "exp", "run", "-S", "q=0.2", "tables")
     left = {stage.partition("@")[0] for stage in json.loads(project.run("dvc", "status", "--json"))}
-    assert left == {"stamp", "sweep", "frontier", "experiment", "report"}  # none reads a source
+    # None of these reads a source.
+    assert left == {"stamp", "sweep", "frontier", "experiment", "pages", "report"}
     assert set(pl.read_csv(project.results / "rewards.csv")["q"]) == {0.2}
     assert files_in(project.folder / "data/instances") == pulled
 

@@ -11,7 +11,7 @@ from ruamel.yaml import YAML
 import feedads
 from tests.browser import WIDTHS, shown_text
 from tests.pages import DOCS, blocks
-from tests.pipeline.project import Project
+from tests.pipeline.project import FEW_FEEDS, Project
 
 pytestmark = pytest.mark.xdist_group("dvc")
 
@@ -25,6 +25,7 @@ MY_IDEAS_RUNS = {
     "own-algorithm-own-instance@my-idea-my-feed",
     "own-sweep@my-idea",
     "own-experiment@my-idea-one-rate",
+    "own-pages@my-idea",
 }
 
 
@@ -94,7 +95,7 @@ def test_each_finding_has_a_verdict_and_a_reason(study):
 def test_each_figure_has_its_rows_and_a_pdf_of_a_columns_width_with_real_text(study):
     figures = {path.stem: path for path in (study.results / "figures").glob("*.svg")}
     assert {"time-by-ads", "share-by-cap", "slots-criteo", "reward-my-data"} < figures.keys()
-    assert {"reward-by-items-read", "loss-by-one-rate"} < figures.keys()
+    assert {"reward-by-items-read", "loss-by-one-rate", "share-by-page-size"} < figures.keys()
     for name, path in figures.items():
         if not name.startswith(("online-by-threshold", "slots-", "reward-by-items-read")):
             assert "my-idea" in pl.read_csv(path.with_suffix(".csv"))["algorithm"], name
@@ -112,6 +113,7 @@ def test_the_report_opens_with_the_replication_and_says_what_is_a_stand_in(study
     assert "the paper's Figure 4c" in text
     assert "On bids, the lift of refined over an ad every 5 slots is" in text
     assert "On bids, assuming one rate costs refined" in text
+    assert "optimum that refined earns over the datasets (includes stand-in data)" in text
     assert "Marked runs" not in text
     for name in re.findall(r"tables/\S+\.tex", text):
         assert r"\toprule" in (study.results / name).read_text()
@@ -139,8 +141,8 @@ def test_a_second_run_redoes_no_work(copy):
 def test_another_q_rebuilds_no_instance(copy):
     copy.set({"q": 0.2})
     kinds = {stage.split("@")[0].split("-own")[0] for stage in copy.out_of_date()}
-    ours = {"allocate", "sweep", "frontier", "experiment", "report"}
-    assert kinds == {*ours, "own-algorithm", "own-sweep", "own-experiment"}
+    ours = {"allocate", "sweep", "frontier", "experiment", "pages", "report"}
+    assert kinds == {*ours, "own-algorithm", "own-sweep", "own-experiment", "own-pages"}
 
 
 @pytest.mark.parametrize(
@@ -148,6 +150,7 @@ def test_another_q_rebuilds_no_instance(copy):
     [
         ({"one_rate.falls": [2]}, {"experiment@one-rate", "own-experiment@my-idea-one-rate"}),
         ({"one_rate.leave_out": ["my-idea"]}, {"own-experiment@my-idea-one-rate"}),
+        ({"pages.sizes": [2]}, {"pages", "own-pages@my-idea"}),
     ],
 )
 def test_an_experiments_parameters_rerun_only_what_they_change(copy, change, stages):
@@ -177,7 +180,7 @@ def test_editing_an_own_dataset_or_its_options_reruns_only_the_runs_on_it(copy):
     copy.repro("own-dataset")
     assert feedads.read_instance(copy.folder / "data/instances/my-data/1.parquet").n_ads == 3
     runs = {"allocate-own-dataset@my-data", "own-algorithm-own-dataset@my-idea-my-data"}
-    assert copy.out_of_date() == {*runs, "tables", "report"}
+    assert copy.out_of_date() == {*runs, "pages", "own-pages@my-idea", "tables", "report"}
 
 
 def test_editing_an_own_instance_is_noticed(copy):
@@ -206,13 +209,14 @@ def test_a_dataset_that_is_left_out_leaves_nothing_and_comes_back_to_the_same_by
     instance = copy.folder / "data/instances/criteo/0.parquet"
     before = instance.read_bytes()
     copy.set({"datasets": ["bids"], "sweeps.families": [], "frontier.sessions": 0})
-    copy.set({"one_rate.seeds": 0})
+    copy.set({f"{key}.seeds": 0 for key in FEW_FEEDS})
     copy.repro()
     assert "WARNING" not in copy.output
     assert [name for name in copy.stages() if re.search("criteo|youtube|cluster", name)] == []
     assert list(copy.results.glob("*/*criteo*")) + list(copy.results.glob("*/*youtube*")) == []
     assert list(copy.results.glob("*/*items-read*")) == []
     assert [path.name for path in copy.results.glob("*/*one-rate*")] == ["one-rate.parquet"]
+    assert [path.name for path in copy.results.glob("*/*page*")] == ["pages.parquet"]
     assert "WARNING" not in copy.run("dvc", "plots", "show")
     assert pl.read_csv(copy.results / "replication.csv")["ours"].null_count() == 9
 

@@ -1,7 +1,5 @@
 """What assuming one rate costs, from the true rates to the sentence."""
 
-from contextlib import nullcontext
-
 import numpy as np
 import polars as pl
 import pytest
@@ -9,13 +7,10 @@ from scipy.special import logit
 
 import feedads
 from feedads.datasets import synthetic_instance
-from feedads.runtime.child import Child
-from feedads.study import Setup, run_one_rate, write_report
-from feedads.study.reporting import figures
+from feedads.study import Setup, run_one_rate
 from feedads.study.reporting.one_rate import one_rate_figure
-from feedads.study.running import grid
 from feedads.study.running.true_rates import falling_rates, spread_rates
-from tests.study.test_report import report, text_of
+from tests.study.test_report import report_on
 from tests.study.test_runs import named
 
 BIDS = {"family": "bids", "constants": {"n_ads": 5, "n_slots": 12}}
@@ -33,12 +28,7 @@ def fragile(problem, *, seed):
 """
 
 
-@pytest.fixture(scope="module", autouse=True)
-def _one_child_and_no_files():
-    with Child() as child, pytest.MonkeyPatch.context() as patch:
-        patch.setattr(grid, "Child", lambda: nullcontext(child))
-        patch.setattr(figures, "export", lambda figure: {"svg": b""})
-        yield
+pytestmark = pytest.mark.usefixtures("one_child_and_no_files")
 
 
 def run(folder, algorithms, q=0.1, settings=None, file="one-rate.parquet", **changes):
@@ -50,9 +40,7 @@ def run(folder, algorithms, q=0.1, settings=None, file="one-rate.parquet", **cha
 
 
 def page_of(folder, *files):
-    report(folder, {"optimal": [1.0]})
-    write_report(folder, [], experiments={"one-rate": [folder / file for file in files]})
-    return text_of(folder)
+    return report_on(folder, "one-rate", *files)
 
 
 @pytest.mark.parametrize(("mean", "spread"), [(0.1, 0.5), (0.1, 3), (0.9, 2)])

@@ -49,6 +49,13 @@ def report(folder, rewards, datasets=("feed",), more=(), sweeps=()):
     return text_of(folder)
 
 
+def report_on(folder, experiment, *files):
+    """Return the text of a page that has an experiment's files."""
+    report(folder, {"optimal": [1.0]})
+    write_report(folder, [], experiments={experiment: [folder / file for file in files]})
+    return text_of(folder)
+
+
 def text_of(folder):
     return " ".join(re.sub("<[^>]*>", " ", (folder / "report.html").read_text("utf-8")).split())
 

@@ -80,15 +80,18 @@ class Evidence:
         return "; ".join(f"{dataset}: {source}" for dataset, source in sources.items())
 
     def label(self, dataset: str) -> str:
-        """Return a dataset's name, with whatever keeps it from being taken for the real data."""
-        source, rows = self.source([dataset]), self.source_rows.get(dataset)
-        if source == "stand-in":
-            return f"{dataset} (stand-in)"
-        if dataset == paper.INSTANCE:
-            return f"{dataset} (regenerated)"
-        if dataset == "criteo" and rows and rows != paper.CRITEO_ROWS:
-            return f"{dataset} ({rows:,} rows)"
-        return dataset
+        return dataset_label(dataset, self.source([dataset]), self.source_rows.get(dataset))
+
+
+def dataset_label(dataset: str, source: str, source_rows: int | None) -> str:
+    """Return a dataset's name, with whatever keeps it from being taken for the real data."""
+    if source == "stand-in":
+        return f"{dataset} (stand-in)"
+    if dataset == paper.INSTANCE:
+        return f"{dataset} (regenerated)"
+    if dataset == "criteo" and source_rows and source_rows != paper.CRITEO_ROWS:
+        return f"{dataset} ({source_rows:,} rows)"
+    return dataset
 
 
 def means(by_seed: pl.DataFrame) -> dict[str, float]:

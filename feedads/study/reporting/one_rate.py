@@ -7,23 +7,20 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure as Canvas
 
 from feedads.charts.style import Looks
-from feedads.files.wording import listed
-from feedads.runtime.numbers import counted, shown, shown_share
+from feedads.runtime.numbers import counted, shown_share
+from feedads.study.reporting import captions
 from feedads.study.reporting.figures import Figure
 from feedads.study.reporting.labels import legend
 from feedads.study.reporting.plots import draw_lines
 from feedads.study.reporting.table import Table, share_cell
 from feedads.study.store import (
-    ANSWERED,
     FALL,
     LOGGED_INTERVAL,
-    REFUSED,
     SPREAD,
     TOLD_ONE,
     TOLD_TRUTH,
 )
-from feedads.study.tabulating.intervals import ENOUGH_SEEDS, Estimate, estimate_within
-from feedads.study.tabulating.shares import OBJECTIVE_NOTE
+from feedads.study.tabulating.intervals import Estimate, estimate_within
 
 Row = dict[str, Any]
 
@@ -104,12 +101,12 @@ def _summary(runs: pl.DataFrame) -> pl.DataFrame:
 
 def _caption(runs: pl.DataFrame) -> str:
     first, seeds = runs.row(0, named=True), runs["seed"].n_unique()
-    is_objective = (runs["objective"] > runs["reward"]).any()
-    unproven = runs.filter(~pl.col("proven"))["seed"].n_unique()
-    sentences = [
+    refused = runs.filter(captions.IS_REFUSED)
+    ruled_out = refused.filter(told=TOLD_ONE)
+    return captions.joined(
         f"{counted(seeds, 'feed')} of {counted(first['n_ads'], 'ad')} and "
         f"{counted(first['n_slots'], 'slot')}, the same at every point, with 95% intervals.",
-        "Few seeds give rough intervals." if seeds < ENOUGH_SEEDS else "",
+        captions.if_rough(seeds),
         f"Each algorithm is told {first['settings']}. The true rates always pool to those, as a "
         f"fit of one rate would find in a log with a random ad every {LOGGED_INTERVAL} slots.",
         "They vary either by ad, whatever it pays, or by the item's depth, and never both.",
@@ -117,31 +114,16 @@ def _caption(runs: pl.DataFrame) -> str:
         "under them. Below: the loss, which is how much more the same algorithm earns on the same "
         "feed when told the true rates. The rest of the gap is its own shortfall. One that ignores "
         "the rates has no loss, and a heuristic's can be negative.",
-        OBJECTIVE_NOTE if is_objective else "",
-        *_absences(runs),
-        f"On {counted(unproven, 'feed')} optimal did not finish its proof, so shares there are "
-        "too low, or missing."
-        if unproven
-        else "",
-        "Markers are nudged sideways.",
-    ]
-    return " ".join(filter(None, sentences))
-
-
-def _absences(runs: pl.DataFrame) -> list[str]:
-    def names(*conditions: pl.Expr) -> list[str]:
-        return runs.filter(*conditions)["algorithm"].unique(maintain_order=True).to_list()
-
-    refused = pl.col("status") == REFUSED
-    ruled_out = names(refused, pl.col("told") == TOLD_ONE)
-    causes = {
-        "Left out, for refusing the settings: {}.": ruled_out,
-        "A rate for each ad is refused by {}, so under a spread they have no loss to show.": names(
-            refused, ~pl.col("algorithm").is_in(ruled_out)
+        captions.if_of_the_objective(runs),
+        captions.naming("Left out, for refusing the settings: {}.", ruled_out),
+        captions.naming(
+            "A rate for each ad is refused by {}, so under a spread they have no loss to show.",
+            refused.join(ruled_out, "algorithm", "anti", maintain_order="left"),
         ),
-        "Left out are the means of {} for which a run gave no answer.": names(~ANSWERED, ~refused),
-    }
-    return [text.format(listed(some)) for text, some in causes.items() if some]
+        captions.if_unanswered(runs),
+        captions.if_unproven(runs),
+        "Markers are nudged sideways.",
+    )
 
 
 def _result(family: str, ends: list[pl.DataFrame]) -> str:
@@ -156,12 +138,12 @@ def _result(family: str, ends: list[pl.DataFrame]) -> str:
         )
         if ranked.height:
             row = ranked.row(0, named=True)
-            low, high = _points(row["loss_low"]), _points(row["loss_high"])
+            low, high = captions.points(row["loss_low"]), captions.points(row["loss_high"])
             interval = "" if row["loss_low"] is None else f"95% interval {low} to {high}; "
             who, named = "it" if row["algorithm"] == named else row["algorithm"], row["algorithm"]
             parts.append(
-                f"{who} {_points(row['loss'])} points of the optimum ({interval}"
-                f"{_points(row['loss_worst'])} on its worst feed) where {_where(row)}"
+                f"{who} {captions.points(row['loss'])} points of the optimum ({interval}"
+                f"{captions.points(row['loss_worst'])} on its worst feed) where {_where(row)}"
             )
     if not parts:
         return f"On {family}, no algorithm has a share both with one rate and with the true ones."
@@ -174,7 +156,7 @@ def _table(family: str, end: pl.DataFrame) -> Table:
 
     rows = []
     for row in end.sort("share_one_rate", descending=True, nulls_last=True).to_dicts():
-        loss, low, high = map(_points, estimate(row, "loss"))
+        loss, low, high = map(captions.points, estimate(row, "loss"))
         rows.append(
             [
                 row["algorithm"],
@@ -182,7 +164,7 @@ def _table(family: str, end: pl.DataFrame) -> Table:
                 share_cell(estimate(row, "share_one_rate")),
                 shown_share(row["share_one_rate_worst"]),
                 loss if row["loss_low"] is None else f"{loss}\n[{low}, {high}]",
-                _points(row["loss_worst"]),
+                captions.points(row["loss_worst"]),
             ]
         )
     first = end.row(0, named=True)
@@ -204,10 +186,6 @@ def _table(family: str, end: pl.DataFrame) -> Table:
 
 def _where(row: Row) -> str:
     return _ARMS[row["experiment"]].where.format(**row)
-
-
-def _points(difference: float | None) -> str:
-    return shown(difference and 100 * difference, "z.2f")
 
 
 def _plot(canvas: Canvas, rows: pl.DataFrame, looks: Looks, family: str) -> None:

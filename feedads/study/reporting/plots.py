@@ -20,6 +20,7 @@ _NUDGE_POINTS = 12.0  # the width over which the markers of one value are spread
 _WHISKERS: dict[str, Any] = {"ecolor": "#555555", "capsize": 1.5, "elinewidth": 0.7}
 _MAGNIFIED_FROM = 0.75  # an algorithm with a lower share would flatten the others
 _PLAIN_NUMBERS = FuncFormatter(lambda value, _: shown(value))
+PERCENT = FuncFormatter(lambda share, _: f"{round(100 * share, 6):g}%")
 
 
 def plot_bars(figure: Figure, rows: pl.DataFrame, looks: Looks, label: str) -> None:
@@ -210,7 +211,12 @@ def _one_panel(
 
 
 def draw_lines(
-    axes: Axes, rows: pl.DataFrame, looks: Looks, log_x: bool, whiskers: bool = False
+    axes: Axes,
+    rows: pl.DataFrame,
+    looks: Looks,
+    log_x: bool,
+    whiskers: bool = False,
+    width: float = _NUDGE_POINTS,
 ) -> None:
     grid = rows.select("value").unique().sort("value")
     if log_x:
@@ -223,7 +229,7 @@ def draw_lines(
         line = grid.join(line, "value", "left", maintain_order="left")  # no line spans a gap
         # Only the markers move. Moved lines would part where the means are equal.
         x, y, look = line["value"], line["mean"].to_numpy(), looks[name]
-        nudge = _NUDGE_POINTS * ((index + 0.5) / count - 0.5)
+        nudge = width * ((index + 0.5) / count - 0.5)
         moved = offset_copy(axes.transData, figure, x=nudge, units="points")
         axes.plot(x, y, color=look["color"])
         axes.plot(x, y, linestyle="", transform=moved, zorder=3, label=name_of(name), **look)

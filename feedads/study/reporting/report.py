@@ -17,6 +17,7 @@ from feedads.study.reporting import tables
 from feedads.study.reporting.evidence import Evidence
 from feedads.study.reporting.findings.verdicts import findings_table, judge, tally
 from feedads.study.store import (
+    BUT_FOR_OPTIMAL,
     MAIN,
     OK,
     SCHEMAS,
@@ -99,13 +100,17 @@ def write_report(
     for name, table in by_name.items():
         atomic_write_text(results / "tables" / f"{name}.tex", table.to_latex())
 
+    # In a study with a page_size, `optimal` is only the yardstick: no server could run it so.
+    is_paged = BUT_FOR_OPTIMAL in provenance["conditions"]
+    algorithm_is_served = (pl.col("algorithm") != "optimal") | (not is_paged)
     every_run = pl.concat([runs, *further_runs], how="diagonal")
     write_page(
         "feedads.study.reporting",
         "report.html",
         results / "report.html",
         headline=headline,
-        advice=_advice(overall),
+        advice=_advice(overall.filter(algorithm_is_served)),
+        is_paged=is_paged,
         share_of=share_of,
         objective_note=OBJECTIVE_NOTE if values_items(runs) else None,
         enough_seeds=ENOUGH_SEEDS,

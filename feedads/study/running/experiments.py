@@ -73,7 +73,7 @@ def run_dataset(
     cells = []
     for dataset, by_seed in instances.items():
         for seed, path in by_seed.items():
-            source = _source_of(path)
+            source = source_of(path)
             for trial in setup._trials(path.resolve(), seed, holds_rates(path)):
                 cells.append(Cell(MAIN, dataset, source, replace(trial, readers=readers)))
                 for factor in threshold_factors if trial.spec == "online" else ():
@@ -87,7 +87,7 @@ def run_replication(instance: Path, out: Path) -> None:
 
     The runs take the paper's q and its scripts' settings, so no parameter applies.
     """
-    source, file = _source_of(instance), instance.resolve()
+    source, file = source_of(instance), instance.resolve()
     trials = [
         Trial(
             name,
@@ -104,7 +104,7 @@ def run_replication(instance: Path, out: Path) -> None:
     run_grid(cells, out, FIXED_TIME_LIMIT)
 
 
-def _source_of(instance: Path) -> str:
+def source_of(instance: Path) -> str:
     if not instance.is_file():
         raise InputError(f"{instance} is missing. Run the stage that makes it, or: dvc repro")
     return read_instance_notes(instance).get("source") or f"file:{instance.name}"

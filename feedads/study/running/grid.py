@@ -42,13 +42,17 @@ class Cell(NamedTuple):
 Result = Measured | dict[str, Any]
 
 
+def row_of(result: Result) -> dict[str, Any]:
+    return result.row if isinstance(result, Measured) else result
+
+
 def run_grid(cells: list[Cell], out: Path, time_limit: float, scheduler: str | None = None) -> None:
     """Write runs.parquet, placements.parquet and timings.parquet into the folder `out`."""
     runs, timings, placements = [], [], [pl.DataFrame(schema=SCHEMAS["placements"])]
     trials = [cell.trial for cell in cells]
     for cell, result in zip(cells, _results(trials, time_limit, scheduler, True), strict=True):
         key = cell.key
-        row = key | cell.trial.conditions | (result.row if isinstance(result, Measured) else result)
+        row = key | cell.trial.conditions | row_of(result)
         runs.append(row)
         if isinstance(result, Measured) and result.placements is not None:
             timings.append(key | {"seconds": result.seconds})

@@ -14,21 +14,11 @@ from feedads.datasets.synthetic import Constants
 from feedads.model.instance import Instance
 from feedads.model.scalars import number
 from feedads.study.running.experiments import Setup
-from feedads.study.running.grid import Result, run_untimed, warn_of_marked
+from feedads.study.running.grid import Result, run_untimed
 from feedads.study.running.trial import Drawn, Measured, Trial, score, with_rates
 from feedads.study.running.true_rates import falling_rates, pooled, spread_rates
-from feedads.study.store import (
-    FALL,
-    OK,
-    ONE_RATE,
-    REFUSED,
-    SPREAD,
-    TOLD_ONE,
-    TOLD_TRUTH,
-    write_results,
-)
-
-_YARDSTICK = "the proven optimum"  # no algorithm's name has a space
+from feedads.study.running.yardstick import YARDSTICK, as_yardstick, bound_in, write_with_shares
+from feedads.study.store import FALL, ONE_RATE, SPREAD, TOLD_ONE, TOLD_TRUTH
 
 
 class _World(NamedTuple):
@@ -72,7 +62,7 @@ def run_one_rate(
     for seed in range(seeds if setup.algorithms else 0):
         feed = Drawn(synthetic_instance, (*constants.items(), ("family", family), ("seed", seed)))
         usual = [_with_q_ad(trial) for trial in setup._trials(feed, seed)]
-        usual.append(replace(usual[0], name=_YARDSTICK, spec="optimal", options={}))
+        usual.append(as_yardstick(usual[0]))
         for point in _points(usual[0], feed, spreads, falls):
             points.append(point)
             for trial in usual:
@@ -84,16 +74,13 @@ def run_one_rate(
     rows = []
     for point in points:
         seed = point.columns["seed"]
-        judge = trials[_YARDSTICK, seed, point.truth]
-        shared = point.columns | _yardstick(results[_YARDSTICK, seed, point.truth])
+        judge = trials[YARDSTICK, seed, point.truth]
+        shared = point.columns | bound_in(results[YARDSTICK, seed, point.truth])
         for name in setup.algorithms:
             for told, world in {TOLD_ONE: point.assumed, TOLD_TRUTH: point.truth}.items():
                 run = _scored(results[name, seed, world], judge)
                 rows.append(shared | run | {"algorithm": name, "told": told})
-    share = (pl.col("objective") / pl.col("upper_bound")).fill_nan(None)
-    table = pl.DataFrame(rows, ONE_RATE).with_columns(share=share)
-    write_results(table, out)
-    warn_of_marked(table.filter(pl.col("status") != REFUSED))
+    write_with_shares(pl.DataFrame(rows, ONE_RATE), out)
 
 
 def _with_q_ad(trial: Trial) -> Trial:
@@ -111,7 +98,7 @@ def _points(
     q = q if isinstance(q, float) else pooled(trial.attention.per_slot(n_slots), q_ad)
     assumed = _World(feed, q)
     about = {"dataset": given["family"], "seed": trial.seed, "n_ads": n_ads, "n_slots": n_slots}
-    about["settings"] = str(replace(trial, q=q).policy("optimal"))
+    about["settings"] = replace(trial, q=q).described
 
     def point(experiment: str, value: float, rates: Any, truth: _World) -> _Point:
         place = {"experiment": experiment, "value": value}
@@ -131,11 +118,6 @@ def _points(
 
 def _rated(feed: Drawn, by_ad: tuple[float, ...]) -> Instance:
     return with_rates(feed.draw(), np.array(by_ad))
-
-
-def _yardstick(result: Result) -> dict[str, Any]:
-    row = result.row if isinstance(result, Measured) else result
-    return {"upper_bound": row.get("upper_bound"), "proven": row["status"] == OK}
 
 
 def _scored(result: Result, judge: Trial) -> dict[str, Any]:

@@ -29,7 +29,7 @@ from feedads.runtime.kernel import always_compile
 from feedads.solve.policy import Policy, describe_settings, make_policy
 from feedads.solve.single import solve
 from feedads.study.running.own import load_function
-from feedads.study.store import OK, STOPPED_EARLY
+from feedads.study.store import BUT_FOR_OPTIMAL, OK, STOPPED_EARLY
 
 # A quick run is timed again, up to these limits, and the least time counts.
 _TIMING_SECONDS = 0.01
@@ -65,6 +65,8 @@ class Trial:
     threshold_factor: float | None = None
     readers: int = 0
     per_edge: bool = False  # the instance's edges have rates of their own
+    pages_alone: bool = False  # as in Policy
+    pages_optimal: bool = False  # or else `optimal`, as the yardstick, ignores any page_size
 
     @property
     def is_own(self) -> bool:
@@ -77,21 +79,31 @@ class Trial:
     @property
     def conditions(self) -> dict[str, Any]:
         """The columns `q` and `settings`. The second is empty in the paper's own model."""
-        attention = self.attention
+        attention, settings = self.attention, self.settings
         q = attention.q if isinstance(attention.q, float) else None
         is_plain = q == attention.q_ad and not (
-            self.per_edge or self.settings._in_force() or np.any(self.settings.item_value)
+            self.per_edge
+            or settings._in_force()
+            or np.any(settings.item_value)
+            or settings.page_size
         )
-        described = describe_settings(attention, self.settings, self.per_edge)
-        return {"q": q, "settings": None if is_plain else described}
+        return {"q": q, "settings": None if is_plain else self.described}
+
+    @property
+    def described(self) -> str:
+        """The rates and settings, in words that hold for all the algorithms beside this one."""
+        text = describe_settings(self.attention, self.settings, self.per_edge)
+        return f"{text} {BUT_FOR_OPTIMAL}" if self.settings.page_size else text
 
     def policy(self, algorithm: str | Algorithm, **options: Any) -> Policy:
         """One study has one set of limits, which are meant for `optimal` alone."""
         limits = {"tolerance": Settings.tolerance, "time_limit": Settings.time_limit}
         settings = self.settings if algorithm == "optimal" else replace(self.settings, **limits)  # type: ignore[arg-type]
-        return make_policy(
-            algorithm, self.attention, settings, options | self.options, self.per_edge
-        )
+        if algorithm == "optimal" and not self.pages_optimal:
+            settings = replace(settings, page_size=None)
+        options |= self.options
+        policy = make_policy(algorithm, self.attention, settings, options, self.per_edge)
+        return replace(policy, pages_alone=True) if self.pages_alone else policy
 
 
 class Measured(NamedTuple):

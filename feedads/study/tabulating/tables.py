@@ -11,7 +11,7 @@ from feedads.files import read_instance, write_table
 from feedads.model.instance_file import read_instance_notes
 from feedads.model.parquet import scan
 from feedads.runtime.atomic import atomic_write_text
-from feedads.study.store import SCHEMAS, read_joined, write_results
+from feedads.study.store import SCHEMAS, read_joined, source_rows, write_results
 from feedads.study.tabulating.replication import replication_table
 from feedads.study.tabulating.shares import (
     ABOVE_THE_BOUND,
@@ -69,7 +69,7 @@ def _sizes(dataset: str, source: str | None, files: Mapping[int, Path]) -> dict[
         "source": source,
         **sizes,
         **extremes.collect(engine="streaming").row(0, named=True),
-        "source_rows": notes[0].get("download", {}).get("rows"),
+        "source_rows": source_rows(first),
         "warning": " ".join(warnings) or None,
     }
 

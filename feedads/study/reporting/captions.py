@@ -1,0 +1,48 @@
+"""The phrases that the experiments' captions and results share."""
+
+import polars as pl
+
+from feedads.files.wording import listed
+from feedads.runtime.numbers import counted, shown
+from feedads.study.store import ANSWERED, REFUSED
+from feedads.study.tabulating.intervals import ENOUGH_SEEDS
+from feedads.study.tabulating.shares import OBJECTIVE_NOTE
+
+IS_REFUSED = pl.col("status") == REFUSED
+
+
+def joined(*sentences: str) -> str:
+    return " ".join(filter(None, sentences))
+
+
+def points(difference: float | None) -> str:
+    """Format a difference of shares in percentage points."""
+    return shown(difference and 100 * difference, "z.2f")
+
+
+def if_rough(seeds: int) -> str:
+    return "Few seeds give rough intervals." if seeds < ENOUGH_SEEDS else ""
+
+
+def if_of_the_objective(runs: pl.DataFrame) -> str:
+    return OBJECTIVE_NOTE if (runs["objective"] > runs["reward"]).any() else ""
+
+
+def if_unproven(runs: pl.DataFrame) -> str:
+    if feeds := runs.filter(~pl.col("proven")).n_unique(["dataset", "seed"]):
+        return (
+            f"On {counted(feeds, 'feed')} optimal did not finish its proof, so shares there are "
+            "too low, or missing."
+        )
+    return ""
+
+
+def if_unanswered(runs: pl.DataFrame) -> str:
+    lacking = runs.filter(~ANSWERED, ~IS_REFUSED)
+    return naming("Left out are the means of {} for which a run gave no answer.", lacking)
+
+
+def naming(sentence: str, runs: pl.DataFrame) -> str:
+    """Fill in the runs' algorithms. With no runs there is no sentence."""
+    names = runs["algorithm"].unique(maintain_order=True).to_list()
+    return sentence.format(listed(names)) if names else ""

@@ -1,0 +1,209 @@
+"""The figure of what pages cost, with its tables and its sentences of result."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import polars as pl
+from matplotlib.figure import Figure as Canvas
+
+from feedads.charts.style import ALONE, Looks
+from feedads.files.wording import listed
+from feedads.runtime.numbers import counted, shown_share
+from feedads.study.reporting import captions
+from feedads.study.reporting.captions import IS_REFUSED
+from feedads.study.reporting.evidence import dataset_label
+from feedads.study.reporting.figures import Figure
+from feedads.study.reporting.labels import legend
+from feedads.study.reporting.pages_of_one import against_online
+from feedads.study.reporting.plots import PERCENT, draw_lines
+from feedads.study.reporting.table import Table, share_cell
+from feedads.study.store import MAIN
+from feedads.study.tabulating.intervals import Estimate, estimates
+from feedads.study.tabulating.shares import OVERALL, SHARE, in_the_means, summary_table
+
+_POINT = ["min_gap", "page_size", "algorithm"]
+_SHARES = ["share", "share_low", "share_high"]
+_USUAL_SIZE = 5  # the sentence of result speaks of the size that is nearest to this
+_MAGNIFIED_FROM = 0.85  # an algorithm with a lower mean would flatten the others
+_NUDGE_POINTS = 6.0  # with more, a marker would seem to belong to the next size
+
+
+def pages_figure(stored: pl.DataFrame) -> Figure:
+    datasets = stored.select("dataset", "source", "source_rows").unique().rows()
+    labels = {name: dataset_label(name, *origin) for name, *origin in datasets}
+    runs = stored.with_columns(
+        pl.col("algorithm") + pl.when("alone").then(pl.lit(ALONE)).otherwise(pl.lit("")),
+        page_size=pl.col("value").cast(pl.Int64),
+        label=pl.col("dataset").replace(labels),
+        experiment=pl.lit(MAIN),  # these three let them be ranked as the main runs are
+        log_reward=pl.col("reward").log(),
+        **{SHARE: pl.col("share")},
+    )
+    rows = pl.concat([_overall(runs), _by_dataset(runs)], how="diagonal")
+    counted_runs = in_the_means(runs)
+    note = " (includes stand-in data)" if "stand-in" in counted_runs["source"] else ""
+    sentences, tables = [_result(rows, note)], []
+    for (gap,), spaced in runs.group_by("min_gap", maintain_order=True):
+        sentence, verdicts = against_online(spaced.filter(page_size=1), gap)
+        sentences.append(sentence)
+        tables += [*_table(rows.filter(min_gap=gap)), *verdicts]
+    return Figure(
+        "share-by-page-size",
+        "A page at a time",
+        "The share of the whole feed's optimum",
+        _caption(stored, counted_runs),
+        rows,
+        _plot,
+        {"note": note},
+        captions.joined(*sentences),
+        tables,
+    )
+
+
+def _overall(runs: pl.DataFrame) -> pl.DataFrame:
+    """Return the means over the datasets, and the `lowest` dataset's. None lacks a feed."""
+    ranked = [
+        summary_table(point).with_columns(min_gap=gap, page_size=size)
+        for (gap, size), point in runs.group_by("min_gap", "page_size")
+    ]
+    shares = pl.when("whole").then(pl.col(*_SHARES, "lowest"))
+    seeds = in_the_means(runs)["seed"].n_unique()
+    points = runs.select(_POINT).unique(maintain_order=True)
+    return (
+        points.join(pl.concat(ranked), _POINT, maintain_order="left")
+        .with_columns(shares, dataset=pl.lit(OVERALL), seeds=pl.lit(seeds, pl.UInt32))
+        .select("dataset", "source", *_POINT, "seeds", *_SHARES, "lowest")
+        .cast({"min_gap": pl.Int64, "page_size": pl.Int64})
+    )
+
+
+def _by_dataset(runs: pl.DataFrame) -> pl.DataFrame:
+    """A feed on which nothing can be earned has no share, and is not counted."""
+    keys, share = ["label", "source", *_POINT], pl.col("share")
+    is_whole = (share.is_not_null() | pl.col("upper_bound").eq_missing(0)).all()
+    counts = runs.group_by(keys, maintain_order=True).agg(seeds=share.count(), whole=is_whole)
+    ends = estimates(runs, "share", keys, 1).select(Estimate._fields)
+    return (
+        counts.hstack(ends.rename(dict(zip(Estimate._fields, _SHARES, strict=True))))
+        .with_columns(pl.when("whole").then(pl.col(_SHARES)))
+        .drop("whole")
+        .rename({"label": "dataset"})
+    )
+
+
+def _caption(runs: pl.DataFrame, counted_runs: pl.DataFrame) -> str:
+    first, seeds = runs.row(0, named=True), counted_runs["seed"].n_unique()
+    names = counted_runs["label"].unique(maintain_order=True).to_list()
+    refusals = [
+        captions.naming(f"With min_gap={gap}, left out for not honouring the rules: {{}}.", refused)
+        for (gap,), refused in runs.filter(IS_REFUSED).group_by("min_gap", maintain_order=True)
+    ]
+    return captions.joined(
+        f"A feed is the top {counted(first['n_slots'], 'slot')} of an instance, with "
+        f"{counted_runs.sort('settings')['settings'][-1]}. Means over {counted(seeds, 'seed')} of "
+        f"{listed(names)}, with 95% intervals.",
+        captions.if_rough(seeds),
+        "An algorithm sees one page and whether it is the last, and the rules carry over. Only "
+        "refined and optimal plan for later pages, and they are also shown without that. The "
+        "others solve each page alone, which changes nothing for an online algorithm. A share is "
+        "of the optimum that is proven with all those slots in view.",
+        captions.if_of_the_objective(runs),
+        *refusals,
+        captions.if_unanswered(runs),
+        captions.if_unproven(runs),
+        "The upper two rows magnify the best. Markers are nudged sideways, and the data file has "
+        "each dataset.",
+    )
+
+
+def _leader(rows: pl.DataFrame) -> str | None:
+    """Speak of the default algorithm, or else of the one that does best."""
+    means = (
+        rows.filter(dataset=OVERALL)
+        .drop_nulls("share")
+        .group_by("algorithm", maintain_order=True)
+        .agg(pl.mean("share"))
+    )
+    order = pl.col("algorithm") == "refined", "share"
+    return next(iter(means.sort(order, descending=True, maintain_order=True)["algorithm"]), None)
+
+
+def _result(rows: pl.DataFrame, note: str) -> str:
+    overall = rows.filter(dataset=OVERALL).drop_nulls("share")
+    if (name := _leader(rows)) is None:
+        return "No algorithm has a share on every feed in pages."
+    own = overall.filter(algorithm=name)
+    size = min(own["page_size"], key=lambda size: abs(size - _USUAL_SIZE))
+    parts = []
+    for row in own.filter(page_size=size).to_dicts():
+        alone = overall.filter(algorithm=name + ALONE, page_size=size, min_gap=row["min_gap"])
+        asides = [
+            *_interval(row),
+            *(f"{shown_share(s)} with each page alone" for s in alone["share"]),
+        ]
+        aside = f" ({'; '.join(asides)})" if asides else ""
+        parts.append(f"{shown_share(row['share'])} with min_gap={row['min_gap']}{aside}")
+    return (
+        f"In pages of {size}, the share of the whole feed's optimum that {name} earns over the "
+        f"datasets{note} is {listed(parts)}."
+    )
+
+
+def _interval(row: dict[str, Any]) -> Iterator[str]:
+    if row["share_low"] is not None:
+        low, high = shown_share(row["share_low"]), shown_share(row["share_high"], up=True)
+        yield f"95% interval {low} to {high}"
+
+
+def _table(rows: pl.DataFrame) -> Iterator[Table]:
+    if (name := _leader(rows)) is None:
+        return
+    own, gap = (
+        rows.filter(algorithm=name).sort("page_size", maintain_order=True),
+        rows["min_gap"][0],
+    )
+    lines = [
+        [dataset, *(share_cell(Estimate(*ends)) for ends in line.select(_SHARES).rows())]
+        for (dataset,), line in own.group_by("dataset", maintain_order=True)
+    ]
+    first, *others = own["page_size"].unique(maintain_order=True)
+    yield Table(
+        f"pages-gap-{gap}",
+        f"The share of the whole feed's optimum that {name} earns with min_gap={gap}, with 95% "
+        "intervals. A single feed has none.",
+        ["Dataset", f"Pages of {first}", *map(str, others)],
+        [*lines[1:], lines[0]],
+    )
+
+
+def _plot(canvas: Canvas, rows: pl.DataFrame, looks: Looks, note: str) -> None:
+    """Draw a column for each gap: the best means, their worst datasets, and then all the means."""
+    canvas.set_figheight(5.4)
+    means = rows.filter(dataset=OVERALL).rename(
+        {"page_size": "value", "share": "mean", "share_low": "low", "share_high": "high"}
+    )
+    means = means.filter(pl.col("mean").count().over("algorithm") > 0)
+    close = means.filter(pl.min("mean").over("algorithm") >= _MAGNIFIED_FROM)["algorithm"].to_list()
+    hidden = pl.when(pl.col("algorithm").is_in(close) | (not close))
+    best = means.with_columns(hidden.then(pl.col("mean", "low", "high", "lowest")))
+    panels = {
+        "Mean of the datasets,\nmagnified": best,
+        "The worst dataset,\nmagnified": best.with_columns(mean="lowest"),
+        "Mean of the datasets": means,
+    }
+    gaps = rows["min_gap"].unique(maintain_order=True)
+    grid = canvas.subplots(3, len(gaps), sharex=True, sharey="row", squeeze=False)
+    for line, (label, points) in zip(grid, panels.items(), strict=True):
+        for axes, gap in zip(line, gaps, strict=True):
+            if points.height:
+                lines, whiskers = points.filter(min_gap=gap), "worst" not in label
+                draw_lines(axes, lines, looks, True, whiskers, _NUDGE_POINTS)
+            axes.margins(x=0.12)
+        line[0].set_ylabel(label)
+        line[0].yaxis.set_major_formatter(PERCENT)
+    for top, bottom, gap in zip(grid[0], grid[-1], gaps, strict=True):
+        top.set_title(f"min_gap={gap}", fontsize="medium", fontweight="normal")
+        bottom.set(xlabel="Items on a page", ylim=(-0.06, 1.06))
+    canvas.align_ylabels()
+    canvas.supylabel(f"Share of the whole feed's optimum{note}", fontsize="medium", y=0.6)
+    legend(grid[-1, 0])
