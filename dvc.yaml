@@ -253,7 +253,7 @@ stages:
 
   experiment:
     matrix:
-      name: [one-rate]
+      name: [one-rate, payments, budgets]
     cmd: python -m pipeline experiment ${item.name}
     deps:
       - data/stamps/params/experiment/${item.name}

@@ -96,11 +96,30 @@ one_rate:
 
 # What each algorithm loses when it gets the datasets' feeds a page at a time.
 pages:
-  seeds: 10  # how many of the seeds above; 0 leaves it out
+  seeds: 20  # how many of the seeds above; 0 leaves it out
   n_slots: 60  # a feed is the top of an instance
   leave_out: [optimal]  # which is slow in pages, and is run on the whole feed in any case
-  sizes: [1, 3, 5, 10, 20, 60]
+  sizes: [1, 5, 10, 20, 60]
   min_gaps: [1, 3]
+
+# How much of refined's reward is paid under VCG, as bidders are added.
+payments:
+  seeds: 60  # how many feeds; 0 leaves it out
+  family: bids
+  n_slots: 20
+  bidders: [1, 2, 5, 10, 20, 50]
+  caps: [5, 1]  # each gives a further curve
+
+# What refined can bill as budgets tighten.
+budgets:
+  seeds: 10  # how many days; 0 leaves it out
+  family: bids
+  sessions: 300  # in a day
+  advertisers: 20  # in a day
+  n_ads: 6  # how many of them bid in a session
+  n_slots: 10
+  levels: [2, 1, 0.5, 0.25]  # the budgets' total, over the reward with no budgets
+  spread: 1  # the standard deviation of the logarithm of a budget over that advertiser's demand
 
 own_algorithms: {}  # such as {my-idea: "my_idea:choose"}, for choose() in my_idea.py
 own_datasets: {}  # such as {my-data: "my_data:draw"}, for draw(seed) in my_data.py

@@ -4,7 +4,7 @@ from typing import Annotated
 import typer
 
 from feedads import InputError
-from feedads.study import run_one_rate, run_pages
+from feedads.study import run_budgets, run_one_rate, run_pages, run_payments
 from pipeline import paths
 from pipeline.params import OfAlgorithms, pick, read_params
 from pipeline.running import built_in, experiment_arguments, setup_of, taking_part
@@ -13,6 +13,8 @@ from pipeline.running import built_in, experiment_arguments, setup_of, taking_pa
 RUNNERS: dict[str, Callable[..., None]] = {
     "one-rate": run_one_rate,
     "pages": run_pages,
+    "payments": run_payments,
+    "budgets": run_budgets,
 }
 
 

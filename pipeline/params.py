@@ -58,6 +58,7 @@ Counts = Annotated[Grid[Count], Field(min_length=1)]
 Feeds = Annotated[int, Field(ge=0, le=_MOST_SEEDS)]
 Seed = Annotated[int, Field(ge=0)]
 Amount = Annotated[float, Field(ge=0)]
+Positive = Annotated[float, Field(gt=0)]
 Share = Annotated[float, Field(ge=0, le=1)]
 QuitRate = Annotated[float, Field(ge=0, lt=1)]
 Source = Annotated[str, Field(min_length=1)]
@@ -72,7 +73,7 @@ class Section(BaseModel):
     @classmethod
     def _no_misspelt_key(cls, given: Any) -> Any:
         for key in given if isinstance(given, dict) else ():
-            if "settings" in cls.model_fields and key in _SETTINGS:
+            if "settings" in cls.model_fields and key in _SETTINGS - cls.model_fields.keys():
                 raise ValueError(f"{key} belongs under settings: write settings: {{{key}: ...}}")
             _check_known(key, cls.model_fields, "key")
         return given
@@ -182,11 +183,34 @@ class OneRate(OfAlgorithms, OnAFamily):
 
 
 class Pages(OfAlgorithms):
-    seeds: Feeds = 10
+    seeds: Feeds = 20
     n_slots: Count = 60
     leave_out: list[str] = ["optimal"]
-    sizes: Counts = [1, 3, 5, 10, 20, 60]
+    sizes: Counts = [1, 5, 10, 20, 60]
     min_gaps: Counts = [1, 3]
+
+
+class Payments(OnAFamily):
+    seeds: Feeds = 60
+    n_slots: Count = 20
+    bidders: Counts = [1, 2, 5, 10, 20, 50]
+    caps: Grid[Count] = [5, 1]
+
+
+class Budgets(OnAFamily):
+    seeds: Feeds = 10
+    sessions: Count = 300
+    advertisers: Count = 20
+    n_ads: Count = 6
+    n_slots: Count = 10
+    levels: Annotated[Grid[Positive], Field(min_length=1)] = [2.0, 1.0, 0.5, 0.25]
+    spread: Annotated[float, Field(ge=0, le=10)] = 1.0
+
+    @model_validator(mode="after")
+    def _pool_is_large_enough(self) -> Self:
+        if self.n_ads > self.advertisers:
+            raise ValueError("n_ads of the advertisers bid in a session. Lower it, or raise those")
+        return self
 
 
 class Params(Section):
@@ -208,6 +232,8 @@ class Params(Section):
     frontier: Frontier = Frontier()
     one_rate: OneRate = OneRate()
     pages: Pages = Pages()
+    payments: Payments = Payments()
+    budgets: Budgets = Budgets()
     own_algorithms: dict[Name, str]
     own_datasets: dict[Name, str] = {}
     own_instances: dict[Name, Source]

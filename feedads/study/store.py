@@ -94,6 +94,24 @@ PAGES = pl.Schema(
     | {"upper_bound": pl.Float64, "proven": pl.Boolean, "share": pl.Float64}
 )
 
+# A row is a run with `value` bidders. `unused` names the study's settings that did not apply.
+BY_BIDDERS = "bidders"
+PAYMENTS = pl.Schema(
+    dict.fromkeys(["experiment", "dataset", "settings", "unused", "algorithm"], pl.String)
+    | dict.fromkeys(["status", "message"], pl.String)
+    | dict.fromkeys(["seed", "n_slots", "max_ads", "ads"], pl.Int64)
+    | dict.fromkeys(["value", "reward", "objective", "payments", "lie_gain"], pl.Float64)
+)
+
+# A row is a day whose budgets add up to `level` times the reward that is `claimed` with none. Then
+# come what is billed by that same allocation and by two that heed the budgets, and the bound.
+BUDGETS = pl.Schema(
+    dict.fromkeys(["dataset", "settings", "unused"], pl.String)
+    | dict.fromkeys(["seed", "sessions", "advertisers", "n_ads", "n_slots"], pl.Int64)
+    | dict.fromkeys(["spread", "level", "claimed"], pl.Float64)
+    | dict.fromkeys(["ignoring", "until_spent", "paced", "upper_bound"], pl.Float64)
+)
+
 OK, STOPPED_EARLY, TIMED_OUT, FAILED = "ok", "stopped-early", "timed-out", "failed"
 REFUSED = "refused"  # the algorithm cannot honour a setting
 ANSWERED = pl.col("status").is_in([OK, STOPPED_EARLY])

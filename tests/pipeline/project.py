@@ -29,6 +29,8 @@ SMALL = {
 FEW_FEEDS = {
     "one_rate": {"seeds": 2, "n_ads": 4, "n_slots": 8, "spreads": [1], "falls": [4]},
     "pages": {"n_slots": 6, "sizes": [1, 3]},
+    "payments": {"seeds": 2, "n_slots": 4, "bidders": [1, 3], "caps": [1]},
+    "budgets": {"seeds": 2, "sessions": 10, "advertisers": 4, "n_ads": 2, "levels": [1]},
 }
 # Idle BLAS and OpenMP threads spin, and each of the many short processes would start them.
 _ONE_THREAD = {"OPENBLAS_NUM_THREADS": "1", "OMP_NUM_THREADS": "1"}

@@ -96,8 +96,10 @@ def test_each_figure_has_its_rows_and_a_pdf_of_a_columns_width_with_real_text(st
     figures = {path.stem: path for path in (study.results / "figures").glob("*.svg")}
     assert {"time-by-ads", "share-by-cap", "slots-criteo", "reward-my-data"} < figures.keys()
     assert {"reward-by-items-read", "loss-by-one-rate", "share-by-page-size"} < figures.keys()
+    ours_alone = ("reward-by-items-read", "payments-by-bidders", "billed-by-budgets")
+    assert {*ours_alone} < figures.keys()
     for name, path in figures.items():
-        if not name.startswith(("online-by-threshold", "slots-", "reward-by-items-read")):
+        if not name.startswith(("online-by-threshold", "slots-", *ours_alone)):
             assert "my-idea" in pl.read_csv(path.with_suffix(".csv"))["algorithm"], name
         pdf = path.with_suffix(".pdf").read_bytes()
         assert float(re.search(rb"/MediaBox \[ 0 0 ([\d.]+)", pdf)[1]) == pytest.approx(3.3 * 72)
@@ -151,6 +153,7 @@ def test_another_q_rebuilds_no_instance(copy):
         ({"one_rate.falls": [2]}, {"experiment@one-rate", "own-experiment@my-idea-one-rate"}),
         ({"one_rate.leave_out": ["my-idea"]}, {"own-experiment@my-idea-one-rate"}),
         ({"pages.sizes": [2]}, {"pages", "own-pages@my-idea"}),
+        ({"payments.caps": [], "budgets.spread": 2}, {"experiment@payments", "experiment@budgets"}),
     ],
 )
 def test_an_experiments_parameters_rerun_only_what_they_change(copy, change, stages):
@@ -215,8 +218,8 @@ def test_a_dataset_that_is_left_out_leaves_nothing_and_comes_back_to_the_same_by
     assert [name for name in copy.stages() if re.search("criteo|youtube|cluster", name)] == []
     assert list(copy.results.glob("*/*criteo*")) + list(copy.results.glob("*/*youtube*")) == []
     assert list(copy.results.glob("*/*items-read*")) == []
-    assert [path.name for path in copy.results.glob("*/*one-rate*")] == ["one-rate.parquet"]
-    assert [path.name for path in copy.results.glob("*/*page*")] == ["pages.parquet"]
+    for name in ("one-rate", "page", "payments", "budgets"):
+        assert [path.parent.name for path in copy.results.glob(f"*/*{name}*")] == ["experiments"]
     assert "WARNING" not in copy.run("dvc", "plots", "show")
     assert pl.read_csv(copy.results / "replication.csv")["ours"].null_count() == 9
 

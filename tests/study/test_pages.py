@@ -8,6 +8,7 @@ import feedads
 from feedads import Instance
 from feedads.charts.style import looks_of
 from feedads.datasets import synthetic_instance
+from feedads.runtime.numbers import shown_share
 from feedads.study import Setup, run_frontier, run_one_rate, run_pages, write_report
 from feedads.study.reporting.pages import pages_figure
 from feedads.study.reporting.pages_of_one import against_online
@@ -88,8 +89,8 @@ def test_refined_plans_as_a_server_would_and_the_sentence_gives_both_shares(tmp_
     assert shares(runs, "refined") == pytest.approx(planned.tolist(), 1e-5)
     assert alone != pytest.approx(planned.tolist(), 1e-4)
     page = report_on(tmp_path, "pages", "pages.parquet")
-    assert f"(includes stand-in data) is {np.floor(1e4 * planned.mean()) / 100:.2f}% with" in page
-    assert f"{np.floor(1e4 * np.mean(alone)) / 100:.2f}% with each page alone" in page
+    assert f"(includes stand-in data) is {shown_share(planned.mean())} (95%" in page
+    assert f"against {shown_share(np.mean(alone))} with each page alone" in page
     assert "with q=0.5, q_ad=0.5, min_gap=2. Means over 3 seeds of deep (stand-in)" in page
     rows = pl.read_csv(tmp_path / "figures/share-by-page-size.csv").filter(algorithm="refined")
     assert rows["dataset"].to_list() == ["all datasets", "deep (stand-in)"]

@@ -10,7 +10,7 @@ from scipy import stats
 from feedads.runtime.numbers import shown_share
 from feedads.study.reporting.table import Table
 from feedads.study.store import SCHEMAS
-from feedads.study.tabulating.intervals import ENOUGH_SEEDS, estimate
+from feedads.study.tabulating.intervals import ENOUGH_SEEDS, estimate, estimate_ratio
 from feedads.study.tabulating.shares import (
     OVERALL,
     differences_table,
@@ -118,3 +118,14 @@ def test_a_users_text_stays_text_in_latex():
     lines = table.to_latex().splitlines()
     assert lines[0] == r"% one \textbackslash{}input\{x\}"
     assert lines[6].startswith(r"{[}a\_b{]} \& 5\% \$x\textasciicircum{}2\$ & ")
+
+
+def test_the_interval_of_a_ratio_of_totals_covers_the_true_ratio():
+    """Large wholes have larger shares, so the mean of the ratios would be 0.3, not a third."""
+    rng = np.random.default_rng(0)
+    wholes = rng.choice([1.0, 2.0], (400, 30))
+    parts = wholes * rng.uniform(0, 0.4 * wholes)
+    found = np.array([estimate_ratio(*pair) for pair in zip(parts, wholes, strict=True)])
+    truth = (0.2 + 0.8) / 3
+    assert found[:, 0].mean() == pytest.approx(truth, abs=0.005)
+    assert 0.92 <= np.mean((found[:, 1] <= truth) & (truth <= found[:, 2])) <= 0.98

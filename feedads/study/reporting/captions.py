@@ -3,7 +3,7 @@
 import polars as pl
 
 from feedads.files.wording import listed
-from feedads.runtime.numbers import counted, shown
+from feedads.runtime.numbers import counted, shown, shown_share
 from feedads.study.store import ANSWERED, REFUSED
 from feedads.study.tabulating.intervals import ENOUGH_SEEDS
 from feedads.study.tabulating.shares import OBJECTIVE_NOTE
@@ -18,6 +18,21 @@ def joined(*sentences: str) -> str:
 def points(difference: float | None) -> str:
     """Format a difference of shares in percentage points."""
     return shown(difference and 100 * difference, "z.2f")
+
+
+def interval(low: float | None, high: float | None, style: str = ".1%") -> str:
+    return "" if low is None else f" (95% interval {shown(low, style)} to {shown(high, style)})"
+
+
+def share_interval(low: float | None, high: float | None) -> str:
+    """The ends are rounded outwards, as in the tables."""
+    if low is None:
+        return ""
+    return f" (95% interval {shown_share(low)} to {shown_share(high, up=True)})"
+
+
+def if_unused(settings: str | None) -> str:
+    return f"Of the study's settings, this leaves out {settings}." if settings else ""
 
 
 def if_rough(seeds: int) -> str:

@@ -6,14 +6,18 @@ from pathlib import Path
 import polars as pl
 
 from feedads.model.errors import InputError
+from feedads.study.reporting.budgets import budgets_figure
 from feedads.study.reporting.figures import Figure
 from feedads.study.reporting.one_rate import one_rate_figure
 from feedads.study.reporting.pages import pages_figure
+from feedads.study.reporting.payments import payments_figure
 from feedads.study.store import REFUSED, read_results, write_results
 
 FIGURES: dict[str, Callable[[pl.DataFrame], Figure]] = {
     "one-rate": one_rate_figure,
     "pages": pages_figure,
+    "payments": payments_figure,
+    "budgets": budgets_figure,
 }
 
 _OF_A_RUN = ("experiment", "dataset", "value", "seed", "algorithm", "status", "message")

@@ -7,6 +7,7 @@ import polars as pl
 from feedads.files.wording import listed
 from feedads.runtime.numbers import counted, percent
 from feedads.study.reporting import plots
+from feedads.study.reporting.captions import interval
 from feedads.study.reporting.figures import Figure
 from feedads.study.store import BASELINE, KEPT
 
@@ -43,7 +44,9 @@ def _result(family: str, every: str, kept: list[Point]) -> str:
     if kept[0]["lift"] is None:
         return f"On {family}, {every} earns nothing, so there is no lift over it."
     ours = [
-        f"{percent(point['lift'])}{_interval(point)} with at least {100 * point['keep_items']:g}%"
+        percent(point["lift"])
+        + interval(point["lift_low"], point["lift_high"], "+z.1%")
+        + f" with at least {100 * point['keep_items']:g}%"
         for point in kept
     ]
     fixed = _each(kept, "fixed_interval_lift")
@@ -51,11 +54,6 @@ def _result(family: str, every: str, kept: list[Point]) -> str:
         f"On {family}, the lift of refined over {every} is {listed(ours)} of its items read, where "
         f"the best fixed interval with as many items read gets {fixed}."
     )
-
-
-def _interval(point: Point) -> str:
-    low, high = point["lift_low"], point["lift_high"]
-    return "" if low is None else f" (95% interval {percent(low)} to {percent(high)})"
 
 
 def _where_the_lift_comes_from(family: str, kept: list[Point]) -> str:

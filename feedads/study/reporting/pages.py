@@ -1,7 +1,6 @@
 """The figure of what pages cost, with its tables and its sentences of result."""
 
 from collections.abc import Iterator
-from typing import Any
 
 import polars as pl
 from matplotlib.figure import Figure as Canvas
@@ -137,22 +136,16 @@ def _result(rows: pl.DataFrame, note: str) -> str:
     parts = []
     for row in own.filter(page_size=size).to_dicts():
         alone = overall.filter(algorithm=name + ALONE, page_size=size, min_gap=row["min_gap"])
-        asides = [
-            *_interval(row),
-            *(f"{shown_share(s)} with each page alone" for s in alone["share"]),
-        ]
-        aside = f" ({'; '.join(asides)})" if asides else ""
-        parts.append(f"{shown_share(row['share'])} with min_gap={row['min_gap']}{aside}")
+        parts.append(
+            shown_share(row["share"])
+            + captions.share_interval(row["share_low"], row["share_high"])
+            + f" with min_gap={row['min_gap']}"
+            + "".join(f", against {shown_share(s)} with each page alone" for s in alone["share"])
+        )
     return (
         f"In pages of {size}, the share of the whole feed's optimum that {name} earns over the "
-        f"datasets{note} is {listed(parts)}."
+        f"datasets{note} is {', and '.join(parts)}."
     )
-
-
-def _interval(row: dict[str, Any]) -> Iterator[str]:
-    if row["share_low"] is not None:
-        low, high = shown_share(row["share_low"]), shown_share(row["share_high"], up=True)
-        yield f"95% interval {low} to {high}"
 
 
 def _table(rows: pl.DataFrame) -> Iterator[Table]:

@@ -236,6 +236,8 @@ def draw_lines(
         if whiskers:
             ends = line["low"].to_numpy(), line["high"].to_numpy()
             axes.vlines(x, *ends, color=look["color"], linewidth=0.5, transform=moved)
+            axes.update_datalim([point for end in ends for point in zip(x, end, strict=True)])
+            axes.autoscale_view()
 
 
 def _apart(values: list[float]) -> list[float]:

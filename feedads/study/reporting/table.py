@@ -79,6 +79,11 @@ def share_cell(share: Estimate) -> str:
     return f"{shown_share(share.mean)}\n[{', '.join(end.removesuffix('%') for end in ends)}]"
 
 
+def percent_cell(ratio: Estimate) -> str:
+    mean, low, high = (shown(each, ".1%") for each in ratio)
+    return mean if ratio.low is None else f"{mean}\n[{low[:-1]}, {high[:-1]}]"
+
+
 def reward_cell(reward: Estimate) -> str:
     mean, low, high = map(shown, reward)
     return mean if reward.low is None else f"{mean}\n[{low} to {high}]"

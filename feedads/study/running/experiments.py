@@ -1,10 +1,11 @@
 """The experiments on stored instances, each as a grid of trials."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
+from feedads.files.wording import listed
 from feedads.model.attention import as_attention
 from feedads.model.errors import InputError
 from feedads.model.instance_file import holds_rates, read_instance_notes
@@ -40,9 +41,21 @@ class Setup:
         known = [parameter.name for parameter, _ in declared()]
         if unknown := sorted(self.settings.keys() - known):
             raise InputError(f"There is no setting {unknown[0]!r}. Use one of {', '.join(known)}.")
+        if self.settings.get("payments") is not None:
+            raise InputError(
+                "payments is no setting of a study: it changes no layout, and most algorithms "
+                "refuse it. Take it out of settings. The experiment on payments measures them."
+            )
         as_attention(self.q, Settings(**self.settings).q_ad)
         for trial in self._trials(Path(), 0):
             refusal(trial)
+
+    def _without(self, names: Collection[str]) -> tuple["Setup", str | None]:
+        """Return it without these settings, and those of them that were set, in words."""
+        given = Settings(**self.settings)
+        lost = [name for name in names if getattr(given, name) != getattr(Settings, name)]
+        kept = {name: value for name, value in self.settings.items() if name not in names}
+        return replace(self, settings=kept), listed(lost) or None
 
     def _trials(self, recipe: Recipe, seed: int, per_edge: bool = False) -> list[Trial]:
         common = Trial("", "", recipe, self.q, seed, self.project.resolve(), per_edge=per_edge)

@@ -84,7 +84,7 @@ def _paged(trial: Trial, sizes: Sequence[int]) -> Iterator[tuple[Trial, Sequence
     if entry and entry.is_online:
         yield trial, sizes
         return
-    for alone in (False, True) if entry and entry.plans_ahead else (False,):
+    for alone in (False, True) if entry and entry.proves else (False,):
         for size in sizes:
             settings = replace(trial.settings, page_size=size)
             yield replace(trial, settings=settings, pages_alone=alone, pages_optimal=True), [size]

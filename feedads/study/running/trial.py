@@ -144,6 +144,8 @@ def measure(trial: Trial, timed: bool) -> Measured:
         "upper_bound": result.upper_bound,
         "gap": result.gap,
     }
+    if result.payments is not None:
+        row |= {"payments": float(result.payments.sum()), "lie_gain": result.lie_gain}
     if trial.readers:
         row |= _walk(trial, instance, result)
     placed = result._outcome.placements

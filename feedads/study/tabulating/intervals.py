@@ -54,6 +54,22 @@ def estimates(
     return groups.drop(column).hstack(ends)
 
 
+def estimate_ratio(parts: ArrayLike, wholes: ArrayLike) -> Estimate:
+    """Estimate the total of the `parts` over that of their `wholes`, by the delta method.
+
+    The interval stops at 0, and at 1 unless a part passes its whole. Wholes of 0 give no estimate.
+    """
+    parts, wholes = np.asarray(parts, np.float64), np.asarray(wholes, np.float64)
+    if not wholes.any():
+        return Estimate(None, None, None)
+    ratio = float(parts.sum() / wholes.sum())
+    _, low, high = estimate((parts - ratio * wholes) / wholes.mean())
+    if low is None or high is None:
+        return Estimate(ratio, None, None)
+    ceiling = math.inf if (parts > wholes).any() else 1.0
+    return Estimate(ratio, max(ratio + low, 0.0), min(ratio + high, ceiling))
+
+
 def estimate_within(values: list[float], ceiling: float, floor: float = 0.0) -> Estimate:
     """Estimate a mean that lies from `floor` to `ceiling`.
 

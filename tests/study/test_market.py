@@ -1,0 +1,103 @@
+"""The experiments on what the bidders pay, and on what their budgets allow."""
+
+import numpy as np
+import polars as pl
+import pytest
+
+from feedads.charts.style import looks_of
+from feedads.datasets import synthetic_instance
+from feedads.study import Setup, run_budgets, run_payments
+from feedads.study.reporting.budgets import budgets_figure
+from feedads.study.reporting.payments import payments_figure
+from tests.study.test_report import report_on
+
+pytestmark = pytest.mark.usefixtures("one_child_and_no_files")
+
+LEVEL = {"low": 8, "high": 8}  # on `symmetric`, every ad then pays 8 in every slot
+
+
+def run(runner, folder, settings=None, family="symmetric", **keys):
+    setup = Setup(algorithms={}, q=0.5, time_limit=300, settings=settings or {})
+    runner(folder / "runs.out", setup, family=family, **{"seeds": 1} | keys)
+    return pl.read_parquet(folder / "runs.out")
+
+
+def days(folder, settings=None, **changes):
+    size = {"constants": {"n_ads": 3, "n_slots": 4}, "sessions": 40, "advertisers": 6}
+    return run(run_budgets, folder, settings, **size | {"family": "bids", "spread": 1} | changes)
+
+
+def test_equal_bidders_pay_the_shares_worked_by_hand(tmp_path):
+    """The first of two slots earns 4, and the second 1 after an ad.
+
+    Without either of two bidders the other would earn 4, so they pay 3 and 0 of 5. A third bidder
+    could take either's place, so then each pays all.
+    """
+    constants = LEVEL | {"n_slots": 2}
+    runs = run(run_payments, tmp_path, constants=constants, bidders=[3, 1, 2], caps=[1])
+    assert runs.filter(max_ads=1)["payments"].to_list() == pytest.approx([0, 4, 4])
+    assert (
+        "On symmetric, VCG payments come to this share of the reward: with no cap, 60.0% from 2 "
+        "bidders and 100.0% from 3 bidders; with at most 1 ad, 100.0% from 2 bidders and"
+    ) in report_on(tmp_path, "payments", "runs.out")
+    assert r"1 & 0.0\% & 0.0\%" in (tmp_path / "tables/payments.tex").read_text()
+
+
+def test_with_one_slot_a_feed_keeps_its_bidders_and_the_winner_pays_the_second_price(tmp_path):
+    feeds = {"family": "bids", "seeds": 4, "constants": {"n_slots": 1}}
+    rows = payments_figure(run(run_payments, tmp_path, **feeds, bidders=[2, 5], caps=[])).rows
+    bids = [synthetic_instance("bids", seed=s, n_ads=5, n_slots=1).edge_rewards for s in range(4)]
+    for count, share in rows.select("bidders", "share").rows():
+        second, first = np.sort(np.array(bids)[:, :count])[:, -2:].sum(axis=0)
+        assert share == pytest.approx(second / first)
+    assert rows.height == 2
+
+
+def test_payments_take_the_settings_that_keep_them_truthful_and_name_the_others(tmp_path):
+    """A lone bidder earns 4, and costs the half of item 2's readers who leave after it."""
+    settings = {"floor": 9, "page_size": 1, "max_ads": 3, "item_value": 1}
+    constants = LEVEL | {"n_slots": 2}
+    runs = run(run_payments, tmp_path, settings, constants=constants, bidders=[1], caps=[3])
+    assert runs.select("max_ads", "reward", "payments").rows() == [pytest.approx((3, 4, 0.25))]
+    caption = payments_figure(runs).caption
+    assert "item_value=1.0. Of the study's settings, this leaves out floor and page_size" in caption
+    assert "also cover the value of the items" in caption
+
+
+def test_with_budgets_in_step_with_demand_every_way_bills_what_they_add_up_to(tmp_path):
+    billed = days(tmp_path, spread=0, levels=[0.5, 2], seeds=2)
+    truth = billed["claimed"] * billed["level"].clip(0, 1)
+    for column in ("ignoring", "until_spent", "paced"):
+        assert billed[column].to_list() == pytest.approx(truth.to_list())
+    assert (truth <= billed["upper_bound"]).all()
+    page = report_on(tmp_path, "budgets", "runs.out")
+    assert "with budgets that add up to 50% of the reward with none" in page
+    assert "with the budgets ignored, where 200% is claimed" in page
+
+
+def test_a_day_has_its_sessions_and_each_of_those_its_bidders(tmp_path):
+    """Two bidders earn 4 + 1 in a session. A third would add to that."""
+    constants = LEVEL | {"n_ads": 2, "n_slots": 3}
+    billed = days(tmp_path, family="symmetric", constants=constants, levels=[1])
+    assert billed["claimed"].item() == pytest.approx(40 * 5)
+
+
+def test_with_mismatched_budgets_pacing_lies_between_the_others_and_the_bound(tmp_path, caplog):
+    billed = days(tmp_path, {"max_ads": 1, "item_value": 2, "repeat": True}, levels=[1], seeds=3)
+    assert "Warning" not in caplog.text
+    order = ["ignoring", "until_spent", "paced", "upper_bound", "claimed"]
+    totals = billed.select(order).sum().row(0)
+    assert (np.diff(totals) > 0).all()
+    figure = budgets_figure(billed)
+    assert sorted(figure.rows["of_bound"]) == pytest.approx(np.divide(totals, totals[3]))
+    assert "max_ads=1. Of the study's settings, this leaves out item_value and" in figure.caption
+
+
+def test_where_nothing_is_earned_there_is_no_share(tmp_path):
+    feeds = {"constants": {"n_slots": 2}, "bidders": [2], "caps": []}
+    paid = payments_figure(run(run_payments, tmp_path, {"first_slot": 9}, **feeds))
+    billed = budgets_figure(days(tmp_path, {"first_slot": 9}, levels=[1]))
+    assert "there is no reward" in paid.result
+    assert "nothing can be billed" in billed.result
+    for figure in (paid, billed):
+        figure.draw(looks_of([]))
