@@ -19,7 +19,7 @@ from feedads.algorithms.methods.graph import (
     values_to_go,
 )
 from feedads.algorithms.methods.moves import polish
-from feedads.algorithms.methods.placing import better_of, proven
+from feedads.algorithms.methods.placing import CARE, better_of, proven
 from feedads.algorithms.methods.solution import Solution, fill, reprice, within
 from feedads.algorithms.methods.window import Window, open_window
 from feedads.model.arrays import Floats
@@ -45,6 +45,17 @@ def refined(feed: Reduced) -> Answer:
     repeat, or rewards ignore the slot. Past those two starts, the search ends within about
     _READS_PER_EDGE reads of each edge.
     """
+    return _refined(feed, 1.0)
+
+
+@kernel
+def refined_with_care(feed: Reduced) -> Answer:
+    """As `refined`, but it goes on for a tighter bound."""
+    return _refined(feed, CARE)
+
+
+@kernel
+def _refined(feed: Reduced, care: float) -> Answer:
     common = common_slot(feed.edges)
     if common >= 0 or feed.repeat:
         if len(feed.toll):
@@ -68,10 +79,11 @@ def refined(feed: Reduced) -> Answer:
     if unspaced and window.max_ads >= most_ads(window):
         best, price = _climb_by_assignment(window, best)
     graph = build_graph(window, _NEGLIGIBLE_SHARE)
-    best, price, bound = _climb_by_subgradient(graph, best, price)
+    best, price, bound = _climb_by_subgradient(graph, best, price, care)
     best = polish(window, best, price)
-    if bound > best.value * (1 + _WIDE_GAP) and window.n_edges < _ENUMERATION_STEPS:
-        best, bound = enumerate_paths(graph, price, best, _WIDE_GAP / 2, _ENUMERATION_STEPS)
+    wide, steps = _WIDE_GAP / care**1.5, int(_ENUMERATION_STEPS * care)
+    if bound > best.value * (1 + wide) and window.n_edges < _ENUMERATION_STEPS:
+        best, bound = enumerate_paths(graph, price, best, wide / 2, steps)
     return conclude(feed, window, start, best, min(bound, window.ceiling))
 
 
@@ -115,7 +127,7 @@ def _climb_by_assignment(window: Window, best: Solution) -> tuple[Solution, Floa
 
 @kernel
 def _climb_by_subgradient(
-    graph: Graph, best: Solution, price: Floats
+    graph: Graph, best: Solution, price: Floats, care: float
 ) -> tuple[Solution, Floats, float]:
     """Subgradient descent on the Lagrangian dual, trying the slots of each round's longest path.
 
@@ -125,7 +137,7 @@ def _climb_by_subgradient(
     """
     window, edges = graph.window, graph.window.edges
     price, best_price, best_bound = price.copy(), price, np.inf
-    for done in range(1, _PRICE_ROUNDS + 1):
+    for done in range(1, int(_PRICE_ROUNDS * care) + 1):
         if window.effort.halt[0]:
             break
         gains = priced_gains(graph, price)
@@ -137,7 +149,10 @@ def _climb_by_subgradient(
         slots, layers = longest_path(window.after, gains, to_go)
         trial = fill(window, slots[: window.max_ads])
         best = trial if trial.value > best.value else best
-        if best_bound <= best.value * (1 + _GAP_PER_ROUND * done) or window.effort.reads[0] <= 0:
+        if (
+            best_bound <= best.value * (1 + _GAP_PER_ROUND * done / care**2)
+            or window.effort.reads[0] <= 0
+        ):
             break
         excess, size = np.full(edges.n_ads, -1.0), price.copy()
         for k in range(len(slots)):

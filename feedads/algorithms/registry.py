@@ -1,7 +1,7 @@
 """The table of algorithm names."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from feedads.algorithms import backward, flow, forward, global_greedy, matching, refined
 from feedads.algorithms.optimal.search import optimal, optimal_options
@@ -110,3 +110,12 @@ ALGORITHMS = {
     ),
 }
 ALGORITHM_NAMES = tuple(ALGORITHMS)
+
+# What stands in for an algorithm where its bound has to be tighter than it usually proves.
+WITH_CARE = {
+    "refined": replace(
+        ALGORITHMS["refined"],
+        choose=refined.refined_with_care,
+        choose_rated=rated_refined.refined_with_care,
+    )
+}

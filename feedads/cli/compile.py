@@ -30,7 +30,10 @@ def compile_kernels() -> None:
             feedads.allocate(feedads.read_instance(rated, options=named), algorithm=algorithm)
             feedads.allocate_sessions(rated, algorithm=algorithm, read_options=named)
     feedads.allocate_page(instance, payments="vcg")
-    feedads.allocate_budgeted(rows, rows.head(1).select(advertiser="ad", budget=0.1))
+    # A day of one session leaves a wide gap, and so takes every kind of pass.
+    budgets = result.to_frame().select(advertiser="ad", budget=result.to_frame()["expected"] / 2)
+    feedads.allocate_budgeted(rows, budgets)
+    feedads.allocate_budgeted(rated, budgets, read_options=named)
     served = result.to_frame().select("ad", "slot", session=1)
     feedads.compare(rows, served=served, items=served.select("slot", item_value=0.1))
     feedads.simulate_readers(feedads.read_instance(rows), result.ads, result.slots, readers=1)

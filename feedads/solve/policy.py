@@ -10,7 +10,7 @@ from typing import Any
 
 from numpy.typing import ArrayLike
 
-from feedads.algorithms.registry import ALGORITHMS, RATE_PER_EDGE, Entry
+from feedads.algorithms.registry import ALGORITHMS, RATE_PER_EDGE, WITH_CARE, Entry
 from feedads.model.attention import Attention, as_attention
 from feedads.model.errors import InputError
 from feedads.model.problem import Algorithm
@@ -33,12 +33,13 @@ class Policy:
     per_edge: bool = False  # the candidates have a column q_ad
     one_item_value: bool = False  # the setting holds even where the items have their own
     pages_alone: bool = False  # it imagines no slots after a page, even if its algorithm could
+    with_care: bool = False
     depth: int = 0  # these two are for a user's algorithm, as in Problem
     last: bool = True
 
     @property
     def entry(self) -> Entry:
-        return ALGORITHMS[self.name]
+        return (WITH_CARE if self.with_care else ALGORITHMS)[self.name]
 
     @property
     def is_paged(self) -> bool:

@@ -101,7 +101,7 @@ class PathSearch(Tree):
         return self.rounds * _STEPS_PER_ROUND < self.steps and super()._may_go_on()
 
     def _root(self) -> Node:
-        self.best, price, bound = climb(self.rated, self.best)
+        self.best, price, bound = climb(self.rated, self.best, 1.0)
         points = max(2, min(_GRID_POINTS, 2 * self.most_width))  # so that its tables fit too
         self.grid = build_grid(self.rated, self.best, points, _GRID_SPAN)
         self.master, self.cap_price = _PathMaster(self.rated, self.best.value), price[-1]

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from feedads.algorithms.methods.exact import falling
 from feedads.algorithms.rated.paths import Rated
 from feedads.algorithms.rated.relaxation import Grid, chord, total_price
 from feedads.model.arrays import Floats, Ints, Records
@@ -21,6 +22,7 @@ _LABEL = np.dtype(
         ("edge", np.int64),
         ("count", np.int64),
         ("key", np.int64),  # only labels with one key can dominate each other
+        ("shown", np.int64),  # a bit for each of the dearest bidders
         ("share", np.float64),
         ("place", np.float64),
         ("score", np.float64),
@@ -58,11 +60,13 @@ def search(
     root["score"] = 0.0 if once else root["priced"] - price[-1] * cap
     shown_in, source, lost, visit = np.zeros(n_bidders, np.int64), 0, 0.0, 0
     counts = not once and cap < size
+    bit, dear, most_ahead = _dearest(rated, price if once else price[:1])
     for slot in range(1, size + 1):
         waiting = [(0.0, 0, 0) for _ in range(0)]
         for k in range(n_standing[slot - 1]):
             label = labels[standing[slot - 1, k]]
             bound = label["priced"] + chord(to_go, slot, weight, label["share"], label["place"])
+            bound -= _forfeit(dear, most_ahead, slot, label["shown"], label["share"])
             if bound > bar:
                 waiting.append((-bound, standing[slot - 1, k], NO_EDGE))
         while source < size and after[source] == slot:
@@ -74,9 +78,13 @@ def search(
                     above = labels[above]["parent"]
                 share, place, priced = label["share"], label["place"], label["priced"] - price[-1]
                 most = chord(to_go, slot, weight, share, place)
+                forfeit = _forfeit(dear, most_ahead, slot, label["shown"], share)
                 for edge in range(start[source], stop[source] if label["count"] < cap else 0):
-                    bound = priced + share * reach[source] * reward[edge] - price[bidders[edge]]
-                    if bound + most > bar and shown_in[bidders[edge]] != visit and reward[edge] > 0:
+                    bidder = bidders[edge]
+                    bound = priced + share * reach[source] * reward[edge] - price[bidder] - forfeit
+                    if bit[bidder] >= 0:  # it pays its price now, and so forfeits none of it
+                        bound += max(price[bidder] - share * most_ahead[slot, bit[bidder]], 0.0)
+                    if bound + most > bar and shown_in[bidder] != visit and reward[edge] > 0:
                         bound += chord(to_go, slot, weight, share * stay[edge], place + shift[edge])
                         if bound > bar:
                             waiting.append((-bound, index, edge))
@@ -92,6 +100,7 @@ def search(
                 gain = old["share"] * reach[rated.slot[edge]] * reward[edge]
                 new["parent"], new["edge"], new["count"] = index, edge, old["count"] + 1
                 new["key"] = old["key"] ^ (1 << bidder % _BITS) if once else new["count"] * counts
+                new["shown"] = old["shown"] | (1 << bit[bidder] if bit[bidder] >= 0 else 0)
                 new["share"], new["place"] = old["share"] * stay[edge], old["place"] + shift[edge]
                 new["score"] = old["score"] + gain - (0.0 if once else price[bidder])
                 new["priced"], index = old["priced"] + gain - price[bidder] - price[-1], n_labels
@@ -101,6 +110,38 @@ def search(
             elif once and n_bidders > _BITS:  # two sets may then share a key
                 lost = max(lost, -bound)
     return _found(labels, standing[size, : n_standing[size]], window.tail, bar, lost)
+
+
+@kernel
+def _dearest(rated: Rated, price: Floats) -> tuple[Ints, Floats, Floats]:
+    """Return each bidder's bit or -1, and by bit its price and the most it earns from each slot."""
+    window, count = rated.window, 0
+    start, stop, bidders, reward, n_bidders = window.edges
+    bit, dear = np.full(n_bidders, -1), np.empty(_BITS)
+    for bidder in falling(price[:-1])[:_BITS]:
+        if price[bidder] > 0:
+            bit[bidder], dear[count], count = count, price[bidder], count + 1
+    most = np.zeros((len(start) + 1, count))
+    for j in range(len(start) - 1, -1, -1):
+        for k in range(count):
+            most[j, k] = most[j + 1, k]
+        for edge in range(start[j], stop[j]):
+            if bit[bidders[edge]] >= 0:
+                gain = window.reach[j] * reward[edge]
+                most[j, bit[bidders[edge]]] = max(most[j, bit[bidders[edge]]], gain)
+    return bit, dear[:count], most
+
+
+@kernel
+def _forfeit(dear: Floats, most_ahead: Floats, slot: int, shown: int, share: float) -> float:
+    """A bound credits the price of each bidder not yet shown, but none is worth more than it earns.
+
+    Without this, the paths that pass over a good ad for ever would crowd the beam.
+    """
+    total = 0.0
+    for k in range(len(dear)):
+        total += 0.0 if shown >> k & 1 else max(dear[k] - share * most_ahead[slot, k], 0.0)
+    return total
 
 
 @kernel

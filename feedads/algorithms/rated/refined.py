@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from feedads.algorithms.methods.placing import better_of, proven
+from feedads.algorithms.methods.placing import CARE, better_of, proven
 from feedads.algorithms.rated.beam import MOST_LABELS, search
 from feedads.algorithms.rated.exact import (
     best_by_index,
@@ -43,8 +43,9 @@ _PRICE_ROUNDS = 40
 _GAP_PER_ROUND = 2e-4  # the price rounds stop once the proven gap is this times their number
 _READS_PER_EDGE, _LEAST_READS = 400, 50_000_000
 _ASSIGNMENT_ROUNDS = 4
-_WIDTHS = (8, 32, 160)
-_NARROW_GAP = 0.01  # after which the wider searches are left out
+# Each beam's width, and its factor on the prices: other prices keep other paths in the beam.
+_BEAMS = ((8, 1.0), (32, 1.0), (32, 0.7), (32, 1.3), (160, 0.9))
+_NARROW_GAP = 0.01  # after which the other beams are left out
 
 
 @kernel
@@ -55,6 +56,17 @@ def refined(feed: Reduced) -> Answer:
     alike, or the bidders are few. Past that start, the search ends within about
     _READS_PER_EDGE reads of each edge.
     """
+    return _refined(feed, 1.0)
+
+
+@kernel
+def refined_with_care(feed: Reduced) -> Answer:
+    """As `refined`, but it goes on for a tighter bound."""
+    return _refined(feed, CARE)
+
+
+@kernel
+def _refined(feed: Reduced, care: float) -> Answer:
     rated = open_rated(feed, _BELOW_ROUNDING if feed.repeat else _NEGLIGIBLE_SHARE)
     window = rated.window
     if not len(window.reach) or not feed.max_ads:
@@ -71,7 +83,7 @@ def refined(feed: Reduced) -> Answer:
         bound = np.inf if feed.halt[0] else best.value + window.tail
         return conclude(feed, rated, start, best, bound)
     window.effort.reads[0] = max(_READS_PER_EDGE * window.n_edges, _LEAST_READS)
-    best, _, bound = climb(rated, path_of(feed, rated, start))
+    best, _, bound = climb(rated, path_of(feed, rated, start), care)
     return conclude(feed, rated, start, best, bound)
 
 
@@ -84,23 +96,27 @@ def conclude(feed: Reduced, rated: Rated, start: Answer, best: Path, bound: floa
 
 
 @kernel
-def climb(rated: Rated, best: Path) -> tuple[Path, Floats, float]:
+def climb(rated: Rated, best: Path, care: float) -> tuple[Path, Floats, float]:
     """Return a better path, the lowest bound that was found, and the prices that led to it."""
     best, guess = polish(rated, best, best.edges)
     grid, price = build_grid(rated, best, _GRID_POINTS, _GRID_SPAN), np.zeros(len(guess) + 1)
     for bidder, each in enumerate(guess):
         price[bidder] = each
-    best, price, bound = _descend(rated, grid, best, price)
-    to_go = values_to_go(rated, grid, price)
-    for width in _WIDTHS:
-        if width * len(to_go) > MOST_LABELS:
-            break
-        found = search(rated, grid, price, to_go, True, best.value, width)
+    best, price, bound = _descend(rated, grid, best, price, care)
+    for width, factor in _BEAMS:
+        if width * len(rated.window.reach) > MOST_LABELS:
+            continue
+        guide = price.copy()
+        for k in range(len(guide)):
+            guide[k] *= factor
+        found = search(
+            rated, grid, guide, values_to_go(rated, grid, guide), True, best.value, width
+        )
         if len(found.cuts) > 1:
             trial = valued(rated, found.edges[: found.cuts[1]])
             best = polish(rated, trial if trial.value > best.value else best, trial.edges)[0]
         bound = min(bound, found.bound)
-        if bound <= best.value * (1 + _NARROW_GAP) or rated.window.effort.reads[0] <= 0:
+        if bound <= best.value * (1 + _NARROW_GAP / care) or rated.window.effort.reads[0] <= 0:
             break
     return best, price, bound
 
@@ -118,7 +134,9 @@ def polish(rated: Rated, best: Path, start: Ints) -> tuple[Path, Floats]:
 
 
 @kernel
-def _descend(rated: Rated, grid: Grid, best: Path, price: Floats) -> tuple[Path, Floats, float]:
+def _descend(
+    rated: Rated, grid: Grid, best: Path, price: Floats, care: float
+) -> tuple[Path, Floats, float]:
     """Subgradient descent on the Lagrangian dual, trying the slots of each round's longest path.
 
     A step has Polyak's length, and is scaled by what each bidder earns, as with one rate. Returns
@@ -126,7 +144,7 @@ def _descend(rated: Rated, grid: Grid, best: Path, price: Floats) -> tuple[Path,
     """
     window, edges = rated.window, rated.window.edges
     price, best_price, best_bound = price.copy(), price, np.inf
-    for done in range(1, _PRICE_ROUNDS + 1):
+    for done in range(1, int(_PRICE_ROUNDS * care) + 1):
         if window.effort.halt[0]:
             break
         to_go = values_to_go(rated, grid, price)
@@ -136,7 +154,10 @@ def _descend(rated: Rated, grid: Grid, best: Path, price: Floats) -> tuple[Path,
             best_price, best_bound = price.copy(), bound
         path = longest_path(rated, grid, price, to_go, done)
         best = polish(rated, best, path)[0]
-        if best_bound <= best.value * (1 + _GAP_PER_ROUND * done) or window.effort.reads[0] <= 0:
+        if (
+            best_bound <= best.value * (1 + _GAP_PER_ROUND * done / care**2)
+            or window.effort.reads[0] <= 0
+        ):
             break
         excess, size, share = np.full(len(price), -1.0), price.copy(), 1.0
         for edge in path:

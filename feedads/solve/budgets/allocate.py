@@ -69,7 +69,7 @@ def allocate_budgeted(
 
     `budgets` has the columns advertiser and budget, in the reward's units. An advertiser with no
     row has no limit. The rest is as in `allocate_sessions`. It never bills less than serving until
-    spent, reads the input once, and goes through it at most 16 times.
+    spent, reads the input once, and goes through it at most 17 times.
 
     >>> bids = pl.DataFrame({"session": [1, 1, 2], "ad": ["a", "b", "a"], "reward": [4, 3, 4]})
     >>> budgets = pl.DataFrame({"advertiser": ["a"], "budget": [4]})

@@ -5,10 +5,12 @@ sessions' proven bounds at the multiplied rewards, plus the sum of (1 - m) * bud
 """
 
 import math
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
+from feedads.algorithms.registry import WITH_CARE
 from feedads.model.arrays import Floats
 from feedads.solve.budgets.ledger import Ledger
 from feedads.solve.budgets.pacing import Pacing
@@ -20,7 +22,7 @@ from feedads.solve.sessions.prepared import EachPart
 _ROUNDS, _FIRST_STEP, _LONGEST_STEP = 5, 0.6, 1.5
 _GAINS = (1.0, 0.5, 0.25)  # of each paced pass, times the root of a bidder's number of placements
 _LEAST_MULTIPLIER = 1e-6
-_CLOSE_ENOUGH = 1e-3  # of the bound
+_CLOSE_ENOUGH, _WIDE_GAP = 1e-3, 7e-3  # of the bound
 _ROUNDING = 1e-12
 
 
@@ -35,7 +37,7 @@ class Plan(NamedTuple):
 
 
 def find_plan(each_part: EachPart, policy: Policy, ledger: Ledger) -> Plan:
-    """Take at most 2 + _ROUNDS + 2 x len(_GAINS) passes, and one more that may lower the bound."""
+    """Take at most 2 + _ROUNDS + 2 x len(_GAINS) passes, and two more that may lower the bound."""
     search = _Search(each_part, policy, ledger)
     free = latest = search.at(np.ones(len(ledger.budget)))
     until_spent = free
@@ -66,6 +68,7 @@ def find_plan(each_part: EachPart, policy: Policy, ledger: Ledger) -> Plan:
             search.prove(multiplier)
         if not search.is_done and (slack := multiplier < 0.1).any():
             search.prove(np.where(slack, 0.0, multiplier))
+        search.prove_with_care()
     best, billed = search.best, ledger.billed(until_spent.total)
     figures = search.bound, float(free.total.sum()), billed
     return Plan(best.schedule, best.total, best.objective, search.multiplier, *figures)
@@ -123,6 +126,18 @@ class _Search:
         if not (bound := float(served.bound + rest) * (1 + _ROUNDING)) >= self.bound:
             self.bound, self.multiplier = bound, multiplier
         return served
+
+    def prove_with_care(self) -> None:
+        """Where sessions are alike, the slack in one's proof is not averaged away by the others."""
+        policy = self._policy
+        if (
+            self.best.objective < self.bound * (1 - _WIDE_GAP)
+            and not policy.own
+            and policy.name in WITH_CARE
+        ):
+            whole = replace(policy.settings, page_size=None)
+            self._policy = replace(policy, settings=whole, with_care=True)
+            self.at(self.multiplier)
 
     def prove(self, multiplier: Floats) -> None:
         if not math.isnan(self.bound):

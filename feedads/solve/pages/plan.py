@@ -14,7 +14,7 @@ from feedads.runtime.kernel import kernel
 from feedads.solve.pages.forecast import HISTORY_SIZE, Forecast, forecast, imagined_reward
 
 ITEMS_AHEAD = 200  # whose value counts in an ad's toll, where the feed goes on
-_SLOTS_AHEAD, _ADS_AHEAD = 16, 4  # so many imagined slots, or room for so many ads if that is more
+SLOTS_AHEAD, ADS_AHEAD = 16, 4  # so many imagined slots, or room for so many ads if that is more
 _MOST_KNOWN, _MOST_UNKNOWN = 14, 6
 
 
@@ -79,7 +79,7 @@ def page_feed(feed: Feed, outlook: Outlook, barred: Flags, history: Floats) -> F
     start, stop, ads, rewards, n_ads = feed.edges
     n_groups = 1 if feed.any_slot else size
     low, high = np.zeros(n_groups, np.int64), np.zeros(n_groups, np.int64)
-    room, ahead = 0, max(_SLOTS_AHEAD, _ADS_AHEAD * gap) if imagines else 0
+    room, ahead = 0, max(SLOTS_AHEAD, ADS_AHEAD * gap) if imagines else 0
     for j, group in enumerate(groups_of(feed, np.arange(offset + 1, offset + n_groups + 1))):
         if group >= 0:
             low[j], high[j], room = start[group], stop[group], room + stop[group] - start[group]
@@ -91,7 +91,7 @@ def page_feed(feed: Feed, outlook: Outlook, barred: Flags, history: Floats) -> F
         seen = forecast(page, size, barred, history, cap != NO_CAP and cap * gap < ahead)
         future = _ads_to_imagine(seen, (size + ahead) // gap + 1, ahead // gap)
     # Under a wide gap, a few of the imagined slots stand for them all.
-    step = 1 if gap <= _SLOTS_AHEAD else gap // _ADS_AHEAD
+    step = 1 if gap <= SLOTS_AHEAD else gap // ADS_AHEAD
     later = np.arange(size + 1, size + ahead + 1, step)
     room, groups = room + len(later) * len(future), n_groups + len(later)
     source, codes, values = np.empty(room, np.int64), np.empty(room, np.int32), np.empty(room)
