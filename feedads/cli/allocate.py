@@ -43,6 +43,7 @@ def allocate(
     attention: shared.Rates = None,
     items: shared.Items = None,
     budgets: shared.Budgets = None,
+    allow_absent: shared.AllowAbsent = False,
     slots: shared.Slots = None,
     *,
     reading: Any,
@@ -78,7 +79,7 @@ def allocate(
         logging.getLogger("feedads").warning("%s", warnings[-1])
     plans = list[Plan]()
     if budgets:
-        parts = budgeted_parts(inputs, budgets, policy, warnings, plans)
+        parts = budgeted_parts(inputs, budgets, allow_absent, policy, warnings, plans)
     else:
         parts = allocate_parts(inputs, policy, warnings)
     deliver(parts, policy, Outputs(out, spend, json), warnings, plans, items is not None)

@@ -1,5 +1,7 @@
 """`feedads compile`."""
 
+import logging
+
 from feedads.model.errors import InputError
 from feedads.runtime.terminal import printable
 
@@ -30,10 +32,12 @@ def compile_kernels() -> None:
             feedads.allocate(feedads.read_instance(rated, options=named), algorithm=algorithm)
             feedads.allocate_sessions(rated, algorithm=algorithm, read_options=named)
     feedads.allocate_page(instance, payments="vcg")
+    logging.getLogger("feedads").setLevel(logging.ERROR)  # its notes are about our own example
     # A day of one session leaves a wide gap, and so takes every kind of pass.
     budgets = result.to_frame().select(advertiser="ad", budget=result.to_frame()["expected"] / 2)
     feedads.allocate_budgeted(rows, budgets)
     feedads.allocate_budgeted(rated, budgets, read_options=named)
+    logging.getLogger("feedads").setLevel(logging.NOTSET)
     served = result.to_frame().select("ad", "slot", session=1)
     feedads.compare(rows, served=served, items=served.select("slot", item_value=0.1))
     feedads.simulate_readers(feedads.read_instance(rows), result.ads, result.slots, readers=1)

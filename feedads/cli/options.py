@@ -53,6 +53,9 @@ Budgets = Annotated[
     str | None,
     option("Serving", "A table of advertiser and budget. Counts what can be billed.", "FILE"),
 ]
+AllowAbsent = Annotated[
+    bool, option("Serving", "Skip the budgets that have no candidates.", None, "--allow-absent")
+]
 
 Slots = Annotated[
     int | None,

@@ -127,7 +127,11 @@ def _print_json(
         "warnings": warnings,
     }
     if policy.settings.payments:
-        head |= {name: totals.sums[name] for name in ("payments", "lie_gain")}
+        gain = totals.sums["lie_gain"]
+        head |= {
+            "payments": totals.sums["payments"],
+            "lie_gain": None if math.isnan(gain) else gain,
+        }
     if day:
         head |= day | {"spend": with_text_ids(day["spend"]).to_dicts()}
     placements.seek(0)
@@ -164,7 +168,8 @@ def _print_summary(totals: _Totals, has_budgets: bool) -> None:
         print(
             f"Expected payments: {shown(paid, ',.7g')} ({paid / sums['reward']:.1%} of the reward)"
         )
-        print(f"By the proven gaps, a false bid could gain at most {sums['lie_gain']:.2g}.")
+        if not math.isnan(sums["lie_gain"]):
+            print(f"By the proven gaps, a false bid could gain at most {sums['lie_gain']:.2g}.")
     if sums["objective"] > sums["reward"]:
         print(f"With the value of the items read: {shown(sums['objective'], ',.7g')}")
     if totals.has_bound:

@@ -57,7 +57,11 @@ def assemble(
         notes += [billing.NOTE, *passes.budgets.ledger.notes]
     if size := refined.settings.page_size:
         measure = "objective" if has_values else "reward"
-        notes.append(sentences.paging_cost(size, rows.get("refined"), rows[UNPAGED], measure))
+        notes.append(
+            sentences.paging_cost(
+                size, rows.get("refined"), rows[UNPAGED], measure, refined.settings.fresh_ads
+            )
+        )
     if stopped := counts.of[STOPPED]:
         notes.append(
             f"A limit ended the search in {counted(stopped, 'run')}, with the best so far."
@@ -94,7 +98,10 @@ def assemble(
         breaches=reconciliation.breaches(counts),
         settings=refined.described(bool(names["items"])),
         notes=tuple(notes),
-        warnings=tuple(input_doubts(counts, refined)),
+        warnings=(
+            *input_doubts(counts, refined),
+            *(passes.budgets.doubts() if passes.budgets else ()),
+        ),
         segments=segments,
         inputs={role: text for role, text in (names | formulas).items() if isinstance(text, str)},
     )

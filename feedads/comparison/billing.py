@@ -20,6 +20,7 @@ NOTE = (
     "the same way, and a session's share of a spent budget is in proportion to its spend. Budgets "
     "tie the sessions together, so there are no intervals."
 )
+_OVERSPENT = 0.02
 
 
 class Billing(NamedTuple):
@@ -35,6 +36,7 @@ class Budgets:
     each_part: EachPart
     ledger: Ledger
     as_planned: bool  # layouts are scored on the rewards that they were planned on
+    served_spend: Floats | None = None
     _plans: dict[Hashable, Plan] = field(default_factory=dict)
 
     def plan(self, policy: Policy) -> Plan:
@@ -42,6 +44,19 @@ class Budgets:
         if key not in self._plans:
             self._plans[key] = find_plan(self.each_part, policy, self.ledger)
         return self._plans[key]
+
+    def doubts(self) -> list[str]:
+        if self.served_spend is None or not (spent := self.served_spend.sum()):
+            return []
+        unbilled = 1 - self.ledger.billed(self.served_spend) / spent
+        if unbilled < _OVERSPENT:
+            return []
+        return [
+            f"{unbilled:.0%} of the served log's spend is past the budgets, and cannot "
+            "be billed. The other policies are paced, so much of their lift is from pacing and not "
+            "from the layout: see what the fixed intervals gain. If your system does keep to its "
+            "budgets, check that these are for the same sessions."
+        ]
 
     def billed_share(self, spend: Floats) -> Floats:
         budget = self.ledger.budget

@@ -57,6 +57,7 @@ def compare(
     options: Mapping[str, Mapping[str, Any]] | None = None,
     items: Source | None = None,
     budgets: Source | None = None,
+    allow_absent: bool = False,
     n_slots: int | None = None,
     read_options: ReadOptions | None = None,
     scheduler: str | None = None,
@@ -115,6 +116,8 @@ def compare(
             raise InputError("keep_items is 0, but must be a share above 0, such as 0.98.")
     if flag("quick", quick) and keep_items:
         raise InputError("quick (--quick) leaves out the search that keep_items needs. Keep one.")
+    if quick:
+        lineup.check_priced()
     if not isinstance(score_reward, str | None):
         raise InputError(f'score_reward is {score_reward!r}, but must be SQL, such as "bid * ctr".')
     out = None if per_session is None else Path(per_session)
@@ -135,11 +138,14 @@ def compare(
     with prepared(inputs, lineup.refined.attention) as each_part:
         paced = None
         if limits:
-            paced = Budgets(each_part, open_ledger(each_part, limits), score_reward is None)
+            paced = Budgets(
+                each_part, open_ledger(each_part, limits, allow_absent), score_reward is None
+            )
         passes = Passes(each_part, lineup.refined, log if has_served else None, by, paced)
         lead = None if quick else find_lead(passes, lineup, keep_items, score_reward is None)
         if lead and keep_items is not None:
             lineup = lineup._replace(named={KEEP_ITEMS: lead.policy, **lineup.named})
+        lead = lead and replace(lead, policy=lineup.with_payments(lead.policy))
         tallied = last_pass(passes, lineup.priced(), lead, by, out)
     result = assemble(tallied, lineup, lead, passes, inputs)
     for warning in result.warnings:

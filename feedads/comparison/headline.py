@@ -23,6 +23,7 @@ _OTHER_RATES = [
 ]
 _LEAD, _BASE, _FIXED, _ADDED = "lead", "base", "fixed", "added"
 _SENSITIVE = ("lift", "lift_low", "lift_high", "items_read")
+_ROUNDING = 1e-10
 TIE = 5e-4  # of the reward: less than this shows as 0.0%
 
 
@@ -68,9 +69,9 @@ class Lead:
     def headline(self, rows: Mapping[Hashable, Point]) -> dict[str, Any]:
         lead, base = rows[_LEAD, AS_GIVEN], rows[_BASE, AS_GIVEN]
         fixed, added, averaged = rows[_FIXED,], rows[_ADDED,], rows.get((_LEAD, _AVERAGED))
-        varies = averaged and (averaged["reward"], averaged["gain"]) != (
-            lead["reward"],
-            lead["gain"],
+        varies = averaged and any(
+            abs(averaged[name] - lead[name]) > _ROUNDING * lead["reward"]
+            for name in ("reward", "gain")
         )
         value = self.policy.settings.item_value
         return {
@@ -78,6 +79,7 @@ class Lead:
             "item_value": value if self.policy.one_item_value else None,
             **{name: lead[name] for name in ("reward", "ads_seen", "items_read", "reach_of_end")},
             **{name: lead[name] for name in ("lift", "lift_low", "lift_high")},
+            **({"payments": lead["payments"]} if self.policy.settings.payments else {}),
             "baseline_reward": base["reward"],
             **{f"{name}_change": change(lead, base, name) for name in ("ads_seen", "items_read")},
             "fixed_intervals": [

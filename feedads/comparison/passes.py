@@ -95,6 +95,8 @@ def _billing(budgets: Budgets, job: Callable[..., Measured], columns: Sequence[C
             np.add.at(spend[index], *placed)
     for index, total in spend.items():
         billed[index] = budgets.billed_share(total)
+        if columns[index] == Column(None):
+            budgets.served_spend = total
     return billing
 
 

@@ -13,7 +13,7 @@ from feedads.model.errors import InputError
 from feedads.model.problem import Algorithm
 from feedads.model.scalars import whole_number
 from feedads.model.settings import Settings
-from feedads.solve.policy import Policy, make_policy, varies_by_edge
+from feedads.solve.policy import PAGED_PAYMENTS, Policy, make_policy, varies_by_edge
 
 T = TypeVar("T")
 
@@ -43,15 +43,26 @@ class Lineup(NamedTuple):
     def is_priced(self) -> bool:
         return self.payments is not None
 
+    def with_payments(self, policy: Policy) -> Policy:
+        """Only the last pass sets payments, as the searches before it have no need of them."""
+        if not self.payments or not _can_price(policy):
+            return policy
+        return replace(policy, settings=replace(policy.settings, payments=self.payments))
+
     def priced(self) -> "Lineup":
-        """Give payments to the policies that can set them. The searches before have no need."""
+        named = {name: each and self.with_payments(each) for name, each in self.named.items()}
+        return self._replace(named=named)
 
-        def with_payments(policy: Policy | None) -> Policy | None:
-            if not self.payments or not policy or policy.own or not policy.entry.proves:
-                return policy
-            return replace(policy, settings=replace(policy.settings, payments=self.payments))
+    def check_priced(self) -> None:
+        if self.payments and not any(map(_can_price, self.named.values())):
+            raise InputError(
+                "None of these policies can honour payments (--payments). Add refined or optimal "
+                "to the algorithms (--algorithm)."
+            )
 
-        return self._replace(named={name: with_payments(p) for name, p in self.named.items()})
+
+def _can_price(policy: Policy | None) -> bool:
+    return policy is not None and not policy.own and policy.entry.proves
 
 
 def make_lineup(
@@ -77,6 +88,8 @@ def make_lineup(
         for each in _with_options(chosen, q, settings, options or {}, per_edge)
     ]
     notes += [doubt for _, each in policies if each for doubt in each.planning_doubts()]
+    if payments and settings.page_size:
+        notes.append(PAGED_PAYMENTS)
     if settings.page_size:
         whole = replace(refined, settings=replace(unlimited, page_size=None))
         policies.insert(min(len(policies), 1), (UNPAGED, whole))

@@ -81,7 +81,16 @@ def answer(headline: Headline, baseline: str) -> list[str]:
             " That is more reading than was asked for, since so few or so similar sessions change "
             "in large steps, and it lowers the lift."
         )
-    return [first, second, *_split(headline)]
+    return [first, second, *_split(headline), *_paid(headline)]
+
+
+def _paid(headline: Headline) -> list[str]:
+    if "payments" not in headline or not headline["reward"]:
+        return []
+    paid, share = shown(1000 * headline["payments"]), headline["payments"] / headline["reward"]
+    return [
+        f"Under VCG, advertisers would pay {paid} per 1,000 sessions: {share:.1%} of that reward."
+    ]
 
 
 def _more(change: float, less: str) -> str:
@@ -133,12 +142,15 @@ def feed_length(lengths: Mapping[int, int], is_given: bool, reach_of_end: float 
     return f"Feeds have {size}{cause}.{end} The items past the end are not counted."
 
 
-def paging_cost(size: int, paged: Headline | None, whole: Headline, measure: str) -> str:
+def paging_cost(
+    size: int, paged: Headline | None, whole: Headline, measure: str, fresh_ads: bool
+) -> str:
     how = f"Each session is decided in pages of {counted(size, 'item')}, but for {UNPAGED}."
     if paged is None or not whole[measure]:
         return how
+    hint = "" if fresh_ads else " If each page brings new ads, add --fresh-ads."
     change = percent(paged[measure] / whole[measure] - 1)
-    return f"{how} Paging changes the {measure} of refined by {change}."
+    return f"{how} Paging changes the {measure} of refined by {change}.{hint}"
 
 
 def on_both(policy: str, lift: float | None, overall: float | None, sessions: int) -> str:

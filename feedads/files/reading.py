@@ -57,6 +57,8 @@ def surveyed(raw: RawTable, selector: Selector, survey: Survey) -> Iterator[RawS
             number_columns(cells, raw, selector) if raw.origin in ("text", "sheet") else ()
         ):
             survey.add(column, cells[column.index])
+        for index in map(raw.selection.labels.__getitem__, selector.kind.kept):
+            survey.add_kept(index, cells[index])
         yield cells
 
 

@@ -45,7 +45,7 @@ KEPT = "kept:"
 CANDIDATES = Kind(("ad", "reward"), ("session", "slot", "advertiser"), on_request=("q_ad",))
 SERVED = Kind(("ad", "slot"), ("session",), companion=True, flag="--served-column")
 ITEMS = Kind((), ("session", "slot", *ITEM_COLUMNS), companion=True, one_of=ITEM_COLUMNS, flag=None)
-BUDGETS = Kind(("advertiser", "budget"), companion=True)
+BUDGETS = Kind(("advertiser", "budget"), companion=True, flag=None)
 LOG = Kind(("session", "position"), ("is_ad", "feed_ended"))
 LENGTHS = Kind(("length",), ("session", "sessions", "feed_ended"))
 SESSIONS = Kind((), ("session",), companion=True)

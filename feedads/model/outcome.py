@@ -115,7 +115,7 @@ class Allocation:
     payments: Floats | None = None
     """Each placed ad's expected payment, under `payments`."""
     lie_gain: float | None = None
-    """Under `payments`, the most that a false bid could gain, by the gaps that were proven."""
+    """Under `payments`, the most that a false bid could gain. A paged replay has none."""
     _outcome: Outcome = field(repr=False)
     _per_edge: bool = field(default=False, repr=False)
 
@@ -141,7 +141,7 @@ def allocation_fields(outcome: Outcome, algorithm: str, instance: Instance) -> d
         "ads": instance._ad_ids[codes],
         "advertisers": None if owners is None else owners[codes],
         "payments": outcome.placements["payment"].copy() if is_priced else None,
-        "lie_gain": session["lie_gain"] if is_priced else None,
+        "lie_gain": None if math.isnan(session["lie_gain"]) else session["lie_gain"],
         "slots": outcome.placements["slot"].copy(),
         **{name: session[name] for name in _SHOWN},
         "upper_bound": session["upper_bound"] if is_proven else None,

@@ -135,6 +135,9 @@ class Settings(Scoring):
         "N",
         "Serving",
     )
+    fresh_ads: bool = _setting(
+        False, flag, "Each page brings new ads, so plan for others like them.", None, "Serving"
+    )
     payments: str | None = _setting(
         None,
         _payment_rule,
@@ -180,6 +183,7 @@ class ScoringKeywords(TypedDict, total=False):
 
 class Keywords(ScoringKeywords, total=False):
     page_size: int | None
+    fresh_ads: bool
     payments: str | None
     tolerance: float
     time_limit: float | None

@@ -156,7 +156,7 @@ class _Announcer(event.Listener):  # type: ignore[misc]
 @cache
 def _announce_compiling() -> None:
     logging.getLogger("feedads").warning(
-        "feedads is compiling its kernels, which takes up to a minute. Later runs reuse them."
+        "feedads is compiling its kernels, which takes a minute or two. Later runs reuse them."
     )
 
 

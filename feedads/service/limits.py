@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from feedads.model.settings import Settings
-from feedads.solve.pages.plan import _ADS_AHEAD, _SLOTS_AHEAD, ITEMS_AHEAD
+from feedads.solve.pages.plan import ADS_AHEAD, ITEMS_AHEAD, SLOTS_AHEAD
 
 BODY_BYTES = 2**20
 BODY_SECONDS = 10  # for it to arrive
@@ -39,4 +39,4 @@ def limits_for(settings: Settings) -> Limits:
     if settings.payments:  # which imagine no later slots
         priced = _PRICED_ITEMS if cap is None else cap
         return Limits(_PRICED_ITEMS, _CANDIDATES, valued, priced, gap)
-    return Limits(_ITEMS, _CANDIDATES, max(_SLOTS_AHEAD, _ADS_AHEAD * gap, valued), 0, gap)
+    return Limits(_ITEMS, _CANDIDATES, max(SLOTS_AHEAD, ADS_AHEAD * gap, valued), 0, gap)

@@ -51,6 +51,8 @@ class Pages:
             cursor=page.cursor,
             warnings=[*self._warnings, *(doubt.text for doubt in doubts)],
         )
+        if page.lie_gain is not None:
+            response["lie_gain"] = page.lie_gain
         return Answered(response, doubts)
 
 

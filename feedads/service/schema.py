@@ -86,6 +86,8 @@ class PageResponse(TypedDict):
     """Send it with the next page."""
     warnings: list[str]
     """What the answer assumes, for a person to read."""
+    lie_gain: NotRequired[float]
+    """With payments, the most that a false bid could gain on this page."""
 
 
 @with_config(ConfigDict(use_attribute_docstrings=True))

@@ -17,6 +17,11 @@ from feedads.model.problem import Algorithm
 from feedads.model.settings import Rules, Settings
 from feedads.model.terms import NO_CAP, Terms, terms_of
 
+PAGED_PAYMENTS = (
+    "Each page is an auction of its own, and these payments assume true bids in all of them. A "
+    "bidder may gain by losing now and winning a cheaper slot later, so real payments may be lower."
+)
+
 
 class NotHonoured(InputError):
     """An algorithm cannot honour a rule that is set."""
@@ -77,7 +82,9 @@ class Policy:
         return terms_of(self.attention, self.settings, n_slots, *traits, takes_rates, endless)
 
     def planning_doubts(self) -> list[str]:
-        """Rates by slot come with any fit by depth, so an algorithm does not refuse them."""
+        if self.settings.payments and self.settings.page_size:
+            return [PAGED_PAYMENTS]
+        # Rates by slot come with any fit by depth, so an algorithm does not refuse them.
         if self.own or RATE_PER_EDGE in self.entry.honours or not len(self.attention._effects.q_ad):
             return []
         return [
@@ -143,7 +150,11 @@ def describe_settings(attention: Attention, settings: Settings, per_edge: bool =
         given["item_value"] = f"{min(value):g} to {max(value):g} by slot"
     elif value:
         given["item_value"] = value
-    given |= {name: each for name in ("page_size", "payments") if (each := getattr(settings, name))}
+    given |= {
+        name: each
+        for name in ("page_size", "fresh_ads", "payments")
+        if (each := getattr(settings, name))
+    }
     return ", ".join(
         [attention._described(per_edge), *(f"{name}={each}" for name, each in given.items())]
     )

@@ -180,6 +180,9 @@ def test_without_advertisers_a_budget_is_an_ads():
         ("0,1\n1,-2\n", r"budgets\.csv, row 3: budget is -2"),
         ("0,1\n1,\n", r"row 3: budget is missing.*remove the row"),
         ("0,1\n1,2\n0,1\n", r"rows 2 and 4: advertiser '0' has two budgets"),
+        ("0,50%\n", "row 2: budget is '50%', but must be an amount"),
+        ("0,1\n,2\n", r"advertiser is missing\. Give every row an id\.$"),
+        ("0,1\n1,2\nTotal,3\n", "row 4: the candidates have no advertiser 'Total'"),
         ("0,1\nghost,2\n", r"row 3: the candidates have no advertiser 'ghost'"),
     ],
 )
@@ -231,6 +234,7 @@ def test_a_comparison_paces_every_policy_and_bills_the_served_log():
         rewards["served"]
     )
     assert result.policies["lift_low"].is_null().all()
+    assert "much of their lift is from pacing" in " ".join(result.warnings)
 
 
 def test_rescoring_and_impressions_are_billed_too():
@@ -258,3 +262,18 @@ def test_rescoring_and_impressions_are_billed_too():
     assert rewards(score_reward="again") == pytest.approx([3.5, 3.5])
     with pytest.raises(InputError, match="none can be left out"):
         rewards(covered_only=True)
+
+
+def test_an_advertiser_is_never_taken_for_a_total_and_an_absent_one_may_be_skipped(tmp_path):
+    frame = pl.DataFrame({"ad": [*"abc"], "advertiser": ["x", "y", "Total Wine"], "reward": 20.0})
+    (path := tmp_path / "budgets.csv").write_text("advertiser,budget\nx,5\ny,5\nTotal Wine,10\n")
+    assert allocate_budgeted(frame, path, 0, n_slots=3).reward == 20
+    day = allocate_budgeted(frame[1:], path, 0, n_slots=3, allow_absent=True)
+    assert day.reward == 15
+    assert "Left out, with no candidates: 1 budget" in day.warnings[0]
+
+
+def test_rewards_that_ignore_the_slot_are_not_said_to_vary_under_budgets():
+    frame, budgets = budgeted_day(0, 12, n_advertisers=10)
+    result = feedads.compare(frame.filter(slot=1).drop("slot"), n_slots=6, budgets=budgets)
+    assert result.headline["averaged_lift"] is None

@@ -4,6 +4,7 @@ import base64
 import json
 import struct
 import zlib
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -26,6 +27,7 @@ BY_DEPTH = Attention(
 SETTINGS = st.fixed_dictionaries(
     {"q": st.sampled_from([0.0, 0.1, list(np.linspace(0.3, 0.01, SLOTS)), BY_DEPTH])},
     optional={
+        "fresh_ads": st.booleans(),
         "max_ads": st.integers(0, 5),
         "first_slot": st.integers(1, 12),
         "min_gap": st.integers(1, 9),
@@ -76,6 +78,7 @@ def test_every_rule_and_rate_holds_across_pages(seed, sizes, settings, advertise
     rows = feed_rows(seed, advertisers, rates)
     pages = list(served(rows, sizes, **settings))
     placed = layout(pages)
+    settings.pop("fresh_ads", None)
     whole = feedads.expected_reward(
         instance(rows, SLOTS), [*placed.values()], [*placed], **settings
     )
@@ -254,3 +257,23 @@ def test_sessions_and_a_comparison_show_what_paging_costs():
     assert rewards["refined"] == pytest.approx(placements["expected"].sum() / 6)
     assert rewards["refined"] < rewards["refined-unpaged"] == pytest.approx(whole)
     assert f"of refined by {rewards['refined'] / whole - 1:+.1%}" in " ".join(result.notes)
+
+
+@pytest.mark.parametrize("rules", [{"q_ad": 0.05, "min_gap": 3, "max_ads": 4}, {"q_ad": 0.1}])
+def test_where_each_page_brings_new_ads_it_keeps_room_for_them_if_told(rules):
+    rewards = []
+    for seed in range(20):
+        bids = np.random.default_rng(seed).lognormal(0, 1, (6, 8, 1))
+        matrix = np.full((48, 60), np.nan)
+        for page in range(6):
+            matrix[8 * page : 8 * page + 8, 10 * page : 10 * page + 10] = bids[page]
+        run = partial(feedads.allocate, Instance.from_matrix(matrix), 0.02, **rules)
+        results = run(), run(page_size=10), run(page_size=10, fresh_ads=True), run("fixed-interval")
+        rewards.append([each.reward for each in results])
+    whole, unaware, aware, interval = np.mean(rewards, axis=0)
+    assert aware > max(unaware, interval, 0.92 * whole)
+
+
+def test_ads_that_may_take_any_slot_count_the_items_ahead_on_a_page_solved_alone():
+    feed = Instance.from_edges(["a"], None, [0.9], n_slots=2)
+    assert allocate_page(feed, 0.1, item_value=1, algorithm="global-greedy").slots.tolist() == []

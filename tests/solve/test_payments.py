@@ -198,3 +198,32 @@ def test_kept_columns_give_a_price_per_click(tmp_path):
         feedads.allocate_sessions(path, keep=["ctr"], **options)
     with pytest.raises(InputError, match="not also one of the results"):
         feedads.allocate_sessions(path, keep=["reach"], **options)
+
+
+def test_a_replay_claims_no_bound_on_a_lie_across_pages(caplog):
+    def utility(bid):
+        feed = Instance.from_edges([*"ab"], None, [bid, 9], n_slots=2)
+        result = feedads.allocate(feed, 0, page_size=1, **VCG)
+        assert result.lie_gain is None
+        return 10 - result.to_frame().filter(ad="a")["payment"].item()
+
+    assert (utility(10), utility(1)) == (1, 10)
+    assert "winning a cheaper slot later" in caplog.text
+
+
+def test_a_comparison_prices_its_headline_and_refuses_where_nothing_can_be_priced():
+    frame = bid_sessions(5, 6, 8)
+    result = feedads.compare(frame, algorithms=["matching"], **VCG)
+    own = feedads.allocate_sessions(frame, item_value=result.headline["item_value"], **VCG)
+    assert result.headline["payments"] == pytest.approx(own["payment"].sum() / 5)
+    assert "advertisers would pay" in result.answer[-1]
+    with pytest.raises(InputError, match="None of these policies can honour payments"):
+        feedads.compare(frame, algorithms=["matching"], quick=True, **VCG)
+
+
+def test_kept_text_comes_as_numbers_only_if_all_of_its_column_is_plain(tmp_path):
+    rows = "ad,reward,pctr,size,code\na,2,0.05,300,7\nb,1,1e-05,,007\n"
+    (path := tmp_path / "bids.csv").write_text(rows)
+    kept = feedads.allocate_sessions(path, n_slots=2, keep=["pctr", "size", "code"])
+    assert kept["pctr", "size", "code"].rows() == [(0.05, 300, "7"), (1e-5, None, "007")]
+    assert kept["size"].dtype == pl.Int64

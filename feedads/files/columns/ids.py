@@ -41,7 +41,9 @@ _ESCAPES = (
 )
 
 
-def parse_ids(cells: Cells, name: str, origin: Origin, markers: Collection[str]) -> pl.Series:
+def parse_ids(
+    cells: Cells, name: str, origin: Origin, markers: Collection[str], is_needed: bool = False
+) -> pl.Series:
     """Return a column of ids with nothing missing or damaged."""
     ids = (
         cells.values if cells.numbers is None else _with_numbers(cells.values, cells.numbers, name)
@@ -56,7 +58,7 @@ def parse_ids(cells: Cells, name: str, origin: Origin, markers: Collection[str])
         spellings = "|".join(map(pl.escape_regex, ["", *markers]))
         bad = ids.str.contains(rf"^(?:\s*(?:{spellings})\s*|{damaged})$").fill_null(True)
     if bad.any():
-        raise RowError.among(bad, lambda row: _fault(name, ids[row], markers))
+        raise RowError.among(bad, lambda row: _fault(name, ids[row], markers, is_needed))
     return _unescape(ids) if origin == "text" else ids
 
 
@@ -129,8 +131,9 @@ def _with_numbers(text: pl.Series, numbers: pl.Series, name: str) -> pl.Series:
     return numbers.cast(pl.String).zip_with(has_fraction, text)
 
 
-def _fault(name: str, value: str | None, markers: Collection[str]) -> str:
-    off = ", or leave the column out with --column advertiser=" if name == "advertiser" else ""
+def _fault(name: str, value: str | None, markers: Collection[str], is_needed: bool) -> str:
+    can_go = name == "advertiser" and not is_needed
+    off = ", or leave the column out with --column advertiser=" if can_go else ""
     if value is None or not value.strip():
         return f"{name} is missing. Give every row an id{off}."
     if value.strip() in markers:

@@ -19,6 +19,8 @@ _AMBIGUOUS = r"^[+-]?[1-9][0-9]{0,2}[.,][0-9]{3}$"
 _CODES = "USD|EUR|GBP|JPY|CNY|CAD|AUD|CHF|INR|BRL|MXN|SEK|NOK|DKK|PLN|CZK|KRW|SGD|HKD|NZD|ZAR|TRY"
 _CURRENCY = rf"(?:[A-Z]{{0,3}}\p{{Sc}}|{_CODES}|kr\.?|zł|Kč)"
 _UNIT = rf"^[+-]?({_CURRENCY})\s*[+-]?[0-9.,]|[0-9]\s*({_CURRENCY}|%)$"
+_PLAIN_WHOLE = r"^-?(?:0|[1-9][0-9]{0,14})"
+_PLAIN = _PLAIN_WHOLE + r"(?:\.[0-9]+)?(?:[eE][+-][0-9]{1,2})?$"
 _SHOWS_A_POINT = r"\.(?:[0-9]{1,2}|[0-9]{4,})(?:[eE]|$)|^[+-]?0?\.[0-9]|[0-9]{4}\."
 
 
@@ -47,6 +49,20 @@ class Survey:
     def __init__(self) -> None:
         self._marks: dict[int, str] = {}
         self._units: dict[int, str] = {}
+        self._plain: dict[int, type[pl.DataType] | None] = {}
+
+    def add_kept(self, index: int, cells: Cells) -> None:
+        """A code such as 007, or an id too long for a float, keeps its whole column as text."""
+        so_far = self._plain.get(index, pl.Int64)
+        if so_far is None or not _is_text(cells.values):
+            self._plain[index] = None
+            return
+        text = _text(cells).replace("", None)
+        is_whole = text.str.contains(_PLAIN_WHOLE + "$").all()
+        is_whole = is_whole and (cells.numbers is None or (cells.numbers % 1 == 0).all())
+        if not is_whole:
+            so_far = pl.Float64 if text.str.contains(_PLAIN).all() else None
+        self._plain[index] = so_far
 
     def add(self, column: Column, cells: Cells) -> None:
         if not _is_text(cells.values) or column.whole:
@@ -82,7 +98,7 @@ class Survey:
         if len(currencies) > 1:
             one, other, *_ = map(quoted, currencies.values())
             raise InputError(f"it mixes currencies, as in {one} and {other}. Convert them to one.")
-        return Convention(chose, assume, self._marks, self._units)
+        return Convention(chose, assume, self._marks, self._units, self._plain)
 
 
 def _marks_of_numbers(text: pl.Series) -> list[str]:

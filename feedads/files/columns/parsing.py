@@ -53,14 +53,20 @@ def parse_slice(cells: RawSlice, raw: RawTable, selector: Selector) -> pl.DataFr
     is_ours = raw.n_slots is not None
     for ours, index in raw.selection.columns.items():
         if ours in ID_COLUMNS:
-            ids = parse_ids(cells[index], ours, raw.origin, () if is_ours else options.markers)
+            ids = parse_ids(
+                cells[index],
+                ours,
+                raw.origin,
+                () if is_ours else options.markers,
+                ours in selector.kind.required,
+            )
             columns[ours] = ids.cast(pl.String) if index in raw.mixed else ids
         elif selector.kind.one_of:
             columns[ours] = _item_column(ours, numbers.get(index, cells[index].values), selector)
         elif ours == "q_ad":
             columns[ours] = pl.Series(as_quit_rates(numbers[index].cast(pl.Float64).to_numpy()))
         elif ours == "budget":
-            columns[ours] = _budgets(numbers[index])
+            columns[ours] = _budgets(numbers[index], cells[index].values)
         elif ours in FLAG_COLUMNS:
             columns[ours] = _parse_flags(cells[index].values, ours)
         elif ours in COUNT_COLUMNS:
@@ -81,7 +87,9 @@ def parse_slice(cells: RawSlice, raw: RawTable, selector: Selector) -> pl.DataFr
         columns[ours] = _computed(formula, inputs, len(columns["ad"]))
     for name, index in raw.selection.labels.items():
         if name in selector.kind.kept:
-            columns[KEPT + name] = _kept(numbers.get(index), cells[index], index in raw.mixed)
+            columns[KEPT + name] = _kept(
+                numbers.get(index), cells[index], convention.plain.get(index), index in raw.mixed
+            )
         if name in selector.kind.times:
             columns[TIME + name] = _time(cells[index], name, index in raw.mixed)
         else:
@@ -150,7 +158,10 @@ def _item_column(name: str, values: pl.Series, selector: Selector) -> pl.Series:
     return pl.Series(numbers + 0.0)  # turns -0.0 into 0.0
 
 
-def _budgets(values: pl.Series) -> pl.Series:
+def _budgets(values: pl.Series, written: pl.Series) -> pl.Series:
+    if written.dtype == pl.String and (share := written.str.contains("%", literal=True)).any():
+        fault = "but must be an amount in the reward's units, and not a share."
+        raise RowError.among(share, lambda row: f"budget is {quoted(written[row])}, {fault}")
     numbers = values.cast(pl.Float64).to_numpy()
     if not (good := (numbers >= 0) & (numbers <= MAX_REWARD)).all():
         raise RowError.among(
@@ -163,13 +174,18 @@ def _budgets(values: pl.Series) -> pl.Series:
     return pl.Series(numbers + 0.0)
 
 
-def _kept(numbers: pl.Series | None, cells: Cells, is_mixed: bool) -> pl.Series:
-    """A column that the reward is computed from comes as numbers, and any other as it is."""
+def _kept(
+    numbers: pl.Series | None, cells: Cells, plain: type[pl.DataType] | None, is_mixed: bool
+) -> pl.Series:
+    """Text comes as numbers if the reward is computed from it, or if all of it is `plain` ones."""
     if numbers is not None:
         return numbers.cast(pl.Float64)
+    if plain is not None:
+        parsed = cells.values.cast(plain, strict=False)
+        return parsed if cells.numbers is None else cells.numbers.cast(plain).fill_null(parsed)
     values, dtype = cells.values, cells.values.dtype
-    is_plain = dtype.is_integer() or dtype.is_float() or dtype == pl.Boolean
-    return values if dtype.is_nested() or (is_plain and not is_mixed) else as_text(values)
+    is_typed = dtype.is_integer() or dtype.is_float() or dtype == pl.Boolean
+    return values if dtype.is_nested() or (is_typed and not is_mixed) else as_text(values)
 
 
 def _label(values: pl.Series, name: str, is_mixed: bool) -> pl.Series:

@@ -30,12 +30,14 @@ class Convention(NamedTuple):
 
     `chose` is the user's decimal mark. Otherwise a column's own numbers may show one of `marks`,
     and where they do not, there may be one to `assume`. `units` has a cell with each column's unit.
+    `plain` has the type of each kept column that holds nothing but plain numbers.
     """
 
     chose: str | None
     assume: str | None
     marks: Mapping[int, str] = {}
     units: Mapping[int, str] = {}
+    plain: Mapping[int, type[pl.DataType] | None] = {}
 
 
 @dataclass(frozen=True)

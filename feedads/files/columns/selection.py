@@ -169,10 +169,11 @@ class Selector:
             taken |= {key(headers[index]) for index in used} | {key(n) for n, _ in self.kind.labels}
         like = next((h for h in headers if key(h) not in taken and resembles(h, ours)), None)
         if ours in self._required:
+            option = self._option(ours, like or "NAME")
             compute = ', or compute it, as in --reward "bid * pctr"' if ours == "reward" else ""
             raise InputError(
                 f"{table}: there is no {ours} column. {_columns_are(headers)} "
-                f"Name yours with {self._option(ours, like or 'NAME')}{compute}."
+                + (f"Name yours with {option}{compute}." if self.kind.flag else "Rename yours.")
                 + (self._other_logs(headers) if self._otherwise else "")
             )
         # A session's id only labels its length.

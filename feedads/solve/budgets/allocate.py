@@ -56,6 +56,7 @@ def allocate_budgeted(
     q: ArrayLike | Attention = PAPER_Q,
     algorithm: str | Algorithm = "refined",
     *,
+    allow_absent: bool = False,
     options: Mapping[str, Any] | None = None,
     items: Source | None = None,
     keep: Sequence[str] = (),
@@ -68,8 +69,9 @@ def allocate_budgeted(
     """Make the most of what can be billed over all the sessions, taken in the order of their ids.
 
     `budgets` has the columns advertiser and budget, in the reward's units. An advertiser with no
-    row has no limit. The rest is as in `allocate_sessions`. It never bills less than serving until
-    spent, reads the input once, and goes through it at most 17 times.
+    row has no limit. A row with no candidates is refused, unless `allow_absent` is set. The rest is
+    as in `allocate_sessions`. It never bills less than serving until spent,
+    reads the input once, and goes through it at most 17 times.
 
     >>> bids = pl.DataFrame({"session": [1, 1, 2], "ad": ["a", "b", "a"], "reward": [4, 3, 4]})
     >>> budgets = pl.DataFrame({"advertiser": ["a"], "budget": [4]})
@@ -81,18 +83,23 @@ def allocate_budgeted(
     policy = make_policy(algorithm, q, Settings(**settings), options, inputs.has_q_ad)
     plans, warnings = list[Plan](), list[str]()
     placements = pl.concat(
-        [each for _, each in budgeted_parts(inputs, budgets, policy, warnings, plans)]
+        [each for _, each in budgeted_parts(inputs, budgets, allow_absent, policy, warnings, plans)]
     )
     return Day(placements=placements, **day_figures(plans[0]), warnings=tuple(warnings))
 
 
 def budgeted_parts(
-    inputs: Inputs, budgets: Source, policy: Policy, warnings: list[str], plans: list[Plan]
+    inputs: Inputs,
+    budgets: Source,
+    allow_absent: bool,
+    policy: Policy,
+    warnings: list[str],
+    plans: list[Plan],
 ) -> Iterator[tuple[Records, pl.DataFrame]]:
     """As `allocate_parts`, under the best plan, which is added to `plans`."""
     table = read_budgets(budgets, inputs.read_options, policy.settings)
     with prepared(inputs, policy.attention) as each_part:
-        ledger = open_ledger(each_part, table)
+        ledger = open_ledger(each_part, table, allow_absent)
         for note in ledger.notes:
             logging.getLogger("feedads").warning("%s", note)
         warnings += ledger.notes

@@ -1,5 +1,6 @@
 """The day's bidders, with the budgets that the user's table gives them."""
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -11,6 +12,7 @@ from feedads.files.wording import quoted
 from feedads.model.arrays import Floats, Ints, read_only
 from feedads.model.errors import InputError, RowError
 from feedads.model.ids import number_ids, order_key
+from feedads.model.scalars import flag
 from feedads.model.settings import Settings
 from feedads.runtime.numbers import counted
 from feedads.solve.sessions.part import Part
@@ -47,6 +49,12 @@ def read_budgets(source: Source, options: ReadOptions | None, settings: Settings
             "budgets (--budgets) count spend at the bid, and with them VCG payments would no "
             "longer make truthful bidding best. Leave out payments (--payments), or the budgets."
         )
+    if (
+        isinstance(options, ReadOptions | None)
+        and (options := options or ReadOptions()).totals == "auto"
+    ):
+        # Round budgets add up by chance. A real total names no advertiser, and so is refused.
+        options = replace(options, totals="keep")
     table = Reading(source, BUDGETS, options).whole().announced()
     ids = table.frame["advertiser"].cast(pl.String)
     if (again := ~ids.is_first_distinct()).any():
@@ -60,29 +68,35 @@ def read_budgets(source: Source, options: ReadOptions | None, settings: Settings
     return table
 
 
-def open_ledger(each_part: EachPart, budgets: Table) -> Ledger:
-    """Find the day's bidders, in one pass. A budget for none of them is refused."""
+def open_ledger(each_part: EachPart, budgets: Table, allow_absent: bool) -> Ledger:
+    """Find the day's bidders, in one pass. A budget for none of them may be a misspelt limit."""
     found = list(each_part(_survey, "Finding the advertisers"))
     bidders = pl.concat([ids for ids, _ in found]).unique()
     bidders = bidders.gather(order_key(bidders).arg_sort())
     ids, texts = budgets.frame["advertiser"].cast(pl.String), bidders.cast(pl.String)
     index = ids.cast(pl.Enum(texts), strict=False).to_physical()
     notes, what = [], bidders.name
-    if index.has_nulls():
+    if flag("allow_absent", allow_absent) and index.has_nulls():
+        row = index.is_null().arg_true()[0]
+        notes.append(
+            f"Left out, with no candidates: {counted(index.null_count(), 'budget')} (first: "
+            f"{budgets.place([row])}, {quoted(ids[row])})."
+        )
+    elif index.has_nulls():
         column = "" if what == "advertiser" else " They have no advertiser column."
         with budgets.naming_rows():
             raise RowError.among(
                 index.is_null(),
                 lambda row: (
                     f"the candidates have no {what} {quoted(ids[row])}.{column} Write the id as "
-                    "they do, or remove the row."
+                    "they do, or remove the row. allow_absent (--allow-absent) skips such rows."
                 ),
             )
     budget = np.full(len(bidders), np.inf)
-    budget[index.to_numpy()] = budgets.frame["budget"].to_numpy()
+    budget[index.drop_nulls().to_numpy()] = budgets.frame["budget"].filter(index.is_not_null())
     if what != "advertiser":
         notes.append("The candidates have no advertiser column, so each budget is one ad's.")
-    if count := len(bidders) - len(ids):
+    if count := len(bidders) - index.count():
         notes.append(
             f"There is no budget for {counted(count, what)} (first: "
             f"{quoted(texts[int(np.isinf(budget).argmax())])}), whose spend therefore has no limit."

@@ -114,6 +114,7 @@ def solve_page(
     outcome = finish(feed, terms, answer)
     if auction:
         add_payments(outcome, [auction])
+        outcome.sessions["lie_gain"] = auction.sessions["lie_gain"]
     refuse_breaches(outcome, terms, f"The answer of {policy.name}", ad_ids)
     cursor = cursor._replace(progress=progress)
     if len(answer.ads):

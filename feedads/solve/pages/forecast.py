@@ -8,6 +8,8 @@ worse, as the plan would bend around one draw's accidents. It has two parts:
 - Unknown ads stand for what the best rewards had beyond that, where it is the item and not the ad
   that makes a match. This keeps readers, and room under the rules, for later.
 
+With `fresh_ads`, no ad comes again, and each later page has new ones like this page's instead.
+
 The constants were fitted on `bids` and YouTube feeds, on other seeds than those of the benchmark.
 """
 
@@ -16,11 +18,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from feedads.model.arrays import Flags, Floats
+from feedads.algorithms.methods.exact import falling
+from feedads.model.arrays import Flags, Floats, Ints
 from feedads.model.edges import Edges
 from feedads.model.limits import MAX_REWARD
 from feedads.runtime.kernel import kernel
 
+MOST_IMAGINED = 64  # slots
+_MOST_KNOWN, _MOST_UNKNOWN, _MOST_NEW = 14, 6, 8  # ads in one of them
 _SUITED, _MOST_SPREAD = 0.9, 0.7  # a suitable slot is this many deviations up, in log reward
 _WAIT = 0.25  # the share of its reward that an ad loses for each slot in which it is no candidate
 _UNKNOWN, _UNKNOWN_IF_CAPPED, _UNKNOWN_FALL = 1.9, 2.2, 0.8  # the first's level, and each next's
@@ -40,6 +45,7 @@ class Forecast(NamedTuple):
     known: Floats  # each ad's reward, or 0
     unknown: float  # the best unknown ad's
     trend: float  # the share of both that each further slot adds
+    usual: float  # the best rewards of the pages so far, over this one's
 
 
 @kernel
@@ -81,19 +87,69 @@ def forecast(page: Edges, size: int, barred: Flags, history: Floats, is_capped: 
         if top or history[_WEIGHT]:
             _remember(history, top, surprise * (_UNEXPLAINED if size == 1 else 1.0))
     if not free_tops:
-        return Forecast(known, 0.0, 0.0)
+        return Forecast(known, 0.0, 0.0, 1.0)
     level = history[_SURPRISE] / history[_WEIGHT] * (_UNKNOWN_IF_CAPPED if is_capped else _UNKNOWN)
     # A plan that expected more than it has ever seen would wait for ever.
     unknown = min(level, history[_RECORD]) * free_tops / tops
-    return Forecast(known, unknown, _trend(history, (size - 1) / 2))
+    usual = history[_TOP] / history[_WEIGHT] * size / tops
+    return Forecast(known, unknown, _trend(history, (size - 1) / 2), usual)
+
+
+class Imagined(NamedTuple):
+    """Edges past the page, by rising slot and code. Ads that it lacks have codes after its own."""
+
+    slots: Ints
+    cuts: Ints  # slot k has the edges `cuts[k]:cuts[k + 1]`
+    ad: Ints
+    like: Ints  # the ad of the page whose quit rate each has, or -1
+    reward: Floats
 
 
 @kernel
-def imagined_reward(forecast: Forecast, ad: int, distance: float) -> float:
-    """Return an ad's reward so many slots past the page's middle. Unknown ads' codes come last."""
-    rank = ad - len(forecast.known)
-    level = forecast.known[ad] if rank < 0 else forecast.unknown * math.pow(_UNKNOWN_FALL, rank)
-    reward = level * (1.0 + forecast.trend * distance)
+def same_ads(seen: Forecast, size: int, ahead: int, gap: int) -> Imagined:
+    """Imagine the page's best ads again, and unknown ones, in each of the slots `ahead`."""
+    n_ads, count = len(seen.known), 0
+    is_chosen, ads = np.zeros(n_ads, np.bool_), np.empty(n_ads + _MOST_UNKNOWN, np.int64)
+    for ad in falling(seen.known)[: min((size + ahead) // gap + 1, _MOST_KNOWN)]:
+        is_chosen[ad] = seen.known[ad] > 0
+    for ad in range(n_ads + min(ahead // gap, _MOST_UNKNOWN)):
+        ads[count], count = ad, count + (is_chosen[ad] if ad < n_ads else seen.unknown > 0)
+    future = _with_room(size, ahead, count)
+    for edge in range(len(future.ad)):
+        ad, slot = ads[edge % count], future.slots[edge // count]
+        level = seen.known[ad] if ad < n_ads else seen.unknown * math.pow(_UNKNOWN_FALL, ad - n_ads)
+        future.ad[edge], future.like[edge] = ad, ad if ad < n_ads else -1
+        future.reward[edge] = _on_trend(level, seen.trend, slot, size)
+    return future
+
+
+@kernel
+def new_ads(seen: Forecast, size: int, ahead: int, gap: int) -> Imagined:
+    """Imagine each later page with ads of its own, like this one's best at the usual level."""
+    best = falling(seen.known)[: min((size - 1) // gap + 1, _MOST_NEW)]
+    future = _with_room(size, ahead, len(best))
+    for edge in range(len(future.ad)):
+        k, rank = divmod(edge, len(best))
+        page = min((future.slots[k] - 1) // size - 1, k)
+        future.ad[edge], future.like[edge] = len(seen.known) + page * len(best) + rank, best[rank]
+        level = seen.known[best[rank]] * (1.0 if seen.trend else seen.usual)
+        future.reward[edge] = _on_trend(level, seen.trend, future.slots[k], size)
+    return future
+
+
+@kernel
+def _with_room(size: int, ahead: int, width: int) -> Imagined:
+    """Far ahead, every few slots stand for them all."""
+    slots = np.arange(size + 1, size + ahead + 1, (ahead - 1) // MOST_IMAGINED + 1 if ahead else 1)
+    cuts, room = np.empty(len(slots) + 1, np.int64), len(slots) * width
+    for k in range(len(cuts)):
+        cuts[k] = k * width
+    return Imagined(slots, cuts, np.empty(room, np.int64), np.empty(room, np.int64), np.empty(room))
+
+
+@kernel
+def _on_trend(level: float, trend: float, slot: int, size: int) -> float:
+    reward = level * (1.0 + trend * (slot - (size + 1) / 2))
     return float(min(reward, MAX_REWARD)) if reward > 0 else 0.0
 
 

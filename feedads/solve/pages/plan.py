@@ -5,17 +5,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from feedads.algorithms.methods.exact import falling
 from feedads.model.arrays import Flags, Floats, Ints
 from feedads.model.edges import Edges
 from feedads.model.feed import Feed, groups_of
 from feedads.model.terms import ALL_SLOTS, NO_CAP, Terms
 from feedads.runtime.kernel import kernel
-from feedads.solve.pages.forecast import HISTORY_SIZE, Forecast, forecast, imagined_reward
+from feedads.solve.pages.forecast import HISTORY_SIZE, Imagined, forecast, new_ads, same_ads
 
 ITEMS_AHEAD = 200  # whose value counts in an ad's toll, where the feed goes on
 SLOTS_AHEAD, ADS_AHEAD = 16, 4  # so many imagined slots, or room for so many ads if that is more
-_MOST_KNOWN, _MOST_UNKNOWN = 14, 6
+_LIFETIMES = 1.5  # of a reader, over which new ads are imagined
 
 
 class Progress(NamedTuple):
@@ -63,75 +62,67 @@ class Outlook(NamedTuple):
     offset: int
     size: int
     n_items: int  # the page's, and those after it that count
-    imagines: bool
+    ahead: int  # the slots to imagine
+    fresh_ads: bool
     min_gap: int
     max_ads: int  # that are left, or NO_CAP
+
+
+def slots_ahead(terms: Terms, fresh_ads: bool) -> int:
+    """New ads are worth waiting for as long as readers stay. The same ones are soon used up."""
+    least = max(SLOTS_AHEAD, ADS_AHEAD * terms.min_gap)
+    if not fresh_ads:
+        return least
+    return max(least, int(_LIFETIMES / max(1 - terms.stay[-1], _LIFETIMES / ITEMS_AHEAD)))
 
 
 @kernel
 def page_feed(feed: Feed, outlook: Outlook, barred: Flags, history: Floats) -> Feed:
     """Return a page's edges without the `barred` ads, and then any imagined ones.
 
-    Ads keep their codes, and unknown ones follow. The page is added to the `history`.
+    Ads keep their codes, and imagined ones follow. The page is added to the `history`.
     O(its edges + ads).
     """
-    offset, size, n_items, imagines, gap, cap = outlook
+    offset, size, n_items, ahead, fresh_ads, gap, cap = outlook
     start, stop, ads, rewards, n_ads = feed.edges
-    n_groups = 1 if feed.any_slot else size
+    # Ads that may take any slot and come again as they are need no forecast: the feed just goes on.
+    any_slot = feed.any_slot and not (fresh_ads and ahead > 0)
+    if any_slot and not ahead and n_items > size:
+        any_slot = False
+    n_groups, n_items, room = 1 if any_slot else size, max(n_items, size + ahead), 0
     low, high = np.zeros(n_groups, np.int64), np.zeros(n_groups, np.int64)
-    room, ahead = 0, max(SLOTS_AHEAD, ADS_AHEAD * gap) if imagines else 0
     for j, group in enumerate(groups_of(feed, np.arange(offset + 1, offset + n_groups + 1))):
         if group >= 0:
             low[j], high[j], room = start[group], stop[group], room + stop[group] - start[group]
-    page, future = Edges(low, high, ads, rewards, n_ads), np.empty(0, np.int64)
-    seen, n_items = Forecast(np.zeros(0), 0.0, 0.0), max(n_items, size + ahead)
-    if feed.any_slot:  # its ads come again as they are, which needs no forecast
-        n_items, ahead = n_items if imagines else size, 0
-    elif imagines:
-        seen = forecast(page, size, barred, history, cap != NO_CAP and cap * gap < ahead)
-        future = _ads_to_imagine(seen, (size + ahead) // gap + 1, ahead // gap)
-    # Under a wide gap, a few of the imagined slots stand for them all.
-    step = 1 if gap <= SLOTS_AHEAD else gap // ADS_AHEAD
-    later = np.arange(size + 1, size + ahead + 1, step)
-    room, groups = room + len(later) * len(future), n_groups + len(later)
+    future = Imagined(low[:0], np.zeros(1, np.int64), low[:0], low[:0], np.empty(0))
+    if ahead and not any_slot:
+        is_capped = cap != NO_CAP and cap * gap < ahead
+        seen = forecast(Edges(low, high, ads, rewards, n_ads), size, barred, history, is_capped)
+        future = new_ads(seen, size, ahead, gap) if fresh_ads else same_ads(seen, size, ahead, gap)
+    room, groups = room + len(future.ad), n_groups + len(future.slots)
     source, codes, values = np.empty(room, np.int64), np.empty(room, np.int32), np.empty(room)
     cuts, slots, count = np.zeros(groups + 1, np.int64), np.empty(groups, np.int64), 0
-    example = np.full(n_ads, -1)  # each ad's last edge
+    last_edge, n_codes = np.full(n_ads, -1), n_ads
     for j in range(n_groups):
         for edge in range(low[j], high[j]):
             if not barred[ads[edge]]:
                 source[count], codes[count], values[count] = edge, ads[edge], rewards[edge]
-                example[ads[edge]], count = edge, count + 1
+                last_edge[ads[edge]], count = edge, count + 1
         slots[j], cuts[j + 1] = j + 1, count
     on_page = count
-    for k, slot in enumerate(later):
-        for ad in future:
-            source[count], codes[count] = example[ad] if ad < n_ads else -1, ad
-            values[count], count = imagined_reward(seen, int(ad), slot - (size + 1) / 2), count + 1
+    for k, slot in enumerate(future.slots):
+        for edge in range(future.cuts[k], future.cuts[k + 1]):
+            if future.reward[edge] > 0:
+                source[count] = last_edge[future.like[edge]] if future.like[edge] >= 0 else -1
+                codes[count], values[count] = future.ad[edge], future.reward[edge]
+                count, n_codes = count + 1, max(n_codes, future.ad[edge] + 1)
         slots[n_groups + k], cuts[n_groups + k + 1] = slot, count
-    n_codes = n_ads + _MOST_UNKNOWN * (len(future) > 0)
     advertiser = np.arange(n_codes if len(feed.advertiser) else 0)
     for code, first in enumerate(feed.advertiser):
         advertiser[code] = first
     edges = Edges(cuts[:-1], cuts[1:], codes[:count], values[:count], n_codes)
     q_ad, odds = _at(feed.q_ad, source[:count], on_page), _at(feed.odds, source[:count], on_page)
-    return Feed(edges, slots, n_items, feed.any_slot, advertiser, slots[:0], slots[:0], q_ad, odds)
-
-
-@kernel
-def _ads_to_imagine(seen: Forecast, most_known: int, most_unknown: int) -> Ints:
-    """Return the codes of the ads that could be placed, rising."""
-    n_ads = len(seen.known)
-    is_chosen, codes, count = (
-        np.zeros(n_ads, np.bool_),
-        np.empty(n_ads + _MOST_UNKNOWN, np.int64),
-        0,
-    )
-    for ad in falling(seen.known)[: min(most_known, _MOST_KNOWN)]:
-        is_chosen[ad] = seen.known[ad] > 0
-    for ad in range(n_ads + min(most_unknown, _MOST_UNKNOWN)):
-        codes[count], count = ad, count + (is_chosen[ad] if ad < n_ads else seen.unknown > 0)
-    return codes[:count]
+    return Feed(edges, slots, n_items, any_slot, advertiser, slots[:0], slots[:0], q_ad, odds)
 
 
 @kernel

@@ -18,6 +18,7 @@ from feedads.solve.pages.plan import (
     no_progress,
     page_feed,
     page_terms,
+    slots_ahead,
 )
 from feedads.solve.policy import Policy
 
@@ -39,8 +40,9 @@ def decide_page(
     """
     size, history = len(span), progress.history.copy()
     n_items = size + (ITEMS_AHEAD if not last and terms.value.any() else 0)
-    imagines = not last and policy.plans_ahead
-    outlook = Outlook(span.start, size, n_items, imagines, terms.min_gap, terms.max_ads)
+    fresh_ads = policy.settings.fresh_ads
+    ahead = slots_ahead(terms, fresh_ads) if policy.plans_ahead and not last else 0
+    outlook = Outlook(span.start, size, n_items, ahead, fresh_ads, terms.min_gap, terms.max_ads)
     page = page_feed(feed, outlook, barred, history)
     if policy.own:
         policy = replace(policy, depth=progress.depth, last=last).told(terms)
@@ -53,14 +55,11 @@ def decide_page(
 
 
 def add_payments(outcome: Outcome, auctions: list[Outcome]) -> None:
-    """An auction's figures are for a reader who begins its page, so weigh them by that chance."""
-    session, placements, lie_gain, low = outcome.sessions[0], outcome.placements, 0.0, 0
-    for (sold,), ads in auctions:
-        own, low = placements[low : low + len(ads)], low + len(ads)
-        own["payment"] = per_view(ads) * own["reach"]
-        begins = own["reach"][0] / ads["reach"][0] if len(ads) and ads["reach"][0] else 0.0
-        lie_gain += begins * sold["lie_gain"]
-    session["payments"], session["lie_gain"] = placements["payment"].sum(), lie_gain
+    """Give each ad its auction's price per view. No auction bounds a lie across several pages."""
+    session, placements = outcome.sessions[0], outcome.placements
+    prices = np.concatenate([np.empty(0), *(per_view(each.placements) for each in auctions)])
+    placements["payment"] = prices * placements["reach"]
+    session["payments"] = placements["payment"].sum()
 
 
 def replay(feed: Feed, terms: Terms, policy: Policy, ad_ids: Ids | None) -> Outcome:
