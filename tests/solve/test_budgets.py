@@ -117,9 +117,11 @@ def test_the_multipliers_prove_the_bound_and_the_spend_is_the_placements():
         pl.col("reward") * pl.col("multiplier")
     )
     sessions = scaled.filter(pl.col("reward") > 0).partition_by("session")
-    bounds = [feedads.allocate(feedads.read_instance(rows), **GAP).upper_bound for rows in sessions]
     rest = (day.spend["budget"] * (1 - day.spend["multiplier"])).sum()
-    assert day.upper_bound == pytest.approx(sum(bounds) + rest)
+    feeds = [feedads.read_instance(rows) for rows in sessions]
+    exact = sum(feedads.allocate(each, algorithm="optimal", **GAP).reward for each in feeds)
+    usual = sum(feedads.allocate(each, **GAP).upper_bound for each in feeds)
+    assert exact + rest <= day.upper_bound <= (usual + rest) * (1 + 1e-9)
     spend = dict(day.placements.group_by("advertiser").agg(pl.sum("expected")).rows())
     assert day.spend["spend"].to_list() == pytest.approx([spend.get(a, 0) for a in range(40)])
     assert day.spend["budget", "multiplier"].rows()[:2] == [(None, 1), (None, 1)]
