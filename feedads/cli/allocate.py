@@ -4,8 +4,6 @@ import logging
 from pathlib import Path
 from typing import Annotated, Any
 
-import typer
-
 from feedads.cli import options as shared
 from feedads.model.errors import InputError
 
@@ -16,15 +14,16 @@ def allocate(
     file: shared.Candidates,
     algorithm: Annotated[
         str,
-        typer.Option(
-            metavar="NAME",
-            help="refined, optimal, fixed-interval, or one of the paper's: backward-greedy, "
+        shared.option(
+            "Algorithm",
+            "refined, optimal, fixed-interval, or one of the paper's: backward-greedy, "
             "backward-proxy, global-greedy, forward-greedy, online, matching, flow, flow-greedy.",
+            "NAME",
         ),
     ] = "refined",
     option: Annotated[
         list[str] | None,
-        typer.Option(metavar="KEY=VALUE", help="An algorithm's own option, such as interval=4."),
+        shared.option("Algorithm", "An algorithm's own option, such as interval=4.", "KEY=VALUE"),
     ] = None,
     out: Annotated[
         Path | None,
@@ -56,13 +55,16 @@ def allocate(
     from feedads.files import check_output
     from feedads.model.settings import Settings
     from feedads.solve.budgets.allocate import budgeted_parts
+    from feedads.solve.budgets.ledger import NO_BUDGETS_TO_SKIP
     from feedads.solve.budgets.search import Plan
     from feedads.solve.policy import make_policy
     from feedads.solve.sessions.allocate import allocate_parts
-    from feedads.solve.sessions.prepared import Inputs
+    from feedads.solve.sessions.inputs import Inputs
 
     if spend and not budgets:
         raise InputError("--spend writes what each budget was spent on. Add --budgets, or drop it.")
+    if allow_absent and not budgets:
+        raise InputError(NO_BUDGETS_TO_SKIP)
     if out and spend and out.resolve() == spend.resolve():
         raise InputError("--out and --spend name one file. Give each its own.")
     for table in filter(None, (out, spend)):

@@ -16,6 +16,7 @@ from feedads.model.settings import PAPER_Q, declared, spell_out
 if TYPE_CHECKING:
     from feedads import Attention
 
+_MONEY = "Payments and budgets"
 _HOW_TO_WRITE = "Write one number as 0.1, and one per slot as 0.2,0.1,0.1."
 
 
@@ -51,10 +52,10 @@ Items = Annotated[
 ]
 Budgets = Annotated[
     str | None,
-    option("Serving", "A table of advertiser and budget. Counts what can be billed.", "FILE"),
+    option(_MONEY, "A table of advertiser and budget. Counts what can be billed.", "FILE"),
 ]
 AllowAbsent = Annotated[
-    bool, option("Serving", "Skip the budgets that have no candidates.", None, "--allow-absent")
+    bool, option(_MONEY, "Skip the budgets that have no candidates.", None, "--allow-absent")
 ]
 
 Slots = Annotated[

@@ -16,8 +16,8 @@ from feedads.comparison.served import Found
 from feedads.comparison.tally import FIGURES
 from feedads.runtime.numbers import counted
 from feedads.solve.sessions.allocate import input_doubts
+from feedads.solve.sessions.inputs import Inputs
 from feedads.solve.sessions.items import HAS_VALUES
-from feedads.solve.sessions.prepared import Inputs
 
 _SCHEMA = dict.fromkeys(FIGURES, pl.Float64)
 

@@ -27,8 +27,9 @@ from feedads.model.errors import InputError
 from feedads.model.problem import Algorithm
 from feedads.model.scalars import flag, number
 from feedads.model.settings import PAPER_Q, Keywords, Settings, takes
-from feedads.solve.budgets.ledger import open_ledger, read_budgets
-from feedads.solve.sessions.prepared import Inputs, prepared
+from feedads.solve.budgets.ledger import NO_BUDGETS_TO_SKIP, open_ledger, read_budgets
+from feedads.solve.sessions.inputs import Inputs
+from feedads.solve.sessions.prepared import prepared
 
 
 @takes(Settings)
@@ -128,6 +129,8 @@ def compare(
         )
     kind = CANDIDATES._replace(score=score_reward, labels=tuple((name, "--by") for name in by))
     inputs = Inputs(frame, n_slots, read_options, scheduler, scratch, items, reading, kind)
+    if budgets is None and flag("allow_absent", allow_absent):
+        raise InputError(NO_BUDGETS_TO_SKIP)
     limits = None if budgets is None else read_budgets(budgets, read_options, Settings(**settings))
     if limits and log.leaves_sessions_out:
         raise InputError(

@@ -14,6 +14,7 @@ from feedads.files.wording import quoted
 from feedads.model.attention import Attention
 from feedads.runtime.numbers import percent
 
+MAY_BE_NOISE = "Rewards vary by slot."
 _WORTH_A_WARNING = 0.01  # of lift, when it is also half of it
 _SEGMENT_LOSS = 0.05  # of its items read, beyond what all sessions lose
 _ITEMS_OFF_BY, _STANDARD_ERRORS = 0.03, 3
@@ -68,7 +69,7 @@ def doubts(
     if (left := headline["averaged_lift"]) is not None:
         lost = headline["lift"] - left
         (warnings if lost > max(_WORTH_A_WARNING, abs(headline["lift"]) / 2) else notes).append(
-            f"Rewards vary by slot. With each ad's averaged over its slots, the lift of "
+            f"{MAY_BE_NOISE} With each ad's averaged over its slots, the lift of "
             f"{percent(headline['lift'])} becomes {percent(left)}. An optimiser also picks the "
             "slots where a prediction errs upwards, so the difference is real only if those "
             "variations are. A second, independent estimate settles it (--score-reward)."

@@ -133,17 +133,17 @@ class Settings(Scoring):
         lambda name, value: None if value is None else _slot(name, value),
         "Replay each session in pages of this many items, with the later ones hidden.",
         "N",
-        "Serving",
+        "Pages",
     )
     fresh_ads: bool = _setting(
-        False, flag, "Each page brings new ads, so plan for others like them.", None, "Serving"
+        False, flag, "Each page brings new ads, so plan for others like them.", None, "Pages"
     )
     payments: str | None = _setting(
         None,
         _payment_rule,
         "vcg: each bidder pays what its ads cost the others. For refined and optimal.",
         "RULE",
-        "Serving",
+        "Payments and budgets",
     )
     tolerance: float = _setting(
         1e-6,

@@ -92,6 +92,12 @@ class Policy:
             f"{self.attention.q_ad:.4g}. Its layout is scored with the fitted rate of each slot."
         ]
 
+    def idle_settings(self) -> list[str]:
+        """Warn of what has no effect when the caller passes whole feeds, and not pages."""
+        if self.settings.fresh_ads and not self.settings.page_size:
+            return ["fresh_ads has no effect on a whole feed. Add page_size (--page-size)."]
+        return []
+
     def described(self, has_items: bool) -> str:
         own_items = ", except where the items give their own" if has_items else ""
         return describe_settings(self.attention, self.settings, self.per_edge) + own_items

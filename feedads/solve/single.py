@@ -58,7 +58,7 @@ def allocate(
     """
     per_edge = check_instance(instance)._per_edge
     policy = make_policy(algorithm, q, Settings(**settings), options, per_edge)
-    for doubt in policy.planning_doubts():
+    for doubt in (*policy.planning_doubts(), *policy.idle_settings()):
         logging.getLogger("feedads").warning("%s", doubt)
     return solve(instance, policy)
 

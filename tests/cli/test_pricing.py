@@ -48,6 +48,7 @@ def test_budgets_report_what_is_billed_and_each_advertisers_spend(feedads):
     ("flags", "message"),
     [
         ("--spend s.csv", "Add --budgets"),
+        ("--allow-absent", "Add budgets"),
         ("--budgets budgets.csv --out budgets.csv", "would overwrite the input"),
         ("--budgets budgets.csv --payments vcg", "Leave out payments"),
         ("--page-size 0", "page_size is 0"),
@@ -63,3 +64,14 @@ def test_a_replay_says_what_paging_costs(feedads):
     Path("feed.csv").write_text("ad,slot,reward\na,1,1\nb,2,3\n")
     done = feedads("allocate feed.csv --q 0 --min-gap 2 --page-size 1")
     assert "paging costs at most 66.7%" in done.out
+
+
+def test_compare_refuses_allow_absent_without_budgets(feedads):
+    done = feedads(f"compare {READ} --allow-absent")
+    assert (done.status, "Add budgets" in done.err) == (2, True)
+
+
+@pytest.mark.parametrize("command", ["allocate", "compare"])
+def test_fresh_ads_warns_once_where_nothing_is_paged(feedads, command):
+    assert feedads(f"{command} {READ} --fresh-ads").err.count("Add page_size") == 1
+    assert "Add page_size" not in feedads(f"{command} {READ} --fresh-ads --page-size 1").err

@@ -23,8 +23,9 @@ from feedads.solve.budgets.search import Plan, find_plan
 from feedads.solve.budgets.serving import Schedule, serve_part
 from feedads.solve.policy import Policy, make_policy
 from feedads.solve.sessions.allocate import placed_parts
+from feedads.solve.sessions.inputs import Inputs
 from feedads.solve.sessions.part import Part
-from feedads.solve.sessions.prepared import Inputs, prepared
+from feedads.solve.sessions.prepared import prepared
 from feedads.solve.sessions.run import Advance
 
 

@@ -19,6 +19,10 @@ from feedads.solve.sessions.part import Part
 from feedads.solve.sessions.prepared import EachPart
 from feedads.solve.sessions.run import Advance
 
+NO_BUDGETS_TO_SKIP = (
+    "allow_absent (--allow-absent) skips rows of the budgets. Add budgets (--budgets), or drop it."
+)
+
 
 class Ledger(NamedTuple):
     bidders: pl.Series  # their ids, in order: the advertisers, or the ads if there are none

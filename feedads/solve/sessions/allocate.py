@@ -19,9 +19,10 @@ from feedads.runtime.numbers import counted
 from feedads.solve.policy import Policy, make_policy
 from feedads.solve.sessions.counts import Counts
 from feedads.solve.sessions.effects import effect_warnings
+from feedads.solve.sessions.inputs import Inputs
 from feedads.solve.sessions.items import item_warnings
 from feedads.solve.sessions.part import Part
-from feedads.solve.sessions.prepared import EachPart, Inputs, prepared
+from feedads.solve.sessions.prepared import EachPart, prepared
 from feedads.solve.sessions.run import Advance, run_policy
 
 Runner = Callable[[Part, Policy, Advance], Outcome]
@@ -98,9 +99,9 @@ def placed_parts(
 
 
 def input_doubts(counts: Counts, policy: Policy) -> list[str]:
-    """Return what the rates rest on, and where the input left them to a fallback."""
+    """Return what the rates rest on, where the input left them to a fallback, and idle settings."""
     fallbacks = [*item_warnings(counts, policy), *effect_warnings(counts, policy)]
-    return [*policy.attention._doubts(), *fallbacks]
+    return [*policy.attention._doubts(), *fallbacks, *policy.idle_settings()]
 
 
 def _allocate_part(

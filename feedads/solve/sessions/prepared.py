@@ -17,10 +17,9 @@ from typing import Protocol, TypeVar
 import numpy as np
 import polars as pl
 
-from feedads.files import Reading, ReadOptions, Source, Table
-from feedads.files.instances import gives_q_ad
+from feedads.files import Reading, ReadOptions, Table
 from feedads.files.staging import AnyPiece
-from feedads.files.table import CANDIDATES, ITEMS, Kind, Place
+from feedads.files.table import Place
 from feedads.model.arrays import Ints
 from feedads.model.attention import Attention
 from feedads.model.errors import InputError
@@ -30,6 +29,7 @@ from feedads.model.parquet import scan
 from feedads.runtime.atomic import atomic_write, scratch_folder
 from feedads.runtime.progress import progress
 from feedads.solve.sessions.effects import ASKER, Fitted
+from feedads.solve.sessions.inputs import Inputs
 from feedads.solve.sessions.part import Part
 from feedads.solve.sessions.run import Advance
 from feedads.solve.workers import Mapper, workers
@@ -41,49 +41,8 @@ ROWS_IN_MEMORY = 12_000_000
 ROWS_PER_PART = 2_000_000
 _LEAST_PARTS_ON_A_CLUSTER = 32
 _SAMPLES_PER_PART = 64
-_RESULT_COLUMNS = (
-    *("session", "ad", "slot", "reward", "reach", "expected"),
-    *("payment", "payment_per_view"),
-)
 _MORE_NOTES = 5  # from the pieces after the first
 _ROW_GROUP = 16_384  # small, as each part reads only a slice of each scratch file
-
-
-@dataclass(frozen=True)
-class Inputs:
-    candidates: Source
-    n_slots: int | None = None
-    read_options: ReadOptions | None = None
-    scheduler: str | None = None
-    scratch: str | PathLike[str] | None = None
-    items: Source | None = None
-    served: Reading | None = None
-    kind: Kind = CANDIDATES
-
-    def keeping(self, columns: Sequence[str] | None) -> "Inputs":
-        """Also read these columns of the candidates, for the placements."""
-        names = [columns] if isinstance(columns, str) else list(dict.fromkeys(columns or ()))
-        for name in names:
-            if not isinstance(name, str) or name in _RESULT_COLUMNS:
-                raise InputError(
-                    f"keep has {name!r}, but must name a column of the candidates that is not also "
-                    "one of the results. Leave it out, or rename it."
-                )
-        labels = (*((name, "--keep") for name in names), *self.kind.labels)
-        return replace(self, kind=self.kind._replace(labels=labels, kept=tuple(names)))
-
-    @property
-    def has_q_ad(self) -> bool:
-        """Whether the candidates will come with a column of quit rates."""
-        return gives_q_ad(self.candidates, self.read_options)
-
-    @property
-    def companions(self) -> dict[str, Reading]:
-        """The tables that go with the candidates, by the name of Part's argument."""
-        items = None if self.items is None else Reading(self.items, ITEMS, self.read_options)
-        return {
-            name: each for name, each in {"items": items, "served": self.served}.items() if each
-        }
 
 
 @dataclass(frozen=True)

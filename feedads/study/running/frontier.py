@@ -10,6 +10,7 @@ from typing import Any
 import polars as pl
 
 from feedads.comparison.compare import compare
+from feedads.comparison.doubts import MAY_BE_NOISE
 from feedads.datasets import synthetic_instance
 from feedads.model.attention import as_attention
 from feedads.model.errors import InputError
@@ -86,7 +87,7 @@ def _without_the_noise_warning() -> Iterator[None]:
     logger = logging.getLogger("feedads")
 
     def is_kept(record: logging.LogRecord) -> bool:
-        return not record.getMessage().startswith("Warning: Rewards vary by slot")
+        return MAY_BE_NOISE not in record.getMessage()
 
     logger.addFilter(is_kept)
     try:
