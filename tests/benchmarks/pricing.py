@@ -9,7 +9,7 @@ import polars as pl
 
 import feedads
 from tests.benchmarks.measuring import once, row, seconds
-from tests.benchmarks.quality import HELD_OUT
+from tests.benchmarks.quality import HELD_OUT_TOO
 from tests.examples import bid_sessions, budgeted_day
 
 
@@ -34,7 +34,7 @@ def budgets():
     logging.getLogger("feedads").setLevel(logging.ERROR)
     for kind in ("varied", "shifting", "identical", "tied"):
         shares = []
-        for seed, tightness, unlimited in product(HELD_OUT[:3], (0.3, 0.6, 0.9, 1.2), (0, 2)):
+        for seed, tightness, unlimited in product(HELD_OUT_TOO[:3], (0.3, 0.6, 0.9, 1.2), (0, 2)):
             frame, limits = budgeted_day(seed, 2000, kind, tightness)
             day = feedads.allocate_budgeted(frame, limits[unlimited:], min_gap=3)
             shares.append(100 * np.array([day.reward, day.until_spent]) / day.upper_bound)

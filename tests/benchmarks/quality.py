@@ -11,6 +11,8 @@ from tests.examples import bid_session, instance_of, session_rules, tied_sparse
 
 # Kept for measuring: tune on seeds below these.
 HELD_OUT = range(1_000_000, 1_001_000)
+# For rates per edge and for budgets, whose searches were tuned on some of the first set.
+HELD_OUT_TOO = range(7_300_000, 7_301_000)
 
 
 def shares():

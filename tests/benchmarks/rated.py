@@ -7,7 +7,7 @@ import numpy as np
 import feedads
 from tests import naive
 from tests.benchmarks.measuring import check_agree, once, row
-from tests.benchmarks.quality import HELD_OUT
+from tests.benchmarks.quality import HELD_OUT_TOO
 from tests.examples import rated_instance, rated_matrices, session_rules
 
 _KINDS = ("by ad", "by edge", "by ad, any slot")
@@ -25,7 +25,7 @@ def _cases(seeds, n_ads, n_slots):
 def rate_per_edge():
     """held-out feeds with lognormal rates around 0.12, half of them under rules"""
     shares, times = [], []
-    for rewards, q_ad, settings in _cases(HELD_OUT, 12, 30):
+    for rewards, q_ad, settings in _cases(HELD_OUT_TOO, 12, 30):
         run = partial(feedads.allocate, rated_instance(rewards, q_ad), **settings)
         best = naive.optimum_by_subsets(rewards, q_ad, **settings)
         run(algorithm="optimal")
@@ -36,7 +36,7 @@ def rate_per_edge():
     yield from _shares("12 x 30", shares)
     yield row("12 x 30: optimal, slowest", 1000 * max(times), "ms", at_most=1000)
     shares, times = [], []
-    for rewards, q_ad, settings in _cases(HELD_OUT[:480], 20, 50):
+    for rewards, q_ad, settings in _cases(HELD_OUT_TOO[:480], 20, 50):
         run = partial(feedads.allocate, rated_instance(rewards, q_ad), **settings)
         taken, result = once(partial(run, algorithm="optimal"))
         shares.append(run().reward / result.upper_bound)
@@ -45,7 +45,7 @@ def rate_per_edge():
     yield row("20 x 50: optimal, median", 1000 * np.median(times), "ms")
     yield row("20 x 50: optimal, slowest", 1000 * max(times), "ms")
     for kind, name in enumerate(_KINDS):
-        seeds = [seed for seed in HELD_OUT if seed // 4 % 3 == kind]
+        seeds = [seed for seed in HELD_OUT_TOO if seed // 4 % 3 == kind]
         times = np.array([_request(*case) for case in _cases(seeds, 20, 50)])
         rated, plain = np.median(times, axis=0)
         yield row(f"request, rates {name}: {1000 * rated:.2f} ms", rated / plain, "x one rate", 5)
