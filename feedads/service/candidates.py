@@ -32,10 +32,16 @@ def checked_slots(candidates: Sequence[Candidate], items: int, limits: Limits) -
     n_free = slots.count(_ANY)
     pairs, most = limits.pairs_of(len(slots) - n_free, n_free, items), limits.most_pairs(items)
     if pairs > most:
+        each = limits.pairs_of(0, 1, items)
+        fix = f"Send at most {most:,}."
+        if n_free:
+            fix = (
+                f"One with a slot makes 1 and one with none makes {each:,}, so send fewer: at most "
+                f"{most // each:,} if none has a slot."
+            )
         raise Refusal.of(
             "candidates",
-            f"makes {pairs:,} (ad, slot) pairs, above the limit of {most:,} for this page. One "
-            f"with no slot makes {limits.pairs_of(0, 1, items):,}, and any other 1. Send fewer.",
+            f"makes {pairs:,} (ad, slot) pairs, above the limit of {most:,} for this page. {fix}",
         )
     return np.array(slots, np.int64)
 

@@ -42,8 +42,8 @@ def describe(pages: Pages, needs_token: bool) -> Json:
         "description": (
             "The same request always gets the same answer. The longest page may have "
             f"{limits.most_pairs(limits.items):,} (ad, slot) pairs, and a shorter one at least as "
-            "many. A candidate with a slot makes one pair, and one with none makes `items` plus "
-            f"{limits.ahead:,}. An integer has no decimal point."
+            "many. A candidate with a slot makes one pair, and one with none makes `items`"
+            f"{f' plus {limits.ahead:,}' if limits.ahead else ''}. An integer has no decimal point."
         ),
         "requestBody": {
             "required": True,

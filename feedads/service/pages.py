@@ -41,6 +41,8 @@ class Pages:
             raise Refusal("cursor", str(error)) from None
         doubts: list[Doubt] = []
         policy = self._rates.of_reader(request.get("reader") or {}, doubts)
+        if not candidates:  # the reader's rates change nothing, as on a page that was missed
+            doubts.clear()
         owned = has_advertisers(candidates, policy.settings.repeat)
         offer = build_offer(candidates, slots, items, owned, self._rates.of_ads(candidates, doubts))
         last, blocked = bool(request.get("last")), request.get("blocked") or ()

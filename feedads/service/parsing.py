@@ -1,5 +1,7 @@
 """From a body to a request whose every field has the right type and range."""
 
+import codecs
+
 from pydantic import TypeAdapter, ValidationError
 from pydantic_core import ErrorDetails
 
@@ -15,7 +17,10 @@ _REQUEST = TypeAdapter(PageRequest)
 _FEW_NAMES = 2_000
 _ID = f"text of 1 to {ID_LENGTH} characters, or an integer of up to {ID_BITS} bits"
 _SLOT = "an integer from 1 to items, with no decimal point"
-_LEVEL, _LEVELS = "text, an integer, true or false", 'an object such as {"column": "level"}'
+_LEVEL, _LEVELS = (
+    "text (for a decimal too), an integer, true or false",
+    'an object such as {"column": "level"}',
+)
 # What each place takes. A star stands for any index or name.
 _WANTED = {
     "items": "an integer from 1, with no decimal point",
@@ -45,7 +50,7 @@ def parse(body: bytes, limits: Limits) -> PageRequest:
     try:
         request = _REQUEST.validate_json(body)
     except ValidationError as error:
-        raise _refusal(error.errors(include_url=False)) from None
+        raise _refusal(error.errors(include_url=False), body) from None
     _check_limits(request, limits)
     # pydantic keeps the last of two equal names. With no colon to spare, it has dropped none.
     if _FEW_NAMES >= colons > _count_names(request):
@@ -74,21 +79,39 @@ def past_the_page(field: str, slot: int, items: int) -> Refusal:
     return Refusal.of(field, fault)
 
 
-def _refusal(errors: list[ErrorDetails]) -> Refusal:
+def _refusal(errors: list[ErrorDetails], body: bytes) -> Refusal:
     # A misspelt name is also a missing one, and the spelling is the better clue.
     error = next((each for each in errors if each["type"] == "extra_forbidden"), errors[0])
     path: Path = error["loc"]
     if error["type"] == "json_invalid":
-        return Refusal(None, f"The body is not valid JSON: {error['ctx']['error']}.", 400)
+        return Refusal(None, _not_json(body, error["ctx"]["error"]), 400)
     if not path:
         return Refusal(None, "The body must be a JSON object, with items and candidates.")
     if error["type"] == "extra_forbidden":
         owner, kind = ("a candidate", Candidate) if len(path) > 1 else ("a request", PageRequest)
         names = listed(list(kind.__annotations__))
-        return Refusal.of(field_name(path), f"is not a field of {owner}. Its fields are {names}.")
+        home = "levels" if kind is Candidate else "reader"
+        return Refusal.of(
+            field_name(path),
+            f"is not a field of {owner}. Its fields are {names}. A fitted column goes in {home}.",
+        )
     path, wanted = _place_of(path)
     found = "missing" if error["type"] == "missing" else as_json(error["input"])
     return Refusal.of(field_name(path), f"is {found}, but must be {wanted}.")
+
+
+def _not_json(body: bytes, cause: str) -> str:
+    if body.startswith(codecs.BOM_UTF8):
+        return "The body begins with a byte order mark. Send UTF-8 without one."
+    try:
+        body.decode()
+    except UnicodeDecodeError:
+        return f"The body is in another encoding: {cause}. Send UTF-8."
+    if "hex escape" in cause or "surrogate" in cause:
+        return (
+            f"The body has half of a character: {cause}. Send text whose surrogate pairs are whole."
+        )
+    return f"The body is not valid JSON: {cause}."
 
 
 def _place_of(path: Path) -> tuple[Path, str]:

@@ -9,7 +9,7 @@ import numpy as np
 
 from feedads.files.wording import listed
 from feedads.model.arrays import Floats, read_only
-from feedads.model.effects import OddsRatios, level_text
+from feedads.model.effects import level_text
 from feedads.model.feed import NO_RATES
 from feedads.runtime.numbers import counted
 from feedads.service.remarks import (
@@ -26,29 +26,33 @@ from feedads.service.schema import Candidate, Levels
 from feedads.solve.policy import Policy
 
 _READERS_KEPT = 1_024  # combinations of levels, whose policies are made once
+_AVERAGE = "that column's average effect is used"
 
 
 class Rates:
-    """A level that is missing, or that the fitted log lacks, gets the average and adds a doubt."""
+    """A level that is missing, or that the fitted log lacks, has no effect and adds a doubt."""
 
     def __init__(self, policy: Policy) -> None:
         self._policy, self._effects = policy, policy.attention._effects
+        self._levels = {
+            column: f"The log has {listed(list(map(as_json, ratios)))}."
+            for column, ratios in {**self._effects.by, **self._effects.ad_by}.items()
+        }
         self._policy_given = lru_cache(_READERS_KEPT)(self._new_policy)
 
     def of_reader(self, levels: Levels, doubts: list[Doubt]) -> Policy:
         """Return the policy for this reader, whose rates have no effects left to apply."""
-        _check_columns(levels, self._effects.by, ["reader"], "a reader")
+        self._check_columns(levels, ["reader"], of_ad=False)
         known = []
         for column, ratios in self._effects.by.items():
             level, field = levels.get(column), field_name(["reader", column])
-            average = "so the rates of the log's average reader are used."
             if level is None:
-                doubts.append(Doubt(NO_LEVEL, f"{field} is missing, {average}"))
+                doubts.append(Doubt(NO_LEVEL, f"{field} is missing, so {_AVERAGE}."))
             elif (text := level_text(level)) in ratios:
                 known.append((column, text))
             else:
-                unseen = f"{field} is {as_json(level)}, which the fitted log lacks, {average}"
-                doubts.append(Doubt(UNSEEN_LEVEL, unseen))
+                unseen = f"{field} is {as_json(level)}, which the fitted log lacks, so {_AVERAGE}."
+                doubts.append(Doubt(UNSEEN_LEVEL, f"{unseen} {self._levels[column]}"))
         return self._policy_given(tuple(known))
 
     def _new_policy(self, levels: tuple[tuple[str, str], ...]) -> Policy:
@@ -62,7 +66,7 @@ class Rates:
         columns = self._effects.ad_by
         for index, each in enumerate(candidates):
             if (levels := each.get("levels")) and not levels.keys() <= columns.keys():
-                _check_columns(levels, columns, ["candidates", index, "levels"], "an ad")
+                self._check_columns(levels, ["candidates", index, "levels"], of_ad=True)
         own = [each.get("q_ad") for each in candidates]
         n_unrated = own.count(None)
         if n_unrated and not self._effects.has_q_ad:
@@ -79,12 +83,35 @@ class Rates:
         q_ad = read_only(np.array(own, np.float64)) if n_unrated < len(own) else NO_RATES
         if not columns:
             return q_ad, NO_RATES
-        ratios = [_ratios(candidates, column, known, doubts) for column, known in columns.items()]
+        ratios = [
+            _ratios(candidates, column, known, self._levels[column], doubts)
+            for column, known in columns.items()
+        ]
         return q_ad, read_only(math.prod(ratios[1:], start=ratios[0]))
+
+    def _check_columns(self, levels: Levels, path: Path, of_ad: bool) -> None:
+        effects = self._effects
+        own, other = (effects.ad_by, effects.by) if of_ad else (effects.by, effects.ad_by)
+        if (column := next((each for each in levels if each not in own), None)) is None:
+            return
+        whose, elsewhere = ("an ad", "reader") if of_ad else ("a reader", "each candidate's levels")
+        known = listed(list(map(as_json, own))) or "no column"
+        cause, fix = f"this server's rates describe {whose} by {known}", "Leave it out."
+        if column in other:
+            fix = f"Move it to {elsewhere}."
+        elif own:
+            fix = "Use only those."
+        elif of_ad and effects.fixed_q_ad:
+            cause = "this server was given one q_ad for all ads"
+        raise Refusal.of(field_name([*path, column]), f"is unknown: {cause}. {fix}")
 
 
 def _ratios(
-    candidates: Sequence[Candidate], column: str, known: Mapping[str, float], doubts: list[Doubt]
+    candidates: Sequence[Candidate],
+    column: str,
+    known: Mapping[str, float],
+    hint: str,
+    doubts: list[Doubt],
 ) -> Floats:
     """A candidate's own q_ad wins, so its level is not needed."""
     ratios, missing, unseen = [1.0] * len(candidates), [], []
@@ -97,23 +124,15 @@ def _ratios(
             ratios[index] = ratio
         else:
             unseen.append((index, level))
-    field, average = field_name(["levels", column]), "the rates of the log's average ad are used"
+    field = field_name(["levels", column])
     if missing:
         where = f"{counted(len(missing), 'candidate')} (first: {missing[0]})"
-        doubts.append(Doubt(NO_LEVEL, f"{field} is missing in {where}, so {average} there."))
+        doubts.append(Doubt(NO_LEVEL, f"{field} is missing in {where}, so {_AVERAGE} there."))
     if unseen:
         index, level = unseen[0]
         where = (
             f"{counted(len(unseen), 'candidate')} (first: {as_json(level)} in candidates[{index}])"
         )
-        text = f"{field} has a level that the fitted log lacks in {where}, so {average} there."
-        doubts.append(Doubt(UNSEEN_LEVEL, text))
+        text = f"{field} has a level that the fitted log lacks in {where}, so {_AVERAGE} there."
+        doubts.append(Doubt(UNSEEN_LEVEL, f"{text} {hint}"))
     return np.array(ratios, np.float64)
-
-
-def _check_columns(levels: Levels, columns: OddsRatios, path: Path, whose: str) -> None:
-    for column in levels:
-        if column not in columns:
-            known = listed(list(map(as_json, columns))) or "no column"
-            fault = f"is unknown: this server's rates describe {whose} by {known}. Leave it out."
-            raise Refusal.of(field_name([*path, column]), fault)

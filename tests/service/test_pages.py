@@ -122,7 +122,7 @@ def test_a_level_that_is_unseen_or_missing_gets_the_average_and_a_warning(caplog
     assert reader.startswith('reader.platform is "tv", which the fitted log lacks')
     assert missing.startswith("levels.format is missing in 1 candidate (first: candidates[3])")
     assert 'lacks in 2 candidates (first: "3d" in candidates[0])' in unseen
-    assert ask(pages, 2, [])["warnings"][0].startswith("reader.platform is missing")
+    assert ask(pages, 2, two_ads())["warnings"][0].startswith("reader.platform is missing")
     assert caplog.messages == []
 
 
@@ -137,3 +137,27 @@ def test_the_servers_own_rate_for_ads_is_the_same_for_every_reader():
     candidates, reader = [ad("a", 99, slot=1), ad("b", slot=2)], {"platform": "ios"}
     response = ask(pages_of(FITTED, q_ad=0.25), 2, candidates, reader=reader, last=True)
     assert reaches(response) == pytest.approx([0.5, 0.5 * 0.75 * 9 / 13])
+
+
+def test_a_page_with_no_candidates_needs_no_reader():
+    pages = pages_of(FITTED)
+    caught_up = ask(pages, 4, [])
+    assert caught_up["warnings"] == []
+    assert caught_up["cursor"] == ask(pages, 4, [], reader={"platform": "ios"})["cursor"]
+
+
+def test_the_warning_for_an_unseen_level_lists_the_logs():
+    answer = ask(pages_of(FITTED), 1, [ad(levels={"format": "Video"})], reader={"platform": "iOS"})
+    of_reader, of_ad = answer["warnings"]
+    assert of_reader.endswith('average effect is used. The log has "ios" and "web".')
+    assert of_ad.endswith('The log has "video", "text", "7" and "true".')
+
+
+def test_missed_pages_may_be_sent_one_by_one_or_as_one():
+    pages = pages_of(min_gap=3, blocked=[14])
+    first = ask(pages, 4, [ad("a", 2.0)])["cursor"]
+    one_by_one = ask(pages, 4, [], cursor=ask(pages, 4, [], cursor=first)["cursor"])
+    as_one = ask(pages, 8, [], cursor=first)
+    later = [ad("a", 2.0, slot=1), ad("b", slot=2), ad("c", slot=3)]
+    for caught_up in (one_by_one, as_one):
+        assert layout(ask(pages, 4, later, cursor=caught_up["cursor"], last=True)) == [("c", 3)]

@@ -179,3 +179,35 @@ def test_any_value_in_any_field_is_answered_or_refused_by_that_name(name, value)
         PAGES.answer(json.dumps(request).encode())
     except Refusal as refusal:
         assert refusal.field.startswith(name if is_top else f"candidates[0].{name}")  # noqa: PT017
+
+
+@pytest.mark.parametrize(
+    ("request_", "fix"),
+    [
+        (page(reader={"platfrom": "ios"}), 'a reader by "platform". Use only those.'),
+        (page(reader={"format": "video"}), "Move it to each candidate's levels."),
+        (page(ad(levels={"platform": "ios"})), "Move it to reader."),
+        (page(ad(format="video")), "A fitted column goes in levels."),
+        (page(platform="ios"), "A fitted column goes in reader."),
+        (page(cursor=""), "is empty. Pass the last page's cursor as it came, or none"),
+        (b"\xef\xbb\xbf{}", "Send UTF-8 without one."),
+        ('{"é": 1}'.encode("latin-1"), "Send UTF-8."),
+        (page(ad("\ud83d")), "surrogate pairs are whole."),
+        (page(ad("a\ude00")), "surrogate pairs are whole."),
+    ],
+    ids=lambda value: value if isinstance(value, str) else "",
+)
+def test_an_honest_slip_gets_the_fix_that_works(request_, fix):
+    assert fix in refusal_of(request_).message
+
+
+def test_a_fixed_q_ad_is_named_as_why_an_ads_levels_have_no_use():
+    refusal = refusal_of(page(ad(levels={"format": "video"})), pages_of(FITTED, q_ad=0.2))
+    assert "one q_ad for all ads" in refusal.message
+
+
+def test_as_many_candidates_are_served_as_the_refusal_says():
+    pages = pages_of(payments="vcg", item_value=0.01)
+    ads = [ad(name) for name in range(22)]
+    assert "at most 21 if" in refusal_of(page(*ads, items=10), pages).message
+    assert ask(pages, 10, ads[:21])["placements"]

@@ -79,6 +79,8 @@ def read_cursor(text: object) -> Cursor:
         return Cursor(no_progress(), b"")
     if not isinstance(text, str):
         raise InputError(f"cursor is a {type(text).__name__}, but must be text. {_HOW}")
+    if not text:
+        raise InputError(f"cursor is damaged: it is empty. {_HOW}")
     damaged = InputError(f"cursor is damaged, or is not from feedads. {_HOW}")
     try:
         data = base64.urlsafe_b64decode(text[:MAX_LENGTH] + "==")

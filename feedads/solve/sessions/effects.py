@@ -85,15 +85,15 @@ def one_per_session(table: Table, column: pl.Series, grouped: Grouped, fix: str)
 
 def effect_warnings(counts: Counts, policy: Policy) -> list[str]:
     effects, warnings = policy.attention._effects, []
-    for columns, unit, what in ((effects.by, "session", "reader"), (effects.ad_by, "row", "ad")):
+    for columns, unit in ((effects.by, "session"), (effects.ad_by, "row")):
         for column in columns:
             if count := counts.of[_UNSEEN + column]:
                 level = counts.example[_UNSEEN + column]
                 first = "an empty cell" if level == NO_LEVEL else quoted(level)
                 warnings.append(
                     f"In {counted(count, unit)} of the candidates, {quoted(column)} has a level "
-                    f"that the fitted log lacks (first: {first}), so the rates of its average "
-                    f"{what} are used there."
+                    f"that the fitted log lacks (first: {first}), so that column's average "
+                    "effect is used there."
                 )
     if count := counts.of[_UNRATED]:
         usual = f"q_ad={policy.attention.q_ad:.4g}"
