@@ -35,7 +35,9 @@ def allocate(
     ] = None,
     spend: Annotated[
         Path | None,
-        shared.option("Output", "With --budgets: write each one's spend and multiplier.", "FILE"),
+        shared.option(
+            "Output", "With --budgets: write each advertiser's spend and multiplier.", "FILE"
+        ),
     ] = None,
     json: shared.Json = False,
     q: shared.Q = None,

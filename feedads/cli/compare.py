@@ -24,7 +24,13 @@ def compare(
         ),
     ] = None,
     algorithm: Annotated[
-        list[str] | None, flag(_POLICIES, "Repeat for more. Default: the quick ones.", "NAME")
+        list[str] | None,
+        flag(
+            _POLICIES,
+            "Repeat for more. Default: refined, backward-proxy, matching, and the global, "
+            "backward and forward greedy.",
+            "NAME",
+        ),
     ] = None,
     option: Annotated[
         list[str] | None,
@@ -45,7 +51,13 @@ def compare(
         str | None, flag(_POLICIES, "Score the layouts on this second reward: `bid * ctr`.", "SQL")
     ] = None,
     quick: Annotated[
-        bool, flag(_POLICIES, "Only the table: no frontier, headline or checks.", None, "--quick")
+        bool,
+        flag(
+            _POLICIES,
+            "Only the table: no frontier, headline, checks or --keep-items.",
+            None,
+            "--quick",
+        ),
     ] = False,
     served: Annotated[
         str | None, flag(_SERVED, "What you really served: session, ad, slot.", "FILE")

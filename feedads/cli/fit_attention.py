@@ -25,15 +25,16 @@ def fit_attention(
         str,
         typer.Argument(
             metavar="LOG",
-            help="A row for each thing seen: session, position, and any of is_ad and feed_ended. "
-            "Or each session's length, with or without a count of sessions.",
+            help="A row for each thing seen: session, position (or a time, with --order-by), and "
+            "any of is_ad and feed_ended. Or each session's length, with or without a count of "
+            "sessions.",
         ),
     ],
     by_depth: Annotated[
         bool, flag(_MODEL, "Fit the rates for each slot.", None, "--by-depth")
     ] = False,
     min_views: Annotated[
-        int, flag(_MODEL, "Pool slots until each band has this many views.", "N")
+        int, flag(_MODEL, "For rates by depth: pool slots until they have this many views.", "N")
     ] = DEFAULT_MIN_VIEWS,
     by: Annotated[
         list[str] | None, flag(_MODEL, "Columns that describe a session.", "platform,country")
@@ -43,7 +44,9 @@ def fit_attention(
     ] = None,
     order_by: Annotated[
         list[str] | None,
-        flag("Reading", "A time column, in place of position. A second one breaks ties.", "time"),
+        flag(
+            shared.READING, "A time column, in place of position. A second one breaks ties.", "time"
+        ),
     ] = None,
     out: Annotated[
         Path | None, flag(_OUTPUT, "Write a .json file for --attention.", "FILE")

@@ -16,7 +16,7 @@ from feedads.model.settings import PAPER_Q, declared, spell_out
 if TYPE_CHECKING:
     from feedads import Attention
 
-_MONEY = "Payments and budgets"
+_MONEY, READING = "Revenue", "Input files"
 _HOW_TO_WRITE = "Write one number as 0.1, and one per slot as 0.2,0.1,0.1."
 
 
@@ -52,7 +52,11 @@ Items = Annotated[
 ]
 Budgets = Annotated[
     str | None,
-    option(_MONEY, "A table of advertiser and budget. Counts what can be billed.", "FILE"),
+    option(
+        _MONEY,
+        "A table of advertiser and budget, to count what can be billed. Not with --payments.",
+        "FILE",
+    ),
 ]
 AllowAbsent = Annotated[
     bool, option(_MONEY, "Skip the budgets that have no candidates.", None, "--allow-absent")
@@ -60,7 +64,7 @@ AllowAbsent = Annotated[
 
 Slots = Annotated[
     int | None,
-    option("Reading", "The feed's length. With no slot column, ads may take any slot.", "M"),
+    option(READING, "The feed's length. With no slot column, ads may take any slot.", "M"),
 ]
 _TEXT, _TEXTS = str | None, list[str] | None
 # The flags for ReadOptions: each one's name, type, default, help and value.
@@ -180,9 +184,7 @@ def with_reading(*left_out: str) -> Callable[[Callable[..., None]], Callable[...
             name,
             inspect.Parameter.KEYWORD_ONLY,
             default=default,
-            annotation=Annotated[
-                kind, option("Reading", text, value, f"--{name.replace('_', '-')}")
-            ],
+            annotation=Annotated[kind, option(READING, text, value, f"--{name.replace('_', '-')}")],
         )
         for name, kind, default, text, value in _READING
         if name not in left_out

@@ -17,7 +17,7 @@ import polars as pl
 from feedads.cli.day import print_day
 from feedads.files.output.writing import with_text_ids, write_table
 from feedads.model.arrays import Records
-from feedads.runtime.numbers import shown
+from feedads.runtime.numbers import shown, shown_share
 from feedads.runtime.terminal import print_table, printable
 from feedads.solve.budgets.allocate import day_figures
 from feedads.solve.budgets.search import Plan
@@ -90,10 +90,7 @@ def deliver(
     if day and totals.sessions:
         print_day(day, spend)
     elif policy.is_paged and totals.has_bound and totals.sums["upper_bound"]:
-        cost = 1 - totals.sums["objective"] / totals.sums["upper_bound"]
-        print(
-            f"That bound is for the whole feed known at once, so paging costs at most {cost:.1%}."
-        )
+        _print_paging_cost(totals.sums)
     if out:
         print(f"Wrote {totals.sums['ads_placed']:,.0f} placements to {printable(str(out))}")
     elif totals.sessions > 1:
@@ -175,3 +172,10 @@ def _print_summary(totals: _Totals, has_budgets: bool) -> None:
     if totals.has_bound:
         gap = f"{'gap' if sessions == 1 else 'largest gap in a session:'} {100 * totals.gap:.2g}%"
         print(f"Proven upper bound: {shown(sums['upper_bound'], ',.7g')} ({gap})")
+
+
+def _print_paging_cost(sums: dict[str, float]) -> None:
+    cost = shown_share(1 - sums["objective"] / sums["upper_bound"], up=True)
+    has_values = sums["objective"] > sums["reward"]
+    measure = "the reward plus the value of the items read" if has_values else "the reward"
+    print(f"That bound is for the whole feed at once, so paging costs at most {cost} of {measure}.")

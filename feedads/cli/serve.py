@@ -43,7 +43,8 @@ def serve(
     token = token_for(address, no_token)
     rates, warnings = shared.rates_of(q, settings["q_ad"], attention, False, per_edge=True)
     policy = page_policy(ALGORITHM, rates, Settings(**settings), None, per_edge=True)
-    for doubt in (doubts := policy.attention._doubts()):
+    doubts = policy.attention._doubts()
+    for doubt in (*doubts, *policy.idle_settings(given_pages=True)):
         log.warning("%s", doubt)
     if needs_rates := not policy.attention._effects.has_q_ad:
         log.warning("--q is by slot and there is no --q-ad, so every candidate needs its q_ad.")

@@ -57,11 +57,9 @@ def assemble(
         notes += [billing.NOTE, *passes.budgets.ledger.notes]
     if size := refined.settings.page_size:
         measure = "objective" if has_values else "reward"
-        notes.append(
-            sentences.paging_cost(
-                size, rows.get("refined"), rows[UNPAGED], measure, refined.settings.fresh_ads
-            )
-        )
+        expects_same_ads = refined.plans_ahead and not refined.settings.fresh_ads
+        paged, whole = rows.get("refined"), rows[UNPAGED]
+        notes.append(sentences.paging_cost(size, paged, whole, measure, expects_same_ads))
     if stopped := counts.of[STOPPED]:
         notes.append(
             f"A limit ended the search in {counted(stopped, 'run')}, with the best so far."

@@ -143,12 +143,12 @@ def feed_length(lengths: Mapping[int, int], is_given: bool, reach_of_end: float 
 
 
 def paging_cost(
-    size: int, paged: Headline | None, whole: Headline, measure: str, fresh_ads: bool
+    size: int, paged: Headline | None, whole: Headline, measure: str, expects_same_ads: bool
 ) -> str:
     how = f"Each session is decided in pages of {counted(size, 'item')}, but for {UNPAGED}."
     if paged is None or not whole[measure]:
         return how
-    hint = "" if fresh_ads else " If each page brings new ads, add --fresh-ads."
+    hint = " If each page brings new ads, add --fresh-ads." if expects_same_ads else ""
     change = percent(paged[measure] / whole[measure] - 1)
     return f"{how} Paging changes the {measure} of refined by {change}.{hint}"
 

@@ -110,7 +110,7 @@ class Scoring(Rules):
     q_ad: float | None = _setting(
         None,
         _one_rate,
-        "Chance of leaving after an ad. Default: q.",
+        "Chance of leaving after an ad. Default: the fitted rate, or else q.",
         "P",
         "Attention",
     )
@@ -141,9 +141,9 @@ class Settings(Scoring):
     payments: str | None = _setting(
         None,
         _payment_rule,
-        "vcg: each bidder pays what its ads cost the others. For refined and optimal.",
+        "vcg (Vickrey-Clarke-Groves): each bidder pays what it costs the others. Not with --floor.",
         "RULE",
-        "Payments and budgets",
+        "Revenue",
     )
     tolerance: float = _setting(
         1e-6,

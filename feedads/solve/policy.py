@@ -92,10 +92,16 @@ class Policy:
             f"{self.attention.q_ad:.4g}. Its layout is scored with the fitted rate of each slot."
         ]
 
-    def idle_settings(self) -> list[str]:
-        """Warn of what has no effect when the caller passes whole feeds, and not pages."""
-        if self.settings.fresh_ads and not self.settings.page_size:
+    def idle_settings(self, given_pages: bool = False) -> list[str]:
+        """Warn of settings that have no effect. `given_pages` says that each call is one page."""
+        if not self.settings.fresh_ads:
+            return []
+        if not (given_pages or self.settings.page_size):
             return ["fresh_ads has no effect on a whole feed. Add page_size (--page-size)."]
+        if self.settings.payments or self.pages_alone:
+            return ["fresh_ads has no effect under payments, where each page is solved alone."]
+        if not self.plans_ahead:
+            return [f"fresh_ads has no effect on {self.name}, which plans for no later page."]
         return []
 
     def described(self, has_items: bool) -> str:

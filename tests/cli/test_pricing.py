@@ -63,7 +63,34 @@ def test_flags_that_do_not_fit_are_refused(feedads, flags, message):
 def test_a_replay_says_what_paging_costs(feedads):
     Path("feed.csv").write_text("ad,slot,reward\na,1,1\nb,2,3\n")
     done = feedads("allocate feed.csv --q 0 --min-gap 2 --page-size 1")
-    assert "paging costs at most 66.7%" in done.out
+    assert "paging costs at most 66.67% of the reward." in done.out
+
+
+def test_a_small_cost_of_paging_is_rounded_up_and_names_the_objective(feedads):
+    Path("feed.csv").write_text("ad,slot,reward\na,1,1\nb,2,3\n")
+    done = feedads("allocate feed.csv --q 0 --min-gap 2 --page-size 1 --item-value 50000")
+    assert "at most 0.01% of the reward plus the value of the items read." in done.out  # 2 in 1e5
+
+
+@pytest.mark.parametrize(
+    ("command", "cause"),
+    [
+        ("allocate --page-size 1 --payments vcg", "under payments"),
+        ("compare --quick --page-size 1 --payments vcg", "under payments"),
+        ("allocate --page-size 1 --algorithm global-greedy", "on global-greedy"),
+    ],
+)
+def test_fresh_ads_says_where_it_has_no_effect(feedads, command, cause):
+    assert f"fresh_ads has no effect {cause}" in feedads(f"{command} {READ} --fresh-ads").err
+
+
+def test_fresh_ads_is_advised_only_where_it_has_an_effect(feedads):
+    command = f"compare {READ} --quick --page-size 1"
+    assert "add --fresh-ads" in feedads(command).out
+    assert "--fresh-ads" not in feedads(f"{command} --payments vcg").out
+    planned = feedads(f"{command} --fresh-ads")
+    assert "add --fresh-ads" not in planned.out
+    assert "no effect" not in planned.err
 
 
 def test_compare_refuses_allow_absent_without_budgets(feedads):

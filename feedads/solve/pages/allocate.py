@@ -62,7 +62,8 @@ def allocate_page(
     per_edge = check_instance(instance)._per_edge
     policy = page_policy(algorithm, q, Settings(**settings), options, per_edge)
     page = solve_page(instance, policy, read_cursor(cursor), flag("last", last))
-    for doubt in (*policy.planning_doubts(), *page.warnings):
+    idle = policy.idle_settings(given_pages=True)
+    for doubt in (*policy.planning_doubts(), *idle, *page.warnings):
         logging.getLogger("feedads").warning("%s", doubt)
     return page
 
