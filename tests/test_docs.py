@@ -3,12 +3,12 @@ import re
 import shlex
 import shutil
 import subprocess
+from importlib import import_module
 
 import polars as pl
 import pytest
 from polars.testing import assert_frame_equal
 
-import feedads
 from tests.pages import DOCS, ROOT, blocks
 
 PAGES = [ROOT / "README.md", *sorted(DOCS.glob("*.md"))]
@@ -25,6 +25,20 @@ def test_the_tutorials_commands_print_what_it_shows_and_agree_with_its_python(
     names = {}
     exec(*blocks(DOCS / "tutorial.md", "python"), names)
     assert_frame_equal(names["placements"], pl.read_csv("placements.csv"))
+    compare, *_ = blocks(DOCS / "tutorial.md", "console")[1].replace("\\\n", "").splitlines()
+    steps = re.findall(r"`(--[^`]+)` \| ([\d.]+) \|", (DOCS / "tutorial.md").read_text("utf-8"))
+    assert len(steps) == 3
+    for flags, value in steps:
+        printed = subprocess.check_output(shlex.split(f"{compare} {flags}")[1:], encoding="utf-8")
+        assert f"--item-value {value}\n" in printed
+
+
+def test_the_readmes_first_command_prints_what_it_shows():
+    (block,) = blocks(ROOT / "README.md", "console")
+    command, *shown = block.replace("\\\n", "").splitlines()
+    printed = subprocess.check_output(shlex.split(command)[1:], encoding="utf-8", cwd=ROOT)
+    assert shown
+    assert set(shown) <= set(printed.splitlines())
 
 
 def test_the_own_algorithm_of_the_how_to_runs_alone(tmp_path, python):
@@ -56,9 +70,19 @@ def test_the_server_of_the_budgets_page_paces_and_stops_an_advertiser():
     assert serve([("a", "x", 40.0), ("b", "y", 3.0)], 1, None).ads.tolist() == ["b"]
 
 
-def test_every_public_name_is_documented():
-    text = (DOCS / "interface.md").read_text("utf-8")
-    assert [name for name in feedads.__all__ if f"`{name}" not in text] == []
+@pytest.mark.parametrize(
+    ("module", "page"),
+    [
+        ("feedads", "interface.md"),
+        ("feedads.study", "interface.md"),
+        ("feedads.datasets", "data.md"),
+    ],
+)
+def test_every_public_name_is_documented(module, page):
+    text = (DOCS / page).read_text("utf-8")
+    assert [
+        name for name in import_module(module).__all__ if not re.search(rf"[`.]{name}\b", text)
+    ] == []
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)

@@ -7,7 +7,7 @@ from feedads.runtime.terminal import printable
 
 
 def compile_kernels() -> None:
-    """Compile every kernel into the cache, for an image or a server. It takes about two minutes."""
+    """Compile every kernel into the cache, for an image or a server. It takes a minute or two."""
     import numpy as np
 
     import feedads
