@@ -54,4 +54,5 @@ def test_a_wheel_and_a_git_url_run_the_same_study_and_an_upgrade_reruns_its_part
     commit(repository)
     install(tmp_path / "git", url)
     rerun = {stage.partition("@")[0] for stage in project.repro()}
-    assert rerun == {"allocate", "sweep", "theorems", "frontier", "experiment", "tables", "report"}
+    run_algorithms = {"allocate", "sweep", "theorems", "frontier", "experiment", "pages"}
+    assert rerun == run_algorithms | {"tables", "report"}
