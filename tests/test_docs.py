@@ -1,6 +1,5 @@
 import doctest
 import re
-import shlex
 import shutil
 import subprocess
 from importlib import import_module
@@ -9,7 +8,7 @@ import polars as pl
 import pytest
 from polars.testing import assert_frame_equal
 
-from tests.pages import DOCS, ROOT, blocks
+from tests.pages import DOCS, ROOT, blocks, console_examples
 
 PAGES = [ROOT / "README.md", *sorted(DOCS.glob("*.md"))]
 
@@ -18,25 +17,24 @@ def test_the_tutorials_commands_print_what_it_shows_and_agree_with_its_python(
     tmp_path, monkeypatch
 ):
     monkeypatch.chdir(shutil.copytree(DOCS / "example", tmp_path / "example"))
-    for block in blocks(DOCS / "tutorial.md", "console"):
-        command, *shown = block.replace("\\\n", "").splitlines()
-        printed = subprocess.check_output(shlex.split(command)[1:], encoding="utf-8")
+    examples = list(console_examples(DOCS / "tutorial.md"))
+    for command, shown in examples:
+        printed = subprocess.check_output(command, encoding="utf-8")
         assert set(shown) <= set(printed.splitlines())
     names = {}
     exec(*blocks(DOCS / "tutorial.md", "python"), names)
     assert_frame_equal(names["placements"], pl.read_csv("placements.csv"))
-    compare, *_ = blocks(DOCS / "tutorial.md", "console")[1].replace("\\\n", "").splitlines()
+    compare, _ = examples[1]
     steps = re.findall(r"`(--[^`]+)` \| ([\d.]+) \|", (DOCS / "tutorial.md").read_text("utf-8"))
     assert len(steps) == 3
     for flags, value in steps:
-        printed = subprocess.check_output(shlex.split(f"{compare} {flags}")[1:], encoding="utf-8")
+        printed = subprocess.check_output([*compare, *flags.split()], encoding="utf-8")
         assert f"--item-value {value}\n" in printed
 
 
 def test_the_readmes_first_command_prints_what_it_shows():
-    (block,) = blocks(ROOT / "README.md", "console")
-    command, *shown = block.replace("\\\n", "").splitlines()
-    printed = subprocess.check_output(shlex.split(command)[1:], encoding="utf-8", cwd=ROOT)
+    ((command, shown),) = console_examples(ROOT / "README.md")
+    printed = subprocess.check_output(command, encoding="utf-8", cwd=ROOT)
     assert shown
     assert set(shown) <= set(printed.splitlines())
 
@@ -80,9 +78,7 @@ def test_the_server_of_the_budgets_page_paces_and_stops_an_advertiser():
 )
 def test_every_public_name_is_documented(module, page):
     text = (DOCS / page).read_text("utf-8")
-    assert [
-        name for name in import_module(module).__all__ if not re.search(rf"[`.]{name}\b", text)
-    ] == []
+    assert [name for name in import_module(module).__all__ if f"`{name}" not in text] == []
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)

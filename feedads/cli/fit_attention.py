@@ -45,7 +45,9 @@ def fit_attention(
     order_by: Annotated[
         list[str] | None,
         flag(
-            shared.READING, "A time column, in place of position. A second one breaks ties.", "time"
+            shared.INPUT_FILES,
+            "A time column, in place of position. A second one breaks ties.",
+            "time",
         ),
     ] = None,
     out: Annotated[

@@ -16,7 +16,7 @@ from feedads.model.settings import PAPER_Q, declared, spell_out
 if TYPE_CHECKING:
     from feedads import Attention
 
-_MONEY, READING = "Revenue", "Input files"
+_MONEY, INPUT_FILES = "Revenue", "Input files"
 _HOW_TO_WRITE = "Write one number as 0.1, and one per slot as 0.2,0.1,0.1."
 
 
@@ -64,7 +64,7 @@ AllowAbsent = Annotated[
 
 Slots = Annotated[
     int | None,
-    option(READING, "The feed's length. With no slot column, ads may take any slot.", "M"),
+    option(INPUT_FILES, "The feed's length. With no slot column, ads may take any slot.", "M"),
 ]
 _TEXT, _TEXTS = str | None, list[str] | None
 # The flags for ReadOptions: each one's name, type, default, help and value.
@@ -184,7 +184,9 @@ def with_reading(*left_out: str) -> Callable[[Callable[..., None]], Callable[...
             name,
             inspect.Parameter.KEYWORD_ONLY,
             default=default,
-            annotation=Annotated[kind, option(READING, text, value, f"--{name.replace('_', '-')}")],
+            annotation=Annotated[
+                kind, option(INPUT_FILES, text, value, f"--{name.replace('_', '-')}")
+            ],
         )
         for name, kind, default, text, value in _READING
         if name not in left_out

@@ -17,10 +17,8 @@ _REQUEST = TypeAdapter(PageRequest)
 _FEW_NAMES = 2_000
 _ID = f"text of 1 to {ID_LENGTH} characters, or an integer of up to {ID_BITS} bits"
 _SLOT = "an integer from 1 to items, with no decimal point"
-_LEVEL, _LEVELS = (
-    "text (for a decimal too), an integer, true or false",
-    'an object such as {"column": "level"}',
-)
+_LEVEL = "text (for a decimal too), an integer, true or false"
+_LEVELS = 'an object such as {"column": "level"}'
 # What each place takes. A star stands for any index or name.
 _WANTED = {
     "items": "an integer from 1, with no decimal point",

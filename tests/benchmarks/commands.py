@@ -4,7 +4,6 @@ import contextlib
 import doctest
 import gzip
 import os
-import shlex
 import shutil
 import tempfile
 from pathlib import Path
@@ -14,7 +13,7 @@ import polars as pl
 
 from tests.benchmarks.measuring import child, row
 from tests.examples import bid_sessions
-from tests.pages import DOCS, ROOT, blocks
+from tests.pages import DOCS, ROOT, blocks, console_examples
 
 
 def start_up():
@@ -29,10 +28,7 @@ def start_up():
 
 def cold_start():
     """the docs' examples from an empty kernel cache, over their time with a full one"""
-    commands = [
-        shlex.split(block.replace("\\\n", "").splitlines()[0])[2:]
-        for block in blocks(DOCS / "tutorial.md", "console")
-    ]
+    commands = [command[1:] for command, _ in console_examples(DOCS / "tutorial.md")]
     examples = {f"tutorial: {words[0]}": ["-m", "feedads", *words] for words in commands}
     examples["tutorial: Python"] = ["-c", *blocks(DOCS / "tutorial.md", "python")]
     session = "\n".join(blocks(ROOT / "README.md", "pycon"))
