@@ -17,6 +17,7 @@ def allocate(dataset: Annotated[str, typer.Argument(help="A folder in data/insta
         setup_of(params, built_in(params)),
         readers=params.readers,
         threshold_factors=params.threshold_factors,
+        with_repeats=True,
     )
     if dataset == PAPER_INSTANCE:
         run_replication(paths.instance(dataset, 0), paths.REPLICATION_RUNS)

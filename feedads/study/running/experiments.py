@@ -6,14 +6,15 @@ from pathlib import Path
 from typing import Any
 
 from feedads.files.wording import listed
-from feedads.model.attention import as_attention
+from feedads.model.attention import Attention, as_attention
 from feedads.model.errors import InputError
 from feedads.model.instance_file import holds_rates, read_instance_notes
+from feedads.model.parquet import scan
 from feedads.model.settings import Settings, declared
 from feedads.study import paper
 from feedads.study.running.grid import Cell, refusal, run_grid
 from feedads.study.running.trial import Recipe, Trial
-from feedads.study.store import MAIN, REPLICATION, THRESHOLD
+from feedads.study.store import MAIN, REPEATED, REPLICATION, THRESHOLD
 
 # The paper's own cases take milliseconds, whatever the parameters are.
 FIXED_TIME_LIMIT = 300.0
@@ -25,8 +26,8 @@ class Setup:
 
     algorithms: Mapping[str, str]
     """From the name in the tables to a built-in name or "module:function"."""
-    q: float | Sequence[float]
-    """One rate, or one for each slot, of which the last serves all deeper ones."""
+    q: float | Sequence[float] | Attention
+    """One rate, fitted rates, or one for each slot, of which the last serves all deeper ones."""
     time_limit: float
     """Seconds after which a run is ended and marked."""
     options: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)
@@ -78,10 +79,12 @@ def run_dataset(
     *,
     readers: int = 0,
     threshold_factors: Sequence[float] = (),
+    with_repeats: bool = False,
 ) -> None:
     """Run each algorithm on the instance files, given by dataset and seed, into the folder `out`.
 
     `readers` are simulated on each answer. `online` also runs at each multiple of its threshold.
+    `with_repeats`, `optimal` also runs with ads that may repeat, to show what "each ad once" costs.
     """
     cells = []
     for dataset, by_seed in instances.items():
@@ -92,7 +95,14 @@ def run_dataset(
                 for factor in threshold_factors if trial.spec == "online" else ():
                     varied = replace(trial, threshold_factor=factor)
                     cells.append(Cell(THRESHOLD, dataset, source, varied, factor))
+                if with_repeats and trial.spec == "optimal" and _may_repeat(path):
+                    freed = replace(trial, settings=replace(trial.settings, repeat=True))
+                    cells.append(Cell(REPEATED, dataset, source, freed))
     run_grid(cells, out, setup.time_limit, setup.scheduler)
+
+
+def _may_repeat(instance: Path) -> bool:
+    return "advertiser" not in scan(instance).collect_schema()
 
 
 def run_replication(instance: Path, out: Path) -> None:

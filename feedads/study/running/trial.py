@@ -18,6 +18,7 @@ from feedads.attention.readers import simulate_readers
 from feedads.files import read_instance
 from feedads.model.arrays import Floats
 from feedads.model.attention import Attention, as_attention
+from feedads.model.effects import Effects
 from feedads.model.instance import Instance
 from feedads.model.outcome import Allocation, Answer
 from feedads.model.problem import Algorithm, Choice, Problem
@@ -56,7 +57,7 @@ class Trial:
     name: str
     spec: str  # a built-in name, or module:function
     recipe: Recipe
-    q: float | Sequence[float]  # of several, the last serves all deeper slots
+    q: float | Sequence[float] | Attention  # of several, the last serves all deeper slots
     seed: int = 0
     project: Path = Path()
     options: dict[str, Any] = field(default_factory=dict)
@@ -74,7 +75,7 @@ class Trial:
 
     @property
     def attention(self) -> Attention:
-        return replace(as_attention(self.q, self.settings.q_ad), open_ended=True)
+        return open_ended(self.q, self.settings.q_ad)
 
     @property
     def conditions(self) -> dict[str, Any]:
@@ -104,6 +105,15 @@ class Trial:
         options |= self.options
         policy = make_policy(algorithm, self.attention, settings, options, self.per_edge)
         return replace(policy, pages_alone=True) if self.pages_alone else policy
+
+
+def open_ended(q: float | Sequence[float] | Attention, q_ad: float | None) -> Attention:
+    """A study's feeds differ in length, so the last rate serves all deeper slots.
+
+    They have no columns for fitted effects to act on, so they get the log's average reader and ad.
+    """
+    rates = as_attention(q, q_ad)
+    return Attention(rates.q, rates.q_ad, True, _effects=Effects(q_ad=rates._effects.q_ad))
 
 
 class Measured(NamedTuple):
