@@ -7,7 +7,9 @@
 """
 
 from importlib import import_module
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
+
+from feedads.runtime.lazy import lazy_names
 
 import_module("feedads.runtime.forks")  # which has to see a fork that comes before any other use
 
@@ -67,12 +69,7 @@ _HOMES = {
 __all__ = list(_HOMES)
 
 if not TYPE_CHECKING:
-
-    def __getattr__(name: str) -> Any:
-        if name not in _HOMES:
-            raise AttributeError(f"module 'feedads' has no attribute {name!r}")
-        value = globals()[name] = getattr(import_module(f"feedads.{_HOMES[name]}"), name)
-        return value
+    __getattr__ = lazy_names(__name__, _HOMES)
 
 
 def __dir__() -> list[str]:

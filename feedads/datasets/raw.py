@@ -13,8 +13,8 @@ from feedads.datasets.sources.kinds import (
     Remote,
     local_source,
     remote_source,
-    source_label,
 )
+from feedads.datasets.sources.redaction import without_query
 from feedads.datasets.stage_file import open_stage_file, write_stage_file
 from feedads.datasets.text.tables import TableFormat, read_table
 from feedads.model.errors import InputError
@@ -45,9 +45,8 @@ def write_raw(dataset: Dataset, source: str, out: Path) -> None:
         _check_is_file(path)
         if source == MIRROR and dataset.mirror:
             _log.warning("Reading the file %s. Rename it to use the mirror.", path.resolve())
-        # wget keeps a link's query in the name of the file that it saves.
-        label = f"file:{source_label(path.name)}"
-        _convert(dataset, path, out, name=source_label(str(path)), label=label)
+        label = f"file:{without_query(path.name)}"
+        _convert(dataset, path, out, name=without_query(str(path)), label=label)
         return
     download = _fetch(dataset, source)
     name = download.remote.label
@@ -84,7 +83,7 @@ def _mirror_advice(dataset: Dataset) -> str:
 
 
 def _check_is_file(path: Path) -> None:
-    name = source_label(str(path))
+    name = without_query(str(path))
     try:
         if path.is_dir():
             raise InputError(f"{name} is a folder. Name the training file or the archive in it.")

@@ -7,7 +7,7 @@ import logging
 import pytest
 import requests
 
-from feedads.datasets import download_criteo, local_source
+from feedads.datasets import download_criteo, local_source, source_label
 from feedads.model.errors import InputError
 from tests.datasets.samples import CRITEO, CRITEO_ROWS, notes_of, rows_of
 from tests.datasets.server import SECRET
@@ -128,10 +128,10 @@ def test_kaggles_errors_are_described_and_not_quoted(failure, server, fault, cau
 
 
 @pytest.mark.parametrize("fault", [401, 500, "json", "text", "bad-header", "cut-page"])
-def test_a_urls_login_and_query_stay_hidden_when_it_fails(failure, server, fault):
+def test_a_urls_login_path_and_query_stay_hidden_when_it_fails(failure, server, fault):
     server.faults = ["drop-late"] + [fault] * 20
-    url = server.url.replace("//", f"//ann:{SECRET}@") + f"/train.txt?key={SECRET}#{SECRET}"
-    assert f"{server.url}/train.txt: " in failure(url)
+    url = server.url.replace("//", f"//ann:{SECRET}@") + f"/{SECRET}/train.txt?{SECRET}#{SECRET}"
+    assert f"127.0.0.1:{server.server_port}/train.txt (" in failure(url)
 
 
 @pytest.mark.parametrize(
@@ -190,7 +190,7 @@ def test_a_login_in_netrc_is_used_as_the_error_advises(failure, server, home, ou
     (home / ".netrc").write_text(f"machine 127.0.0.1 login ann password {SECRET}\n")
     server.faults = ["drop-late"]
     download_criteo(url, out)
-    assert (rows_of(out), notes_of(out)["source"]) == (CRITEO_ROWS, url)
+    assert (rows_of(out), notes_of(out)["source"]) == (CRITEO_ROWS, source_label(url))
 
 
 def test_a_login_in_netrc_takes_precedence_over_one_in_the_url(server, home, out):

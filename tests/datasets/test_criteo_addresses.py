@@ -98,7 +98,7 @@ def test_two_dead_addresses_are_reported_within_a_minute_with_the_way_out(
     first, second, advice = str(refusal.value).split("\n", 2)
     assert clock.now < 60
     for line, address, fault in zip([first, second], addresses, faults, strict=True):
-        assert address.url in line
+        assert address.label in line
         assert CAUSES[fault] in line
     assert "`python -m pipeline sources --criteo mirror`, then `dvc repro`" in advice
     assert "third party's copy and not Criteo's" in advice
@@ -145,17 +145,24 @@ def test_what_a_failed_address_sent_is_deleted_once_the_other_has_served(servers
     assert [path.read_bytes() for path in downloads.iterdir()] == [ARCHIVE]
 
 
-def test_criteos_addresses_keep_the_cache_names_of_earlier_releases():
-    assert [cache.file_name(address) for address in download.CRITEO.addresses] == [
+def test_criteos_addresses_keep_the_cache_names_of_earlier_releases(downloads):
+    assert [cache.cached_path(address).name for address in download.CRITEO.addresses] == [
         "f2a1f6c186bd7414-criteo-research-kaggle-display-advertising-challenge-dataset.tar.gz",
         "9893ea87992b64fd-kaggle-display-advertising-challenge-dataset.tar.gz",
     ]
 
 
+@pytest.mark.parametrize("ending", ["", ".partial"])
+def test_the_mirror_is_found_under_the_name_that_earlier_releases_gave_it(downloads, ending):
+    downloads.mkdir(parents=True)
+    (downloads / f"c23ba0ba29b29ada-10082655{ending}").touch()
+    assert cache.cached_path(download.CRITEO.mirror) == downloads / "c23ba0ba29b29ada-10082655"
+
+
 @pytest.mark.parametrize("address", [0, 1])
 def test_a_copy_cached_from_either_address_needs_no_request(servers, downloads, out, address):
     downloads.mkdir(parents=True)
-    (downloads / cache.file_name(download.CRITEO.addresses[address])).write_bytes(ARCHIVE)
+    cache.cached_path(download.CRITEO.addresses[address]).write_bytes(ARCHIVE)
     download_criteo("download", out)
     assert (rows_of(out), servers.first.attempts, servers.second.attempts) == (CRITEO_ROWS, 0, 0)
 

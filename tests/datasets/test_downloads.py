@@ -6,7 +6,7 @@ from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
-from feedads.datasets import download_criteo, download_youtube
+from feedads.datasets import download_criteo, download_youtube, source_label
 from feedads.datasets.sources import cache, failures, retries
 from feedads.datasets.sources.retries import ATTEMPTS
 from feedads.model.errors import InputError
@@ -26,7 +26,7 @@ def test_a_download_records_its_source_checksum_and_rows(source, out):
     download_criteo(source, out)
     notes = notes_of(out)
     assert rows_of(out) == CRITEO_ROWS
-    assert (notes["source"], notes["rows"]) == (source, 8)
+    assert (notes["source"], notes["rows"]) == (source_label(source), 8)
     assert notes["parameters"]["download"]["sha256"] == hashlib.sha256(ARCHIVE).hexdigest()
 
 
@@ -137,13 +137,14 @@ def test_a_whole_download_of_the_wrong_table_says_where_it_is_kept(source, serve
     assert str(next(downloads.iterdir())) in str(refusal.value)
 
 
-def test_a_urls_password_and_query_are_never_shown_or_stored(server, downloads, out, caplog):
-    url = server.url.replace("//", "//ann:s3cret@") + "/dac.tar.gz?token=s3cret"
+def test_a_urls_password_path_and_query_are_never_shown_or_stored(server, downloads, out, caplog):
+    url = server.url.replace("//", "//ann:s3cret@") + "/s3cret/s3cret?token=s3cret"
     server.content, server.faults = ARCHIVE, ["drop", 403]
     with pytest.raises(InputError) as refusal:
         download_criteo(url, out)
     download_criteo(url, out)
-    assert notes_of(out)["source"] == f"{server.url}/dac.tar.gz"
+    assert notes_of(out)["source"] == source_label(url)
+    assert b"s3cret" not in out.read_bytes()
     assert "s3cret" not in f"{refusal.value} {caplog.text} {list(downloads.iterdir())}"
 
 

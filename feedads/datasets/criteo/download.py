@@ -6,7 +6,7 @@ from feedads.datasets.criteo.stand_in import stand_in_log
 from feedads.datasets.criteo.table import TABLE
 from feedads.datasets.raw import Dataset, write_raw
 from feedads.datasets.rng import random_stream
-from feedads.datasets.sources.kinds import STAND_IN, WebFile
+from feedads.datasets.sources.kinds import STAND_IN, WebFile, source_value
 from feedads.datasets.stage_file import write_stage_file
 from feedads.model.scalars import whole_number
 
@@ -42,10 +42,11 @@ def download_criteo(
     """Write each row's `label` and `I1` to `I13` to `out`, in the source's order.
 
     `source` is "stand-in", "download" (Criteo's own addresses), "mirror" (a third party's copy,
-    which must have the known MD5), "kaggle:OWNER/NAME/FILE", an http(s) URL or a path.
+    which must have the known MD5), "kaggle:OWNER/NAME/FILE", an http(s) URL, a path or "env:NAME".
     An archive is streamed and never unpacked, and memory does not grow with the rows.
     A failed download or a bad row raises InputError, and `out` is not written.
     """
+    source = source_value(source)
     if source != STAND_IN:
         write_raw(CRITEO, source, out)
         return

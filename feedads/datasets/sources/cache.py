@@ -40,7 +40,7 @@ def cached_download(
     A file that lacks the `md5`, if one is given, is deleted. `advice` ends the error for a failure.
     """
     folder = cache_folder() / "downloads"
-    copies = [Download(remote, folder / file_name(remote)) for remote in addresses]
+    copies = [Download(remote, cached_path(remote)) for remote in addresses]
     try:
         return _first_available(copies, terms, md5)
     except DownloadError as error:
@@ -54,11 +54,13 @@ def cached_download(
     raise InputError(message)
 
 
-def file_name(remote: Remote) -> str:
-    """Return a file's name in the cache. Changing it would orphan every user's downloads."""
-    # The label alone will not do: two URLs may differ only in the query that it leaves out.
+def cached_path(remote: Remote) -> Path:
+    """Return a file's place in the cache. Only the hash that starts its name identifies it."""
+    folder = cache_folder() / "downloads"
     key = hashlib.sha256(repr(remote).encode()).hexdigest()[:16]
-    return key + "-" + re.sub(r"[^\w.-]", "_", remote.label.rpartition("/")[2])[-80:]
+    for found in folder.glob(f"{key}-*"):
+        return folder / re.sub(r"\.partial(\.json)?$", "", found.name)
+    return folder / (key + "-" + re.sub(r"[^\w.-]", "_", remote.name or "file")[-80:])
 
 
 def _first_available(copies: list[Download], terms: str | None, md5: str | None) -> Download:

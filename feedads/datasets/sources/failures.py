@@ -11,7 +11,7 @@ from http.client import responses
 import requests
 import urllib3
 
-from feedads.datasets.sources.redaction import redact_url
+from feedads.datasets.sources.redaction import url_label
 
 TIMEOUT_SECONDS = 30.0
 
@@ -83,8 +83,8 @@ def network_failure(error: Exception) -> DownloadError:
 def _connection_fault(error: requests.ConnectionError) -> str:
     if any(isinstance(cause, socket.gaierror) for cause in _chain(error)):
         # After a redirect, this is not the name in the source.
-        url = redact_url(getattr(error.request, "url", None) or "//...")
-        return f"the name {url.partition('//')[2].partition('/')[0]} does not resolve"
+        label = url_label(getattr(error.request, "url", None) or "")
+        return f"the name {label.partition(' ')[0].partition('/')[0]} does not resolve"
     if any(isinstance(cause, ConnectionRefusedError) for cause in _chain(error)):
         return "the server refused the connection"
     return "the server could not be reached, or hung up"

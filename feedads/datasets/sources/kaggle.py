@@ -6,7 +6,6 @@ Kaggle's client signs in and finds the file, and the transfer is ours. kagglehub
 
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
-from dataclasses import dataclass
 from http import HTTPStatus
 from typing import Any
 
@@ -14,40 +13,30 @@ import requests
 
 from feedads.datasets.sources import failures, kaggle_login
 from feedads.datasets.sources.client_calls import call_client
+from feedads.datasets.sources.kinds import KaggleFile
 
 
-@dataclass(frozen=True)
-class KaggleFile:
-    """One file of a dataset's latest version or, with no `file`, the archive of all of them."""
+def locate(remote: KaggleFile) -> str:
+    """Return a signed link, which expires."""
+    with _open_client() as client:
+        try:
+            return call_client(lambda: _ask_for_link(remote, client), failures.TIMEOUT_SECONDS)
+        except Exception as error:
+            raise _failure(error) from None
 
-    owner: str
-    dataset: str
-    file: str | None = None
 
-    @property
-    def label(self) -> str:
-        return "kaggle:" + "/".join(filter(None, [self.owner, self.dataset, self.file]))
+def _ask_for_link(remote: KaggleFile, client: Any) -> str:
+    from kagglesdk.datasets.types import dataset_api_service as messages
 
-    def locate(self) -> str:
-        """Return a signed link, which expires."""
-        with _open_client() as client:
-            try:
-                return call_client(lambda: self._ask_for_link(client), failures.TIMEOUT_SECONDS)
-            except Exception as error:
-                raise _failure(error) from None
-
-    def _ask_for_link(self, client: Any) -> str:
-        from kagglesdk.datasets.types import dataset_api_service as messages
-
-        about, download = messages.ApiGetDatasetRequest(), messages.ApiDownloadDatasetRequest()
-        about.owner_slug = download.owner_slug = self.owner
-        about.dataset_slug = download.dataset_slug = self.dataset
-        if self.file:
-            download.file_name = self.file
-        api = client.datasets.dataset_api_client
-        download.dataset_version_number = api.get_dataset(about).current_version_number
-        with api.download_dataset(download) as reply:
-            return str(reply.url)
+    about, download = messages.ApiGetDatasetRequest(), messages.ApiDownloadDatasetRequest()
+    about.owner_slug = download.owner_slug = remote.owner
+    about.dataset_slug = download.dataset_slug = remote.dataset
+    if remote.file:
+        download.file_name = remote.file
+    api = client.datasets.dataset_api_client
+    download.dataset_version_number = api.get_dataset(about).current_version_number
+    with api.download_dataset(download) as reply:
+        return str(reply.url)
 
 
 @contextmanager

@@ -4,7 +4,8 @@ import logging
 import time
 
 from feedads.datasets.sources.failures import DownloadError, TransientError
-from feedads.datasets.sources.kinds import Remote
+from feedads.datasets.sources.kaggle import locate
+from feedads.datasets.sources.kinds import Remote, WebFile
 from feedads.datasets.sources.partial import PartialFile
 from feedads.datasets.sources.transfer import transfer
 from feedads.datasets.text.tables import check_whole
@@ -26,7 +27,8 @@ def download(remote: Remote, partial: PartialFile, seconds_to_start: float | Non
     failed, furthest = 0, partial.size
     while True:
         try:
-            transfer(remote.locate(), partial, remote.label, _seconds_until(deadline))
+            url = remote.url if isinstance(remote, WebFile) else locate(remote)
+            transfer(url, partial, remote.label, _seconds_until(deadline))
             _verify(partial, remote.label)
             return
         except TransientError as error:

@@ -4,8 +4,7 @@ from pathlib import Path
 
 from feedads.datasets.raw import Dataset, write_raw
 from feedads.datasets.rng import random_stream
-from feedads.datasets.sources.kaggle import KaggleFile
-from feedads.datasets.sources.kinds import STAND_IN
+from feedads.datasets.sources.kinds import STAND_IN, KaggleFile, source_value
 from feedads.datasets.stage_file import write_stage_file
 from feedads.datasets.youtube.stand_in import stand_in_videos
 from feedads.datasets.youtube.table import TABLE
@@ -23,9 +22,11 @@ YOUTUBE = Dataset(
 def download_youtube(source: str, out: Path, *, stand_in_seed: int = 0) -> None:
     """Write each video's `category` and `adview` to `out`, in the source's order.
 
-    `source` is "stand-in", "download", "kaggle:OWNER/NAME/FILE", an http(s) URL or a path.
+    `source` is "stand-in", "download", "kaggle:OWNER/NAME/FILE", an http(s) URL, a path or
+    "env:NAME".
     A failed download or a bad row raises InputError, and `out` is not written.
     """
+    source = source_value(source)
     if source != STAND_IN:
         write_raw(YOUTUBE, source, out)
         return
