@@ -1,13 +1,13 @@
 """The study, as one function per stage. docs/pipeline.md describes the stages and their files."""
 
+from feedads.study.experiments.budgets import run_budgets
+from feedads.study.experiments.frontier import run_frontier
+from feedads.study.experiments.one_rate import run_one_rate
+from feedads.study.experiments.pages import run_pages
+from feedads.study.experiments.payments import run_payments
 from feedads.study.reporting.report import write_report
-from feedads.study.running.budgets import run_budgets
 from feedads.study.running.experiments import Setup, run_dataset, run_replication
-from feedads.study.running.frontier import run_frontier
-from feedads.study.running.one_rate import run_one_rate
 from feedads.study.running.own import build_own_dataset, import_instance
-from feedads.study.running.pages import run_pages
-from feedads.study.running.payments import run_payments
 from feedads.study.running.signatures import check_own_algorithm, check_own_dataset
 from feedads.study.running.sweeps import run_sweep
 from feedads.study.running.theorems import run_theorems

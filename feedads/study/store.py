@@ -1,4 +1,4 @@
-"""The study's Parquet files: runs, their placements and their timings, and the experiments'."""
+"""The study's Parquet files: runs, their placements and their timings."""
 
 from collections.abc import Iterable
 from pathlib import Path
@@ -57,60 +57,9 @@ SCHEMAS = {
     "timings": pl.Schema(KEY | {"seconds": pl.Float64}),
 }
 
-# A row is a point of a `curve`, and its figures are means per session. A KEPT point is `refined`
-# at the least item value that keeps the share `keep_items` of the BASELINE's items read.
+# The frontier's curves.
 BASELINE, KEPT = "baseline", "kept"
 BY_VALUE, BY_CAP, BY_INTERVAL = "item-value", "cap", "fixed-interval"
-FRONTIER = pl.Schema(
-    dict.fromkeys(["dataset", "settings", "curve"], pl.String)
-    | dict.fromkeys(["sessions", "n_ads", "n_slots", "max_ads", "interval", "first_slot"], pl.Int64)
-    | dict.fromkeys(["item_value", "keep_items", "reward", "items_read", "ads_seen"], pl.Float64)
-    | dict.fromkeys(["lift", "lift_low", "lift_high"], pl.Float64)
-    | dict.fromkeys(["fixed_interval_lift", "averaged_lift"], pl.Float64)
-)
-
-# A row is a run that was `told` one rate or the true ones, with its figures under the true ones.
-# `value` is the SPREAD or the FALL, and the two rates are the ends of what that makes vary.
-SPREAD, FALL = "spread", "fall"
-TOLD_ONE, TOLD_TRUTH = "one-rate", "true-rates"
-# The one rate is pooled from a log with a random ad every so many slots, as in the usual baseline.
-LOGGED_INTERVAL = 5
-ONE_RATE = pl.Schema(
-    dict.fromkeys(["experiment", "dataset", "settings", "algorithm", "told"], pl.String)
-    | dict.fromkeys(["status", "message"], pl.String)
-    | dict.fromkeys(["seed", "n_ads", "n_slots", "ads"], pl.Int64)
-    | dict.fromkeys(["value", "lowest_rate", "highest_rate", "reward", "objective"], pl.Float64)
-    | {"upper_bound": pl.Float64, "proven": pl.Boolean, "share": pl.Float64}
-)
-
-# A row is a run on the top `n_slots` of an instance, in pages of `value` items. `alone` says that
-# an algorithm which could plan for later pages did not. The bound is that of the whole `n_slots`.
-BY_PAGE_SIZE = "page-size"
-PAGES = pl.Schema(
-    KEY
-    | dict.fromkeys(["settings", "status", "message"], pl.String)
-    | dict.fromkeys(["source_rows", "n_slots", "min_gap", "ads"], pl.Int64)
-    | {"alone": pl.Boolean, "reward": pl.Float64, "objective": pl.Float64}
-    | {"upper_bound": pl.Float64, "proven": pl.Boolean, "share": pl.Float64}
-)
-
-# A row is a run with `value` bidders. `unused` names the study's settings that did not apply.
-BY_BIDDERS = "bidders"
-PAYMENTS = pl.Schema(
-    dict.fromkeys(["experiment", "dataset", "settings", "unused", "algorithm"], pl.String)
-    | dict.fromkeys(["status", "message"], pl.String)
-    | dict.fromkeys(["seed", "n_slots", "max_ads", "ads"], pl.Int64)
-    | dict.fromkeys(["value", "reward", "objective", "payments", "lie_gain"], pl.Float64)
-)
-
-# A row is a day whose budgets add up to `level` times the reward that is `claimed` with none. Then
-# come what is billed by that same allocation and by two that heed the budgets, and the bound.
-BUDGETS = pl.Schema(
-    dict.fromkeys(["dataset", "settings", "unused"], pl.String)
-    | dict.fromkeys(["seed", "sessions", "advertisers", "n_ads", "n_slots"], pl.Int64)
-    | dict.fromkeys(["spread", "level", "claimed"], pl.Float64)
-    | dict.fromkeys(["ignoring", "until_spent", "paced", "upper_bound"], pl.Float64)
-)
 
 OK, STOPPED_EARLY, TIMED_OUT, FAILED = "ok", "stopped-early", "timed-out", "failed"
 REFUSED = "refused"  # the algorithm cannot honour a setting

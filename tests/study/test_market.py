@@ -7,8 +7,8 @@ import pytest
 from feedads.charts.style import looks_of
 from feedads.datasets import synthetic_instance
 from feedads.study import Setup, run_budgets, run_payments
-from feedads.study.reporting.budgets import budgets_figure
-from feedads.study.reporting.payments import payments_figure
+from feedads.study.experiments.budgets import budgets_figure
+from feedads.study.experiments.payments import payments_figure
 from tests.study.test_report import report_on
 
 pytestmark = pytest.mark.usefixtures("one_child_and_no_files")

@@ -8,8 +8,8 @@ from scipy.special import logit
 import feedads
 from feedads.datasets import synthetic_instance
 from feedads.study import Setup, run_one_rate
-from feedads.study.reporting.one_rate import one_rate_figure
-from feedads.study.running.true_rates import falling_rates, spread_rates
+from feedads.study.experiments.one_rate import one_rate_figure
+from feedads.study.experiments.true_rates import falling_rates, spread_rates
 from tests.study.test_report import report_on
 from tests.study.test_runs import named
 

@@ -10,8 +10,8 @@ from feedads.charts.style import looks_of
 from feedads.datasets import synthetic_instance
 from feedads.runtime.numbers import shown_share
 from feedads.study import Setup, run_frontier, run_one_rate, run_pages, write_report
-from feedads.study.reporting.pages import pages_figure
-from feedads.study.reporting.pages_of_one import against_online
+from feedads.study.experiments.pages import pages_figure
+from feedads.study.experiments.pages_of_one import against_online
 from tests.study.test_report import report_on, text_of
 from tests.study.test_runs import named, study
 

@@ -1,24 +1,14 @@
-"""The experiments that have a table of their own, and the figure that is made of each."""
+"""Turns the experiments' files into their figures."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 
 import polars as pl
 
-from feedads.model.errors import InputError
-from feedads.study.reporting.budgets import budgets_figure
+from feedads.study.experiments.registry import EXPERIMENTS
 from feedads.study.reporting.figures import Figure
-from feedads.study.reporting.one_rate import one_rate_figure
-from feedads.study.reporting.pages import pages_figure
-from feedads.study.reporting.payments import payments_figure
+from feedads.study.sections import check_known
 from feedads.study.store import REFUSED, read_results, write_results
-
-FIGURES: dict[str, Callable[[pl.DataFrame], Figure]] = {
-    "one-rate": one_rate_figure,
-    "pages": pages_figure,
-    "payments": payments_figure,
-    "budgets": budgets_figure,
-}
 
 _OF_A_RUN = ("experiment", "dataset", "value", "seed", "algorithm", "status", "message")
 
@@ -33,12 +23,14 @@ def gather_experiments(
     """
     figures, runs = [], []
     for name, parts in files.items():
-        if name not in FIGURES:
-            raise InputError(f"There is no experiment {name!r}. Use one of {', '.join(FIGURES)}.")
+        check_known(name, EXPERIMENTS, "experiment")
         rows = pl.concat(map(read_results, parts))
         write_results(rows, out / f"{name}.parquet")
-        if rows.height:
-            figures.append(FIGURES[name](rows))
+        figures += figures_of(name, rows)
         if "status" in rows:
             runs.append(rows.filter(pl.col("status") != REFUSED).select(_OF_A_RUN))
     return figures, runs
+
+
+def figures_of(name: str, rows: pl.DataFrame) -> list[Figure]:
+    return [EXPERIMENTS[name].figure(rows)] if rows.height else []

@@ -65,9 +65,8 @@ def write_report(
     as they are, on the page and in provenance.json.
     """
     from feedads.charts.page import write_page
-    from feedads.study.reporting.experiments import gather_experiments
+    from feedads.study.reporting.experiments import figures_of, gather_experiments
     from feedads.study.reporting.figures import all_figures
-    from feedads.study.reporting.frontier import frontier_figure
 
     datasets = pl.read_csv(
         (results / "datasets.csv").read_bytes(), schema_overrides={"dataset": pl.String}
@@ -81,7 +80,7 @@ def write_report(
 
     figures = all_figures(evidence, overall, share_of)
     if frontier and (points := read_results(frontier)).height:
-        figures.append(frontier_figure(points))
+        figures += figures_of("frontier", points)
     further, further_runs = gather_experiments(experiments or {}, results / "experiments")
     figures += further
     replicated, ranking = replication_table(runs), overall["algorithm"].to_list()

@@ -5,8 +5,9 @@ from collections.abc import Callable
 import numpy as np
 
 from feedads.model.arrays import Floats
-from feedads.study.store import LOGGED_INTERVAL
 
+# The one rate is pooled from a log with a random ad every so many slots, as in the usual baseline.
+LOGGED_INTERVAL = 5
 _MOST_LOG_ODDS = 800.0  # past which a chance rounds to 0 or 1
 _HIGHEST_RATE = 1 - 2.0**-53
 

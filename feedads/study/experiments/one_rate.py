@@ -1,26 +1,171 @@
-"""The figure of what assuming one quit rate costs, with its tables and its sentence of result."""
+"""What an algorithm loses by assuming one quit rate, where the rates vary by ad or by depth."""
 
-from typing import Any, NamedTuple
+# ruff: noqa: RUF012 (pydantic copies a default)
 
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any, NamedTuple
+
+import numpy as np
 import polars as pl
-from matplotlib.axes import Axes
-from matplotlib.figure import Figure as Canvas
+from pydantic import Field
 
-from feedads.charts.style import Looks
+from feedads.datasets import FAMILIES, synthetic_instance
+from feedads.datasets.rng import random_stream
+from feedads.datasets.synthetic import Constants
+from feedads.model.instance import Instance
+from feedads.model.scalars import number
 from feedads.runtime.numbers import counted, shown_share
-from feedads.study.reporting import captions
-from feedads.study.reporting.figures import Figure
-from feedads.study.reporting.labels import legend
-from feedads.study.reporting.plots import draw_lines
-from feedads.study.reporting.table import Table, share_cell
-from feedads.study.store import (
-    FALL,
+from feedads.study.experiments.experiment import Experiment, OfAlgorithms
+from feedads.study.experiments.true_rates import (
     LOGGED_INTERVAL,
-    SPREAD,
-    TOLD_ONE,
-    TOLD_TRUTH,
+    falling_rates,
+    pooled,
+    spread_rates,
 )
+from feedads.study.reporting import captions
+from feedads.study.reporting.table import Table, share_cell
+from feedads.study.running.experiments import Setup
+from feedads.study.running.feeds import Stored
+from feedads.study.running.grid import Result, run_untimed
+from feedads.study.running.trial import Drawn, Measured, Trial, score, with_rates
+from feedads.study.running.yardstick import YARDSTICK, as_yardstick, bound_in, write_with_shares
+from feedads.study.sections import Count, Feeds, Grid
 from feedads.study.tabulating.intervals import Estimate, estimate_within
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure as Canvas
+
+    from feedads.charts.style import Looks
+    from feedads.study.reporting.figures import Figure
+
+# A row is a run that was `told` one rate or the true ones, with its figures under the true ones.
+# `value` is the SPREAD or the FALL, and the two rates are the ends of what that makes vary.
+SPREAD, FALL = "spread", "fall"
+TOLD_ONE, TOLD_TRUTH = "one-rate", "true-rates"
+ONE_RATE = pl.Schema(
+    dict.fromkeys(["experiment", "dataset", "settings", "algorithm", "told"], pl.String)
+    | dict.fromkeys(["status", "message"], pl.String)
+    | dict.fromkeys(["seed", "n_ads", "n_slots", "ads"], pl.Int64)
+    | dict.fromkeys(["value", "lowest_rate", "highest_rate", "reward", "objective"], pl.Float64)
+    | {"upper_bound": pl.Float64, "proven": pl.Boolean, "share": pl.Float64}
+)
+
+
+class OneRate(OfAlgorithms):
+    seeds: Feeds = 100
+    n_ads: Count = 15
+    n_slots: Count = 50
+    spreads: Grid[Annotated[float, Field(ge=0, le=10)]] = [0.0, 0.5, 1.0, 1.5]
+    falls: Grid[Annotated[float, Field(ge=1, le=1e6)]] = [1.0, 2.0, 4.0, 8.0, 16.0]
+
+
+class _World(NamedTuple):
+    """One feed and its true rates."""
+
+    recipe: Drawn
+    q: float | tuple[float, ...]
+    per_edge: bool = False
+
+
+class _Point(NamedTuple):
+    columns: dict[str, Any]
+    truth: _World
+    assumed: _World
+
+
+def run_one_rate(
+    out: Path,
+    setup: Setup,
+    *,
+    family: str,
+    seeds: int,
+    constants: Mapping[str, Any],
+    spreads: Sequence[float],
+    falls: Sequence[float],
+) -> None:
+    """Run each algorithm told one rate, and told the true ones, and score both by the true ones.
+
+    Feed s is `synthetic_instance(family, seed=s, **constants)`. At each of the `spreads`, that is
+    the standard deviation of its ads' log odds of losing the reader. At each of the `falls`, the
+    odds of leaving are that many times as high after its first item as after its last. The true
+    rates always pool to the setup's q and q_ad, which are what the algorithm is told.
+
+    The file `out` has a row for each run, with its share of the bound that `optimal` proves under
+    the true rates. With no seeds or no algorithms it has no rows.
+    """
+    falls = [number("A fall", fall, 1) for fall in falls]
+    spreads = [number("A spread", spread, 0) for spread in spreads]
+    trials: dict[tuple[str, int, _World], Trial] = {}
+    points = []
+    for seed in range(seeds if setup.algorithms else 0):
+        feed = Drawn(synthetic_instance, (*constants.items(), ("family", family), ("seed", seed)))
+        usual = [_with_q_ad(trial) for trial in setup._trials(feed, seed)]
+        usual.append(as_yardstick(usual[0]))
+        for point in _points(usual[0], feed, spreads, falls):
+            points.append(point)
+            for trial in usual:
+                for world in (point.assumed, point.truth):
+                    trials[trial.name, seed, world] = replace(trial, **world._asdict())
+    runs = run_untimed([*trials.values()], setup.time_limit, setup.scheduler)
+    results = dict(zip(trials, runs, strict=True))
+
+    rows = []
+    for point in points:
+        seed = point.columns["seed"]
+        judge = trials[YARDSTICK, seed, point.truth]
+        shared = point.columns | bound_in(results[YARDSTICK, seed, point.truth])
+        for name in setup.algorithms:
+            for told, world in {TOLD_ONE: point.assumed, TOLD_TRUTH: point.truth}.items():
+                run = _scored(results[name, seed, world], judge)
+                rows.append(shared | run | {"algorithm": name, "told": told})
+    write_with_shares(pl.DataFrame(rows, ONE_RATE), out)
+
+
+def _with_q_ad(trial: Trial) -> Trial:
+    """Spell out the ads' rate, which a q by slot does not imply."""
+    return replace(trial, settings=replace(trial.settings, q_ad=trial.attention.q_ad))
+
+
+def _points(
+    trial: Trial, feed: Drawn, spreads: Sequence[float], falls: Sequence[float]
+) -> Iterator[_Point]:
+    """A feed keeps its rewards and its ads' draws at every point, so the points are paired too."""
+    given = dict(feed.arguments)
+    n_ads, n_slots = given.get("n_ads", Constants.n_ads), given.get("n_slots", Constants.n_slots)
+    q, q_ad = trial.attention.q, trial.attention.q_ad
+    q = q if isinstance(q, float) else pooled(trial.attention.per_slot(n_slots), q_ad)
+    assumed = _World(feed, q)
+    about = {"dataset": given["family"], "seed": trial.seed, "n_ads": n_ads, "n_slots": n_slots}
+    about["settings"] = replace(trial, q=q).described
+
+    def point(experiment: str, value: float, rates: Any, truth: _World) -> _Point:
+        place = {"experiment": experiment, "value": value}
+        ends = {"lowest_rate": np.min(rates), "highest_rate": np.max(rates)}
+        return _Point(about | place | ends, truth, assumed)
+
+    draws = random_stream(trial.seed, "the ads' quit rates").standard_normal(n_ads)
+    for spread in spreads:
+        by_ad = spread_rates(q_ad, spread, draws)
+        rated = Drawn(_rated, (("feed", feed), ("by_ad", tuple(by_ad.tolist()))))
+        yield point(SPREAD, spread, by_ad, _World(rated, q, True) if spread else assumed)
+    for fall in falls:
+        by_slot = falling_rates(q, q_ad, fall, n_slots)
+        falling = _World(feed, tuple(by_slot.tolist()))
+        yield point(FALL, fall, by_slot, assumed if fall == 1 else falling)
+
+
+def _rated(feed: Drawn, by_ad: tuple[float, ...]) -> Instance:
+    return with_rates(feed.draw(), np.array(by_ad))
+
+
+def _scored(result: Result, judge: Trial) -> dict[str, Any]:
+    if not isinstance(result, Measured):
+        return result
+    return {"status": result.row["status"], "ads": result.row["ads"]} | score(judge, result.layout)
+
 
 Row = dict[str, Any]
 
@@ -50,7 +195,9 @@ _COLUMNS = pl.Schema(
 )
 
 
-def one_rate_figure(runs: pl.DataFrame) -> Figure:
+def one_rate_figure(runs: pl.DataFrame) -> "Figure":
+    from feedads.study.reporting.figures import Figure
+
     rows, family = _summary(runs), runs["dataset"][0]
     furthest = rows.filter(pl.col("value") == pl.max("value").over("experiment"))
     ends = [end for _, end in furthest.group_by("experiment", maintain_order=True)]
@@ -188,8 +335,11 @@ def _where(row: Row) -> str:
     return _ARMS[row["experiment"]].where.format(**row)
 
 
-def _plot(canvas: Canvas, rows: pl.DataFrame, looks: Looks, family: str) -> None:
+def _plot(canvas: "Canvas", rows: pl.DataFrame, looks: "Looks", family: str) -> None:
     """Draw a column for each arm, and a row for the whole gap, the mean loss and the worst loss."""
+    from feedads.study.reporting.labels import legend
+    from feedads.study.reporting.plots import draw_lines
+
     canvas.set_figheight(5.2)
     arms = rows["experiment"].unique(maintain_order=True)
     grid = canvas.subplots(3, len(arms), sharex="col", sharey="row", squeeze=False)
@@ -218,9 +368,18 @@ def _plot(canvas: Canvas, rows: pl.DataFrame, looks: Looks, family: str) -> None
     legend(grid[0, 0])
 
 
-def _scale(axes: Axes, least: float, most: float) -> None:
+def _scale(axes: "Axes", least: float, most: float) -> None:
     """Linear within a point of 0, so that a poor algorithm does not flatten the good ones."""
     axes.set_yscale("symlog", linthresh=1, linscale=0.6)
     ticks = [-100, -10, -1, 0, 1, 3, 10, 30, 100]
     axes.set_yticks(ticks, map(str, ticks))
     axes.set_ylim(min(1.3 * least, -0.25), max(1.3 * most, 1.2))
+
+
+def _run(out: Path, setup: Setup, *, family: list[str], stored: Stored, **keys: Any) -> None:
+    drawn = [name for name in family if name in FAMILIES]
+    keys |= {"family": drawn[0]} if drawn else {"family": "bids", "seeds": 0}
+    run_one_rate(out, setup, **keys)
+
+
+EXPERIMENT = Experiment(OneRate, _run, one_rate_figure)

@@ -1,0 +1,58 @@
+"""What all the experiments have in common."""
+
+# ruff: noqa: RUF012 (pydantic copies a default)
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import polars as pl
+from pydantic import BeforeValidator
+
+from feedads.study.running.experiments import Setup
+from feedads.study.running.feeds import Datasets
+from feedads.study.sections import Grid, Section
+
+if TYPE_CHECKING:
+    from feedads.study.reporting.figures import Figure
+
+Names = Annotated[Grid[str], BeforeValidator(lambda one: [one] if isinstance(one, str) else one)]
+
+
+class OnDatasets(Section):
+    """An experiment's section of params.yaml. Its keys are the keywords of its runner."""
+
+    family: Names = ["bids", "youtube"]
+
+    @property
+    def families(self) -> list[str]:
+        return self.family
+
+
+class OfAlgorithms(OnDatasets):
+    """The section of an experiment that the study's algorithms take part in, and users' own too."""
+
+    leave_out: list[str] = []
+
+
+@dataclass(frozen=True)
+class Experiment:
+    section: type[OnDatasets]
+    runner: Callable[..., None]
+    figure: Callable[[pl.DataFrame], "Figure"]
+    """It imports Matplotlib when it is called, so that a stage which only runs does not."""
+
+    @property
+    def takes_own(self) -> bool:
+        return issubclass(self.section, OfAlgorithms)
+
+    def run(self, out: Path, setup: Setup, section: OnDatasets, datasets: Datasets) -> None:
+        """Write the Parquet file `out`. A dataset that the study lacks is skipped."""
+        keys: dict[str, Any] = section.model_dump()
+        left_out = keys.pop("leave_out", ())
+        algorithms = {name: spec for name, spec in setup.algorithms.items() if name not in left_out}
+        size: dict[str, int] = {n: keys.pop(n) for n in ("n_ads", "n_slots") if n in keys}
+        keys["family"] = [name for name in section.families if name in datasets]
+        keys |= {"stored": datasets.stored, "constants": {**datasets.synthetic, **size}}
+        self.runner(out, replace(setup, algorithms=algorithms), **keys)

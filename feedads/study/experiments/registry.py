@@ -1,0 +1,12 @@
+"""The experiments by stage name. Their keys in params.yaml have underscores for the hyphens."""
+
+from feedads.study.experiments import budgets, frontier, one_rate, pages, payments
+from feedads.study.experiments.experiment import Experiment
+
+EXPERIMENTS: dict[str, Experiment] = {
+    "frontier": frontier.EXPERIMENT,
+    "one-rate": one_rate.EXPERIMENT,
+    "pages": pages.EXPERIMENT,
+    "payments": payments.EXPERIMENT,
+    "budgets": budgets.EXPERIMENT,
+}
