@@ -1,21 +1,23 @@
 """Measures and wraps a figure's text, so that a long name takes height and not width."""
 
 import re
+from collections.abc import Callable
 from functools import lru_cache
-
-from matplotlib.font_manager import FontProperties
-from matplotlib.textpath import text_to_path
 
 
 @lru_cache(maxsize=4096)
 def ems(text: str) -> float:
     """Return the width of the longest line, in multiples of the font's size."""
+    # These are slow to import, and the tables wrap their text without them.
+    from matplotlib.font_manager import FontProperties
+    from matplotlib.textpath import text_to_path
+
     font = FontProperties(size=1)
     measure = text_to_path.get_text_width_height_descent
     return float(max(measure(line, font, ismath=False)[0] for line in text.split("\n")))
 
 
-def wrapped(text: str, width: float) -> str:
+def wrapped(text: str, width: float, measure: Callable[[str], float] = ems) -> str:
     """Break lines at `width` ems: after a space, hyphen or underscore, or else within a word.
 
     >>> wrapped("my-long_idea", 5).splitlines()
@@ -25,8 +27,8 @@ def wrapped(text: str, width: float) -> str:
     for given in text.split("\n"):
         line = ""
         for word in re.split(r"(?<=[ _-])", given):
-            for piece in word if ems(word) > width else [word]:
-                if ems((line + piece).rstrip()) > width:
+            for piece in word if measure(word) > width else [word]:
+                if measure((line + piece).rstrip()) > width:
                     lines.append(line.rstrip())
                     line = ""
                 line += piece

@@ -28,7 +28,8 @@ TABLE_1 = {
     },
 }
 TABLE_1["youtube-paper"] = TABLE_1["youtube"]
-CRITEO_ROWS = 45_840_617
+SOURCE_ROWS = {"youtube": 14_999, "criteo": 45_840_617}
+SIZES = TABLE_1 | {family: {"n_ads": 100, "n_slots": 1_000} for family in FAMILIES}
 
 # The dataset that holds the paper's own YouTube instance.
 INSTANCE = "youtube-paper"

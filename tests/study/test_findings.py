@@ -46,7 +46,7 @@ def as_in_the_paper():
         {"experiment": str, "dataset": str, "value": float, "seed": int, "algorithm": str}
         | {"reward": float, SHARE: float, "slot": int},
         orient="row",
-    ).with_columns(q=0.1, seconds=1.0, source=pl.lit("made up"), settings=None)
+    ).with_columns(q=0.1, seconds=1.0, source=pl.lit("made up"), settings=pl.lit(None, str))
     rows = change(rows, "reward", 0.95, DATASET.str.starts_with("youtube"), algorithm="online")
     rows = change(rows, "reward", 0.95, dataset="criteo", algorithm="forward-greedy")
     rows = change(rows, SHARE, 0.5005, dataset=paper.TIGHT_CASE)
@@ -55,12 +55,12 @@ def as_in_the_paper():
     return change(rows, "reward", 0.0, experiment="q", value=0.6, algorithm="flow")
 
 
-def judged(rows, **source_rows):
-    return {each.finding.number: each for each in judge(Evidence(rows, rows, rows, source_rows))}
+def judged(rows, **datasets):
+    return {each.finding.number: each for each in judge(Evidence(rows, rows, rows, datasets))}
 
 
-def verdicts(rows):
-    return {number: each.verdict for number, each in judged(rows).items()}
+def verdicts(rows, **datasets):
+    return {number: each.verdict for number, each in judged(rows, **datasets).items()}
 
 
 def test_every_claim_that_can_be_compared_can_hold():
@@ -123,7 +123,34 @@ def test_an_upset_on_one_seed_of_four_is_not_beyond_doubt():
 def test_a_stand_in_gets_no_verdict_about_criteo_and_a_sample_states_its_size():
     rows = change(as_in_the_paper(), "source", pl.lit("stand-in"), DATASET.is_in(paper.NATIVE))
     assert verdicts(rows) == ALL_HOLD | {"7b": "not-comparable"}
-    assert "rest on 7,200 rows" in judged(as_in_the_paper(), criteo=7200)["7b"].reason
+    sample = judged(as_in_the_paper(), criteo={"source_rows": 10**7, "zero_rewards": 0.3})["7b"]
+    assert (sample.verdict, "rest on 10,000,000 rows" in sample.reason) == ("holds", True)
+
+
+@pytest.mark.parametrize(
+    ("dataset", "facts", "unjudged", "reason"),
+    [
+        ("criteo", {"source_rows": 7200, "zero_rewards": 0.96}, ["7b"], "96% of its rewards at 0"),
+        ("criteo", {"n_slots": 24}, ["7b"], "24 slots, where the paper's has 1,440"),
+        ("heavy-bottom", {"n_slots": 30}, ["1", "2", "3", "4"], "heavy-bottom has 30 slots"),
+        ("symmetric", {"n_ads": 8}, ["1", "2", "3", "5", "6"], "symmetric has 8 ads"),
+    ],
+)
+def test_a_degenerate_dataset_gets_no_verdict(dataset, facts, unjudged, reason):
+    found = judged(as_in_the_paper(), **{dataset: facts})
+    expected = ALL_HOLD | dict.fromkeys(unjudged, "not-comparable")
+    assert {number: each.verdict for number, each in found.items()} == expected
+    assert reason in found[unjudged[-1]].reason
+
+
+def test_a_youtube_file_that_is_not_the_papers_decides_nothing():
+    rows = change(as_in_the_paper(), "reward", 0.5, dataset="youtube", algorithm="online")
+    other = {"youtube": {"source_rows": 9000}}
+    beside_the_papers = judged(rows, **other)["7a"]
+    assert beside_the_papers.verdict == "holds"
+    assert "youtube has 9,000 videos" in beside_the_papers.reason
+    alone = verdicts(rows.filter(pl.col("dataset") != paper.INSTANCE), **other)
+    assert alone == ALL_HOLD | {"7a": "not-comparable", "8": "not-comparable"}
 
 
 def test_the_reason_and_the_evidence_give_the_figures():
@@ -136,7 +163,8 @@ def test_a_finding_whose_runs_are_missing_gets_no_verdict_and_is_not_counted_aga
     rows = as_in_the_paper().filter(pl.col("experiment") != "cap")
     assert verdicts(rows) == ALL_HOLD | {"6": "not-run"}
     nothing = list(judged(rows.filter(algorithm="flow")).values())
-    assert tally(nothing).startswith("This study can judge none of the 11 claims")
+    assert tally(nothing).startswith("This study can judge none of the paper's 11 claims.")
+    assert tally(list(judged(rows).values())).endswith("judge 9 of the paper's 11 claims: 9 hold.")
 
 
 def test_every_missing_family_is_named():

@@ -135,7 +135,7 @@ def test_a_failure_is_marked_and_leaves_no_mean_of_the_other_feeds(tmp_path, cap
     page = page_of(tmp_path, "one-rate.parquet", "mine.parquet")
     for text in (page, caplog.text):
         assert "mine on bids (seed 1, spread 1) and in 1 other run: failed" in text
-    assert "sweeps': 2 failed." in page
+    assert "2 runs of mine failed." in page
     assert "no algorithm has a share both with one rate and with the true ones" in page
     rows = pl.read_csv(tmp_path / "figures/loss-by-one-rate.csv")
     assert (rows["share_one_rate"].count(), rows["share_true_rates"].count()) == (2, 0)

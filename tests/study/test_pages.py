@@ -165,7 +165,7 @@ def test_a_study_with_a_page_size_keeps_the_whole_feeds_optimum_and_says_so(tmp_
     run_frontier(frontier, **feeds, **setup, sessions=2, interval=2, keep_items=[1], caps=[1])
     write_report(tmp_path, [], frontier=frontier, experiments={"one-rate": [rates]})
     page = text_of(tmp_path)
-    assert "Use matching . It earns 33.33% of the proven optimum" in page
+    assert "Use matching. It earns 33.33% of the proven optimum" in page
     assert "The algorithms get each feed a page at a time" in page
     assert f"With {settings} (but optimal sees the whole feed), and 1 seed" in page
     assert f"3 slots, with {settings}. The baseline" in page

@@ -5,6 +5,7 @@ import math
 import re
 import shutil
 import subprocess
+from html import unescape
 from itertools import product
 
 import polars as pl
@@ -26,7 +27,7 @@ def write_runs(folder, rewards, places):
         {"experiment": "main", "source": "made up", "q": 0.1, "algorithm": name, "seed": seed}
         | {"status": "failed" if reward is None else "ok", "gap": 0.0, "reward": reward}
         | {"log_reward": None if reward is None else math.log(reward) if reward else -math.inf}
-        | {"seconds": 0.001, "ad": "a", "slot": 1}
+        | {"seconds": 0.001, "ad": "a", "slot": 1, "reach": 1.0}
         | dict.fromkeys(["readers_mean", "readers_p10", "readers_p50", "readers_p90"], reward)
         | place
         for place, (name, by_seed) in product(places, rewards.items())
@@ -57,10 +58,17 @@ def report_on(folder, experiment, *files):
 
 
 def text_of(folder):
-    return " ".join(re.sub("<[^>]*>", " ", (folder / "report.html").read_text("utf-8")).split())
+    text = re.sub("<[^>]*>", " ", (folder / "report.html").read_text("utf-8"))
+    return " ".join(unescape(text).split())
 
 
 @pytest.fixture(autouse=True)
+def _drawn_only_on_request(request, monkeypatch):
+    if "drawn" not in request.fixturenames:
+        monkeypatch.setattr(figures.Figure, "draw", lambda figure, looks: {"svg": b""})
+
+
+@pytest.fixture
 def drawn(monkeypatch):
     """The figures, drawn and not saved, with their x labels, in the order of the page."""
     kept = {}
@@ -84,14 +92,16 @@ def test_a_mean_that_lacks_a_hard_seed_is_marked_wherever_it_is_shown(tmp_path, 
     page = report(tmp_path, LUCKY)
     assert "lucky* 90.00%" in page
     assert "lucky 90.00%* " in page
-    assert "lucky* steady +40.000" in page
+    assert "lucky* over steady +40.000" in page
     quality, reward, slots, _ = drawn.values()
     for figure in (quality, reward, slots):
         assert {"lucky*", "steady"} < texts_in(figure)
         assert figure.axes[0].get_xlabel().endswith("* lacks some runs")
     assert [bool(bar.get_hatch()) for bar in reward.axes[0].patches] == [True, False, False]
     show_rewards(tmp_path)
-    assert re.search(r"lucky +(90.00|89.99)%\*\nsteady +[\d.]+%\n", capsys.readouterr().out)
+    out = capsys.readouterr().out
+    assert re.search(r"lucky +(90.00|89.99)%\*\nsteady +[\d.]+%\n", out)
+    assert re.search(r"lucky\* +(90.00|89.99)% ", out)
     assert pl.read_csv(tmp_path / "rewards.csv")["whole"].to_list() == [False, True, True]
 
 
@@ -100,6 +110,7 @@ def test_the_metrics_leave_out_such_a_mean(tmp_path):
     assert json.loads((tmp_path / "metrics.json").read_text()) == {
         "share": {"optimal": 1, "steady": pytest.approx(0.5)},
         "best_reward": {"feed": 7},
+        "share_by_dataset": {"feed": {"optimal": 1, "steady": pytest.approx(0.5)}},
     }
 
 
@@ -116,8 +127,8 @@ def test_a_sweep_has_a_gap_there_and_the_console_counts_its_failures_too(tmp_pat
     assert line.get_ydata() == pytest.approx([6.3, math.nan, 6.3], nan_ok=True)
     assert "Left out are the means of lucky" in page
     show_rewards(tmp_path)
-    assert "2 of the runs" in caplog.text
-    assert re.search("2 (runs )?failed", page)
+    assert "2 runs of lucky failed." in caplog.text
+    assert "2 runs of lucky failed." in page
 
 
 @pytest.mark.parametrize(("seeds", "warned"), [(1, False), (9, True), (10, False)])
@@ -125,7 +136,7 @@ def test_few_seeds_are_said_to_give_rough_intervals(tmp_path, seeds, warned):
     assert ("intervals are rough" in report(tmp_path, {"optimal": [1.0] * seeds})) == warned
 
 
-def test_a_feed_with_nothing_to_earn_counts_in_no_mean_and_costs_no_seed(tmp_path):
+def test_a_feed_with_nothing_to_earn_counts_in_no_mean_and_costs_no_seed(tmp_path, drawn):
     zeros = {"half": [0.0, 0.0], "optimal": [0.0, 0.0]}
     barren = write_runs(tmp_path / "barren", zeros, [{"dataset": "barren"}])
     page = report(tmp_path, {"half": [1.0, 0.0, 1.0], "optimal": [2.0, 0.0, 2.0]}, more=[barren])
@@ -135,11 +146,11 @@ def test_a_feed_with_nothing_to_earn_counts_in_no_mean_and_costs_no_seed(tmp_pat
     assert pl.read_csv(tmp_path / "differences.csv")["seeds"][0] == 2
 
 
-def test_without_optimal_the_algorithms_are_compared_with_the_best_of_them(tmp_path):
+def test_without_optimal_the_algorithms_are_compared_with_the_best_of_them(tmp_path, drawn):
     page = report(tmp_path, {"worse": [1.0, 2.0], "better": [3.0, 6.0]})
     assert "It earns 100% of the best reward" in page
     assert "worse 33.33% [33.33, 33.34]" in page
-    assert "better worse +66.667" in page
+    assert "better over worse +66.667" in page
     assert "better 4.5 [0 to 23.56]" in page  # 4.5 + 1.5 * 12.706, Student's quantile
     assert r"33.33\%" in (tmp_path / "tables" / "summary.tex").read_text()
     lead = pl.read_csv(tmp_path / "differences.csv").filter(algorithm="better").row(0, named=True)
@@ -147,7 +158,7 @@ def test_without_optimal_the_algorithms_are_compared_with_the_best_of_them(tmp_p
     assert json.loads((tmp_path / "metrics.json").read_text())["share"] == {}
 
 
-def test_a_study_in_which_no_run_answers_still_has_a_report(tmp_path):
+def test_a_study_in_which_no_run_answers_still_has_a_report(tmp_path, drawn):
     assert "No algorithm can be advised" in report(tmp_path, {"a": [None], "optimal": [None]})
 
 
@@ -194,12 +205,115 @@ def test_long_names_are_whole_and_leave_every_figure_its_axes(tmp_path, drawn):
 
 
 @pytest.mark.skipif(not shutil.which("pdflatex"), reason="there is no pdflatex on PATH")
-def test_tables_of_many_long_names_fit_across_a_two_column_page(tmp_path):
-    report_long_names(tmp_path, [f"data{number}-{LONG}" for number in range(5)], FAMILIES)
+def test_tables_of_many_long_names_fit_a_papers_column(tmp_path):
+    report_long_names(tmp_path, [f"data-{LONG}", "W" * 30, "youtube", "criteo"], FAMILIES)
     tables = "".join(rf"\input{{{path.stem}}}\par" for path in (tmp_path / "tables").iterdir())
-    page = r"\documentclass{article}\usepackage{booktabs}\textwidth=7in\parindent=0pt"
+    page = r"\documentclass{article}\usepackage{booktabs}\textwidth=3.33in\parindent=0pt"
     (tmp_path / "tables/all.tex").write_text(rf"{page}\begin{{document}}{tables}\end{{document}}")
     command = ["pdflatex", "-interaction=nonstopmode", "all.tex"]
     log = subprocess.check_output(command, cwd=tmp_path / "tables", text=True)
     assert "shares-2.tex" in log.replace("\n", "")
     assert r"Overfull \hbox" not in log
+
+
+def test_the_main_runs_latex_comes_with_the_tables_and_the_report_adds_only_the_rest(tmp_path):
+    Instance.from_matrix([[1.0]]).write_parquet(file := tmp_path / "feed.parquet")
+    runs = write_runs(tmp_path / "runs", LUCKY, [{"dataset": "feed"}])
+    write_tables({"feed": {0: file}}, [runs], tmp_path)
+    written = {path.stem: path for path in (tmp_path / "tables").iterdir()}
+    assert set(written) == {"summary", "differences", "shares", "datasets", "hardness"}
+    for path in written.values():
+        assert r"\scriptsize With q = 0.1." in path.read_text()
+        path.unlink()
+    write_report(tmp_path, [])
+    assert [path.name for path in (tmp_path / "tables").iterdir()] == ["findings.tex"]
+
+
+def test_the_worst_run_is_beside_its_mean_wherever_that_is_shown(tmp_path, capsys):
+    page = report(tmp_path, {"idea": [0.875, 0.25, 0.75], "optimal": [1.0] * 3})
+    show_rewards(tmp_path)
+    for text in (page, capsys.readouterr().out, (tmp_path / "tables/summary.tex").read_text()):
+        assert re.search(r"idea .*62.50.*25.00.*feed, seed 1", text)
+    assert "worst 25.00, seed 1" in page
+
+
+def test_the_terminal_has_every_dataset_within_100_columns(tmp_path, capsys):
+    names = [f"dataset{number}" for number in range(25)]
+    report(tmp_path, {"backward-greedy": [0.5], "optimal": [1.0]}, names)
+    show_rewards(tmp_path)
+    lines = capsys.readouterr().out.splitlines()
+    assert max(len(line) for line in lines if str(tmp_path) not in line) <= 100
+    headers = [line.split()[1:] for line in lines if re.match("algorithm +dataset", line)]
+    assert [name for header in headers for name in header] == names
+
+
+def test_the_cost_of_each_ad_once_is_shown_and_its_runs_count_nowhere_else(tmp_path, caplog):
+    def repeated(dataset, optima):
+        place = {"experiment": "repeated", "dataset": dataset, "settings": "repeat=True"}
+        return write_runs(tmp_path / dataset, {"optimal": optima}, [place])
+
+    optima = {"easy": [3.0, 6.0], "hard": [4.0, 12.0], "unproven": [3.0, None]}
+    more = [repeated(*each) for each in optima.items()]
+    page = report(tmp_path, {"optimal": [3.0, 6.0]}, list(optima), more)
+    assert pl.read_csv(tmp_path / "datasets.csv")["once_cost", "once_cost_max"].rows() == [
+        (0, 0),
+        pytest.approx(((1 / 4 + 1 / 2) / 2, 1 / 2)),
+        (None, None),
+    ]
+    assert "costs under 0.1% of the optimum on easy. " in page
+    assert "It costs 37.5% on hard." in page
+    assert pl.read_csv(tmp_path / "rewards.csv")["runs", "reward_mean"].rows() == [(2, 4.5)] * 3
+    show_rewards(tmp_path)
+    assert "failed" not in page + caplog.text
+
+
+def test_a_datasets_row_has_its_sizes_its_hash_and_the_depth_of_its_reward(tmp_path):
+    files = {seed: tmp_path / f"{seed}.parquet" for seed in range(3)}
+    notes = {"download": {"sha256": "0123", "rows": 7}}
+    for file, rewards in zip(files.values(), [[0, 5, 6], [1, 9, 2], [3, 4, 5]], strict=True):
+        instance = Instance.from_edges(["a", "a", "b"], [1, 2, 2], rewards, 40)
+        instance.write_parquet(file, parameters=notes)
+    runs = write_runs(tmp_path / "runs", {"optimal": [1.0] * 3}, [{"dataset": "feed"}])
+    # Slots 2, 7 and 30 earn 90%, 9.5% and 0.5%, and on the last seed they are twice as deep.
+    ads = pl.DataFrame({"slot": [30, 2, 7], "reward": [50, 180, 95], "reach": [0.01, 0.5, 0.1]})
+    placed = pl.read_parquet(runs / "placements.parquet").drop(ads.columns).join(ads, how="cross")
+    placed = placed.with_columns(pl.col("slot") * (1 + pl.col("seed") // 2))
+    write_results(placed.cast(SCHEMAS["placements"]), runs / "placements.parquet")
+    write_tables({"feed": files}, [runs], tmp_path)
+    write_report(tmp_path, [])
+    row = pl.read_csv(tmp_path / "datasets.csv").row(0, named=True)
+    expected = {"n_ads": 2, "n_slots": 40, "n_edges": 3, "reward_min": 0, "reward_max": 9}
+    expected |= {"zero_rewards": 1 / 3, "depth_99": 7, "depth_99_max": 14, "once_cost": None}
+    assert {name: row[name] for name in expected} == expected
+    sources = json.loads((tmp_path / "provenance.json").read_text())["sources"]
+    assert sources == {"feed": {"source": "made up", "sha256": "0123", "rows": 7}}
+
+
+@pytest.mark.parametrize(
+    ("matching", "sentence"),
+    [
+        ([1.0, 1.0], "lose to matching on feed by 25.0 points (75.00% and 50.00% against 100%)"),
+        ([0.7, 0.7], "No baseline beats"),  # it beats only one of them
+        ([1.0, 0.7], "No baseline beats"),  # its lead is in doubt
+    ],
+)
+def test_the_report_says_where_a_baseline_beats_both_of_the_papers(tmp_path, matching, sentence):
+    rewards = {"backward-greedy": [0.75] * 2, "backward-proxy": [0.5] * 2, "optimal": [1.0] * 2}
+    assert sentence in report(tmp_path, rewards | {"matching": matching})
+
+
+def test_a_stand_in_is_labelled_in_a_sweep_and_in_the_metrics(tmp_path):
+    place, once = {"dataset": "youtube", "source": "stand-in"}, {"optimal": [1.0]}
+    more = write_runs(tmp_path / "more", once, [place])
+    swept = write_runs(tmp_path / "q", once, [place | {"experiment": "q", "value": 0.2}])
+    assert "Share on youtube (stand-in)" in report(tmp_path, once, more=[more], sweeps=[swept])
+    metrics = json.loads((tmp_path / "metrics.json").read_text())
+    assert list(metrics["share_by_dataset"]) == ["feed", "youtube-stand-in"]
+
+
+def test_every_section_has_a_link_and_every_link_its_section(tmp_path):
+    report(tmp_path, LUCKY)
+    html = (tmp_path / "report.html").read_text("utf-8")
+    links = set(re.findall('href="#(.*?)"', html))
+    assert {"ranking", "marked", "reward-on-each-dataset"} < links
+    assert links == set(re.findall('<h2 id="(.*?)"', html))

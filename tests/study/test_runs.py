@@ -1,3 +1,4 @@
+import re
 from dataclasses import replace
 
 import polars as pl
@@ -60,7 +61,7 @@ def test_a_run_that_fails_is_a_marked_row_and_a_warning_and_the_others_go_on(tmp
         assert fault in caplog.text
     assert rewards.select("runs", "reward_mean").rows() == [(0, None)] * 4 + [(1, 1.8)]
     write_report(tmp_path, [])
-    assert ": 4 failed." in (tmp_path / "report.html").read_text("utf-8")
+    assert re.search("4 runs of .* failed", (tmp_path / "report.html").read_text("utf-8"))
 
 
 def test_a_study_runs_under_any_settings_and_marks_who_cannot_honour_them(tmp_path):

@@ -8,9 +8,15 @@ import pytest
 from scipy import stats
 
 from feedads.runtime.numbers import shown_share
+from feedads.study.reporting.latex import latex_files
 from feedads.study.reporting.table import Table
 from feedads.study.store import SCHEMAS
-from feedads.study.tabulating.intervals import ENOUGH_SEEDS, estimate, estimate_ratio
+from feedads.study.tabulating.intervals import (
+    ENOUGH_SEEDS,
+    estimate,
+    estimate_across,
+    estimate_ratio,
+)
 from feedads.study.tabulating.shares import (
     OVERALL,
     differences_table,
@@ -108,16 +114,17 @@ def test_failing_on_the_hard_dataset_does_not_raise_an_algorithms_mean():
 
 
 def test_a_long_name_is_broken_into_lines_in_latex():
-    table = Table("t", "", ["a-long-name-of-a-dataset"], [["m" * 16]]).to_latex()
+    table = latex_files(Table("t", "", ["a-long-name-of-a-dataset"], [["m" * 16]]))["t.tex"]
     assert r"a-long-name-\\of-a-dataset" in table
-    assert rf"{'m' * 10}\\{'m' * 6}" in table
+    assert rf"{'m' * 8}\\{'m' * 8}" in table
 
 
 def test_a_users_text_stays_text_in_latex():
-    table = Table("t", "one\n\\input{x}", ["A", "B"], [["[a_b] & 5% $x^2$", "1\n[0, 2]"]])
-    lines = table.to_latex().splitlines()
+    table = Table("t", "one\n\\input{x}", ["A", "B"], [["[a_]&%$^$", "1\n[0, 2]"]], note="#1")
+    lines = latex_files(table)["t.tex"].splitlines()
     assert lines[0] == r"% one \textbackslash{}input\{x\}"
-    assert lines[6].startswith(r"{[}a\_b{]} \& 5\% \$x\textasciicircum{}2\$ & ")
+    assert lines[6].startswith(r"{[}a\_{]}\&\%\$\textasciicircum{}\$ & ")
+    assert r"\scriptsize \#1}" in lines[8]
 
 
 def test_the_interval_of_a_ratio_of_totals_covers_the_true_ratio():
@@ -129,3 +136,48 @@ def test_the_interval_of_a_ratio_of_totals_covers_the_true_ratio():
     truth = (0.2 + 0.8) / 3
     assert found[:, 0].mean() == pytest.approx(truth, abs=0.005)
     assert 0.92 <= np.mean((found[:, 1] <= truth) & (truth <= found[:, 2])) <= 0.98
+
+
+def test_each_mean_has_its_worst_run():
+    runs = pl.concat([runs_of({"a": [0.5, 0.6, 0.4]}, "low"), runs_of({"a": [1, 0.3, 1]}, "wild")])
+    assert rewards_table(runs).filter(algorithm="a")["worst_share", "worst_seed"].rows() == [
+        (pytest.approx(0.4), 2),
+        (pytest.approx(0.3), 1),
+    ]
+    overall = summary_table(runs).filter(algorithm="a")
+    worst = overall["lowest", "worst_share", "worst_dataset", "worst_seed"].row(0)
+    assert worst == (pytest.approx(0.5), pytest.approx(0.3), "wild", 1)
+
+
+def test_datasets_with_the_same_seeds_are_paired_by_seed():
+    runs = pl.concat([runs_of({"a": [0.2, 0.4, 0.6]}), runs_of({"a": [0.8, 0.6, 0.4]}, "mirror")])
+    overall = summary_table(runs).filter(algorithm="a")
+    assert overall["share", "share_low", "share_high"].row(0) == pytest.approx((0.5, 0.5, 0.5))
+
+
+def test_a_file_of_many_sessions_weighs_as_one_dataset_and_keeps_its_own_doubt():
+    sessions = [0.45, 0.5, 0.55]
+    steady = [runs_of({"a": [0.8] * 200}, name) for name in ("one", "two")]
+    runs = pl.concat([*steady, runs_of({"a": sessions}, "team", "file:feeds.csv")])
+    own = (0.5, *stats.ttest_1samp(sessions, 0).confidence_interval())
+    expected = [(0.8 + 0.8 + end) / 3 for end in own]
+    overall = summary_table(runs).filter(algorithm="a")
+    assert overall["share", "share_low", "share_high"].row(0) == pytest.approx(expected)
+    lead = differences_table(runs).filter(dataset=OVERALL, algorithm="a")
+    assert lead["difference", "low", "high"].row(0) == pytest.approx([x - 1 for x in expected])
+
+
+@pytest.mark.parametrize("sessions", [3, 500])
+def test_the_interval_over_datasets_with_other_seeds_covers_the_truth(sessions):
+    rng, truth = np.random.default_rng(0), (3 * 0.9 + 0.5) / 4
+    samples = [[(3, rng.beta(9, 1, 20)), (1, rng.beta(2, 2, sessions))] for _ in range(1000)]
+    found = np.array([estimate_across(each, ceiling=1) for each in samples])
+    assert 0.93 <= np.mean((found[:, 1] <= truth) & (truth <= found[:, 2])) <= 0.99
+
+
+def test_a_table_too_wide_for_a_column_goes_on_in_further_files():
+    cells = [f"{number},000,000" for number in range(1, 8)]
+    files = latex_files(Table("t", "", ["Name", *"ABCDEFG"], [["refined", *cells]], note="q = 1"))
+    assert list(files) == ["t.tex", "t-2.tex"]
+    assert [sum(cell in text for text in files.values()) for cell in cells] == [1] * 7
+    assert all("refined &" in text and "q = 1" in text for text in files.values())

@@ -1,13 +1,22 @@
 """The stored runs, and what the findings ask of them."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Any
 
 import polars as pl
 
 from feedads.files.wording import listed
 from feedads.study import paper
-from feedads.study.store import MAIN
+from feedads.study.store import MAIN, REPEATED, describe_conditions
+from feedads.study.tabulating.shares import (
+    comparable,
+    differences_table,
+    in_the_means,
+    rewards_table,
+    summary_table,
+)
 
 
 class NotRun(Exception):
@@ -21,8 +30,63 @@ class Evidence:
     runs: pl.DataFrame
     placements: pl.DataFrame
     timings: pl.DataFrame
-    source_rows: dict[str, int | None] = field(default_factory=dict)
-    """How many rows each dataset was built from."""
+    datasets: dict[str, dict[str, Any]] = field(default_factory=dict)
+    """Each dataset's row of datasets.csv."""
+
+    @classmethod
+    def of(cls, frames: Mapping[str, pl.DataFrame], datasets: pl.DataFrame) -> "Evidence":
+        """The runs with repeats have had their say in `datasets`, and count nowhere else."""
+        kept = {
+            kind: rows.filter(pl.col("experiment") != REPEATED) for kind, rows in frames.items()
+        }
+        return cls(**kept, datasets={row["dataset"]: row for row in datasets.to_dicts()})
+
+    @cached_property
+    def share_of(self) -> str:
+        """What the shares of the `ranking` and the `differences` are shares of."""
+        return comparable(self.runs)[1]
+
+    @cached_property
+    def counted(self) -> list[str]:
+        """The datasets of the means."""
+        return in_the_means(self.runs)["dataset"].unique(maintain_order=True).to_list()
+
+    @property
+    def counts_stand_ins(self) -> bool:
+        return any(self._sources[name] == "stand-in" for name in self.counted)
+
+    @cached_property
+    def ranking(self) -> pl.DataFrame:
+        """The `summary_table` with `seconds`, a geometric mean that weighs the datasets alike."""
+        seconds = (
+            self.timings.filter(pl.col("dataset").is_in(self.counted), experiment=MAIN)
+            .group_by("algorithm", "dataset")
+            .agg(pl.col("seconds").log().mean())
+            .group_by("algorithm")
+            .agg(pl.mean("seconds").exp())
+        )
+        summary = summary_table(comparable(self.runs)[0])
+        return summary.join(seconds, "algorithm", "left", maintain_order="left")
+
+    @cached_property
+    def by_dataset(self) -> pl.DataFrame:
+        return rewards_table(self.runs)
+
+    @cached_property
+    def differences(self) -> pl.DataFrame:
+        return differences_table(self.runs)
+
+    @cached_property
+    def conditions(self) -> str:
+        return describe_conditions(self.runs) if self.counted else "no runs"
+
+    @cached_property
+    def _sources(self) -> dict[str, str]:
+        return dict(self.runs["dataset", "source"].unique(maintain_order=True).iter_rows())
+
+    def fact(self, dataset: str, column: str) -> Any:
+        """Return a cell of datasets.csv, or None."""
+        return self.datasets.get(dataset, {}).get(column)
 
     def has(self, dataset: str) -> bool:
         return not self.runs.filter(dataset=dataset, experiment=MAIN).is_empty()
@@ -73,14 +137,13 @@ class Evidence:
         return {name: found.get(name, 0.0) for name in paper.ALGORITHMS}
 
     def source(self, datasets: Sequence[str]) -> str:
-        rows = self.runs.filter(pl.col("dataset").is_in(datasets))
-        sources = dict(rows.select("dataset", "source").unique(maintain_order=True).iter_rows())
-        if len(set(sources.values())) == 1:
-            return str(rows["source"][0])
+        sources = {name: source for name, source in self._sources.items() if name in datasets}
+        if len(distinct := set(sources.values())) == 1:
+            return distinct.pop()
         return "; ".join(f"{dataset}: {source}" for dataset, source in sources.items())
 
     def label(self, dataset: str) -> str:
-        return dataset_label(dataset, self.source([dataset]), self.source_rows.get(dataset))
+        return dataset_label(dataset, self.source([dataset]), self.fact(dataset, "source_rows"))
 
 
 def dataset_label(dataset: str, source: str, source_rows: int | None) -> str:
@@ -89,7 +152,7 @@ def dataset_label(dataset: str, source: str, source_rows: int | None) -> str:
         return f"{dataset} (stand-in)"
     if dataset == paper.INSTANCE:
         return f"{dataset} (regenerated)"
-    if dataset == "criteo" and source_rows and source_rows != paper.CRITEO_ROWS:
+    if source_rows and source_rows != paper.SOURCE_ROWS.get(dataset, source_rows):
         return f"{dataset} ({source_rows:,} rows)"
     return dataset
 

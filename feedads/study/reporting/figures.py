@@ -2,24 +2,27 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
+from functools import partial
 from typing import Any
 
 import polars as pl
 
 from feedads.charts.style import Looks, column_figure, export
 from feedads.files.wording import listed
+from feedads.runtime.child import map_in_processes
 from feedads.study import paper
 from feedads.study.reporting import plots
 from feedads.study.reporting.evidence import Evidence
 from feedads.study.reporting.table import Table
 from feedads.study.store import ANSWERED, KEY, MAIN, THRESHOLD
 from feedads.study.tabulating.intervals import ENOUGH_SEEDS, estimates
-from feedads.study.tabulating.shares import INCOMPLETE_NOTE, SHARE, in_the_means
+from feedads.study.tabulating.shares import INCOMPLETE_NOTE, SHARE
 
 _INTERVALS = "Means over the seeds, with 95% intervals."
 _MEANS = "Means over the seeds, whose intervals are in the data file."
 _MAGNIFIED = f"Below: {_INTERVALS.lower()} Above: the best of those means, magnified."
 _NUDGED = "Markers are nudged sideways, so that none hides another."
+_WORTH_A_PROCESS = 12  # figures. Fewer are done in the time that one takes to start.
 _SWEEPS = {
     "ads": ("the number of ads", "Ads"),
     "slots": ("the number of slots", "Slots"),
@@ -30,7 +33,10 @@ _SWEEPS = {
 
 @dataclass(frozen=True)
 class Figure:
-    """The title stays out of the drawing, so the axes' labels say what the data is."""
+    """The title stays out of the drawing, so the axes' labels say what the data is.
+
+    Another process may draw it, so its `plot` and `labels` must be picklable.
+    """
 
     name: str
     section: str
@@ -49,10 +55,21 @@ class Figure:
             return export(canvas)
 
 
-def all_figures(evidence: Evidence, overall: pl.DataFrame, share_of: str) -> list[Figure]:
+def draw_all(figures: Sequence[Figure], looks: Looks) -> Iterator[dict[str, bytes]]:
+    """Yield each figure's files, in order. Many figures are drawn on all cores."""
+    draw = partial(Figure.draw, looks=looks)
+    if len(figures) < _WORTH_A_PROCESS:
+        return map(draw, figures)
+    return map_in_processes(draw, figures, _load, None)
+
+
+def _load() -> None:
+    """A process that can call this has imported all that it needs to draw."""
+
+
+def all_figures(evidence: Evidence) -> list[Figure]:
     """Return the figures that have something to show."""
-    figures = [_quality(evidence, overall, share_of), *_figures(evidence)]
-    return [each for each in figures if not each.rows.is_empty()]
+    return [each for each in (_quality(evidence), *_figures(evidence)) if not each.rows.is_empty()]
 
 
 def _figures(evidence: Evidence) -> Iterator[Figure]:
@@ -91,18 +108,18 @@ def _gaps(runs: pl.DataFrame) -> str:
     return names and f" Left out are the means of {names} for which a run gave no answer."
 
 
-def _quality(evidence: Evidence, overall: pl.DataFrame, share_of: str) -> Figure:
-    rows = overall.drop_nulls(["share", "seconds"])
-    has_stand_ins = "stand-in" in in_the_means(evidence.runs)["source"]
-    note = "\n(includes stand-in data)" if has_stand_ins else ""
+def _quality(evidence: Evidence) -> Figure:
+    rows, share_of = evidence.ranking.drop_nulls(["share", "seconds"]), evidence.share_of
+    note = "\n(includes stand-in data)" if evidence.counts_stand_ins else ""
     return Figure(
         "quality-against-time",
         "Quality and time",
         f"Each algorithm's share of the {share_of}, and its time",
-        f"Over the datasets. {_INTERVALS} Times are geometric means.{_footnote(rows)}",
+        f"Over the datasets. {_INTERVALS} A white diamond is the worst run. Times are geometric "
+        f"means.{_footnote(rows)}",
         rows,
         plots.plot_quality,
-        {"label": f"Share of the {share_of}{note}"},
+        {"label": f"Share of the {share_of}:\nmean, and worst run \N{WHITE DIAMOND}{note}"},
     )
 
 
@@ -125,6 +142,7 @@ def _rewards(name: str, label: str, runs: pl.DataFrame) -> Figure:
 def _sweep(evidence: Evidence, sweep: str, family: str) -> Iterator[Figure]:
     """The paper shows time against the sizes, and reward against the settings."""
     varied, x_label = _SWEEPS[sweep]
+    label = evidence.label(family)
     is_size = sweep in ("ads", "slots")
     runs = evidence.runs.filter(experiment=sweep, dataset=family).join(
         evidence.timings, KEY.names(), "left", nulls_equal=True, maintain_order="left"
@@ -141,11 +159,11 @@ def _sweep(evidence: Evidence, sweep: str, family: str) -> Iterator[Figure]:
         yield Figure(
             f"{measure}-by-{sweep}" + ("" if family == paper.SWEPT_FAMILY else f"-{family}"),
             f"Sweeps over {varied}",
-            f"{measure.capitalize()} on {family}",
+            f"{measure.capitalize()} on {label}",
             f"{_MAGNIFIED if column == SHARE else _MEANS}{rough} {_NUDGED}{_gaps(runs)}",
             rows.sort("value", maintain_order=True),
             plot,
-            {"x_label": x_label, "y_label": f"{y_label} on {family}", "log_x": sweep != "q"},
+            {"x_label": x_label, "y_label": f"{y_label} on {label}", "log_x": sweep != "q"},
         )
 
 

@@ -32,13 +32,15 @@ def plot_bars(figure: Figure, rows: pl.DataFrame, looks: Looks, label: str) -> N
 
 
 def plot_quality(figure: Figure, rows: pl.DataFrame, looks: Looks, label: str) -> None:
-    """Draw algorithm, share, share_low and share_high, and beside them seconds."""
+    """Draw algorithm, share, share_low, share_high and worst_share, and beside them seconds."""
     fit_rows(figure, algorithm_names(rows), 0.65)
-    shares, times = figure.subplots(1, 2, width_ratios=[1, 1])
+    shares, times = figure.subplots(1, 2, width_ratios=[4, 3])
     label_below(shares, label, rows)
     _bars(shares, rows, looks, *rows.select("share", "share_low", "share_high"))
     _write_at_right(shares, [shown_share(share) for share in rows["share"]])
-    shares.set_xticks([0, 1])
+    worst = {"marker": "D", "mec": "black", "mfc": "white", "markersize": 3, "clip_on": False}
+    shares.plot(rows["worst_share"], range(rows.height), linestyle="", zorder=4, **worst)
+    shares.set_xticks([0, 0.5, 1])
     shares.xaxis.set_major_formatter(PercentFormatter(1))
     for place, (name, seconds) in enumerate(rows.select("algorithm", "seconds").iter_rows()):
         times.plot(1000 * seconds, place, **looks[name])
@@ -47,7 +49,7 @@ def plot_quality(figure: Figure, rows: pl.DataFrame, looks: Looks, label: str) -
     times.tick_params(axis="y", length=0)
     low, high = _decades(1000 * rows["seconds"].to_numpy())
     decades = np.geomspace(low, high, round(math.log10(high / low)) + 1)
-    times.set(xticks=decades[:: 1 + len(decades) // 5], xlim=(low / 1.5, high))
+    times.set(xticks=decades[:: 1 + len(decades) // 4], xlim=(low / 1.5, high))
     times.xaxis.set(major_formatter=_PLAIN_NUMBERS, minor_formatter=NullFormatter())
 
 

@@ -13,29 +13,29 @@ import polars as pl
 from feedads.files import write_table
 from feedads.runtime.atomic import atomic_write, atomic_write_text
 from feedads.study import paper
-from feedads.study.reporting import tables
+from feedads.study.reporting import opening
 from feedads.study.reporting.evidence import Evidence
-from feedads.study.reporting.findings.verdicts import findings_table, judge, tally
+from feedads.study.reporting.findings.verdicts import findings_table, judge, tally, verdicts_table
+from feedads.study.reporting.latex import latex_files, write_latex
+from feedads.study.reporting.tables import main_tables
 from feedads.study.store import (
     BUT_FOR_OPTIMAL,
     MAIN,
-    OK,
     SCHEMAS,
-    describe_conditions,
     describe_marked,
     read_joined,
     read_results,
     write_results,
 )
+from feedads.study.tabulating.datasets import read_datasets
 from feedads.study.tabulating.intervals import ENOUGH_SEEDS
+from feedads.study.tabulating.marked import marked_sentences
 from feedads.study.tabulating.replication import replication_headline, replication_table
 from feedads.study.tabulating.shares import (
     ABOVE_THE_BOUND,
     OBJECTIVE_NOTE,
     PROVES_WORTHLESS,
-    comparable,
     in_the_means,
-    summary_table,
     values_items,
     with_shares,
 )
@@ -43,8 +43,6 @@ from feedads.study.tabulating.shares import (
 if TYPE_CHECKING:
     from feedads.study.reporting.figures import Figure
 
-# The algorithm to use is the quickest of those this close to the best on their worst dataset.
-_AS_GOOD = 0.002
 _STANDARD_ERRORS = 4
 _RECORDED_LIBRARIES = ("feedads", "numpy", "numba", "polars", "scikit-learn", "highspy")
 
@@ -57,7 +55,7 @@ def write_report(
     frontier: Path | None = None,
     experiments: Mapping[str, Sequence[Path]] | None = None,
 ) -> None:
-    """Add the findings, figures/, tables/ and report.html to the folder of `write_tables`.
+    """Add the findings, figures/, their tables/ and report.html to the folder of `write_tables`.
 
     `sweeps` are the folders of `run_sweep` and `run_theorems`, and `frontier` is the file of
     `run_frontier`. `experiments` has the files of each further one by its name, such as those of
@@ -68,88 +66,61 @@ def write_report(
     from feedads.study.reporting.experiments import figures_of, gather_experiments
     from feedads.study.reporting.figures import all_figures
 
-    datasets = pl.read_csv(
-        (results / "datasets.csv").read_bytes(), schema_overrides={"dataset": pl.String}
-    )
-    evidence = _gather(results, sweeps, datasets)
+    evidence = _gather(results, sweeps)
     runs, verdicts = evidence.runs, judge(evidence)
-    overall, share_of = _overall(evidence)
     write_table([findings_table(verdicts)], results / "findings.csv")
-    provenance = _provenance(runs, parameters)
+    provenance = _provenance(evidence, parameters)
     atomic_write_text(results / "provenance.json", json.dumps(provenance, indent=2) + "\n")
 
-    figures = all_figures(evidence, overall, share_of)
+    figures = all_figures(evidence)
     if frontier and (points := read_results(frontier)).height:
         figures += figures_of("frontier", points)
     further, further_runs = gather_experiments(experiments or {}, results / "experiments")
     figures += further
-    replicated, ranking = replication_table(runs), overall["algorithm"].to_list()
-    headline = replication_headline(replicated)
-    listed = [
-        tables.replication(replicated) if headline else None,
-        tables.summary(evidence, overall, share_of),
-        tables.differences(evidence, overall, share_of),
-        *tables.by_dataset(evidence, ranking),
-        tables.instances(datasets),
-        tables.findings(verdicts),
-        *(verdict.table for verdict in verdicts),
+    tables = [
+        verdicts_table(verdicts, evidence),
+        *(verdict.table for verdict in verdicts if verdict.table),
         *(table for figure in figures for table in figure.tables),
     ]
-    by_name = {table.name: table for table in listed if table and table.rows}
-    for name, table in by_name.items():
-        atomic_write_text(results / "tables" / f"{name}.tex", table.to_latex())
+    write_latex([table for table in tables if table.rows], results / "tables")
 
-    # In a study with a page_size, `optimal` is only the yardstick: no server could run it so.
-    is_paged = BUT_FOR_OPTIMAL in provenance["conditions"]
-    algorithm_is_served = (pl.col("algorithm") != "optimal") | (not is_paged)
     every_run = pl.concat([runs, *further_runs], how="diagonal")
+    seeds = in_the_means(runs).group_by("dataset", maintain_order=True).agg(pl.n_unique("seed"))
     write_page(
         "feedads.study.reporting",
         "report.html",
         results / "report.html",
-        headline=headline,
-        advice=_advice(overall.filter(algorithm_is_served)),
-        is_paged=is_paged,
-        share_of=share_of,
+        evidence=evidence,
+        opening=opening,
+        headline=replication_headline(replication_table(runs)),
+        is_paged=BUT_FOR_OPTIMAL in evidence.conditions,
         objective_note=OBJECTIVE_NOTE if values_items(runs) else None,
+        seeds=dict(seeds.rows()),
         enough_seeds=ENOUGH_SEEDS,
         worthless=runs.filter(PROVES_WORTHLESS)["dataset"].to_list(),
         tally=tally(verdicts),
         verdicts=verdicts,
-        tables=by_name,
-        datasets=datasets.to_dicts(),
-        criteo_ratio=_criteo_ratio(datasets),
-        left_out=sorted(set(datasets["dataset"]) - set(in_the_means(runs)["dataset"])),
+        tables={table.name: table for table in main_tables(evidence)},
+        latex_files=latex_files,
+        criteo_ratio=_criteo_ratio(evidence),
         readers=_agreement(runs),
         sections=_write_figures(figures, every_run, results / "figures"),
         marked=describe_marked(every_run),
-        statuses=dict(
-            every_run.filter(pl.col("status") != OK)["status"].value_counts().sort("status").rows()
-        ),
+        marked_sentences=marked_sentences(every_run),
         above_the_bound=runs.filter(ABOVE_THE_BOUND).height,
         provenance=provenance,
     )
 
 
-def _gather(results: Path, sweeps: Sequence[Path], datasets: pl.DataFrame) -> Evidence:
+def _gather(results: Path, sweeps: Sequence[Path]) -> Evidence:
     """Store the sweeps beside the main runs, and return both."""
     frames = {}
     for kind in SCHEMAS:
-        swept = read_joined(sweeps, kind)
+        main, swept = read_results(results / f"{kind}.parquet"), read_joined(sweeps, kind)
         swept = with_shares(swept) if kind == "runs" else swept
         write_results(swept, results / f"sweep-{kind}.parquet")
-        frames[kind] = pl.concat([read_results(results / f"{kind}.parquet"), swept], how="diagonal")
-    rows = {row["dataset"]: row.get("source_rows") for row in datasets.to_dicts()}
-    return Evidence(frames["runs"], frames["placements"], frames["timings"], rows)
-
-
-def _overall(evidence: Evidence) -> tuple[pl.DataFrame, str]:
-    """Return the ranking with each algorithm's time, and what its shares are shares of."""
-    runs, share_of = comparable(evidence.runs)
-    timings = in_the_means(evidence.timings)
-    seconds = timings.group_by("algorithm").agg(pl.col("seconds").log().mean().exp())
-    overall = summary_table(runs)
-    return overall.join(seconds, on="algorithm", how="left", maintain_order="left"), share_of
+        frames[kind] = pl.concat([main, swept], how="diagonal")
+    return Evidence.of(frames, read_datasets(results / "datasets.csv"))
 
 
 def _write_figures(
@@ -157,12 +128,11 @@ def _write_figures(
 ) -> dict[str, list[dict[str, Any]]]:
     """Write each figure's files, and return what the page shows of them, by section."""
     from feedads.charts.style import looks_of
+    from feedads.study.reporting.figures import draw_all
 
     folder.mkdir(exist_ok=True)
-    looks = looks_of(runs["algorithm"])
     sections: dict[str, list[dict[str, Any]]] = {}
-    for figure in figures:
-        files = figure.draw(looks)
+    for figure, files in zip(figures, draw_all(figures, looks_of(runs["algorithm"])), strict=True):
         for suffix, content in files.items():
             with atomic_write(folder / f"{figure.name}.{suffix}") as partial:
                 partial.write_bytes(content)
@@ -172,28 +142,26 @@ def _write_figures(
     return sections
 
 
-def _provenance(runs: pl.DataFrame, parameters: Mapping[str, Any] | None) -> dict[str, Any]:
+def _provenance(evidence: Evidence, parameters: Mapping[str, Any] | None) -> dict[str, Any]:
+    origin = {"source": "source", "sha256": "source_sha256", "rows": "source_rows"}
     return {
         "versions": {name: metadata.version(name) for name in _RECORDED_LIBRARIES},
         "python": platform.python_version(),
         "machine": f"{platform.system()} {platform.machine()}, {os.cpu_count()} cores",
-        "conditions": describe_conditions(runs),
-        "seeds": in_the_means(runs)["seed"].unique().sort().to_list(),
+        "conditions": evidence.conditions,
+        "seeds": in_the_means(evidence.runs)["seed"].unique().sort().to_list(),
         "parameters": dict(parameters or {}),
+        "sources": {
+            dataset: {key: evidence.fact(dataset, column) for key, column in origin.items()}
+            for dataset in evidence.datasets
+        },
     }
 
 
-def _criteo_ratio(datasets: pl.DataFrame) -> float | None:
+def _criteo_ratio(evidence: Evidence) -> float | None:
     """Return our largest Criteo reward over the paper's."""
-    for largest in datasets.filter(dataset="criteo")["reward_max"].drop_nulls():
-        return float(largest) / paper.TABLE_1["criteo"]["reward_max"]
-    return None
-
-
-def _advice(summary: pl.DataFrame) -> dict[str, Any] | None:
-    able = summary.filter("whole").drop_nulls(["share", "seconds"])
-    good = able.filter(pl.col("lowest") >= pl.col("lowest").max() - _AS_GOOD).sort("seconds")
-    return good.row(0, named=True) | {"margin": _AS_GOOD} if good.height else None
+    largest: float | None = evidence.fact("criteo", "reward_max")
+    return largest and largest / paper.TABLE_1["criteo"]["reward_max"]
 
 
 def _agreement(runs: pl.DataFrame) -> dict[str, int]:

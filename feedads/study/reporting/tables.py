@@ -1,4 +1,4 @@
-"""The report's tables, apart from those of the findings."""
+"""The tables that rest on the main runs alone."""
 
 from collections.abc import Iterator
 from itertools import pairwise
@@ -9,27 +9,37 @@ import polars as pl
 from feedads.runtime.numbers import shown, shown_share
 from feedads.study import paper
 from feedads.study.reporting.evidence import Evidence
-from feedads.study.reporting.findings.verdicts import Verdict
 from feedads.study.reporting.table import Table, points_cell, reward_cell, share_cell
 from feedads.study.store import MAIN
+from feedads.study.tabulating.datasets import MOST_OF_THE_REWARD
 from feedads.study.tabulating.intervals import Estimate, estimates
-from feedads.study.tabulating.replication import how_it_is_run
+from feedads.study.tabulating.replication import how_it_is_run, replication_table
 from feedads.study.tabulating.shares import (
     INCOMPLETE,
     INCOMPLETE_NOTE,
     OVERALL,
     SHARE,
-    differences_table,
-    in_the_means,
-    rewards_table,
     values_items,
+    worst_place,
 )
 
-# How many datasets fit across a page. The families' names are short, and users' may not be.
-_MOST_COLUMNS = {"": 4, "-synthetic": 6}
+
+def main_tables(evidence: Evidence) -> list[Table]:
+    """Return those that have something to show."""
+    tables = [
+        *_replication(replication_table(evidence.runs)),
+        _summary(evidence),
+        _differences(evidence),
+        *_by_dataset(evidence),
+        _instances(evidence),
+        _hardness(evidence),
+    ]
+    return [table for table in tables if table.rows]
 
 
-def replication(figures: pl.DataFrame) -> Table:
+def _replication(figures: pl.DataFrame) -> Iterator[Table]:
+    if figures["ours"].is_null().all():
+        return
     optimum = figures.filter(algorithm="optimal")["ours"].item()
     rows = [
         [
@@ -42,61 +52,65 @@ def replication(figures: pl.DataFrame) -> Table:
     ]
     notes = [f"{name} is {how_it_is_run(name)}" for name in paper.LOG if how_it_is_run(name)]
     caption = (
-        f"Expected reward on the paper's YouTube instance (its Figure 5a), regenerated, at "
-        f"q = {paper.Q}. The paper does not give the optimum. * {'; '.join(notes)}."
+        "Expected reward on the paper's YouTube instance (its Figure 5a), regenerated. The paper "
+        "does not give the optimum."
     )
-    return Table("replication", caption, ["Algorithm", "Paper", "Ours", "Of the optimum"], rows)
+    note = f"One instance, with q = {paper.Q}. * {'; '.join(notes)}."
+    headers = ["Algorithm", "Paper", "Ours", "Of the optimum"]
+    yield Table("replication", caption, headers, rows, note=note)
 
 
-def summary(evidence: Evidence, overall: pl.DataFrame, share_of: str) -> Table:
-    counted = in_the_means(evidence.runs)
+def _summary(evidence: Evidence) -> Table:
     rows = [
         [
             _marked(row["algorithm"], row["whole"]),
             share_cell(Estimate(row["share"], row["share_low"], row["share_high"])),
-            shown_share(row["lowest"]),
+            _lines(shown_share(row["worst_share"]), worst_place(row, evidence.label)),
             shown(row["seconds"] and 1000 * row["seconds"], ",.2f"),
         ]
-        for row in overall.to_dicts()
+        for row in evidence.ranking.to_dicts()
     ]
-    datasets = ", ".join(map(evidence.label, counted["dataset"].unique(maintain_order=True)))
+    share_of, datasets = evidence.share_of, ", ".join(map(evidence.label, evidence.counted))
     whole = "a proven upper bound" if share_of == "optimum" else "the highest on its instance"
-    part = "a reward plus the value of the items read," if values_items(counted) else "a reward"
+    part = (
+        "a reward plus the value of the items read," if values_items(evidence.runs) else "a reward"
+    )
     caption = (
         f"The share of the {share_of} over {datasets}, with its 95% interval over the seeds. A "
         f"share is {part} over {whole}, rounded down, and 100% is within a millionth. "
-        f"A time is a geometric mean, without compilation.{_footnote(overall)}"
+        "A time is a geometric mean, without compilation."
     )
-    return Table("summary", caption, ["Algorithm", "Mean", "Worst dataset", "Time (ms)"], rows)
+    headers = ["Algorithm", "Mean", "Worst run", "Time (ms)"]
+    return Table("summary", caption, headers, rows, note=_note_on_means(evidence, evidence.ranking))
 
 
-def differences(evidence: Evidence, overall: pl.DataFrame, share_of: str) -> Table:
-    paired = differences_table(evidence.runs).filter(dataset=OVERALL)
-    ranked = overall.drop_nulls("share")
+def _differences(evidence: Evidence) -> Table:
+    paired = evidence.differences.filter(dataset=OVERALL)
+    ranked = evidence.ranking.drop_nulls("share")
     names = {name: _marked(name, whole) for name, whole in ranked["algorithm", "whole"].rows()}
     rows = []
     for one, other in pairwise(names):
         pair = paired.filter(algorithm=one, other=other)
         lead = Estimate(*pair["difference", "low", "high"].row(0))
-        rows.append([names[one], names[other], points_cell(lead), _clear(lead)])
+        rows.append([f"{names[one]}\nover {names[other]}", points_cell(lead), _clear(lead)])
     caption = (
-        f"Each algorithm's lead over the next, in points of the {share_of}, paired by seed, with "
-        "its 95% interval. A lead is clear if the interval is above a ten-thousandth of a point, "
-        "a share's precision. differences.csv has every pair on every dataset."
+        f"Each algorithm's lead over the next, in points of the {evidence.share_of}, paired by "
+        "seed, with its 95% interval. A lead is clear if the interval is above a ten-thousandth of "
+        "a point, a share's precision. differences.csv has every pair on every dataset."
     )
-    if not ranked["whole"].all():
-        caption += f" {INCOMPLETE} Some runs gave no answer, and their seeds are left out."
-    return Table("differences", caption, ["Algorithm", "Over", "Lead", "Clear?"], rows, 2)
+    note = _note_on_means(evidence, ranked)
+    return Table("differences", caption, ["Algorithm", "Lead", "Clear?"], rows, note=note)
 
 
 def _clear(lead: Estimate) -> str:
     return "-" if lead.low is None else "yes" if lead.low > 1e-6 else "no"
 
 
-def by_dataset(evidence: Evidence, ranking: list[str]) -> Iterator[Table]:
+def _by_dataset(evidence: Evidence) -> Iterator[Table]:
     """Yield the shares of the optimum, and the rewards on the datasets that have no shares."""
-    main, keys = evidence.runs.filter(experiment=MAIN), ["dataset", "algorithm"]
-    table = rewards_table(main).join(estimates(main, "reward", keys), keys, maintain_order="left")
+    keys, is_synthetic = ["dataset", "algorithm"], pl.col("source") == "synthetic"
+    rewards = estimates(evidence.runs.filter(experiment=MAIN), "reward", keys)
+    table = evidence.by_dataset.join(rewards, keys, maintain_order="left")
     has_shares = pl.col(SHARE).is_not_null().any().over("dataset")
     shares = table.filter(has_shares).with_columns(mean=SHARE, low="share_low", high="share_high")
     for name, measure, rows, cell in [
@@ -104,25 +118,75 @@ def by_dataset(evidence: Evidence, ranking: list[str]) -> Iterator[Table]:
         ("rewards", "expected reward", table.filter(~has_shares), reward_cell),
     ]:
         caption = f"The {measure} on each dataset, with its 95% interval over the seeds."
-        for suffix, page in _pages(rows):
-            datasets = page["dataset"].unique(maintain_order=True)
-            cells = {
-                (one, each): _marked(cell(Estimate(*estimate)), whole or estimate[0] is None)
-                for each, one, whole, *estimate in page[*keys, "whole", *Estimate._fields].rows()
-            }
-            body = [[one, *(cells.get((one, each), "-") for each in datasets)] for one in ranking]
+        for suffix, kept in {"": ~is_synthetic, "-synthetic": is_synthetic}.items():
+            part, cells = rows.filter(kept), {}
+            for row in part.to_dicts():
+                text = _lines(cell(Estimate(row["mean"], row["low"], row["high"])), _worst(row))
+                is_whole = row["whole"] or row["mean"] is None
+                cells[row["algorithm"], row["dataset"]] = _marked(text, is_whole)
+            datasets = part["dataset"].unique(maintain_order=True)
+            body = [
+                [one, *(cells.get((one, each), "-") for each in datasets)]
+                for one in (evidence.ranking["algorithm"] if cells else [])
+            ]
             headers = ["Algorithm", *map(evidence.label, datasets)]
-            yield Table(name + suffix, caption + _footnote(page.drop_nulls("mean")), headers, body)
+            note = _note(evidence, part.drop_nulls("mean"))
+            yield Table(name + suffix, caption, headers, body, note=note)
 
 
-def _pages(rows: pl.DataFrame) -> Iterator[tuple[str, pl.DataFrame]]:
-    """Part the synthetic families from the rest, and go on parting until each fits a page."""
-    is_synthetic = pl.col("source") == "synthetic"
-    for suffix, kept in {"": ~is_synthetic, "-synthetic": is_synthetic}.items():
-        datasets = rows.filter(kept)["dataset"].unique(maintain_order=True).to_list()
-        for page, start in enumerate(range(0, len(datasets), _MOST_COLUMNS[suffix]), 1):
-            on_page = pl.col("dataset").is_in(datasets[start : start + _MOST_COLUMNS[suffix]])
-            yield suffix + (f"-{page}" if start else ""), rows.filter(on_page)
+def _worst(row: dict[str, Any]) -> str | None:
+    share = shown_share(row["worst_share"])
+    if row["runs"] < 2 or share in ("-", "100%"):
+        return None
+    return f"worst {share.removesuffix('%')}, seed {row['worst_seed']}"
+
+
+def _instances(evidence: Evidence) -> Table:
+    rows = []
+    for name, ours in evidence.datasets.items():
+        rows.append([_lines(name, ours["source"]), *_sizes(ours)])
+        if theirs := paper.TABLE_1.get(name):
+            rows.append([_lines(name, "in the paper"), *_sizes(theirs)])
+    caption = "Each dataset's size on its first seed, and its range of rewards over all seeds."
+    if any(name in paper.TABLE_1 for name in evidence.datasets):
+        caption += " The paper's are from its Table 1."
+    if any(name in paper.NATIVE for name in evidence.datasets):
+        caption += (
+            " Unless regenerated, ours are new draws that follow its text, so with its constants "
+            "the sizes should match and the rewards not."
+        )
+    headers = ["Dataset", "Ads", "Slots", "Edges", "Rewards"]
+    return Table("datasets", caption, headers, rows, note=_note(evidence))
+
+
+def _sizes(row: dict[str, Any]) -> list[str]:
+    counts = [shown(row[name], ",") for name in ("n_ads", "n_slots", "n_edges")]
+    return [*counts, f"{shown(row['reward_min'], '.3g')}\nto {shown(row['reward_max'], '.3g')}"]
+
+
+def _hardness(evidence: Evidence) -> Table:
+    def cell(row: dict[str, Any], column: str, style: str) -> str:
+        has_range = row[column] is not None and row["seeds"] > 1
+        most = f"at most {shown(row[f'{column}_max'], style)}" if has_range else None
+        return _lines(shown(row[column], style), most)
+
+    rows = [
+        [evidence.label(name), cell(row, "once_cost", "z.3%"), cell(row, "depth_99", ",g")]
+        for name, row in evidence.datasets.items()
+        if row.get("depth_99")
+    ]
+    most = f"{MOST_OF_THE_REWARD:.0%} of the reward"
+    caption = (
+        "The share of the optimum with repeats that is lost by showing each ad once, as a mean "
+        f"over the seeds, and the slot by which the optimum has {most}, as a median. There is no "
+        "cost without a proven optimum of both kinds on every seed."
+    )
+    headers = ["Dataset", "Cost of each ad once", f"Depth of {most}"]
+    return Table("hardness", caption, headers, rows, note=_note(evidence))
+
+
+def _lines(*lines: str | None) -> str:
+    return "\n".join(filter(None, lines))
 
 
 def _marked(cell: str, whole: bool) -> str:
@@ -130,35 +194,12 @@ def _marked(cell: str, whole: bool) -> str:
     return cell if whole else f"{first}{INCOMPLETE}{newline}{second}"
 
 
-def _footnote(rows: pl.DataFrame) -> str:
-    return "" if rows["whole"].all() else f" {INCOMPLETE_NOTE}"
+def _note(evidence: Evidence, means: pl.DataFrame | None = None) -> str:
+    is_whole = means is None or means["whole"].all()
+    return f"With {evidence.conditions}." + ("" if is_whole else f" {INCOMPLETE_NOTE}")
 
 
-def instances(datasets: pl.DataFrame) -> Table:
-    rows = []
-    for ours in datasets.to_dicts():
-        name = ours["dataset"]
-        rows.append([name, ours["source"] or "-", *_sizes(ours)])
-        if theirs := paper.TABLE_1.get(name):
-            rows.append([name, "the paper", *_sizes(theirs)])
-    caption = "Each dataset's size on its first seed, and its range of rewards over all seeds."
-    if any(name in paper.TABLE_1 for name in datasets["dataset"]):
-        caption += " The paper's are from its Table 1."
-    if any(name in paper.NATIVE for name in datasets["dataset"]):
-        caption += (
-            " Unless regenerated, ours are new draws that follow its text, so with its constants "
-            "the sizes should match and the rewards not."
-        )
-    headers = ["Dataset", "Source", "Ads", "Slots", "Edges", "Rewards"]
-    return Table("datasets", caption, headers, rows, 2)
-
-
-def _sizes(row: dict[str, Any]) -> list[str]:
-    counts = [shown(row[name], ",") for name in ("n_ads", "n_slots", "n_edges")]
-    return [*counts, f"{shown(row['reward_min'], '.3g')} to {shown(row['reward_max'], '.3g')}"]
-
-
-def findings(verdicts: list[Verdict]) -> Table:
-    rows = [[each.finding.number, each.finding.where, each.verdict] for each in verdicts]
-    caption = "The verdict on each of the paper's claims. findings.csv words them."
-    return Table("findings", caption, ["Claim", "In the paper", "Verdict"], rows, 3)
+def _note_on_means(evidence: Evidence, means: pl.DataFrame) -> str:
+    return _note(evidence, means) + (
+        " Includes stand-in data." if evidence.counts_stand_ins else ""
+    )

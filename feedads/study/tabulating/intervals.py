@@ -70,12 +70,32 @@ def estimate_ratio(parts: ArrayLike, wholes: ArrayLike) -> Estimate:
     return Estimate(ratio, max(ratio + low, 0.0), min(ratio + high, ceiling))
 
 
-def estimate_within(values: list[float], ceiling: float, floor: float = 0.0) -> Estimate:
+def estimate_within(values: ArrayLike, ceiling: float, floor: float = 0.0) -> Estimate:
     """Estimate a mean that lies from `floor` to `ceiling`.
 
     The interval stops at those limits, unless a value passes them. The mean is as it is.
     """
-    mean, low, high = estimate(values)
-    if low is None or high is None:
+    return estimate_across([(1, values)], ceiling, floor)
+
+
+def estimate_across(
+    samples: Sequence[tuple[int, ArrayLike]], ceiling: float, floor: float = 0.0
+) -> Estimate:
+    """Do the same for a weighted mean of independent samples' means. Each is (weight, values).
+
+    On each side, the distances from the means to their own intervals' ends add as variances do.
+    So a small sample keeps its wide interval, however large the others are.
+    """
+    arrays = [np.asarray(values, np.float64) for _, values in samples]
+    if not arrays or not all(map(len, arrays)):
+        return Estimate(None, None, None)
+    weights = np.array([weight for weight, _ in samples])
+    weights = weights / weights.sum()
+    means, lows, highs = np.array([estimate(each) for each in arrays], np.float64).T
+    mean = float(weights @ means)
+    if min(map(len, arrays)) < 2:
         return Estimate(mean, None, None)
-    return Estimate(mean, max(low, min(floor, *values)), min(high, max(ceiling, *values)))
+    low = mean - math.hypot(*weights * (means - lows))
+    high = mean + math.hypot(*weights * (highs - means))
+    seen = np.concatenate([[floor, ceiling], *arrays])
+    return Estimate(mean, max(low, float(seen.min())), min(high, float(seen.max())))

@@ -40,7 +40,7 @@ def replication_headline(table: pl.DataFrame) -> str | None:
     if table["ours"].null_count() == table.height:
         return None
     return (
-        f"On the paper's own YouTube instance, regenerated, {table.filter(MATCHES).height} of "
-        f"{len(paper.LOG)} algorithms earn the reward that its authors logged, to within "
+        f"On one YouTube instance, the paper's own, regenerated, {table.filter(MATCHES).height} "
+        f"of {len(paper.LOG)} algorithms earn the reward that its authors logged, to within "
         f"{paper.LOG_PRECISION}."
     )

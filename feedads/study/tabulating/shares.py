@@ -1,13 +1,18 @@
 """Each run's share of the optimum, and what is made of those shares."""
 
 import math
+from collections.abc import Callable
 from itertools import permutations
+from typing import Any, NamedTuple
 
+import numpy as np
 import polars as pl
 
+from feedads.model.arrays import Floats
+from feedads.runtime.numbers import shown_share
 from feedads.study import paper
 from feedads.study.store import ANSWERED, MAIN, OK, STOPPED_EARLY, THRESHOLD, TIMED_OUT
-from feedads.study.tabulating.intervals import estimate_within, estimates
+from feedads.study.tabulating.intervals import Estimate, estimate_across, estimates
 
 SHARE = "share_of_optimum"
 OVERALL = "all datasets"  # no dataset's name has a space
@@ -18,11 +23,11 @@ ABOVE_THE_BOUND = pl.col(SHARE) > 1 + 1e-9
 # The bound is on the objective. Where that is just the reward, the stored logarithm is used, since
 # it stays finite when the reward rounds to 0.
 _VALUES_ITEMS = pl.col("objective") > pl.col("reward")
-_LOG_OBJECTIVE = pl.when(_VALUES_ITEMS).then(pl.col("objective").log()).otherwise("log_reward")
+LOG_OBJECTIVE = pl.when(_VALUES_ITEMS).then(pl.col("objective").log()).otherwise("log_reward")
 
 # No algorithm can earn anything on such an instance, so its shares would be 0 / 0.
 PROVES_WORTHLESS = (
-    (pl.col("algorithm") == "optimal") & (pl.col("status") == OK) & (-math.inf == _LOG_OBJECTIVE)
+    (pl.col("algorithm") == "optimal") & (pl.col("status") == OK) & (-math.inf == LOG_OBJECTIVE)
 )
 
 # Follows a mean that lacks some runs, which were perhaps the hard ones.
@@ -31,9 +36,11 @@ INCOMPLETE_NOTE = f"{INCOMPLETE} Some runs gave no answer, so compare this with 
 
 OBJECTIVE_NOTE = "A share counts the reward plus the value of the items read."
 
-# The paper's instance and a user's file are one feed each, and no sample of a dataset.
+# The paper's instance and a user's file of one session are no sample of a dataset.
 _IS_SINGLE_FEED = (pl.col("dataset") == paper.INSTANCE) | (
-    pl.col("source").str.starts_with("file:") & ~pl.col("dataset").is_in(paper.NATIVE)
+    pl.col("source").str.starts_with("file:")
+    & ~pl.col("dataset").is_in(paper.NATIVE)
+    & (pl.col("seed").n_unique().over("dataset") == 1)
 )
 _INTERVAL = {"mean": SHARE, "low": "share_low", "high": "share_high"}
 
@@ -51,7 +58,7 @@ def with_shares(runs: pl.DataFrame) -> pl.DataFrame:
     )
     same = ["problem", "point", "dataset", "seed", "q"]
     bounds = keyed.filter(ANSWERED, algorithm="optimal").select(
-        *same, log_bound=_LOG_OBJECTIVE - (-pl.col("gap")).log1p()
+        *same, log_bound=LOG_OBJECTIVE - (-pl.col("gap")).log1p()
     )
     joined = keyed.join(bounds, on=same, how="left", nulls_equal=True, maintain_order="left")
     return joined.with_columns(_share_of(pl.col("log_bound"))).drop("problem", "point", "log_bound")
@@ -65,7 +72,7 @@ def comparable(runs: pl.DataFrame) -> tuple[pl.DataFrame, str]:
     main = runs.filter(experiment=MAIN)
     if main.filter(ANSWERED, algorithm="optimal").height:
         return main, "optimum"
-    return main.with_columns(_share_of(_LOG_OBJECTIVE.max().over("dataset", "seed"))), "best"
+    return main.with_columns(_share_of(LOG_OBJECTIVE.max().over("dataset", "seed"))), "best"
 
 
 def values_items(runs: pl.DataFrame) -> bool:
@@ -74,7 +81,7 @@ def values_items(runs: pl.DataFrame) -> bool:
 
 
 def _share_of(log_whole: pl.Expr) -> pl.Expr:
-    return (_LOG_OBJECTIVE - log_whole).exp().fill_nan(None).alias(SHARE)
+    return (LOG_OBJECTIVE - log_whole).exp().fill_nan(None).alias(SHARE)
 
 
 def rewards_table(runs: pl.DataFrame) -> pl.DataFrame:
@@ -84,6 +91,9 @@ def rewards_table(runs: pl.DataFrame) -> pl.DataFrame:
     """
     main, keys = runs.filter(experiment=MAIN), ["dataset", "source", "algorithm", "q"]
     shares = estimates(main, SHARE, keys, ceiling=1).rename(_INTERVAL)
+    later = main.group_by(keys, maintain_order=True).agg(
+        ANSWERED.all().alias("whole"), *_worst("seed")
+    )
     order = pl.col("dataset").cast(pl.Enum(main["dataset"].unique(maintain_order=True)))
     return (
         main.group_by(keys, maintain_order=True)
@@ -96,9 +106,23 @@ def rewards_table(runs: pl.DataFrame) -> pl.DataFrame:
         )
         .insert_column(-1, shares[SHARE])
         .hstack(shares.select("share_low", "share_high"))
-        .hstack(main.group_by(keys, maintain_order=True).agg(whole=ANSWERED.all()).select("whole"))
+        .hstack(later.drop(keys))
         .sort(order, maintain_order=True)
     )
+
+
+def _worst(*columns: str) -> list[pl.Expr]:
+    """Aggregate to the lowest share, and to these columns of the first run that has it."""
+    share = pl.col(SHARE)
+    of_run = [pl.col(name).filter(share == share.min()).first() for name in columns]
+    return [share.min().alias("worst_share"), *(each.name.prefix("worst_") for each in of_run)]
+
+
+def worst_place(row: dict[str, Any], label: Callable[[str], str] = str) -> str | None:
+    """Say where the worst run of a row of `summary_table` is, unless even that is optimal."""
+    if shown_share(row["worst_share"]) in ("-", "100%"):
+        return None
+    return f"{label(row['worst_dataset'])}, seed {row['worst_seed']}"
 
 
 def in_the_means(rows: pl.DataFrame) -> pl.DataFrame:
@@ -109,13 +133,19 @@ def in_the_means(rows: pl.DataFrame) -> pl.DataFrame:
 
 
 def summary_table(runs: pl.DataFrame) -> pl.DataFrame:
-    """Return each algorithm's share over the datasets, best first.
+    """Return each algorithm's share over the datasets, best first, and its worst run.
 
-    The interval is over the seeds, of each seed's mean over the datasets. A seed with a run
-    missing is left out, lest it lose just the hard dataset, and `whole` is then false.
+    Each dataset has the same weight. A seed with a run missing is left out, lest it lose just the
+    hard dataset, and `whole` is then false.
     """
     counted, share = in_the_means(runs), pl.col(SHARE)
-    overall = estimates(_by_seed(counted), SHARE, ["algorithm"], ceiling=1)
+    samples = _samples(counted)
+    worst = counted.group_by("algorithm", maintain_order=True).agg(_worst("dataset", "seed"))
+    means = [
+        (name, *_estimate([(each.datasets, each.shares[name]) for each in samples], floor=0)[1])
+        for name in worst["algorithm"]
+    ]
+    figures = dict.fromkeys(["share", "share_low", "share_high"], pl.Float64)
     extremes = (
         counted.group_by("algorithm", "dataset")
         .agg(share.mean(), whole=ANSWERED.all())
@@ -123,9 +153,10 @@ def summary_table(runs: pl.DataFrame) -> pl.DataFrame:
         .agg(lowest=share.min(), highest=share.max(), whole=pl.col("whole").all())
     )
     return (
-        overall.rename(_INTERVAL | {"mean": "share"})
+        pl.DataFrame(means, {"algorithm": pl.String, **figures}, orient="row")
         .join(extremes, on="algorithm", maintain_order="left")
         .with_columns(source=pl.lit("; ".join(counted["source"].unique(maintain_order=True))))
+        .hstack(worst.drop("algorithm"))
         .sort("share", descending=True, nulls_last=True, maintain_order=True)
     )
 
@@ -133,27 +164,48 @@ def summary_table(runs: pl.DataFrame) -> pl.DataFrame:
 def differences_table(runs: pl.DataFrame) -> pl.DataFrame:
     """Return each algorithm's share less each other's, paired by seed, with its interval."""
     main, whole = comparable(runs)
-    overall = _by_seed(in_the_means(main))
-    groups = [((OVERALL,), overall), *main.group_by("dataset", maintain_order=True)]
     rows = []
-    for (dataset,), group in groups:
-        shares = group.pivot("algorithm", index="seed", values=SHARE).drop("seed")
-        for one, other in permutations(shares.get_columns(), 2):
-            paired = (one - other).drop_nulls().to_list()
-            lead = estimate_within(paired, ceiling=1, floor=-1)
-            rows.append((dataset, one.name, other.name, len(paired), *lead))
+    for (dataset,), group in [
+        ((OVERALL,), in_the_means(main)),
+        *main.group_by("dataset", maintain_order=True),
+    ]:
+        samples = _samples(group)
+        for one, other in permutations(group["algorithm"].unique(maintain_order=True), 2):
+            paired = [(each.datasets, each.shares[one] - each.shares[other]) for each in samples]
+            seeds, lead = _estimate(paired, floor=-1)
+            rows.append((dataset, one, other, seeds, *lead))
     names = dict.fromkeys(["dataset", "algorithm", "other"], pl.String)
     figures = dict.fromkeys(["difference", "low", "high"], pl.Float64)
     table = pl.DataFrame(rows, {**names, "seeds": pl.Int64, **figures}, orient="row")
     return table.with_columns(share_of=pl.lit(whole))
 
 
-def _by_seed(runs: pl.DataFrame) -> pl.DataFrame:
-    """Return each seed's mean over the datasets that have something to earn, if none lacks."""
-    share = pl.col(SHARE)
-    is_worthless = (_LOG_OBJECTIVE.max() == -math.inf) & share.is_null().all()
-    return (
-        runs.with_columns(lacks=share.is_null() & ~is_worthless.over("dataset", "seed"))
-        .group_by("algorithm", "seed", maintain_order=True)
-        .agg(pl.when(~pl.col("lacks").any(ignore_nulls=False)).then(share.mean()))
-    )
+class _Sample(NamedTuple):
+    """Datasets with the same seeds. A seed may share its draws among them, so it counts once."""
+
+    datasets: int
+    shares: dict[str, Floats]  # by algorithm, each seed's mean over them, or NaN if a run lacks
+
+
+def _samples(runs: pl.DataFrame) -> list[_Sample]:
+    """Part the datasets by their seeds, and leave out the instances with nothing to earn."""
+    share, names = pl.col(SHARE), runs["algorithm"].unique().to_list()
+    is_worthless = (LOG_OBJECTIVE.max() == -math.inf) & share.is_null().all()
+    earning = runs.filter(~is_worthless.fill_null(False).over("dataset", "seed"))
+    seeds = runs.group_by("dataset", maintain_order=True).agg(pl.col("seed").unique().sort())
+    samples = []
+    for datasets in seeds.group_by("seed", maintain_order=True).agg("dataset")["dataset"]:
+        if (alike := earning.filter(pl.col("dataset").is_in(datasets.to_list()))).height:
+            by_seed = alike.group_by("seed", maintain_order=True).agg(
+                share.filter(algorithm=name).fill_null(math.nan).mean().alias(str(number))
+                for number, name in enumerate(names)
+            )
+            shares = dict(zip(names, by_seed.drop("seed").to_numpy().T, strict=True))
+            samples.append(_Sample(alike["dataset"].n_unique(), shares))
+    return samples
+
+
+def _estimate(samples: list[tuple[int, Floats]], floor: float) -> tuple[int, Estimate]:
+    """Return how many seeds have a value, and the estimate from them."""
+    known = [(weight, values[~np.isnan(values)]) for weight, values in samples]
+    return sum(len(values) for _, values in known), estimate_across(known, 1, floor)

@@ -8,7 +8,13 @@ from feedads.files.wording import listed
 from feedads.runtime.numbers import shown
 from feedads.study import paper
 from feedads.study.reporting.evidence import Evidence, NotRun, means
-from feedads.study.reporting.findings.claims import Finding, NotComparable, Outcome, Part
+from feedads.study.reporting.findings.claims import (
+    Finding,
+    NotComparable,
+    Outcome,
+    Part,
+    require_like_the_papers,
+)
 from feedads.study.store import REPLICATION
 
 _LEVEL = 0.95
@@ -18,10 +24,9 @@ _FLOW_STOPS = 0.5
 
 def _along(evidence: Evidence, sweep: str) -> dict[float, dict[str, float]]:
     evidence = evidence.on_whole_seeds(sweep)
-    return {
-        value: means(evidence.rewards(paper.SWEPT_FAMILY, sweep, value))
-        for value in evidence.grid(sweep)
-    }
+    grid = evidence.grid(sweep)
+    require_like_the_papers(evidence, [paper.SWEPT_FAMILY])
+    return {value: means(evidence.rewards(paper.SWEPT_FAMILY, sweep, value)) for value in grid}
 
 
 def _reward_falls(evidence: Evidence) -> Outcome:
@@ -40,10 +45,11 @@ def _reward_falls(evidence: Evidence) -> Outcome:
         Part(flow == 0, f"Above q = {_FLOW_STOPS}, flow's highest reward is {shown(flow)}."),
     ]
     rows = [
-        ["the best", *(shown(max(rewards.values())) for rewards in by_q.values())],
-        ["flow", *(shown(rewards["flow"]) for rewards in by_q.values())],
+        [f"q = {q:g}", shown(max(each.values())), shown(each["flow"])] for q, each in by_q.items()
     ]
-    return Outcome(parts, ["Algorithm", *(f"q = {q:g}" for q in by_q)], rows, "Mean reward.")
+    return Outcome(
+        parts, ["Rate", "the best", "flow"], rows, "Mean reward.", conditions="the q of each row"
+    )
 
 
 def _reward_levels_off(evidence: Evidence) -> Outcome:
@@ -57,11 +63,11 @@ def _reward_levels_off(evidence: Evidence) -> Outcome:
         f"With {_PLATEAU_CAP} ads, every algorithm has at least {kept[worst]:.1%} of its reward "
         f"with {largest:g}."
     )
+    names = dict.fromkeys(["global-greedy", worst])
     rows = [
-        [name, *(shown(rewards[name]) for rewards in by_cap.values())]
-        for name in dict.fromkeys(["global-greedy", worst])
+        [f"k = {cap:g}", *(shown(each[name]) for name in names)] for cap, each in by_cap.items()
     ]
-    headers = ["Algorithm", *(f"k = {cap:g}" for cap in by_cap)]
+    headers = ["Cap", *names]
     return Outcome([Part(kept[worst] >= _LEVEL, seen)], headers, rows, "Mean reward under a cap.")
 
 
@@ -73,10 +79,11 @@ def _speeds(evidence: Evidence) -> Outcome:
         for name, logged in paper.LOG.items()
     ]
     caption = "Time on the paper's YouTube instance, on different machines."
+    headers = ["Algorithm", "Their seconds", "Our seconds"]
     raise NotComparable(
         "The claim is about the authors' code, and their log bears it out. Ours is compiled, has "
         "a closed form for a move's exact gain, and skips slots that cannot change a matching.",
-        Outcome([], ["Algorithm", "Their seconds", "Our seconds"], rows, caption) if ours else None,
+        Outcome([], headers, rows, caption, conditions=f"q = {paper.Q}") if ours else None,
     )
 
 

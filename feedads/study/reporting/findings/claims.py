@@ -11,6 +11,7 @@ from typing import NamedTuple
 import polars as pl
 
 from feedads.files.wording import listed
+from feedads.runtime.numbers import counted
 from feedads.study import paper
 from feedads.study.reporting.evidence import Evidence, means
 from feedads.study.reporting.table import share_cell
@@ -18,6 +19,10 @@ from feedads.study.tabulating.intervals import estimate, estimate_within
 
 TIE = 0.001  # a lead of less than this share of the best is no lead
 CLOSE = 0.9  # of the best: at least this is "close" or "well", and less is "poorly"
+
+# With more rewards at 0, a sample of a log mostly shows which edges happened to get a row.
+_MOST_ZEROS = 0.5
+_LEAST_SIZE = 0.5  # of the paper's ads and slots. With few, no cap binds and no slot is deep.
 
 BEATS = f"leads by more than {TIE:.1%} of the best, over all of the paired 95% interval"
 
@@ -35,6 +40,7 @@ class Outcome(NamedTuple):
     rows: Sequence[Sequence[str]]
     caption: str
     caveat: str = ""
+    conditions: str = ""  # the table's rates, if they are not the study's
 
 
 class NotComparable(Exception):
@@ -53,6 +59,30 @@ class Finding:
     rule: str
     datasets: tuple[str, ...]
     check: Callable[[Evidence], Outcome]
+
+
+def unlike_the_papers(evidence: Evidence, dataset: str) -> str | None:
+    """Say why a dataset is too far from the paper's to test a claim about that one."""
+    rows, whole = evidence.fact(dataset, "source_rows"), paper.SOURCE_ROWS.get(dataset)
+    if rows and whole and rows != whole:
+        if dataset == "youtube":
+            return f"youtube has {rows:,} videos, so it is not the paper's file of {whole:,}."
+        if (zeros := evidence.fact(dataset, "zero_rewards") or 0) > _MOST_ZEROS:
+            return (
+                f"{dataset} rests on {rows:,} of the log's {whole:,} rows, which leave {zeros:.0%} "
+                "of its rewards at 0. Use more rows for a verdict."
+            )
+    for size, noun in {"n_ads": "ad", "n_slots": "slot"}.items():
+        ours, theirs = evidence.fact(dataset, size), paper.SIZES[dataset][size]
+        if ours is not None and ours < _LEAST_SIZE * theirs:
+            return f"{dataset} has {counted(ours, noun)}, where the paper's has {theirs:,.0f}."
+    return None
+
+
+def require_like_the_papers(evidence: Evidence, datasets: Sequence[str]) -> None:
+    for dataset in datasets:
+        if reason := unlike_the_papers(evidence, dataset):
+            raise NotComparable(reason)
 
 
 def beats(shares: pl.DataFrame, one: str, other: str) -> bool:

@@ -10,24 +10,35 @@ from feedads.study.reporting.findings.claims import (
     Part,
     is_close,
     leaders_lead,
+    require_like_the_papers,
     shares_outcome,
+    unlike_the_papers,
 )
 
 _YOUTUBE = (paper.INSTANCE, "youtube")
 
 
-def _youtube_datasets(evidence: Evidence) -> dict[str, str]:
-    """Return the labels of those that were run. The stand-in has the real distribution."""
-    if not (labels := {name: evidence.label(name) for name in _YOUTUBE if evidence.has(name)}):
+def _youtube_datasets(evidence: Evidence) -> tuple[dict[str, str], str]:
+    """Return the labels of those that test a claim, and why any other does not.
+
+    The stand-in has the real distribution.
+    """
+    unlike = {name: unlike_the_papers(evidence, name) for name in _YOUTUBE if evidence.has(name)}
+    if not unlike:
         raise NotRun(f"The study includes neither {' nor '.join(_YOUTUBE)}.")
-    return labels
+    reasons = " ".join(filter(None, unlike.values()))
+    if all(unlike.values()):
+        raise NotComparable(reasons)
+    labels = {name: evidence.label(name) for name, reason in unlike.items() if not reason}
+    return labels, reasons and f"{reasons} It is left out."
 
 
 def _on_youtube(evidence: Evidence) -> Outcome:
-    shares = {label: evidence.of_best(name) for name, label in _youtube_datasets(evidence).items()}
+    labels, caveat = _youtube_datasets(evidence)
+    shares = {label: evidence.of_best(name) for name, label in labels.items()}
     parts = leaders_lead(shares)
     parts += [is_close(each, "online", label, expected=True) for label, each in shares.items()]
-    return shares_outcome(parts, shares, paper.ALGORITHMS)
+    return shares_outcome(parts, shares, paper.ALGORITHMS, caveat)
 
 
 def _on_criteo(evidence: Evidence) -> Outcome:
@@ -36,6 +47,7 @@ def _on_criteo(evidence: Evidence) -> Outcome:
             "The stand-in's rows are generated, and are no evidence about Criteo. "
             "Set criteo.source to the real log for a verdict."
         )
+    require_like_the_papers(evidence, ["criteo"])
     shares, label = evidence.of_best("criteo"), evidence.label("criteo")
     parts = [
         *leaders_lead({label: shares}),
@@ -43,13 +55,15 @@ def _on_criteo(evidence: Evidence) -> Outcome:
         is_close(shares, "online", "criteo", expected=False),
     ]
     caveat = "Our instances follow the paper's text, and the authors' do not."
-    if (rows := evidence.source_rows.get("criteo")) and rows != paper.CRITEO_ROWS:
-        caveat += f" They rest on {rows:,} rows, where the whole log has {paper.CRITEO_ROWS:,}."
+    rows, whole = evidence.fact("criteo", "source_rows"), paper.SOURCE_ROWS["criteo"]
+    if rows and rows != whole:
+        caveat += f" They rest on {rows:,} rows, where the whole log has {whole:,}."
     return shares_outcome(parts, {label: shares}, paper.ALGORITHMS, caveat)
 
 
 def _only_backward_goes_deep(evidence: Evidence) -> Outcome:
-    last = {label: evidence.last_slots(name) for name, label in _youtube_datasets(evidence).items()}
+    labels, caveat = _youtube_datasets(evidence)
+    last = {label: evidence.last_slots(name) for name, label in labels.items()}
     parts = []
     for label, slots in last.items():
         backward = min(slots[name] for name in paper.BACKWARD)
@@ -58,7 +72,7 @@ def _only_backward_goes_deep(evidence: Evidence) -> Outcome:
         parts.append(Part(other < backward / 2, seen))
     rows = [[name, *(f"{each[name]:,.0f}" for each in last.values())] for name in paper.ALGORITHMS]
     return Outcome(
-        parts, ["Algorithm", *last], rows, "The last slot used: the mean over the seeds."
+        parts, ["Algorithm", *last], rows, "The last slot used: the mean over the seeds.", caveat
     )
 
 

@@ -14,6 +14,7 @@ from feedads.study.reporting.findings.claims import (
     beats,
     is_close,
     leaders_lead,
+    require_like_the_papers,
     shares_outcome,
 )
 
@@ -22,6 +23,7 @@ _HALF = 0.5
 
 def _families(evidence: Evidence) -> dict[str, pl.DataFrame]:
     evidence.require(paper.FAMILIES)
+    require_like_the_papers(evidence, paper.FAMILIES)
     return {family: evidence.of_best(family) for family in paper.FAMILIES}
 
 
@@ -64,6 +66,7 @@ def _online_is_worst(evidence: Evidence) -> Outcome:
 
 
 def _forward_is_poor(evidence: Evidence) -> Outcome:
+    require_like_the_papers(evidence, ["heavy-bottom"])
     shares = {"heavy-bottom": evidence.of_best("heavy-bottom")}
     part = is_close(shares["heavy-bottom"], "forward-greedy", "heavy-bottom", expected=False)
     return shares_outcome([part], shares, ["forward-greedy", "global-greedy"])

@@ -46,7 +46,8 @@ def _theorems(evidence: Evidence) -> Outcome:
         for (name,), each in group.group_by("algorithm", maintain_order=True)
     ]
     headers = ["Instances", "Algorithm", "Runs", "Worst share"]
-    return Outcome(parts, headers, rows, "The lowest share of the proven optimum.", caveat)
+    rates = f"{evidence.conditions}, any swept q, and each case's own"
+    return Outcome(parts, headers, rows, "The lowest share of the proven optimum.", caveat, rates)
 
 
 def _own_cases(tight: pl.DataFrame, myopic: pl.DataFrame, repeats: pl.DataFrame) -> list[Part]:

@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import polars as pl
 
+from feedads.files.wording import listed
 from feedads.study import paper
 from feedads.study.reporting.evidence import Evidence, NotRun
 from feedads.study.reporting.findings import ablation, native, synthetic, theorems
@@ -51,13 +52,22 @@ def findings_table(verdicts: list[Verdict]) -> pl.DataFrame:
     return pl.DataFrame(rows, ["finding", "source", "verdict", "evidence", "reason"], orient="row")
 
 
+def verdicts_table(verdicts: list[Verdict], evidence: Evidence) -> Table:
+    rows = [[each.finding.number, each.finding.where, each.verdict] for each in verdicts]
+    caption = "The verdict on each of the paper's claims. findings.csv words them."
+    headers = ["Claim", "In the paper", "Verdict"]
+    return Table("findings", caption, headers, rows, 3, f"With {evidence.conditions}.")
+
+
 def tally(verdicts: list[Verdict]) -> str:
     """Count the verdicts in a sentence, out of the findings that could be judged."""
     given = [each.verdict for each in verdicts]
     judged = len(given) - given.count(NOT_COMPARABLE) - given.count(NOT_RUN)
-    counts = {name: given.count(name) for name in (HOLDS, PARTLY, DIFFERS, NOT_COMPARABLE, NOT_RUN)}
-    listed = ", ".join(f"{name}: {count}" for name, count in counts.items() if count)
-    return f"This study can judge {judged or 'none'} of the {len(given)} claims ({listed})."
+    words = {HOLDS: ("holds", "hold"), PARTLY: ("holds in part", "hold in part")}
+    words[DIFFERS] = ("does not hold", "do not hold")
+    counts = [f"{n} {verbs[n > 1]}" for name, verbs in words.items() if (n := given.count(name))]
+    found = f": {listed(counts)}" if counts else ""
+    return f"This study can judge {judged or 'none'} of the paper's {len(given)} claims{found}."
 
 
 def _judged(finding: Finding, evidence: Evidence) -> Verdict:
@@ -74,8 +84,13 @@ def _judged(finding: Finding, evidence: Evidence) -> Verdict:
         outcome, verdict, reason = why.shown, NOT_COMPARABLE, str(why)
     except NotRun as missing:
         outcome, verdict, reason = None, NOT_RUN, str(missing)
-    name = f"finding-{finding.number}"
-    table = outcome and Table(name, outcome.caption, outcome.headers, outcome.rows)
+    table = outcome and Table(
+        f"finding-{finding.number}",
+        outcome.caption,
+        outcome.headers,
+        outcome.rows,
+        note=f"With {outcome.conditions or evidence.conditions}.",
+    )
     return Verdict(finding, evidence.source(finding.datasets), verdict, reason, table)
 
 
