@@ -3,17 +3,20 @@
 from collections.abc import Callable, Mapping
 from dataclasses import asdict, dataclass, fields
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.random import Generator
 
+from feedads.datasets.instances import write_matrix
 from feedads.datasets.rng import probability, random_stream
 from feedads.model.arrays import Floats
 from feedads.model.errors import InputError
-from feedads.model.instance import Instance
 from feedads.model.limits import MAX_SLOT, check_fits
 from feedads.model.scalars import number, whole_number
+
+if TYPE_CHECKING:
+    from feedads.model.instance import Instance
 
 
 @dataclass
@@ -98,7 +101,7 @@ def synthetic_instance(
     bid_sigma: float = Constants.bid_sigma,
     relevance_sigma: float = Constants.relevance_sigma,
     keep: float = Constants.keep,
-) -> Instance:
+) -> "Instance":
     """Draw an instance of one of the FAMILIES.
 
     `low` and `high` bound the rewards of the paper's four families. The two sigmas shape the
@@ -107,8 +110,10 @@ def synthetic_instance(
     >>> synthetic_instance("heavy-top", seed=1, n_ads=3, n_slots=20)
     Instance(n_ads=3, n_slots=20, n_edges=60)
     """
+    from feedads.model.instance import Instance  # which loads numba, and a file needs none
+
     constants = Constants(n_ads, n_slots, low, high, bid_sigma, relevance_sigma, keep)
-    return _draw(family, seed, constants)
+    return Instance.from_matrix(_draw(family, seed, constants))
 
 
 def build_synthetic(family: str, out: Path, *, seed: int, **constants: Any) -> None:
@@ -117,12 +122,12 @@ def build_synthetic(family: str, out: Path, *, seed: int, **constants: Any) -> N
     if unknown := sorted(constants.keys() - known):
         raise InputError(f"There is no constant {unknown[0]!r}. Choose from {', '.join(known)}.")
     given = Constants(**constants)
-    instance = _draw(family, seed, given)
+    rewards = _draw(family, seed, given)
     parameters = {"build": {"family": family, "seed": int(seed), **asdict(given)}}
-    instance.write_parquet(out, source="synthetic", parameters=parameters)
+    write_matrix(rewards, out, source="synthetic", parameters=parameters)
 
 
-def _draw(family: str, seed: int, constants: Constants) -> Instance:
+def _draw(family: str, seed: int, constants: Constants) -> Floats:
     if family not in FAMILIES:
         raise InputError(f"There is no family {family!r}. Choose from {', '.join(FAMILIES)}.")
-    return Instance.from_matrix(FAMILIES[family](random_stream(seed, f"build {family}"), constants))
+    return FAMILIES[family](random_stream(seed, f"build {family}"), constants)

@@ -20,7 +20,10 @@ def write_instance_file(edges: pl.DataFrame, path: Path, notes: Mapping[str, Any
     version = FORMAT_VERSION if "q_ad" in edges else 1
     metadata = {_KEY: json.dumps({"version": version, **notes}, sort_keys=True)}
     with atomic_write(path) as partial:
-        edges.write_parquet(partial, metadata=metadata, row_group_size=ROW_GROUP_SIZE)
+        # Rewards hardly compress. Snappy skips them, in a third of zstd's time for 7% more bytes.
+        edges.write_parquet(
+            partial, compression="snappy", metadata=metadata, row_group_size=ROW_GROUP_SIZE
+        )
 
 
 def read_instance_notes(path: Path) -> dict[str, Any]:

@@ -50,6 +50,16 @@ def test_the_file_holds_the_instance_of_its_seed(family, out):
     assert (notes["source"], notes["parameters"]["build"]["high"]) == ("synthetic", 10)
 
 
+def test_the_file_is_the_one_that_the_instance_writes_even_with_idle_ads(out, tmp_path):
+    constants = {"seed": 1, "n_ads": 30, "n_slots": 4}
+    build_synthetic("sparse-bids", out, **constants)
+    notes, twin = notes_of(out), tmp_path / "twin"
+    instance = synthetic_instance("sparse-bids", **constants)
+    instance.write_parquet(twin, source="synthetic", parameters=notes["parameters"])
+    assert notes["ads_without_edges"]
+    assert (notes, rows_of(out)) == (notes_of(twin), rows_of(twin))
+
+
 @pytest.mark.parametrize(
     ("family", "constants", "message"),
     [
@@ -57,6 +67,7 @@ def test_the_file_holds_the_instance_of_its_seed(family, out):
         ("bids", {"ads": 3}, "no constant 'ads'. Choose from n_ads"),
         ("bids", {"keep": 2}, "keep is 2"),
         ("symmetric", {"low": 5, "high": 4}, "high is 4, but must be at least 5"),
+        ("symmetric", {"low": 1e200, "high": 1e200}, "Ad 0, slot 1: reward is 1e.200"),
         ("symmetric", {"n_ads": 10**9}, "above the limit"),
     ],
 )

@@ -7,7 +7,8 @@ from pathlib import Path
 import numpy as np
 import polars as pl
 
-from feedads.datasets.criteo.kmeans import SCALINGS, features_of, fit_clusters
+from feedads.datasets.criteo.columns import features_of, largest_count
+from feedads.datasets.criteo.kmeans import SCALINGS, fit_clusters, one_thread
 from feedads.datasets.rng import random_stream
 from feedads.datasets.stage_file import StageFile, open_stage_file, write_stage_file
 from feedads.model.arrays import Codes, Floats
@@ -33,7 +34,8 @@ def cluster_criteo(
     k-means is fitted on `sample_rows` rows, after `scaling` ("none" or "signed-log"), and every
     row is then assigned. Row t of N is in slot `slots * t // N + 1`. Its reward is its largest
     absolute feature, unscaled, times `click_factor` if it was clicked. The mean of no rows is 0.
-    Reads `raw` twice, in memory that does not grow with it.
+    Reads `raw` twice, in memory that does not grow with it. It computes on one thread and
+    releases the GIL, so seeds gain from running in threads.
     """
     clusters, slots = (
         whole_number("clusters", clusters, 1),
@@ -46,9 +48,10 @@ def cluster_criteo(
     check_fits(clusters * slots, "rows")
     random = random_stream(seed, "cluster criteo")
     log = open_stage_file(raw, "download_criteo")
-    assign = fit_clusters(log, clusters, sample_rows, scaling, random)
+    with one_thread():
+        assign = fit_clusters(log, clusters, sample_rows, scaling, random)
+        means = _mean_rewards(log, assign, clusters, slots, click_factor)
     _warn_of_empty_slots(log, slots)
-    means = _mean_rewards(log, assign, clusters, slots, click_factor)
     own = {
         "seed": int(seed),
         "clusters": clusters,
@@ -82,12 +85,11 @@ def _mean_rewards(
     counts, totals = np.zeros(cells, np.int64), np.zeros(cells)
     with progress("Assigning rows to clusters", log.rows) as done:
         for first, rows in log.batches():
-            features = features_of(rows)
             factor = np.where(rows["label"].to_numpy(), click_factor, 1.0)
             minute = np.arange(first, first + rows.height) * slots // log.rows
-            cell = minute * clusters + assign(features)
+            cell = minute * clusters + assign(features_of(rows))
             counts += np.bincount(cell, minlength=cells)
-            totals += np.bincount(cell, np.abs(features).max(axis=1) * factor, minlength=cells)
+            totals += np.bincount(cell, largest_count(rows) * factor, minlength=cells)
             done(rows.height)
     minute, cluster = np.divmod(np.arange(cells), clusters)
     reward = totals / np.maximum(counts, 1)

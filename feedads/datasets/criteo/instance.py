@@ -2,9 +2,11 @@
 
 from pathlib import Path
 
+import polars as pl
+
+from feedads.datasets.instances import write_edges
 from feedads.datasets.stage_file import open_stage_file
 from feedads.model.errors import InputError
-from feedads.model.instance import Instance
 
 
 def build_criteo(clusters: Path, blocks: Path, out: Path) -> None:
@@ -21,7 +23,7 @@ def build_criteo(clusters: Path, blocks: Path, out: Path) -> None:
             f"{clusters} has {clustered['slots']:,} slots, but {blocks} has {dealt['slots']:,}. "
             "Make both with the same value of slots."
         )
-    edges = deal.read().join(means.read(), on="slot")
-    ad = edges["block"] * clustered["clusters"] + edges["cluster"]
-    instance = Instance.from_edges(ad, edges["slot"], edges["reward"], dealt["slots"])
-    instance.write_parquet(out, source=means.source, parameters=means.parameters | deal.parameters)
+    ad = pl.col("block") * clustered["clusters"] + pl.col("cluster")
+    edges = deal.read().join(means.read(), on="slot").select(ad.alias("ad"), "slot", "reward")
+    n_ads, parameters = dealt["blocks"] * clustered["clusters"], means.parameters | deal.parameters
+    write_edges(edges.sort("slot", "ad"), n_ads, dealt["slots"], out, means.source, parameters)

@@ -2,11 +2,14 @@
 
 import math
 from collections.abc import Callable
+from contextlib import AbstractContextManager
+from importlib import import_module
 
 import numpy as np
 import polars as pl
+from threadpoolctl import threadpool_limits
 
-from feedads.datasets.criteo.table import FEATURES
+from feedads.datasets.criteo.columns import FEATURES, features_of
 from feedads.datasets.stage_file import StageFile
 from feedads.model.arrays import Codes, Floats
 from feedads.model.errors import InputError
@@ -17,15 +20,17 @@ SCALINGS: dict[str, Callable[[Floats], Floats]] = {
     "signed-log": lambda features: np.sign(features) * np.log1p(np.abs(features)),
 }
 
-# Few large steps, since each waits for all its threads, which is slow on a busy machine.
+# Few large steps, since each has a fixed cost that grows with the sample.
 _BATCH_ROWS = 32_768
 _STEPS = 30
 _SEEDING_ROWS = 12_000
 
 
-def features_of(rows: pl.DataFrame) -> Floats:
-    """Return a rows x 13 matrix, with blanks as 0."""
-    return rows.select(pl.col(FEATURES).fill_null(0).cast(pl.Float64)).to_numpy(order="c")
+def one_thread() -> AbstractContextManager[object]:
+    """Keep scikit-learn to one thread. Its steps are so short that further threads mostly wait."""
+    import_module("sklearn.cluster")  # the limit reaches only libraries that are loaded
+    limit: AbstractContextManager[object] = threadpool_limits(1)
+    return limit
 
 
 def fit_clusters(

@@ -7,12 +7,11 @@ import re
 
 import polars as pl
 
+from feedads.datasets.criteo.columns import FEATURES
 from feedads.datasets.text.layout import Layout, NotTheTableError, Rows, find_header
 from feedads.datasets.text.tables import TableFormat
 from feedads.datasets.text.values import refuse, whole_numbers
 from feedads.files.streams.head import usual_width
-
-FEATURES = [f"I{number}" for number in range(1, 14)]
 
 _FIELDS = 40
 _LABEL_NAMES = {"label": ["label", "click", "clicked", "target", "y"]}

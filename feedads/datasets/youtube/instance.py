@@ -4,11 +4,11 @@ from pathlib import Path
 
 import numpy as np
 
+from feedads.datasets.instances import write_matrix
 from feedads.datasets.rng import random_stream
 from feedads.datasets.stage_file import open_stage_file
 from feedads.datasets.youtube.statistics import categories_of, category_codes
 from feedads.model.errors import InputError
-from feedads.model.instance import Instance
 from feedads.model.limits import check_fits
 from feedads.model.scalars import number, whole_number
 
@@ -48,4 +48,4 @@ def build_youtube(
     rewards = alpha * np.abs(random.normal(mean[watched], deviation[watched], alpha.shape))
     build = {"seed": int(seed), "advertisers": advertisers, **alphas}
     parameters = browsed.parameters | {"build": build}
-    Instance.from_matrix(rewards).write_parquet(out, source=videos.source, parameters=parameters)
+    write_matrix(rewards, out, source=videos.source, parameters=parameters)

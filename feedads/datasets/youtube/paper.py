@@ -5,15 +5,17 @@ category again, and a reward follows the ad's category and not the video's.
 """
 
 import logging
+import math
 import random
 from collections.abc import Mapping
 from pathlib import Path
 
 import numpy as np
 
+from feedads.datasets.instances import write_matrix
 from feedads.datasets.stage_file import open_stage_file
 from feedads.datasets.youtube.statistics import PUBLISHED, Category, categories_of
-from feedads.model.instance import Instance
+from feedads.model.arrays import Floats
 
 _SEED = 100
 _ORDER = "FDCHEBGA"  # in which the categories first appear in the real file
@@ -40,8 +42,11 @@ def build_youtube_paper(out: Path, raw: Path | None = None) -> None:
                 "regenerated from their published statistics.",
                 videos.source,
             )
-    _draw(categories).write_parquet(
-        out, source=f"regenerated from {origin}", parameters={"build": {"paper_seed": _SEED}}
+    write_matrix(
+        _draw(categories),
+        out,
+        source=f"regenerated from {origin}",
+        parameters={"build": {"paper_seed": _SEED}},
     )
 
 
@@ -51,16 +56,36 @@ def _is_published(categories: Mapping[str, Category]) -> bool:
     )
 
 
-def _draw(by_name: Mapping[str, Category]) -> Instance:
+def _draw(by_name: Mapping[str, Category]) -> Floats:
     """Every draw comes from one stream of Python's generator, so their order is fixed."""
     rng, categories = random.Random(_SEED), [by_name[name] for name in _ORDER]
     for category in categories:
         rng.shuffle([None] * category.videos)  # which video comes when has no other effect
     watched = _browse(rng, [category.videos for category in categories])
     ads = categories * _ADVERTISERS
-    views = np.array([[rng.gauss(ad.mean, ad.deviation) for ad in ads] for _ in watched])
+    _, mean, deviation = np.array(ads).T
+    views = mean + _gauss(rng, len(watched) * len(ads)).reshape(-1, len(ads)) * deviation
     matches = np.array(watched)[:, None] == np.arange(len(ads)) % len(categories)
-    return Instance.from_matrix((np.where(matches, _ALPHA_MATCH, _ALPHA_OTHER) * np.abs(views)).T)
+    rewards: Floats = np.where(matches, _ALPHA_MATCH, _ALPHA_OTHER) * np.abs(views)
+    return rewards.T
+
+
+def _gauss(rng: random.Random, count: int) -> Floats:
+    """Return what an even number of calls to `rng.gauss()` would, by the same Box-Muller steps."""
+    *key, position = rng.getstate()[1]
+    twister = np.random.RandomState()
+    twister.set_state(("MT19937", np.array(key, np.uint32), position, 0, 0.0))
+    turn, chance = twister.random_sample((count // 2, 2)).T
+    # NumPy's own cos, sin and log differ from these in the last bit on some processors.
+    cos, sin, log = (
+        np.fromiter(map(function, values.data), np.float64)
+        for function, values in [
+            (math.cos, turn * math.tau),
+            (math.sin, turn * math.tau),
+            (math.log, 1 - chance),
+        ]
+    )
+    return (np.column_stack([cos, sin]) * np.sqrt(-2 * log)[:, None]).ravel()
 
 
 def _browse(rng: random.Random, unseen: list[int]) -> list[int]:

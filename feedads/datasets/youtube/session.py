@@ -1,5 +1,7 @@
 """The browsing model: the order in which one reader watches all the videos."""
 
+from bisect import bisect_right
+from itertools import accumulate
 from pathlib import Path
 
 import numpy as np
@@ -32,10 +34,10 @@ def simulate_youtube(raw: Path, out: Path, *, seed: int, stay: float = 0.5) -> N
 
 def _browse(category: Ints, stay: float, random: np.random.Generator) -> Ints:
     """Walk over the categories, then deal each one's videos to its visits at random."""
-    unseen = np.bincount(category)
+    unseen = np.bincount(category).tolist()
     visits = np.empty_like(category)
     current = int(random.choice(category))
-    for step, (to_stay, to_pick) in enumerate(random.random((len(category), 2))):
+    for step, (to_stay, to_pick) in enumerate(random.random((len(category), 2)).tolist()):
         visits[step] = current
         unseen[current] -= 1
         elsewhere = len(category) - step - 1 - unseen[current]
@@ -47,8 +49,8 @@ def _browse(category: Ints, stay: float, random: np.random.Generator) -> Ints:
     return order
 
 
-def _other_category(unseen: Ints, current: int, pick: int) -> int:
+def _other_category(unseen: list[int], current: int, pick: int) -> int:
     """Return the category of the unseen video number `pick` outside the current category."""
     others = unseen.copy()
     others[current] = 0
-    return int(others.cumsum().searchsorted(pick, side="right"))
+    return bisect_right(list(accumulate(others)), pick)
