@@ -167,7 +167,7 @@ def test_a_study_with_a_page_size_keeps_the_whole_feeds_optimum_and_says_so(tmp_
     page = text_of(tmp_path)
     assert "Use matching. It earns 33.33% of the proven optimum" in page
     assert "The algorithms get each feed a page at a time" in page
-    assert f"With {settings} (but optimal sees the whole feed), and 1 seed" in page
+    assert f"rebuilt with {settings} (but optimal sees the whole feed)." in page
     assert f"3 slots, with {settings}. The baseline" in page
     assert "is told q=0.1, q_ad=0.1, page_size=1 (but optimal" in page
     assert set(pl.read_csv(tmp_path / "findings.csv")["verdict"]) == {"not-comparable"}
