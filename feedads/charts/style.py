@@ -9,8 +9,9 @@ from typing import Any
 import matplotlib
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.text import Text
 
-from feedads.charts.text import ems
+from feedads.charts.text import PAPER_FONTS, ems
 
 ALONE = ", pages alone"  # follows the name of an algorithm that could have planned for later ones
 
@@ -52,17 +53,20 @@ _SETTINGS: dict[Any, Any] = {
 _COLUMN_INCHES = 3.3
 _COLUMN_SETTINGS: dict[Any, Any] = _SETTINGS | {
     "axes.linewidth": 0.6,
-    "font.size": 7,
+    "figure.dpi": 144,  # at which the layout measures text, and rounds it to pixels
+    "font.family": PAPER_FONTS,
+    "font.size": 8,
     "grid.linewidth": 0.5,
-    "legend.fontsize": 7,
+    "legend.fontsize": 8,
     "legend.handlelength": 1.5,
-    "legend.labelspacing": 0.25,
+    "legend.labelspacing": 0.15,
     "lines.linewidth": 0.8,
     "lines.markersize": 3.5,
     "lines.markeredgewidth": 0.6,
+    "mathtext.fontset": "stix",
     "pdf.fonttype": 42,
 }
-_SHORT_LABEL = 9  # ems, of which three fit side by side
+_SHORT_LABEL = 7.1  # ems, of which three fit side by side
 _NO_DATES = {"svg": {"Date": None, "Creator": None}, "pdf": {"CreationDate": None}}
 
 Looks = dict[str, dict[str, Any]]
@@ -96,8 +100,10 @@ def column_figure() -> Iterator[Figure]:
         yield Figure(figsize=(_COLUMN_INCHES, 2.8), layout="constrained")
 
 
-def legend_below(axes: Axes) -> None:
+def legend_below(axes: Axes, *others: Axes) -> None:
     handles, labels = axes.get_legend_handles_labels()
+    for more, their_labels in map(Axes.get_legend_handles_labels, others):
+        handles, labels = handles + more, labels + their_labels
     if handles:
         columns = 3 if max(map(ems, labels)) <= _SHORT_LABEL else 2
         spacing = {"ncols": columns, "columnspacing": 1, "handletextpad": 0.4}
@@ -110,11 +116,19 @@ def to_svg(axes: Axes) -> bytes:
     return _saved(figure, "svg")
 
 
+def lay_out(figure: Figure) -> None:
+    """Fix the layout. With its engine, each format would do that again, and draw it twice."""
+    for text in figure.findobj(Text):
+        text.set_linespacing(1.0)  # STIX leaves room for tall mathematics
+    if engine := figure.get_layout_engine():
+        engine.execute(figure)
+        figure.set_layout_engine(None)
+
+
 def export(figure: Figure) -> dict[str, bytes]:
     """Return the figure as SVG and as PDF, with the same bytes every time."""
-    svg = _saved(figure, "svg")
-    figure.set_layout_engine(None)  # the layout is most of the work, and is now done
-    return {"svg": svg, "pdf": _saved(figure, "pdf")}
+    lay_out(figure)
+    return {kind: _saved(figure, kind) for kind in ("svg", "pdf")}
 
 
 def _saved(figure: Figure, kind: str) -> bytes:

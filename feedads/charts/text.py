@@ -4,15 +4,19 @@ import re
 from collections.abc import Callable
 from functools import lru_cache
 
+# STIX matches a paper's text, and goes into a PDF in a third of the time that DejaVu takes, which
+# supplies the letters that it lacks. Both come with Matplotlib.
+PAPER_FONTS = ["STIXGeneral", "DejaVu Sans"]
+
 
 @lru_cache(maxsize=4096)
 def ems(text: str) -> float:
-    """Return the width of the longest line, in multiples of the font's size."""
+    """Return the width of the longest line in the PAPER_FONTS, in multiples of their size."""
     # These are slow to import, and the tables wrap their text without them.
     from matplotlib.font_manager import FontProperties
     from matplotlib.textpath import text_to_path
 
-    font = FontProperties(size=1)
+    font = FontProperties(family=PAPER_FONTS, size=1)
     measure = text_to_path.get_text_width_height_descent
     return float(max(measure(line, font, ismath=False)[0] for line in text.split("\n")))
 

@@ -5,6 +5,7 @@ import math
 import re
 import shutil
 import subprocess
+from functools import partial
 from html import unescape
 from itertools import product
 
@@ -13,9 +14,10 @@ import pytest
 from matplotlib.text import Text
 
 from feedads import Instance
+from feedads.charts.style import lay_out, looks_of
 from feedads.datasets import FAMILIES
 from feedads.study import build_own_dataset, show_rewards, write_report, write_tables
-from feedads.study.reporting import figures
+from feedads.study.reporting import figures, plots
 from feedads.study.store import SCHEMAS, write_results
 
 LONG = "my-very_long-algorithm-with-a-lookahead-of-three-and-WWWWWWWWWWWWWWWWWWWW-v2"
@@ -197,7 +199,7 @@ def test_long_names_are_whole_and_leave_every_figure_its_axes(tmp_path, drawn):
     report_long_names(tmp_path, [f"data-{LONG}"])
     assert len(drawn) == 7
     for label, figure in drawn.items():
-        figure.draw_without_rendering()
+        lay_out(figure)
         inked, (width, height) = figure.get_tightbbox(), figure.get_size_inches()
         assert min(inked.x0, inked.y0, width - inked.x1, height - inked.y1) >= 0, label
         assert min(min(axes.bbox.size) for axes in figure.axes) >= 0.4 * figure.dpi, label
@@ -233,7 +235,7 @@ def test_the_worst_run_is_beside_its_mean_wherever_that_is_shown(tmp_path, capsy
     page = report(tmp_path, {"idea": [0.875, 0.25, 0.75], "optimal": [1.0] * 3})
     show_rewards(tmp_path)
     for text in (page, capsys.readouterr().out, (tmp_path / "tables/summary.tex").read_text()):
-        assert re.search(r"idea .*62.50.*25.00.*feed, seed 1", text)
+        assert re.search(r"idea .*62.50.*25.00.*feed, seed[ ~]1", text)
     assert "worst 25.00, seed 1" in page
 
 
@@ -261,7 +263,7 @@ def test_the_cost_of_each_ad_once_is_shown_and_its_runs_count_nowhere_else(tmp_p
         (None, None),
     ]
     assert "costs under 0.1% of the optimum on easy. " in page
-    assert "It costs 37.5% on hard." in page
+    assert "The rule costs 37.5% on hard." in page
     assert pl.read_csv(tmp_path / "rewards.csv")["runs", "reward_mean"].rows() == [(2, 4.5)] * 3
     show_rewards(tmp_path)
     assert "failed" not in page + caplog.text
@@ -317,3 +319,24 @@ def test_every_section_has_a_link_and_every_link_its_section(tmp_path):
     links = set(re.findall('href="#(.*?)"', html))
     assert {"ranking", "marked", "reward-on-each-dataset"} < links
     assert links == set(re.findall('<h2 id="(.*?)"', html))
+
+
+def test_a_sweep_draws_coinciding_curves_as_one_and_each_marker_at_its_own_q(tmp_path, drawn):
+    rewards = {"a": [9.9], "b": [9.5], "poor": [5.0], "optimal": [10.0]}
+    grid = [{"experiment": "q", "dataset": "bids", "value": q} for q in (0.01, 0.9)]
+    report(tmp_path, {"optimal": [1.0]}, sweeps=[write_runs(tmp_path / "q", rewards, grid)])
+    reward, share = (figure for figure in drawn.values() if "poor" in texts_in(figure))
+    (axes,) = reward.axes
+    assert axes.get_legend_handles_labels()[1] == ["poor", "the other 3, within\n15% of the best"]
+    for line in axes.lines:
+        points = (line.get_transform() - axes.transData).transform(line.get_xydata())
+        assert points[:, 0] == pytest.approx([0.01, 0.9])
+    assert [label.get_text() for label in share.axes[-1].get_xticklabels()] == ["0.01", "0.9"]
+
+
+def test_figures_are_the_same_from_another_process(child, monkeypatch):
+    monkeypatch.undo()  # so that this one draws too
+    rows = pl.DataFrame({"algorithm": "a", "mean": 2.0, "low": 1.0, "high": 3.0, "whole": True})
+    figure = figures.Figure("f", "", "", "", rows, plots.plot_bars, {"label": "Reward"})
+    draw = partial(figure.draw, looks_of(["a"]))
+    assert child.call(draw) == draw()

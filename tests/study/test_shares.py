@@ -115,8 +115,8 @@ def test_failing_on_the_hard_dataset_does_not_raise_an_algorithms_mean():
 
 def test_a_long_name_is_broken_into_lines_in_latex():
     table = latex_files(Table("t", "", ["a-long-name-of-a-dataset"], [["m" * 16]]))["t.tex"]
-    assert r"a-long-name-\\of-a-dataset" in table
-    assert rf"{'m' * 8}\\{'m' * 8}" in table
+    assert r"a-long-name-of-a-\\dataset" in table
+    assert rf"{'m' * 10}\\{'m' * 6}" in table
 
 
 def test_a_users_text_stays_text_in_latex():

@@ -20,8 +20,10 @@ from feedads.study.tabulating.shares import INCOMPLETE_NOTE, SHARE
 
 _INTERVALS = "Means over the seeds, with 95% intervals."
 _MEANS = "Means over the seeds, whose intervals are in the data file."
-_MAGNIFIED = f"Below: {_INTERVALS.lower()} Above: the best of those means, magnified."
-_NUDGED = "Markers are nudged sideways, so that none hides another."
+_SHARES = (
+    f"{_INTERVALS} The best are magnified, and any others are below them. The values are evenly "
+    "spaced, and markers are nudged sideways so that none hides another."
+)
 _WORTH_A_PROCESS = 12  # figures. Fewer are done in the time that one takes to start.
 _SWEEPS = {
     "ads": ("the number of ads", "Ads"),
@@ -148,22 +150,23 @@ def _sweep(evidence: Evidence, sweep: str, family: str) -> Iterator[Figure]:
         evidence.timings, KEY.names(), "left", nulls_equal=True, maintain_order="left"
     )
     rough = " Few seeds give rough intervals." if runs["seed"].n_unique() < ENOUGH_SEEDS else ""
-    measures: list[tuple[str, str, str, Callable[..., None]]] = [
-        ("time", "Seconds per run", "seconds", plots.plot_times)
+    along = {"x_label": x_label, "log_x": sweep != "q"}
+    measures: list[tuple[str, str, str, Callable[..., None], dict[str, Any]]] = [
+        ("time", "Seconds per run", "seconds", plots.plot_times, along)
         if is_size
-        else ("reward", "Expected reward", "reward", plots.plot_rewards),
-        ("share", "Share of the optimum", SHARE, plots.plot_shares),
+        else ("reward", "Expected reward", "reward", plots.plot_rewards, along),
+        ("share", "Share of the optimum", SHARE, plots.plot_shares, {"x_label": x_label}),
     ]
-    for measure, y_label, column, plot in measures:
+    for measure, y_label, column, plot, labels in measures:
         rows = _spread(runs, column, "algorithm", "value").filter("whole")
         yield Figure(
             f"{measure}-by-{sweep}" + ("" if family == paper.SWEPT_FAMILY else f"-{family}"),
             f"Sweeps over {varied}",
             f"{measure.capitalize()} on {label}",
-            f"{_MAGNIFIED if column == SHARE else _MEANS}{rough} {_NUDGED}{_gaps(runs)}",
+            f"{_SHARES if column == SHARE else _MEANS}{rough}{_gaps(runs)}",
             rows.sort("value", maintain_order=True),
             plot,
-            {"x_label": x_label, "y_label": f"{y_label} on {label}", "log_x": sweep != "q"},
+            labels | {"y_label": f"{y_label} on {label}"},
         )
 
 

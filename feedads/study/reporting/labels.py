@@ -10,10 +10,10 @@ from feedads.charts.style import legend_below, plain
 from feedads.charts.text import wrapped
 from feedads.study.tabulating.shares import INCOMPLETE
 
-_NAME_EMS = 11  # a third of the column
-_LABEL_EMS = 17  # the width of the axes beside such names
-_LINE_INCHES = 0.12
-_ROW_GAP_INCHES = 0.04
+_NAME_EMS = 9.5  # a third of the column
+_LABEL_EMS = 14  # the width of the axes beside such names
+_LINE_INCHES = 0.13
+_ROW_GAP_INCHES = 0.03
 _USUAL_LEGEND_INCHES = 0.6  # four rows
 
 
@@ -39,8 +39,8 @@ def label_below(axes: Axes, label: str, rows: pl.DataFrame) -> None:
     _grow(axes, _LINE_INCHES * (text.count("\n") - 1))
 
 
-def legend(axes: Axes) -> None:
-    legend_below(axes)
+def legend(axes: Axes, *others: Axes) -> None:
+    legend_below(axes, *others)
     for box in axes.figure.legends:
         _grow(axes, box.get_window_extent().height / axes.figure.dpi - _USUAL_LEGEND_INCHES)
 

@@ -1,6 +1,7 @@
 """A table as LaTeX, in as many files as it takes for each to fit a paper's column."""
 
 from collections.abc import Iterable, Sequence
+from functools import lru_cache
 from pathlib import Path
 from typing import NamedTuple
 
@@ -12,7 +13,7 @@ _ESCAPES = str.maketrans(
     {each: f"\\{each}" for each in "&%$#_{}"}
     | {"\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}"}
     | {"<": r"\textless{}", ">": r"\textgreater{}", "|": r"\textbar{}"}
-    | {"[": "{[}", "]": "{]}", "\n": " ", "\r": " "}
+    | {"[": "{[}", "]": "{]}", "\n": " ", "\r": " ", "\xa0": "~"}
 )
 
 # Widths are in ems at 10 points. Those of letters are Computer Modern's, rounded up, which are
@@ -21,7 +22,7 @@ _LETTERS = {
     letter: width
     for letters, width in {
         "il.,:;[]'!": 0.28,
-        "fj -": 0.34,
+        "fj -\xa0": 0.34,
         "rst()_I": 0.4,
         "cez": 0.45,
         "0123456789ago*/$?": 0.5,
@@ -35,8 +36,8 @@ _LETTERS = {
 _SMALL = 0.82  # \scriptsize has 7 points, in wider letters
 _COLUMN = 24.0  # 3.33 inches
 _GAP = 0.7
-# Where names and small print are wrapped. The next is tried only if it saves a split.
-_LINES = (7.5, 6.6, 5.6)
+# Where a name or small print is wrapped. The narrow lines serve only to save a split, or to fit.
+_NAME, _PRINT, _NARROW = 8.6, 7.5, 5.6
 
 
 class _Column(NamedTuple):
@@ -53,19 +54,21 @@ def write_latex(tables: Iterable[Table], folder: Path) -> None:
 
 def latex_files(table: Table) -> dict[str, str]:
     """Return a `tabular` for booktabs by its file's name: NAME.tex, and then NAME-2.tex."""
-    splits = [_split(table, line) for line in _LINES]
-    parts = next((each for each in splits if len(each) == 1 and _fits(each[0])), None)
-    parts = parts or next((each for each in splits if all(map(_fits, each))), splits[-1])
+    parts = _split(table, _NAME, _PRINT)
+    if len(parts) > 1 and len(narrower := _split(table, _NAME, _NARROW)) == 1:
+        parts = narrower
+    if not all(map(_fits, parts)):
+        parts = _split(table, _NARROW, _NARROW)
     names = [f"{table.name}{f'-{n + 1}' if n else ''}.tex" for n in range(len(parts))]
     more = f" Its columns are in {', '.join(names)}." if len(parts) > 1 else ""
     texts = [_tabular(part, table.caption + more, table.note) for part in parts]
     return dict(zip(names, texts, strict=True))
 
 
-def _split(table: Table, line: float) -> list[list[_Column]]:
+def _split(table: Table, line: float, small_line: float) -> list[list[_Column]]:
     """Each part repeats the columns of words, and has as many of the others as fit."""
     columns = [
-        _column(cells, "l" if index < table.text_columns else "r", line)
+        _column(cells, "l" if index < table.text_columns else "r", line, small_line)
         for index, cells in enumerate(zip(table.headers, *table.rows, strict=True))
     ]
     count = max(table.text_columns, 1)
@@ -79,13 +82,13 @@ def _split(table: Table, line: float) -> list[list[_Column]]:
     return parts
 
 
-def _column(texts: Sequence[str], side: str, line: float) -> _Column:
+def _column(texts: Sequence[str], side: str, line: float, small_line: float) -> _Column:
     """A number is never broken, and a header is as narrow as its words and its cells allow."""
     header, *body = texts
-    cells = [_cell(text, side, line if side == "l" else _COLUMN / 2, line) for text in body]
+    cells = [_cell(text, side, line if side == "l" else _COLUMN / 2, small_line) for text in body]
     words = header.replace("-", "- ").split()
     narrow = max([min(max(map(_ems, words), default=0), line), *(width for _, width in cells)])
-    cells.insert(0, _cell(header, side, narrow, line))
+    cells.insert(0, _cell(header, side, narrow, small_line))
     return _Column(side, [text for text, _ in cells], max(width for _, width in cells))
 
 
@@ -93,6 +96,7 @@ def _cell(text: str, side: str, line: float, small_line: float) -> tuple[str, fl
     """Return the LaTeX and its width."""
     first, _, rest = text.partition("\n")
     large = wrapped(first, line, _ems).split("\n")
+    rest = rest.replace("seed ", "seed\xa0")
     small = wrapped(rest, small_line / _SMALL, _ems).splitlines()
     width = max([*map(_ems, large), *(_SMALL * _ems(each) for each in small)])
     # At the start of a line, LaTeX would take a bare * for part of the \\ before it.
@@ -133,5 +137,6 @@ def _width(columns: list[_Column]) -> float:
     return sum(column.width + _GAP for column in columns) - _GAP
 
 
+@lru_cache(maxsize=4096)
 def _ems(text: str) -> float:
     return sum(_LETTERS.get(letter, 1.0) for letter in text)

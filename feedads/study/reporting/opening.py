@@ -11,7 +11,7 @@ from feedads.study.reporting.evidence import Evidence
 from feedads.study.reporting.findings.claims import TIE
 from feedads.study.store import BUT_FOR_OPTIMAL
 from feedads.study.tabulating.datasets import MOST_OF_THE_REWARD
-from feedads.study.tabulating.shares import OVERALL, SHARE, values_items, worst_place
+from feedads.study.tabulating.shares import SHARE, values_items, worst_place
 
 # The algorithm to use is the quickest of those this close to the best on their worst dataset.
 AS_GOOD = 0.002
@@ -59,22 +59,22 @@ def hardness(evidence: Evidence) -> Statement | None:
         verb = "is" if len(easy) == 1 else "are"
         lead = f"{len(easy)} of {counted(len(costs), 'dataset')} {verb} easy."
         sentences.append(
-            f"Showing each ad once costs under {TIE:.1%} of the optimum on {listed(list(easy))}. "
-            "That rule is what makes the problem hard, so the mean share flatters every algorithm."
+            f"What makes the problem hard is showing each ad once, and that costs under {TIE:.1%} "
+            f"of the optimum on {listed(list(easy))}. So the mean share flatters every algorithm."
         )
     if hard:
         where = listed([label for label in costs if label not in easy])
-        sentences.append(f"It costs {_span(hard, '.1%')} on {where}.")
+        sentences.append(f"The rule costs {_span(hard, '.1%')} on {where}.")
     if depths := _of_the_counted(evidence, "depth_99"):
         span = _span(list(depths.values()), ",.0f")
-        sentences.append(f"The top {span} slots hold {MOST_OF_THE_REWARD:.0%} of the reward.")
+        sentences.append(f"{MOST_OF_THE_REWARD:.0%} of the reward lies in the top {span} slots.")
     return Statement(lead, " ".join(sentences))
 
 
 def upsets(evidence: Evidence) -> Statement | None:
     """Say where one of the paper's baselines beats both of its algorithms, beyond doubt."""
     leads = evidence.differences.filter(
-        pl.col("dataset") != OVERALL,
+        pl.col("dataset").is_in(evidence.counted),
         pl.col("algorithm").is_in(paper.BASELINES),
         pl.col("other").is_in(paper.BACKWARD),
     )

@@ -7,10 +7,11 @@ import numpy as np
 import polars as pl
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import FuncFormatter, NullFormatter, PercentFormatter
+from matplotlib.ticker import FuncFormatter, NullLocator, PercentFormatter
 from matplotlib.transforms import offset_copy
 
-from feedads.charts.style import Looks
+from feedads.charts.style import Looks, plain
+from feedads.charts.text import wrapped
 from feedads.model.arrays import Floats
 from feedads.runtime.numbers import shown, shown_share
 from feedads.study.reporting.labels import algorithm_names, fit_rows, label_below, legend, name_of
@@ -19,6 +20,10 @@ from feedads.study.store import BASELINE, BY_CAP, BY_INTERVAL, BY_VALUE, KEPT
 _NUDGE_POINTS = 12.0  # the width over which the markers of one value are spread
 _WHISKERS: dict[str, Any] = {"ecolor": "#555555", "capsize": 1.5, "elinewidth": 0.7}
 _MAGNIFIED_FROM = 0.75  # an algorithm with a lower share would flatten the others
+_COINCIDE = 0.15  # of the best. On a scale from 0, or over decades, closer curves hide each other.
+_BAND = "#bbbbbb"
+# The room along the axes of a column's figure.
+_AXES_POINTS, _AXES_DIGITS, _LABEL_EMS, _HEIGHT_EMS = 190, 46, 16, 20
 _PLAIN_NUMBERS = FuncFormatter(lambda value, _: shown(value))
 PERCENT = FuncFormatter(lambda share, _: f"{round(100 * share, 6):g}%")
 
@@ -49,47 +54,81 @@ def plot_quality(figure: Figure, rows: pl.DataFrame, looks: Looks, label: str) -
     times.tick_params(axis="y", length=0)
     low, high = _decades(1000 * rows["seconds"].to_numpy())
     decades = np.geomspace(low, high, round(math.log10(high / low)) + 1)
-    times.set(xticks=decades[:: 1 + len(decades) // 4], xlim=(low / 1.5, high))
-    times.xaxis.set(major_formatter=_PLAIN_NUMBERS, minor_formatter=NullFormatter())
+    times.set(xticks=decades[:: 1 + len(decades) // 5], xlim=(low / 1.5, high))
+    times.xaxis.set(major_formatter=_PLAIN_NUMBERS, minor_locator=NullLocator())
 
 
 def plot_times(figure: Figure, rows: pl.DataFrame, looks: Looks, **labels: Any) -> None:
     """Draw algorithm, value and mean, on a log scale."""
-    axes = _one_panel(figure, rows, looks, **labels)
+    axes = _one_panel(figure, rows, rows["value"], looks, **labels)
     axes.set(yscale="log", ylim=_decades(rows["mean"].to_numpy()))
-    axes.yaxis.set_minor_formatter(NullFormatter())
+    axes.yaxis.set(major_formatter=_PLAIN_NUMBERS, minor_locator=NullLocator())
+    legend(axes)
 
 
 def plot_rewards(figure: Figure, rows: pl.DataFrame, looks: Looks, **labels: Any) -> None:
-    """Draw the same from 0, on a scale that turns logarithmic if the rewards span decades."""
-    axes = _one_panel(figure, rows, looks, **labels)
+    """Draw the same from 0, with one band for the curves that would coincide near the best.
+
+    The scale turns logarithmic if the rewards span decades.
+    """
+    close = rows.filter(pl.col("mean") >= (1 - _COINCIDE) * pl.max("mean").over("value"))
+    always = close.filter(pl.len().over("algorithm") == rows["value"].n_unique())
+    names = always["algorithm"].unique().to_list()
+    merged = names if len(names) > 2 else []
+    apart = rows.filter(~pl.col("algorithm").is_in(merged))
+    axes = _one_panel(figure, apart, rows["value"], looks, **labels)
+    if merged:
+        which = "the other" if apart.height else "all"
+        _band(axes, always, f"{which} {len(merged)}, within\n{_COINCIDE:.0%} of the best")
     best = rows.group_by("value").agg(pl.max("mean"))["mean"].to_numpy()
     if 0 < 100 * best.min() < best.max():
         bend = _decades(best)[0]
         axes.set_yscale("symlog", linthresh=bend, linscale=0.5)
-        axes.set(
-            ylabel=f"{axes.get_ylabel()}\n(log scale above {bend:g})", ylim=(-0.3 * bend, None)
-        )
-        axes.yaxis.set_major_formatter(_PLAIN_NUMBERS)
+        axes.set(ylabel=f"{axes.get_ylabel()}\n(log scale above {bend:g})")
+        axes.set_ylim(-0.3 * bend, 1.5 * best.max())
+    else:
+        axes.set_ylim(bottom=-0.05 * axes.get_ylim()[1])
+    axes.yaxis.set(major_formatter=_PLAIN_NUMBERS, minor_locator=NullLocator())
+    legend(axes)
 
 
 def plot_shares(
-    figure: Figure, rows: pl.DataFrame, looks: Looks, x_label: str, y_label: str, log_x: bool
+    figure: Figure, rows: pl.DataFrame, looks: Looks, x_label: str, y_label: str
 ) -> None:
-    """Draw the same with low and high, from 0 to 100%, and the top of that magnified."""
-    figure.set_figheight(3.7)
-    top, whole = figure.subplots(2, sharex=True)
-    close = rows.filter(pl.min("mean").over("algorithm") >= _MAGNIFIED_FROM)
-    draw_lines(top, close if close.height else rows, looks, log_x)
-    draw_lines(whole, rows, looks, log_x, whiskers=True)
-    highest = max(1.0, *rows["mean"])
-    span = max(highest - top.get_ylim()[0], 0.001)
-    top.set_ylim(highest - span, highest + 0.06 * span)
-    whole.set(xlabel=x_label, ylim=(-0.06, highest + 0.06))
-    for axes in (top, whole):
-        axes.yaxis.set_major_formatter(PercentFormatter(1))
-    figure.supylabel(y_label, fontsize="medium", y=0.6)
-    legend(whole)
+    """Draw the same with low and high: the best magnified, and below them any others.
+
+    The values are set evenly, as categories, so that a nudged marker stands for no other value.
+    """
+    values = [shown(value) for value in rows["value"].unique().sort()]
+    rows = rows.with_columns(pl.col("value").rank("dense") - 1.0)
+    is_close = pl.min("mean").over("algorithm") >= _MAGNIFIED_FROM
+    parts = [part for part in (rows.filter(is_close), rows.filter(~is_close)) if part.height]
+    figure.set_figheight(3.7 if len(parts) > 1 else 2.8)
+    grid = figure.subplots(
+        len(parts), sharex=True, squeeze=False, height_ratios=[3, 2][: len(parts)]
+    )
+    panels = list(grid[:, 0])
+    for axes, part in zip(panels, parts, strict=True):
+        width = min(_NUDGE_POINTS, _AXES_POINTS / len(values) / 2)
+        draw_lines(axes, part, looks, False, True, width, values=rows["value"])
+        highest = max(1.0, *part["mean"])
+        span = max(highest - axes.dataLim.y0, 0.001)
+        axes.set_ylim(highest - 1.06 * span, highest + 0.06 * span)
+        axes.yaxis.set_major_formatter(PERCENT)
+    if len(parts) > 1:
+        _band(panels[1], parts[0], "those above")
+    step = math.ceil(sum(len(value) + 1 for value in values) / _AXES_DIGITS)
+    panels[-1].set_xticks(range(0, len(values), step), values[::step])
+    panels[-1].set(xlabel=x_label, xlim=(-0.5, len(values) - 0.5))
+    figure.supylabel(plain(wrapped(y_label, _HEIGHT_EMS)), fontsize="medium", y=0.6)
+    legend(*panels)
+
+
+def _band(axes: Axes, rows: pl.DataFrame, label: str) -> None:
+    """Draw the range of several algorithms' means as one."""
+    ends = rows.group_by("value").agg(low=pl.min("mean"), high=pl.max("mean")).sort("value")
+    axes.fill_between(*ends, color=_BAND, linewidth=0)
+    axes.plot(ends["value"], ends["high"], "o-", color="#444444", markersize=2, label=label)
 
 
 def plot_slots(figure: Figure, rows: pl.DataFrame, looks: Looks, label: str) -> None:
@@ -105,7 +144,7 @@ def plot_slots(figure: Figure, rows: pl.DataFrame, looks: Looks, label: str) -> 
         text = name_of(name, line["whole"].all())
         axes.plot(marked, heights, linestyle="", label=text, zorder=3, **looks[name])
     axes.set_xlim(0.8, max(10, 1.3 * rows["slot"].to_numpy().max()))
-    axes.xaxis.set(major_formatter=_PLAIN_NUMBERS, minor_formatter=NullFormatter())
+    axes.xaxis.set(major_formatter=_PLAIN_NUMBERS, minor_locator=NullLocator())
     axes.yaxis.set_major_formatter(PercentFormatter(1))
     legend(axes)
 
@@ -204,11 +243,16 @@ def _name_rows(axes: Axes, rows: pl.DataFrame) -> None:
 
 
 def _one_panel(
-    figure: Figure, rows: pl.DataFrame, looks: Looks, x_label: str, y_label: str, log_x: bool
+    figure: Figure,
+    rows: pl.DataFrame,
+    values: pl.Series,
+    looks: Looks,
+    x_label: str,
+    y_label: str,
+    log_x: bool,
 ) -> Axes:
-    axes = figure.add_subplot(xlabel=x_label, ylabel=y_label)
-    draw_lines(axes, rows, looks, log_x)
-    legend(axes)
+    axes = figure.add_subplot(xlabel=x_label, ylabel=plain(wrapped(y_label, _LABEL_EMS)))
+    draw_lines(axes, rows, looks, log_x, width=0, values=values)
     return axes
 
 
@@ -219,18 +263,19 @@ def draw_lines(
     log_x: bool,
     whiskers: bool = False,
     width: float = _NUDGE_POINTS,
+    values: pl.Series | None = None,
 ) -> None:
-    grid = rows.select("value").unique().sort("value")
+    """Draw algorithm, value and mean, along `values` if the rows may lack some of the grid."""
+    grid = (rows["value"] if values is None else values).unique().sort().to_frame("value")
     if log_x:
         axes.set_xscale("log")
         axes.set_xticks(_apart(grid["value"].to_list()))
-        axes.xaxis.set_major_formatter(_PLAIN_NUMBERS)
-        axes.tick_params(axis="x", which="minor", bottom=False, labelbottom=False)
+        axes.xaxis.set(major_formatter=_PLAIN_NUMBERS, minor_locator=NullLocator())
     count, figure = rows["algorithm"].n_unique(), axes.get_figure(root=True)
     for index, ((name,), line) in enumerate(rows.group_by("algorithm", maintain_order=True)):
         line = grid.join(line, "value", "left", maintain_order="left")  # no line spans a gap
         # Only the markers move. Moved lines would part where the means are equal.
-        x, y, look = line["value"], line["mean"].to_numpy(), looks[name]
+        x, y, look = line["value"].to_numpy(), line["mean"].to_numpy(), looks[name]
         nudge = width * ((index + 0.5) / count - 0.5)
         moved = offset_copy(axes.transData, figure, x=nudge, units="points")
         axes.plot(x, y, color=look["color"])
@@ -239,7 +284,7 @@ def draw_lines(
             ends = line["low"].to_numpy(), line["high"].to_numpy()
             axes.vlines(x, *ends, color=look["color"], linewidth=0.5, transform=moved)
             axes.update_datalim([point for end in ends for point in zip(x, end, strict=True)])
-            axes.autoscale_view()
+    axes.autoscale_view()
 
 
 def _apart(values: list[float]) -> list[float]:

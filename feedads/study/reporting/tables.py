@@ -96,7 +96,8 @@ def _differences(evidence: Evidence) -> Table:
     caption = (
         f"Each algorithm's lead over the next, in points of the {evidence.share_of}, paired by "
         "seed, with its 95% interval. A lead is clear if the interval is above a ten-thousandth of "
-        "a point, a share's precision. differences.csv has every pair on every dataset."
+        "a point, a share's precision. A seed counts if both answered on it. differences.csv has "
+        "every pair on every dataset."
     )
     note = _note_on_means(evidence, ranked)
     return Table("differences", caption, ["Algorithm", "Lead", "Clear?"], rows, note=note)
