@@ -42,4 +42,4 @@ def write_edges(
         raise InputError(f"Ad {ad}, slot {slot}: {error.fault}") from None
     idle = np.flatnonzero(np.bincount(edges["ad"].to_numpy(), minlength=n_ads) == 0)
     notes = {"n_slots": n_slots, "ads_without_edges": idle.tolist()}
-    write_instance_file(edges, out, notes | {"source": source, "parameters": parameters})
+    write_instance_file(edges, Path(out), notes | {"source": source, "parameters": parameters})

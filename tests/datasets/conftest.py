@@ -6,14 +6,23 @@ from types import SimpleNamespace
 import pytest
 
 from feedads.datasets.criteo import download
-from feedads.datasets.sources import retries
+from feedads.datasets.sources import kaggle, retries
 from feedads.datasets.sources.kinds import WebFile
-from tests.datasets.server import serving
+from tests.datasets.children import NoChild, loopback_only
+from tests.datasets.every_stage import run_every_stage
+from tests.datasets.server import NOW, serving
 
 
 @pytest.fixture
 def out(tmp_path):
     return tmp_path / "out" / "raw.parquet"
+
+
+@pytest.fixture(scope="session")
+def every_file(tmp_path_factory):
+    """A folder with a file from each stage."""
+    run_every_stage(folder := tmp_path_factory.mktemp("stages"))
+    return folder
 
 
 @pytest.fixture
@@ -42,40 +51,24 @@ def downloads(tmp_path, monkeypatch):
 
 
 @pytest.fixture
-def clock(monkeypatch):
-    """The clock of the retries, which moves only by their pauses or when a test moves it."""
-    clock = SimpleNamespace(now=0.0, pauses=[])
-
-    def sleep(seconds):
-        clock.pauses.append(seconds)
-        clock.now += seconds
-
-    monkeypatch.setattr(retries, "time", SimpleNamespace(sleep=sleep, monotonic=lambda: clock.now))
-    return clock
-
-
-@pytest.fixture
-def pauses(clock):
+def pauses(monkeypatch):
     """The pauses between attempts, which are noted and not taken."""
-    return clock.pauses
+    pauses = []
+    clock = SimpleNamespace(sleep=pauses.append, time=lambda: NOW)
+    monkeypatch.setattr(retries, "time", clock)
+    monkeypatch.setattr("urllib3.util.retry.time", clock)
+    return pauses
 
 
 @pytest.fixture(autouse=True)
 def _loopback_only(monkeypatch):
-    """No name is looked up: any host but 127.0.0.1 fails as a name that does not resolve."""
-    look_up = socket.getaddrinfo
-
-    def loopback_only(host, *arguments, **options):
-        if host != "127.0.0.1":
-            raise socket.gaierror(socket.EAI_NONAME, "Name or service not known")
-        return look_up(host, *arguments, **options)
-
     monkeypatch.setattr(socket, "getaddrinfo", loopback_only)
+    monkeypatch.setattr(kaggle, "Child", None)  # a real one would not be held to loopback
     monkeypatch.setenv("no_proxy", "*")
 
 
 @pytest.fixture
-def servers(home, downloads, clock, monkeypatch):
+def servers(home, downloads, pauses, monkeypatch):
     """Loopback servers in the place of every real address, for a user with no login.
 
     `first` and `second` play Criteo's addresses, and `first` plays Kaggle too.
@@ -85,7 +78,7 @@ def servers(home, downloads, clock, monkeypatch):
     # kagglehub notes the home folder once, when it is imported.
     monkeypatch.setenv("KAGGLE_CONFIG_DIR", str(home / ".kaggle"))
     with serving() as first, serving() as second, serving() as mirror:
-        monkeypatch.setattr("kagglesdk.kaggle_http_client.get_endpoint", lambda _: first.url)
+        monkeypatch.setattr(kaggle, "Child", lambda: NoChild(first.url))
         criteo = replace(
             download.CRITEO,
             addresses=tuple(WebFile(f"{server.url}/dac.tar.gz") for server in (first, second)),

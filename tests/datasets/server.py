@@ -11,6 +11,7 @@ from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from urllib.parse import urlsplit
 
 SECRET = "s3cret"
+NOW = 1_800_000_000  # for dates in headers
 PAGE = b"<!DOCTYPE html><html>Please sign in.</html>"
 NOT_THE_FILE = {
     "page": PAGE,
@@ -40,8 +41,8 @@ class Server(ThreadingHTTPServer):
     """Serves `content`. Each attempt to download it meets the next of `faults`, if any is left.
 
     A fault is a status code, or one of the names that `_Handler.do_GET` looks for.
-    `checksums` is "google" (x-goog-hash), or says which replies have a Content-MD5, and of what:
-    "body" (all, of their own body), "range" (a 206, of its body) or "file" (all, of the file).
+    `checksums` is "google" (x-goog-hash), or says what the Content-MD5 covers:
+    "body" (each reply's own) or "file" (the whole file, even on a 206).
     """
 
     def __init__(self):
@@ -79,6 +80,8 @@ class _Handler(BaseHTTPRequestHandler):
         self.server.logins_seen.append(self.headers["Authorization"])
         if self.path.endswith("/GetDataset"):
             return self._send_json(200, {"currentVersionNumber": 3})
+        if self.path.endswith("/ListTreeDatasetFiles"):
+            return self._send_json(200, {})
         self.server.kaggle_request = request
         fault = self.server.next_fault()
         if fault.isdecimal():
@@ -88,7 +91,7 @@ class _Handler(BaseHTTPRequestHandler):
         fault = fault.removeprefix("link-")
         if fault == "cut-json":
             return self._send(200, {"Content-Type": "application/json"}, f'{{"{SECRET}'.encode())
-        # Kaggle's client follows the link once by itself, so the fault travels in the link.
+        # Kaggle's client follows the link again to resume, so the fault travels in the link.
         return self._send(302, {"Location": f"{self.server.url}/storage?{fault}&{SECRET}"}, b"")
 
     def do_GET(self):
@@ -128,7 +131,10 @@ class _Handler(BaseHTTPRequestHandler):
             r"bytes=(\d+)-(\d*)", self.headers["Range"] or "bytes=0-"
         ).groups()
         offset, stop = int(first), min(int(last or len(content)) + 1, len(content))
-        stale = self.headers.get("If-Range") != headers["ETag"] and fault != "no-if-range"
+        stale = (
+            self.headers.get("If-Range", headers["ETag"]) != headers["ETag"]
+            and fault != "no-if-range"
+        )
         if stale or fault == "no-ranges" or (self.server.closed_ranges_only and not last):
             offset, stop = 0, len(content)
         if offset:
@@ -139,7 +145,6 @@ class _Handler(BaseHTTPRequestHandler):
         headers |= {
             "google": {"x-goog-hash": f"md5={_md5(content)}"},
             "body": {"Content-MD5": _md5(body)},
-            "range": {"Content-MD5": _md5(body) if offset else None},
             "file": {"Content-MD5": _md5(content)},
         }[self.server.checksums]
         if fault == "drop":

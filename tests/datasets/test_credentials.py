@@ -66,25 +66,24 @@ def test_a_token_that_cannot_be_used_is_named_by_its_variable(failure, server, m
 
 
 @pytest.mark.parametrize(
-    ("name", "content", "cause"),
+    ("name", "content"),
     [
-        ("kaggle.json", KAGGLE_JSON.encode("utf-16"), "not UTF-8"),
-        ("kaggle.json", KAGGLE_JSON.encode("utf-16-le"), "malformed"),
-        ("kaggle.json", KAGGLE_JSON.encode("utf-8-sig"), "no byte order mark"),
-        ("kaggle.json", KAGGLE_JSON[:-1].encode(), "malformed"),
-        ("kaggle.json", json.dumps({"key": SECRET}).encode(), "malformed"),
-        ("kaggle.json", json.dumps(f"username key {SECRET}").encode(), "malformed"),
-        ("kaggle.json", json.dumps({"username": None, "key": SECRET}).encode(), "blank"),
-        ("access_token", SECRET.encode("utf-16"), "not UTF-8"),
+        ("kaggle.json", KAGGLE_JSON.encode("utf-16")),
+        ("kaggle.json", KAGGLE_JSON.encode("utf-16-le")),
+        ("kaggle.json", KAGGLE_JSON.encode("utf-8-sig")),
+        ("kaggle.json", KAGGLE_JSON[:-1].encode()),
+        ("kaggle.json", json.dumps({"key": SECRET}).encode()),
+        ("kaggle.json", json.dumps(f"username key {SECRET}").encode()),
+        ("access_token", SECRET.encode("utf-16")),
     ],
-    ids=["utf-16", "no mark", "utf-8 mark", "cut", "no name", "a string", "null", "token file"],
+    ids=["utf-16", "no mark", "utf-8 mark", "cut", "no name", "a string", "token file"],
 )
 def test_a_bad_login_file_is_named_and_removing_it_works(
-    failure, kaggle_folder, out, name, content, cause
+    failure, kaggle_folder, out, name, content
 ):
     (kaggle_folder / name).write_bytes(content)
     message = failure(KAGGLE)
-    assert cause in message
+    assert "UTF-8 with no byte order mark" in message
     assert f"remove {kaggle_folder / name}," in message
     (kaggle_folder / name).unlink()
     download_criteo(KAGGLE, out)
@@ -94,7 +93,7 @@ def test_a_bad_login_file_is_named_and_removing_it_works(
 def test_a_bad_login_file_outside_the_chosen_folder_is_named(failure, kaggle_folder, monkeypatch):
     monkeypatch.setenv("KAGGLE_CONFIG_DIR", str(kaggle_folder / "empty"))
     (kaggle_folder / "kaggle.json").write_text(KAGGLE_JSON, "utf-16")
-    assert f"remove {kaggle_folder / 'kaggle.json'}, or save it as UTF-8" in failure(KAGGLE)
+    assert f"remove {kaggle_folder / 'kaggle.json'}, or copy" in failure(KAGGLE)
 
 
 @pytest.mark.parametrize("fault", [401, "in-body-401"])
@@ -117,7 +116,7 @@ def test_a_stale_token_is_reported_with_every_login_to_remove(
         ("in-body-404", "404 Not Found"),
         ("in-body-503", "503 Service Unavailable (5 attempts)"),
         ("link-401", "401 Unauthorized to its own signed link"),
-        ("cut-json", "reply could not be read"),
+        ("cut-json", "could not read Kaggle's reply"),
         ("text", "not the data"),
         ("bad-header", "404 Not Found"),
     ],

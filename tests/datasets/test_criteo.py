@@ -51,7 +51,9 @@ def test_each_block_has_an_ad_per_cluster_on_its_own_slots(cluster, tmp_path, ou
 
 def test_the_sample_comes_from_the_whole_file_and_every_row_is_counted(cluster, monkeypatch):
     monkeypatch.setattr(stage_file, "ROW_GROUP_SIZE", 100)
-    means = cluster([(0, 1)] * 300 + [(0, 500)] * 200, clusters=2, slots=1, sample_rows=40)
+    means = cluster(
+        [(0, 1), (1, 1)] * 150 + [(0, 500), (1, 500)] * 100, clusters=2, slots=1, sample_rows=40
+    )
     assert by_cluster(means, "rows") == [[200], [300]]
 
 

@@ -1,17 +1,14 @@
 """The sources `download` and `mirror`, with loopback servers in the place of every address."""
 
 import hashlib
-import socket
-import threading
-from concurrent.futures import Future
+import re
 from dataclasses import replace
-from itertools import product
 
 import pytest
 
 from feedads.datasets import download_criteo, download_youtube, local_source
 from feedads.datasets.criteo import download
-from feedads.datasets.sources import cache, client_calls
+from feedads.datasets.sources import cache
 from feedads.datasets.sources.kinds import WebFile
 from feedads.model.errors import InputError
 from tests.datasets.samples import CRITEO, CRITEO_ROWS, notes_of, rows_of, tar_gz
@@ -22,11 +19,9 @@ CAUSES = {
     "unresolved": "the name dead.invalid does not resolve",
     "redirect": "the name moved.invalid does not resolve",
     "refused": "refused the connection",
-    "stall": "stopped answering",
-    "stall-in-body": "stopped answering",
     "500": "500 Internal Server Error",
-    "503": "503 Service Unavailable and asked for a pause of 3,600 s",
-    "429": "429 Too Many Requests and asked for a pause of 20 s",
+    "503": "503 Service Unavailable",
+    "429": "429 Too Many Requests",
     "page": "not the data",
     "text": "not the data",
 }
@@ -37,19 +32,15 @@ def change_criteo(monkeypatch, **changes):
 
 
 @pytest.fixture
-def break_addresses(servers, clock, monkeypatch):
-    """Give each of Criteo's addresses an endless fault. A stall uses up its wait on the clock."""
-    stalled = threading.Event()
+def servers(servers, monkeypatch):
+    """ARCHIVE is the known copy."""
+    change_criteo(monkeypatch, md5=hashlib.md5(ARCHIVE).hexdigest(), rows=len(CRITEO_ROWS))
+    return servers
 
-    class FutureOnTheClock(Future):
-        def result(self, timeout=None):
-            while not self.done() and not stalled.wait(0.001):
-                pass
-            if self.done():
-                return super().result()
-            stalled.clear()
-            clock.now += timeout
-            raise TimeoutError
+
+@pytest.fixture
+def break_addresses(servers, monkeypatch):
+    """Give each of Criteo's addresses an endless fault."""
 
     def break_one(server, fault):
         if fault == "unresolved":
@@ -57,8 +48,7 @@ def break_addresses(servers, clock, monkeypatch):
         if fault == "refused":
             server.shutdown()
             server.server_close()
-        server.faults, server.stalled = [fault] * 100, stalled
-        server.retry_after = "3600" if fault == "503" else "20"
+        server.faults = [fault] * 100
         server.location = "http://moved.invalid/dac.tar.gz"
         return WebFile(f"{server.url}/dac.tar.gz")
 
@@ -67,7 +57,6 @@ def break_addresses(servers, clock, monkeypatch):
         change_criteo(monkeypatch, addresses=addresses)
         return addresses
 
-    monkeypatch.setattr(client_calls, "Future", FutureOnTheClock)
     return break_both
 
 
@@ -85,57 +74,35 @@ def test_the_second_address_serves_if_the_first_fails(servers, break_addresses, 
     assert (rows_of(out), notes_of(out)["source"]) == (CRITEO_ROWS, "download")
 
 
-@pytest.mark.parametrize(
-    "faults", [*zip(CAUSES, CAUSES, strict=True), *product(["404", "429"], ["stall", "500"])]
-)
-def test_two_dead_addresses_are_reported_within_a_minute_with_the_way_out(
-    servers, break_addresses, clock, out, faults
+@pytest.mark.parametrize("fault", CAUSES)
+def test_if_both_fail_it_says_why_gives_the_terms_and_goes_on_to_the_mirror(
+    servers, break_addresses, pauses, out, caplog, fault
 ):
-    addresses = break_addresses(*faults)
+    addresses = break_addresses(fault, fault)
     servers.mirror.content = ARCHIVE
-    with pytest.raises(InputError) as refusal:
-        download_criteo("download", out)
-    first, second, advice = str(refusal.value).split("\n", 2)
-    assert clock.now < 60
-    for line, address, fault in zip([first, second], addresses, faults, strict=True):
-        assert address.label in line
+    download_criteo("download", out)
+    assert (rows_of(out), notes_of(out)["source"]) == (CRITEO_ROWS, "mirror")
+    assert sum(pauses) < 60
+    _, first, second, notice = caplog.messages
+    for line, address in zip([first, second], addresses, strict=True):
+        assert line.startswith(f"Could not download {address.label}")
         assert CAUSES[fault] in line
-    assert "`python -m pipeline sources --criteo mirror`, then `dvc repro`" in advice
-    assert "third party's copy and not Criteo's" in advice
-    assert "non-commercial" in advice
-    assert servers.mirror.attempts == 0
+    assert re.search("own addresses failed.*third party's copy.*non-commercial", notice)
 
 
-def test_a_name_lookup_that_hangs_does_not_outlast_the_limit(servers, out, monkeypatch):
-    def hang(*_):
-        servers.first.closing.wait(60)
-        raise socket.gaierror
-
-    monkeypatch.setattr(cache, "SECONDS_TO_START", 0.5)
-    monkeypatch.setattr(socket, "getaddrinfo", hang)
-    with pytest.raises(InputError, match=r"(?s)stopped answering.*stopped answering"):
+def test_if_the_mirror_fails_too_the_error_gives_every_cause(servers, out):
+    servers.first.faults, servers.second.faults, servers.mirror.faults = [404], [410], [403]
+    with pytest.raises(InputError, match=r"404 Not.*\n.*410 Gone.*\n.*403 Forb.*\nA source is"):
         download_criteo("download", out)
 
 
-def test_a_download_that_has_begun_is_waited_for(servers, pauses, out):
-    servers.first.content, servers.first.retry_after = ARCHIVE, "100"
-    servers.first.faults = ["drop", 503, 503, 503]
+def test_the_address_that_sent_part_of_the_file_is_tried_first(servers, out):
+    servers.second.content = ARCHIVE
+    servers.first.faults, servers.second.faults, servers.mirror.faults = [404], ["drop", 404], [404]
+    with pytest.raises(InputError):
+        download_criteo("download", out)
     download_criteo("download", out)
-    assert (pauses, servers.second.attempts) == ([1, 100, 100, 100], 0)
-
-
-def test_a_partial_file_of_an_earlier_run_is_kept_but_does_not_lengthen_the_wait(
-    servers, clock, out
-):
-    servers.second.content, servers.second.retry_after = ARCHIVE, "100"
-    servers.first.faults, servers.second.faults = [404, 404], ["drop", 404, 503]
-    for _ in range(2):
-        clock.now = 0
-        with pytest.raises(InputError):
-            download_criteo("download", out)
-    assert clock.now < 60
-    download_criteo("download", out)
-    assert (servers.second.offsets, servers.first.attempts) == ([0, 100], 2)
+    assert (servers.second.offsets, servers.first.attempts) == ([0, 100], 1)
 
 
 def test_what_a_failed_address_sent_is_deleted_once_the_other_has_served(servers, downloads, out):
@@ -170,7 +137,6 @@ def test_a_copy_cached_from_either_address_needs_no_request(servers, downloads, 
 @pytest.fixture
 def mirror(servers, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    change_criteo(monkeypatch, md5=hashlib.md5(ARCHIVE).hexdigest())
     servers.mirror.content = ARCHIVE
     return servers.mirror
 
@@ -184,25 +150,24 @@ def test_the_mirror_is_labelled_shows_the_terms_and_is_fetched_once(mirror, serv
     assert "non-commercial" in caplog.text
 
 
-def test_a_cached_mirror_is_not_passed_off_as_criteos_own(mirror, servers, out):
+def test_a_cached_mirror_needs_no_request_and_keeps_its_label(mirror, servers, out):
     download_criteo("mirror", out)
-    servers.first.faults, servers.second.faults = [404], [404]
-    with pytest.raises(InputError, match="404"):
-        download_criteo("download", out)
+    download_criteo("download", out)
+    assert (notes_of(out)["source"], mirror.attempts, servers.first.attempts) == ("mirror", 1, 0)
 
 
-@pytest.mark.parametrize("cached_as_url", [False, True])
-def test_a_mirror_with_another_md5_is_neither_used_nor_kept(
-    mirror, downloads, tmp_path, out, cached_as_url
+@pytest.mark.parametrize("source", ["download", "mirror"])
+def test_a_copy_with_another_md5_is_refused_each_time_and_its_path_is_a_source(
+    mirror, servers, out, source
 ):
-    mirror.content = tar_gz({"train.txt": CRITEO * 2})
-    if cached_as_url:
-        download_criteo(download.CRITEO.mirror.url, tmp_path / "other.parquet")
+    mirror.content = servers.first.content = tar_gz({"train.txt": CRITEO * 2})
     found, known = (hashlib.md5(content).hexdigest() for content in (mirror.content, ARCHIVE))
-    with pytest.raises(InputError, match=f"MD5 is {found}, not the known {known}"):
-        download_criteo("mirror", out)
-    assert not out.exists()
-    assert list(downloads.iterdir()) == []
+    for _ in range(2):
+        with pytest.raises(InputError, match=f"MD5 is {found}, not {known}") as refusal:
+            download_criteo(source, out)
+    assert (out.exists(), mirror.attempts + servers.first.attempts) == (False, 1)
+    download_criteo(re.search("set the source to (.*)", str(refusal.value))[1], out)
+    assert (rows_of(out), notes_of(out)["source"][:5]) == (CRITEO_ROWS * 2, "file:")
 
 
 def test_an_empty_202_from_the_mirror_is_an_error_with_a_way_out(mirror, downloads, out):

@@ -1,3 +1,4 @@
+import numpy as np
 import pytest
 
 from feedads.datasets import download_criteo
@@ -105,3 +106,49 @@ def test_the_test_file_with_ids_in_front_is_not_taken_for_labelled(saved, out):
 def test_a_label_that_could_be_in_two_places_is_not_guessed(saved, out):
     with pytest.raises(InputError, match="unclear which is the label"):
         download_criteo(saved(b"0\t" + criteo_text([(1, 5)])), out)
+
+
+def clicked(rows, rate=0.256):
+    return (np.random.default_rng(0).random(rows) < rate).astype(int).tolist()
+
+
+def labelled(labels):
+    return b"".join(b"%d" % label + b"\t" * 39 + b"\n" for label in labels)
+
+
+@pytest.mark.parametrize(
+    ("labels", "message"),
+    [
+        ([0] * 100, "none of the 100 rows is a click"),
+        ([1] * 100, "each of the 100 rows is a click"),
+        (sorted(clicked(120)), "not by time. They form 2 runs"),
+        (sorted(clicked(50), reverse=True) * 4, "not by time. They form 8 runs"),
+    ],
+    ids=["no clicks", "all clicks", "sorted", "sorted in parts"],
+)
+def test_labels_that_no_real_log_has_are_refused(saved, out, labels, message):
+    with pytest.raises(InputError, match=f"copy: .*{message}.*train.txt"):
+        download_criteo(saved(labelled(labels)), out)
+    assert not out.exists()
+
+
+@pytest.mark.parametrize(
+    "labels",
+    [
+        [0] * 20,
+        [0] * 9 + [1] * 3,
+        clicked(120),
+        clicked(150, 0.02),
+        clicked(100, 0.1) + clicked(100, 0.6),
+    ],
+    ids=[
+        "a few with no click",
+        "a few by chance in order",
+        "usual",
+        "rare clicks",
+        "a rising rate",
+    ],
+)
+def test_the_labels_of_an_honest_sample_are_kept(saved, out, labels):
+    download_criteo(saved(labelled(labels)), out)
+    assert [row[0] for row in rows_of(out)] == labels

@@ -6,8 +6,8 @@ from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
-from feedads.datasets import download_criteo, download_youtube, source_label
-from feedads.datasets.sources import cache, failures, retries
+from feedads.datasets import download_criteo, source_label
+from feedads.datasets.sources import cache, web
 from feedads.datasets.sources.retries import ATTEMPTS
 from feedads.model.errors import InputError
 from tests.datasets import samples
@@ -17,7 +17,8 @@ ARCHIVE = tar_gz({"test.txt": samples.CRITEO_UNLABELLED, "train.txt": CRITEO})
 
 
 @pytest.fixture(params=["url", "kaggle"])
-def source(request, server):
+def source(request, server, monkeypatch):
+    monkeypatch.setattr("kagglehub.clients.CHUNK_SIZE", 50)  # it saves only whole chunks
     server.content = ARCHIVE
     return f"{server.url}/dac.tar.gz" if request.param == "url" else "kaggle:ann/ads/dac/train.txt"
 
@@ -41,14 +42,14 @@ def test_the_cache_holds_only_the_packed_file_and_spares_a_second_request(
 
 
 def test_two_runs_at_once_fetch_the_file_once(source, server, tmp_path, monkeypatch):
-    transfer, overlap = retries.transfer, threading.Barrier(2)
+    next_fault, overlap = server.next_fault, threading.Barrier(2)
 
-    def slow_transfer(*arguments):
+    def late_reply():
         overlap.wait(30)
-        transfer(*arguments)
+        return next_fault()
 
-    # The first run's transfer starts once the second is waiting for it, or transferring too.
-    monkeypatch.setattr(retries, "transfer", slow_transfer)
+    # The first run gets its reply once the second is waiting for it, or asking too.
+    monkeypatch.setattr(server, "next_fault", late_reply)
     monkeypatch.setattr(cache._log, "warning", lambda text, *_: "Wait" in text and overlap.wait(30))
     outs = [tmp_path / "first.parquet", tmp_path / "second.parquet"]
     with ThreadPoolExecutor(2) as pool:
@@ -64,7 +65,7 @@ def test_a_download_resumes_for_as_long_as_each_attempt_gets_further(source, ser
 
 
 def test_a_later_run_resumes_a_failed_download(source, server, out):
-    server.faults = ["drop"] + [500] * (ATTEMPTS - 1)
+    server.faults = ["drop", 404]
     with pytest.raises(InputError, match="again to resume"):
         download_criteo(source, out)
     download_criteo(source, out)
@@ -73,7 +74,7 @@ def test_a_later_run_resumes_a_failed_download(source, server, out):
 
 @pytest.mark.parametrize("faults", [[], ["no-if-range"]])
 def test_a_file_that_changed_on_the_server_is_not_spliced(source, server, out, faults):
-    server.faults = ["drop"] + [500] * (ATTEMPTS - 1) + faults
+    server.faults = ["drop", 404, *faults]
     with pytest.raises(InputError):
         download_criteo(source, out)
     server.content = CRITEO * 2
@@ -81,10 +82,18 @@ def test_a_file_that_changed_on_the_server_is_not_spliced(source, server, out, f
     assert rows_of(out) == CRITEO_ROWS * 2
 
 
-@pytest.mark.parametrize("faults", [["drop", "no-ranges"], ["no-length"], [500, 503]])
+@pytest.mark.parametrize("faults", [["drop", "no-ranges"], [500, 503]])
 def test_a_transient_fault_is_overcome(source, server, out, faults):
     server.faults = list(faults)
     download_criteo(source, out)
+    assert rows_of(out) == CRITEO_ROWS
+
+
+def test_a_cut_archive_of_no_stated_length_is_taken_for_a_dropped_connection(server, out):
+    server.content, server.faults = ARCHIVE, ["no-length"] * (ATTEMPTS + 1)
+    with pytest.raises(InputError, match=f"cut short.*{ATTEMPTS} attempts"):
+        download_criteo(f"{server.url}/dac.tar.gz", out)
+    download_criteo(f"{server.url}/dac.tar.gz", out)
     assert rows_of(out) == CRITEO_ROWS
 
 
@@ -94,17 +103,18 @@ def test_bytes_that_miss_the_servers_checksum_are_fetched_again(source, server, 
     assert (rows_of(out), server.attempts) == (CRITEO_ROWS, 2)
 
 
-def test_a_silent_server_times_out_and_is_tried_again(source, server, out, monkeypatch, caplog):
-    monkeypatch.setattr(failures, "TIMEOUT_SECONDS", 1.0)
-    server.faults = ["stall"]
-    download_criteo(source, out)
-    assert "stopped answering" in caplog.text
+def test_a_silent_server_is_given_up(server, out, monkeypatch):
+    monkeypatch.setattr(web, "TIMEOUT_SECONDS", (10, 0.05))
+    server.faults = ["stall"] * ATTEMPTS
+    with pytest.raises(InputError, match="stopped answering"):
+        download_criteo(f"{server.url}/dac.tar.gz", out)
+    assert server.attempts <= 2
 
 
 def test_pauses_double_and_honour_retry_after(server, pauses, out):
     server.content, server.faults = ARCHIVE, [500, 500, 429, 500]
     download_criteo(f"{server.url}/dac.tar.gz", out)
-    assert pauses == [1, 2, 7, 8]
+    assert pauses == [2, 7, 8]
 
 
 @pytest.mark.parametrize(
@@ -115,8 +125,8 @@ def test_pauses_double_and_honour_retry_after(server, pauses, out):
         (429, "429 Too Many Requests", ATTEMPTS),
         (500, "500 Internal Server Error", ATTEMPTS),
         ("short", "cut short", 1),
-        ("no-length", "cut short", ATTEMPTS),
         ("page", "web page", 1),
+        ("text", "not the data", 1),
     ],
 )
 def test_a_failed_download_names_the_cause_and_the_choices_and_leaves_nothing(
@@ -130,9 +140,9 @@ def test_a_failed_download_names_the_cause_and_the_choices_and_leaves_nothing(
     assert list(downloads.iterdir()) == []
 
 
-def test_a_whole_download_of_the_wrong_table_says_where_it_is_kept(source, server, downloads, out):
-    server.content = samples.CRITEO_UNLABELLED
-    with pytest.raises(InputError, match="test file") as refusal:
+def test_a_whole_download_with_a_bad_row_says_where_it_is_kept(source, server, downloads, out):
+    server.content = CRITEO + samples.criteo_text([(2, 1)])
+    with pytest.raises(InputError, match="row 9: label") as refusal:
         download_criteo(source, out)
     assert str(next(downloads.iterdir())) in str(refusal.value)
 
@@ -160,32 +170,6 @@ def test_criteos_terms_are_shown_even_if_no_byte_arrives(source, server, out, ca
     with pytest.raises(InputError):
         download_criteo(source, out)
     assert "non-commercial" in caplog.text
-
-
-def test_criteos_own_archive_is_used_with_a_warning_if_it_has_changed(server, out, caplog):
-    server.content = ARCHIVE
-    download_criteo("download", out)
-    assert notes_of(out)["source"] == "download"
-    assert (
-        f"8 rows, not 45,840,617, and its MD5 is {hashlib.md5(ARCHIVE).hexdigest()}" in caplog.text
-    )
-
-
-def test_youtube_comes_from_kaggle_and_is_found_by_its_columns(server, out):
-    server.content = zipped({"a.csv": samples.YOUTUBE_UNLABELLED, "b.csv": samples.YOUTUBE})
-    download_youtube("download", out)
-    assert rows_of(out) == samples.YOUTUBE_ROWS
-    assert server.kaggle_request == {
-        "ownerSlug": "sidharth178",
-        "datasetSlug": "youtube-adview-dataset",
-        "datasetVersionNumber": 3,
-    }
-
-
-def test_a_kaggle_source_asks_for_its_one_file(server, out):
-    server.content = CRITEO
-    download_criteo("kaggle:ann/ads/dac/train.txt", out)
-    assert server.kaggle_request["fileName"] == "dac/train.txt"
 
 
 def test_a_cache_that_cannot_be_written_names_the_setting(source, downloads, out):

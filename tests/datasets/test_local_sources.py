@@ -69,9 +69,9 @@ def test_of_several_tables_train_is_read_and_the_rest_are_named(saved, out, capl
         (b"", "empty"),
         (b'{"error": "expired"}', "server's error"),
         (gzip.compress(b"<html>Moved</html>"), "web page"),
-        (b"PAR1\x15\0\x15", "not a text table"),
+        (b"\x89PNG\r\n\x1a\n\0\0", "not a text table"),
     ],
-    ids=["two tables", "test only", "empty", "json", "packed page", "parquet"],
+    ids=["two tables", "test only", "empty", "json", "packed page", "image"],
 )
 def test_a_file_without_one_clear_table_is_refused(saved, out, content, message):
     with pytest.raises(InputError, match=message):

@@ -6,9 +6,8 @@ import json
 import numpy as np
 import polars as pl
 
-from feedads import datasets
 from feedads.datasets.recipe import RECIPE
-from tests.datasets.samples import INPUTS, notes_of
+from tests.datasets.samples import notes_of
 
 PINS = {
     1: {
@@ -21,6 +20,7 @@ PINS = {
         "heavy-top": "5a6663f3c5bf",
         "log": "37ba8bb7e789",
         "log-copy": "c61db813dd2c",
+        "log-from-text": "fa9efd17dba5",
         "scaled": "b53fb2b274f1",
         "session": "82e0c9d1f6dd",
         "sparse-bids": "f355b8dce9a3",
@@ -31,27 +31,6 @@ PINS = {
         "youtube-paper": "0adad67510a7",
     }
 }
-
-
-def write_every_file(folder):
-    videos, log = folder / "videos", folder / "log"
-    session, clusters, blocks = folder / "session", folder / "clusters", folder / "blocks"
-    datasets.download_youtube(str(INPUTS / "youtube-letter-f.csv"), folder / "videos-copy")
-    datasets.download_youtube("stand-in", videos, stand_in_seed=1)
-    datasets.simulate_youtube(videos, session, seed=1)
-    datasets.build_youtube(videos, session, folder / "youtube", seed=1, advertisers=2)
-    datasets.build_youtube_paper(folder / "youtube-paper")
-    datasets.download_criteo(str(INPUTS / "criteo-clean.txt"), folder / "log-copy")
-    # More rows than a row group holds, and a sample larger than a step of k-means.
-    datasets.download_criteo("stand-in", log, stand_in_rows=270_000, stand_in_seed=1)
-    datasets.cluster_criteo(log, clusters, seed=1, clusters=12, slots=30, sample_rows=40_000)
-    datasets.cluster_criteo(
-        log, folder / "scaled", seed=2, clusters=5, slots=30, sample_rows=900, scaling="signed-log"
-    )
-    datasets.simulate_criteo(blocks, seed=1, slots=30, blocks=4, slots_per_block=6)
-    datasets.build_criteo(clusters, blocks, folder / "criteo")
-    for family in datasets.FAMILIES:
-        datasets.build_synthetic(family, folder / family, seed=1, n_ads=12, n_slots=9)
 
 
 def digest(path):
@@ -68,9 +47,8 @@ def digest(path):
     return found.hexdigest()[:12]
 
 
-def test_the_recipe_gives_the_values_that_its_number_stands_for(tmp_path):
-    write_every_file(tmp_path)
-    found = {path.name: digest(path) for path in sorted(tmp_path.iterdir())}
+def test_the_recipe_gives_the_values_that_its_number_stands_for(every_file):
+    found = {path.name: digest(path) for path in sorted(every_file.iterdir())}
     assert found == PINS.get(RECIPE), (
         "A data stage writes other values. If that is meant, raise RECIPE in "
         f"feedads/datasets/recipe.py, and pin the new number to {found}."

@@ -1,7 +1,6 @@
 """Resuming, checksums and pauses, against servers that differ from the usual."""
 
 import gzip
-import time
 from email.utils import formatdate
 
 import pytest
@@ -11,11 +10,10 @@ from feedads.datasets.sources.retries import ATTEMPTS
 from feedads.model.errors import InputError
 from tests.datasets import samples
 from tests.datasets.samples import CRITEO, CRITEO_ROWS, rows_of, tar_gz
-from tests.datasets.server import NOT_THE_FILE
+from tests.datasets.server import NOT_THE_FILE, NOW
 from tests.datasets.test_local_sources import PACKED
 
 ARCHIVE = tar_gz({"train.txt": CRITEO})
-LONG = CRITEO * 200
 
 
 @pytest.fixture
@@ -43,7 +41,7 @@ def test_a_reply_that_is_not_the_file_leaves_the_partial_file_to_resume(url, ser
 @pytest.mark.parametrize("reply", NOT_THE_FILE)
 def test_a_reply_that_is_not_the_file_is_not_cached(url, server, downloads, out, reply):
     server.faults = [reply]
-    with pytest.raises(InputError, match=r"not the data|empty reply"):
+    with pytest.raises(InputError, match=r"not the data|file is empty"):
         download_criteo(url, out)
     assert list(downloads.iterdir()) == []
 
@@ -79,32 +77,37 @@ def test_a_file_that_misses_its_content_md5_is_fetched_again(url, server, out):
     assert (rows_of(out), server.attempts) == (CRITEO_ROWS, 2)
 
 
-@pytest.mark.parametrize("checksums", ["body", "range", "file"])
+@pytest.mark.parametrize("checksums", ["body", "file"])
 def test_the_content_md5_of_a_sound_range_does_not_restart_the_file(url, server, out, checksums):
     server.checksums, server.faults = checksums, ["drop"]
     download_criteo(url, out)
     assert server.offsets == [0, 100]
 
 
-@pytest.mark.parametrize("checksums", ["body", "range"])
-def test_only_the_range_that_misses_its_content_md5_is_fetched_again(url, server, out, checksums):
-    server.content, server.checksums, server.faults = LONG, checksums, ["drop-late", "garble"]
+def test_a_resumed_file_that_misses_its_content_md5_is_fetched_again(url, server, out):
+    server.content, server.checksums, server.faults = CRITEO * 2, "body", ["drop-late", "garble"]
     download_criteo(url, out)
-    assert server.offsets == [0, len(LONG) // 2, len(LONG) // 2]
-    assert rows_of(out) == CRITEO_ROWS * 200
+    assert (rows_of(out), server.offsets) == (CRITEO_ROWS * 2, [0, len(CRITEO), 0])
 
 
-@pytest.mark.parametrize(("ahead", "pause"), [(90, 90), (-90, 1), (3600, 120)])
-def test_a_dated_retry_after_is_honoured(url, server, pauses, out, monkeypatch, ahead, pause):
-    now = 1_800_000_000
-    monkeypatch.setattr(time, "time", lambda: now)
-    server.faults, server.retry_after = [503], formatdate(now + ahead, usegmt=True)
+def test_a_new_start_that_gets_further_is_the_one_resumed(url, server, out):
+    server.content, server.faults = CRITEO, ["drop", 404, "drop-late"]
+    with pytest.raises(InputError):
+        download_criteo(url, out)
+    server.content = CRITEO * 2
     download_criteo(url, out)
-    assert pauses == [pause]
+    assert (rows_of(out), server.offsets) == (CRITEO_ROWS * 2, [0, 0, len(CRITEO)])
+
+
+@pytest.mark.parametrize(("ahead", "taken"), [(50, [50]), (-90, []), (3600, [60])])
+def test_a_dated_retry_after_is_honoured(url, server, pauses, out, ahead, taken):
+    server.faults, server.retry_after = [503], formatdate(NOW + ahead, usegmt=True)
+    download_criteo(url, out)
+    assert pauses == taken
 
 
 @pytest.mark.parametrize("retry_after", ["soon", "-5", "1.5", "Mon, 01 Jan 99999 00:00:00 GMT"])
 def test_a_malformed_retry_after_leaves_the_usual_pauses(url, server, pauses, out, retry_after):
     server.faults, server.retry_after = [429] * (ATTEMPTS - 1), retry_after
     download_criteo(url, out)
-    assert pauses == [1, 2, 4, 8]
+    assert pauses == [2, 4, 8]

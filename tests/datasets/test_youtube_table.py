@@ -10,6 +10,7 @@ COPIES = {
     "other titles": YOUTUBE.replace(b"adview", b" Ad Views").replace(b"category", b"CATEGORY"),
     "semicolons and a decimal comma": YOUTUBE.replace(b",", b";").replace(b";30;", b";30,0;"),
     "another encoding in an unused column": YOUTUBE.replace(b"VID_1", b"caf\xe9"),
+    "a NUL in an unused column": YOUTUBE.replace(b"VID_1", b"VID\0"),
     "a quoted field of many lines": YOUTUBE.replace(b"VID_2", b'"a, ""b""' + b"\nc" * 99 + b'"'),
 }
 

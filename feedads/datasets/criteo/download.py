@@ -3,17 +3,15 @@
 from pathlib import Path
 
 from feedads.datasets.criteo.stand_in import stand_in_log
-from feedads.datasets.criteo.table import TABLE
-from feedads.datasets.raw import Dataset, write_raw
 from feedads.datasets.rng import random_stream
 from feedads.datasets.sources.kinds import STAND_IN, WebFile, source_value
+from feedads.datasets.sources.published import Dataset
 from feedads.datasets.stage_file import write_stage_file
 from feedads.model.scalars import whole_number
 
 CRITEO = Dataset(
     name="Criteo",
     made_by="download_criteo",
-    table=TABLE,
     addresses=(
         WebFile(
             "https://go.criteo.net/"
@@ -41,14 +39,18 @@ def download_criteo(
 ) -> None:
     """Write each row's `label` and `I1` to `I13` to `out`, in the source's order.
 
-    `source` is "stand-in", "download" (Criteo's own addresses), "mirror" (a third party's copy,
-    which must have the known MD5), "kaggle:OWNER/NAME/FILE", an http(s) URL, a path or "env:NAME".
+    `source` is "stand-in", "download" (Criteo's own addresses, and then the mirror), "mirror" (a
+    third party's copy), "kaggle:OWNER/NAME/FILE", an http(s) URL, a path or "env:NAME".
     An archive is streamed and never unpacked, and memory does not grow with the rows.
     A failed download or a bad row raises InputError, and `out` is not written.
     """
     source = source_value(source)
     if source != STAND_IN:
-        write_raw(CRITEO, source, out)
+        # The stand-in needs no reader and no HTTP client, and starts sooner without them.
+        from feedads.datasets.criteo.table import TABLE
+        from feedads.datasets.raw import write_raw
+
+        write_raw(CRITEO, TABLE, source, out)
         return
     seed = whole_number("stand_in_seed", stand_in_seed, 0)
     rows = whole_number("stand_in_rows", stand_in_rows, 1)

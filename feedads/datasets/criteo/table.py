@@ -1,4 +1,4 @@
-"""The Criteo log as text: a label, 13 counts and 26 hashes per row.
+"""The Criteo log as a table: a label, 13 counts and 26 hashes per row.
 
 The original has tabs and no header. Copies add a header, or ids in front.
 """
@@ -7,10 +7,11 @@ import re
 
 import polars as pl
 
+from feedads.datasets.criteo.clicks import with_plausible_clicks
 from feedads.datasets.criteo.columns import FEATURES
-from feedads.datasets.text.layout import Layout, NotTheTableError, Rows, find_header
-from feedads.datasets.text.tables import TableFormat
-from feedads.datasets.text.values import refuse, whole_numbers
+from feedads.datasets.tables.layout import Layout, NotTheTableError, Rows, find_header
+from feedads.datasets.tables.reading import TableFormat
+from feedads.datasets.tables.values import refuse, whole_numbers
 from feedads.files.streams.head import usual_width
 
 _FIELDS = 40
@@ -74,4 +75,4 @@ def _convert(rows: pl.DataFrame) -> pl.DataFrame:
     return pl.DataFrame([label.cast(pl.Int8), *(whole_numbers(rows, name) for name in FEATURES)])
 
 
-TABLE = TableFormat(_recognise, _convert)
+TABLE = TableFormat(_recognise, _convert, with_plausible_clicks)

@@ -3,51 +3,35 @@
 import hashlib
 import logging
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import NamedTuple
 
 from filelock import FileLock, Timeout
 
-from feedads.datasets.sources.checksum import checksum
-from feedads.datasets.sources.failures import DownloadError
-from feedads.datasets.sources.kinds import Remote
+from feedads.datasets.sources.failures import DownloadError, Verify
+from feedads.datasets.sources.kaggle import download_from_kaggle
+from feedads.datasets.sources.kinds import CHOICES, Remote, WebFile
 from feedads.datasets.sources.partial import PartialFile
-from feedads.datasets.sources.retries import download
+from feedads.datasets.sources.web import download_from_web
 from feedads.model.errors import InputError
 from feedads.runtime.folders import cache_folder
-
-# A file's addresses share this time to send their first bytes, so that if all are dead the error
-# comes within a minute.
-SECONDS_TO_START = 50.0
 
 _log = logging.getLogger("feedads")
 
 
-class Download(NamedTuple):
-    """A file in the cache, and the address that it came from."""
+def cached_download(addresses: Mapping[Remote, str], verify: Verify) -> tuple[Remote, Path]:
+    """Return the address and the path of a cached copy. If there is none, try each in turn.
 
-    remote: Remote
-    path: Path
-
-
-def cached_download(
-    addresses: Sequence[Remote], *, terms: str | None, advice: str, md5: str | None = None
-) -> Download:
-    """Return a file's cached copy. If there is none, show the terms and try each address in turn.
-
-    A file that lacks the `md5`, if one is given, is deleted. `advice` ends the error for a failure.
+    Each address comes with what to tell the user before it is tried.
     """
-    folder = cache_folder() / "downloads"
-    copies = [Download(remote, cached_path(remote)) for remote in addresses]
     try:
-        return _first_available(copies, terms, md5)
+        return _first_available(addresses, verify)
     except DownloadError as error:
-        message = f"{error}\n{advice}"
+        message = f"{error}\n{CHOICES}"
     except OSError as error:
         message = (
-            f"Could not save {addresses[0].label} in {folder}: {error.strerror or error}. "
+            f"Could not save the download in {cache_folder()}: {error.strerror or error}. "
             "Set FEEDADS_CACHE to a writable folder with room for it."
         )
     # Raised out here so that it has no context: a client's errors quote URLs and tokens.
@@ -59,84 +43,59 @@ def cached_path(remote: Remote) -> Path:
     folder = cache_folder() / "downloads"
     key = hashlib.sha256(repr(remote).encode()).hexdigest()[:16]
     for found in folder.glob(f"{key}-*"):
-        return folder / re.sub(r"\.partial(\.json)?$", "", found.name)
-    return folder / (key + "-" + re.sub(r"[^\w.-]", "_", remote.name or "file")[-80:])
+        return folder / found.name.partition(".partial")[0]
+    return folder / (key + "-" + re.sub(r"[^\w.-]|\.(?=partial)", "_", remote.name or "file")[-80:])
 
 
-def _first_available(copies: list[Download], terms: str | None, md5: str | None) -> Download:
-    if cached := _cached(copies, md5):
+def _first_available(addresses: Mapping[Remote, str], verify: Verify) -> tuple[Remote, Path]:
+    paths = {remote: cached_path(remote) for remote in addresses}
+    if cached := _cached(paths):
         return cached
-    if terms:
-        _log.warning(terms)
-    seconds_to_start = SECONDS_TO_START / len(copies) if len(copies) > 1 else None
     causes: list[str] = []
+    told = {""}
     # An address that has already sent part of the file goes first.
-    for copy in sorted(copies, key=lambda copy: -PartialFile(copy.path).size):
+    for remote in sorted(paths, key=lambda remote: -PartialFile(paths[remote]).size):
         if causes:
-            _log.warning("%s Trying %s.", causes[-1], copy.remote.label)
-        with _file_lock(copy):
-            if cached := _cached(copies, md5):
+            _log.warning("%s Trying %s.", causes[-1], remote.label)
+        if (notice := addresses[remote]) not in told:
+            _log.warning("%s", notice)
+            told.add(notice)
+        with _file_lock(paths[remote], remote.label):
+            if cached := _cached(paths):
                 return cached
+            paths[remote].parent.mkdir(parents=True, exist_ok=True)
             try:
-                _fetch(copy, seconds_to_start, md5)
+                if isinstance(remote, WebFile):
+                    download_from_web(remote, paths[remote], verify)
+                else:
+                    download_from_kaggle(remote, paths[remote], verify)
             except DownloadError as error:
-                causes.append(f"Could not download {copy.remote.label}: {error}.")
+                causes.append(f"Could not download {remote.label}: {error}.")
                 continue
-        _discard_partial_files(copies)
-        return copy
+        for path in paths.values():
+            # Free what failed addresses left behind, unless another run is adding to it.
+            with suppress(Timeout), _lock_for(path).acquire(blocking=False):
+                PartialFile(path).discard()
+        return remote, paths[remote]
     raise DownloadError("\n".join(causes))
 
 
-def _cached(copies: list[Download], md5: str | None) -> Download | None:
-    for copy in copies:
-        if copy.path.exists():
-            # The same address may have been fetched as a plain URL, with no MD5 to meet.
-            if fault := _md5_fault(copy.path, md5):
-                copy.path.unlink(missing_ok=True)
-                raise DownloadError(
-                    f"The cached copy of {copy.remote.label} is not used: {fault}. "
-                    "Run it again to fetch a new one."
-                )
-            return copy
-    return None
-
-
-def _fetch(copy: Download, seconds_to_start: float | None, md5: str | None) -> None:
-    copy.path.parent.mkdir(parents=True, exist_ok=True)
-    partial = PartialFile(copy.path)
-    download(copy.remote, partial, seconds_to_start)
-    if fault := _md5_fault(partial.path, md5):
-        partial.discard()
-        raise DownloadError(fault)
-    partial.path.replace(copy.path)
-    partial.discard()
-
-
-def _md5_fault(path: Path, md5: str | None) -> str | None:
-    if md5 and (found := checksum(path, "md5")) != md5:
-        return f"its MD5 is {found}, not the known {md5}, so it has been deleted"
-    return None
-
-
-def _discard_partial_files(copies: list[Download]) -> None:
-    """Free what failed addresses left behind, unless another run is adding to it."""
-    for copy in copies:
-        with suppress(Timeout), _lock_for(copy).acquire(blocking=False):
-            PartialFile(copy.path).discard()
+def _cached(paths: Mapping[Remote, Path]) -> tuple[Remote, Path] | None:
+    return next(((remote, path) for remote, path in paths.items() if path.exists()), None)
 
 
 @contextmanager
-def _file_lock(copy: Download) -> Iterator[None]:
+def _file_lock(path: Path, label: str) -> Iterator[None]:
     """Wait for any other run that is fetching this file, since both would append to one copy."""
-    lock = _lock_for(copy)
+    lock = _lock_for(path)
     try:
         held = lock.acquire(blocking=False)
     except Timeout:
-        _log.warning("Another run is downloading %s. Waiting for it.", copy.remote.label)
+        _log.warning("Another run is downloading %s. Waiting for it.", label)
         held = lock.acquire()
     with held:
         yield
 
 
-def _lock_for(copy: Download) -> FileLock:
-    return FileLock(cache_folder() / "locks" / copy.path.name)
+def _lock_for(path: Path) -> FileLock:
+    return FileLock(cache_folder() / "locks" / path.name)

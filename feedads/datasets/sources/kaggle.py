@@ -1,92 +1,78 @@
-"""Files on Kaggle.
+"""Files on Kaggle. kagglehub has no timeout, so it runs in a child process that can be ended."""
 
-Kaggle's client signs in and finds the file, and the transfer is ours. kagglehub's
-`dataset_download` has no timeout, and it unpacks what it fetches, which for Criteo is 11 GB.
-"""
+import os
+import shutil
+from concurrent.futures import ThreadPoolExecutor, wait
+from contextlib import suppress
+from functools import partial
+from pathlib import Path
 
-from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager, suppress
-from http import HTTPStatus
-from typing import Any
-
-import requests
-
-from feedads.datasets.sources import failures, kaggle_login
-from feedads.datasets.sources.client_calls import call_client
+from feedads.datasets.sources.failures import SILENT, DownloadError, TransientError, Verify
+from feedads.datasets.sources.kaggle_call import call_kagglehub
 from feedads.datasets.sources.kinds import KaggleFile
+from feedads.datasets.sources.retries import keep_trying
+from feedads.files.streams.packing import DamagedFileError
+from feedads.runtime.atomic import atomic_write
+from feedads.runtime.child import CallFailed, Child
+from feedads.runtime.folders import cache_folder
+from feedads.runtime.progress import progress
+
+# Nothing is written while kagglehub starts, or while it hashes the gigabytes that it resumes from.
+SILENT_SECONDS = 60.0
+_POLL_SECONDS = 0.2
 
 
-def locate(remote: KaggleFile) -> str:
-    """Return a signed link, which expires."""
-    with _open_client() as client:
-        try:
-            return call_client(lambda: _ask_for_link(remote, client), failures.TIMEOUT_SECONDS)
-        except Exception as error:
-            raise _failure(error) from None
-
-
-def _ask_for_link(remote: KaggleFile, client: Any) -> str:
-    from kagglesdk.datasets.types import dataset_api_service as messages
-
-    about, download = messages.ApiGetDatasetRequest(), messages.ApiDownloadDatasetRequest()
-    about.owner_slug = download.owner_slug = remote.owner
-    about.dataset_slug = download.dataset_slug = remote.dataset
-    if remote.file:
-        download.file_name = remote.file
-    api = client.datasets.dataset_api_client
-    download.dataset_version_number = api.get_dataset(about).current_version_number
-    with api.download_dataset(download) as reply:
-        return str(reply.url)
-
-
-@contextmanager
-def _open_client() -> Iterator[Any]:
-    # Imported here, so that the cost is paid only when needed and is not taken for a stall.
-    from kagglehub.clients import get_user_agent
-    from kagglesdk import KaggleClient
-
-    login = kaggle_login.read_login()
+def download_from_kaggle(remote: KaggleFile, target: Path, verify: Verify) -> None:
+    """Make `target` the named file, or the dataset's table, or raise DownloadError."""
+    folder = cache_folder() / "kagglehub" / target.name  # where a later run resumes
+    attempt = partial(_attempt, remote, folder)
+    found = keep_trying(attempt, partial(_size, folder), remote.label)
     try:
-        client = KaggleClient(user_agent=get_user_agent(), **login)
-    except Exception:  # It raises a bare Exception, and only for this.
-        raise failures.DownloadError("KAGGLE_API_ENVIRONMENT is not valid. Unset it") from None
-    with ExitStack() as stack:
+        if remote.file and found.is_dir():
+            raise DownloadError("that is a folder. Name one file in it")
+        with atomic_write(target) as moved:  # the two folders may be on different disks
+            shutil.move(_table_in(found, verify), moved)
+    finally:
+        shutil.rmtree(folder, ignore_errors=True)
+
+
+def _attempt(remote: KaggleFile, folder: Path) -> Path:
+    with ThreadPoolExecutor(1) as pool, Child() as child:
+        call = pool.submit(child.call, partial(call_kagglehub, remote, folder))
+        size, silence = 0, 0.0
+        with progress(f"Downloading {remote.label}") as done:
+            while not wait([call], _POLL_SECONDS).done:
+                before, size = size, _size(folder)
+                done(max(size - before, 0))
+                silence = silence + _POLL_SECONDS if size == before else 0.0
+                if silence > SILENT_SECONDS:
+                    raise TransientError(SILENT)
+    try:
+        outcome = call.result()
+    except CallFailed as error:
+        raise DownloadError(f"kagglehub could not run ({error}). Install it again") from None
+    if isinstance(outcome, Exception):
+        raise outcome
+    return outcome
+
+
+def _size(folder: Path) -> int:
+    total = 0
+    for parent, _, names in os.walk(folder):
+        with suppress(FileNotFoundError):  # an archive goes once it is unpacked
+            total += sum(Path(parent, name).stat().st_size for name in names)
+    return total
+
+
+def _table_in(found: Path, verify: Verify) -> Path:
+    """Return the first file that holds the table, starting with any that is named train."""
+    files = sorted(filter(Path.is_file, found.rglob("*"))) if found.is_dir() else [found]
+    faults = []
+    for file in sorted(files, key=lambda file: file.stem.lower() != "train"):
         try:
-            # Given no login, the client reads ~/.kaggle/kaggle.json for itself.
-            stack.enter_context(client)
-        except (OSError, ValueError, TypeError) as error:
-            raise kaggle_login.unreadable_login(error) from None
-        yield client
-
-
-def _failure(error: Exception) -> failures.DownloadError:
-    if isinstance(error, requests.HTTPError) and error.response is not None:
-        return _refusal(error.response)
-    is_network = isinstance(error, requests.RequestException | TimeoutError)
-    if is_network and not isinstance(error, requests.JSONDecodeError):
-        return failures.network_failure(error)
-    return failures.DownloadError(
-        f"Kaggle's reply could not be read ({type(error).__name__}), so a proxy or a sign-in page "
-        "is in the way, or kagglehub needs an upgrade"
-    )
-
-
-def _refusal(reply: requests.Response) -> failures.DownloadError:
-    status = reply.status_code
-    if reply.ok:  # The error is in the body.
-        with suppress(ValueError, TypeError, KeyError):
-            status = int(reply.json()["code"])
-    if status not in (HTTPStatus.UNAUTHORIZED, HTTPStatus.FORBIDDEN):
-        return failures.refusal(status, reply.headers.get("Retry-After", ""))
-    cause = f"Kaggle answered {status} {HTTPStatus(status).phrase}"
-    if reply.history:
-        return failures.TransientError(f"{cause} to its own signed link")
-    if status == HTTPStatus.UNAUTHORIZED and "Authorization" in reply.request.headers:
-        return kaggle_login.login_failure(
-            f"{cause}, so your Kaggle token is stale or wrong",
-            "replace it with a new token from your Kaggle settings",
-        )
-    return failures.DownloadError(
-        f"{cause}, so the name is wrong or the dataset is private. For a private one, set "
-        "KAGGLE_API_TOKEN to the token of an account that may read it"
-    )
+            verify(file)
+        except DamagedFileError as error:
+            faults.append(f"{file.name}: {error.fault}")
+        else:
+            return file
+    raise DownloadError(". ".join(faults[:10]) or "the dataset has no files")

@@ -1,19 +1,16 @@
 """A download that is not finished."""
 
 import json
-import os
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 
 
 class PartialFile:
-    """The bytes received so far, and beside them what the server said of the whole file.
-
-    `received` counts the bytes that this run has added, even if they were later dropped.
-    """
+    """The bytes received so far, and beside them what the server said of the whole file."""
 
     def __init__(self, target: Path) -> None:
         self.path = target.with_name(f"{target.name}.partial")
-        self.received = 0
         self._notes = target.with_name(f"{target.name}.partial.json")
 
     @property
@@ -30,12 +27,23 @@ class PartialFile:
         except (OSError, ValueError):
             return {}
 
-    def start_over(self, promised: dict[str, str]) -> None:
-        self.path.write_bytes(b"")
-        self._notes.write_text(json.dumps(promised))
-
-    def cut_back(self, size: int) -> None:
-        os.truncate(self.path, size)
+    @contextmanager
+    def restarted(self, promised: dict[str, str]) -> Iterator["PartialFile"]:
+        """Give an empty file, which replaces this one if the block succeeds or gets further."""
+        new = PartialFile(self.path) if self.size else self
+        new.path.write_bytes(b"")
+        new._notes.write_text(json.dumps(promised))
+        is_whole = False
+        try:
+            yield new
+            is_whole = True
+        finally:
+            if new is not self:
+                if is_whole or new.size > self.size:
+                    self.discard()
+                    new._notes.replace(self._notes)
+                    new.path.replace(self.path)
+                new.discard()
 
     def discard(self) -> None:
         self.path.unlink(missing_ok=True)

@@ -47,6 +47,10 @@ def url_label(url: str) -> str:
     return f"{host}/{url_file_name(url)}".rstrip("/") + f" ({digest[:8]})"
 
 
+def url_host(url: str) -> str:
+    return _split(url)[1]
+
+
 def url_file_name(url: str) -> str:
     """Return the name of the file at a URL, or nothing if it has none."""
     name = _split(url)[2].rpartition("/")[2]

@@ -2,18 +2,16 @@
 
 from pathlib import Path
 
-from feedads.datasets.raw import Dataset, write_raw
 from feedads.datasets.rng import random_stream
 from feedads.datasets.sources.kinds import STAND_IN, KaggleFile, source_value
+from feedads.datasets.sources.published import Dataset
 from feedads.datasets.stage_file import write_stage_file
 from feedads.datasets.youtube.stand_in import stand_in_videos
-from feedads.datasets.youtube.table import TABLE
 from feedads.model.scalars import whole_number
 
 YOUTUBE = Dataset(
     name="YouTube",
     made_by="download_youtube",
-    table=TABLE,
     addresses=(KaggleFile("sidharth178", "youtube-adview-dataset"),),
     rows=14_999,
 )
@@ -28,7 +26,11 @@ def download_youtube(source: str, out: Path, *, stand_in_seed: int = 0) -> None:
     """
     source = source_value(source)
     if source != STAND_IN:
-        write_raw(YOUTUBE, source, out)
+        # The stand-in needs no reader and no HTTP client, and starts sooner without them.
+        from feedads.datasets.raw import write_raw
+        from feedads.datasets.youtube.table import TABLE
+
+        write_raw(YOUTUBE, TABLE, source, out)
         return
     seed = whole_number("stand_in_seed", stand_in_seed, 0)
     videos = stand_in_videos(random_stream(seed, "download youtube"))

@@ -1,10 +1,10 @@
-"""The YouTube table as text: a header, then a row per video."""
+"""The YouTube table: a header, then a row per video."""
 
 import polars as pl
 
-from feedads.datasets.text.layout import Layout, NotTheTableError, Rows, find_header
-from feedads.datasets.text.tables import TableFormat
-from feedads.datasets.text.values import refuse, trimmed, whole_numbers
+from feedads.datasets.tables.layout import Layout, NotTheTableError, Rows, find_header
+from feedads.datasets.tables.reading import TableFormat
+from feedads.datasets.tables.values import refuse, trimmed, whole_numbers
 
 _CATEGORY = {"category": ["category"]}
 _ADVIEW = {"adview": ["adview", "adviews"]}

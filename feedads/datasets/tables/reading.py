@@ -4,32 +4,26 @@ import logging
 import re
 from collections.abc import Callable, Generator, Iterator
 from contextlib import contextmanager
-from itertools import islice
 from pathlib import Path, PurePosixPath
 from typing import NamedTuple
 
-import numpy as np
 import polars as pl
 
-from feedads.datasets.text.layout import Layout, NotTheTableError, Rows, top_rows
-from feedads.files.streams.encoding import read_texts
-from feedads.files.streams.head import Head
+from feedads.datasets.tables.formats import Blocks, opened_table
+from feedads.datasets.tables.layout import NotTheTableError, Recognise
 from feedads.files.streams.packing import DamagedFileError, Member, drain, members, watched
-from feedads.files.streams.records import Shape, read_records
 from feedads.model.errors import InputError, RowError, others_like_it
-
-# The column that holds each row's line in the file, from 1.
-LINE = "line"
 
 _SERVER_TEXT = re.compile(rb'(\xef\xbb\xbf)?\s*(<[!?a-zA-Z]|\{\s*")')
 _log = logging.getLogger("feedads")
 
 
 class TableFormat(NamedTuple):
-    """`recognise` raises NotTheTableError. `convert` checks a block of text and gives it types."""
+    """`convert` checks a block of text and gives it types. `review` checks them all, in passing."""
 
-    recognise: Callable[[Rows], Layout]
+    recognise: Recognise
     convert: Callable[[pl.DataFrame], pl.DataFrame]
+    review: Callable[[Blocks, str], Blocks] = lambda frames, place: frames
 
 
 def read_table(path: Path, name: str, table: TableFormat) -> Iterator[pl.DataFrame]:
@@ -51,11 +45,25 @@ def read_table(path: Path, name: str, table: TableFormat) -> Iterator[pl.DataFra
         )
 
 
-def check_whole(path: Path, name: str) -> None:
-    """Read a file to its end, so that every checksum in its packing is compared."""
-    with _opened(path, name, "Verifying") as files:
-        for member in files:
-            drain(member.stream)
+def check_table(path: Path, table: TableFormat) -> None:
+    """Raise DamagedFileError unless a file holds the table, and meets its packing's checksums."""
+    name, has_table, reasons = "the download", False, []
+    try:
+        with _opened(path, name, "Verifying") as files:
+            for member in files:
+                try:
+                    with opened_table(path, member, name, table.recognise):
+                        has_table = True
+                except NotTheTableError as error:
+                    reasons.append(f"{member.name}: {error}" if member.name else str(error))
+                drain(member.stream)
+    except DamagedFileError:
+        raise
+    except InputError as error:
+        has_table, reasons = False, [str(error).removeprefix(f"{name}: ")]
+    if not has_table:
+        reason = " ".join(reasons[:10]).rstrip(".") or "the archive is empty"
+        raise DamagedFileError(name, f"this is not the data: {reason}")
 
 
 @contextmanager
@@ -86,37 +94,22 @@ def _read_first(
         for member in files:
             place = f"{name}, {member.name}" if member.name else name
             try:
-                head = Head(read_texts(member.stream, None, place))
-                layout = table.recognise(top_rows(head))
+                with opened_table(path, member, place, table.recognise) as blocks:
+                    if read is None and wanted(member.name):
+                        read = member.name
+                        yield from table.review(_converted(blocks, place, table), place)
+                    else:
+                        others.append(member.name)
             except NotTheTableError as error:
                 reasons.append(f"{place}: {error}")
-                continue
-            if read is None and wanted(member.name):
-                read = member.name
-                yield from _read_member(place, head, layout, table)
-            else:
-                others.append(member.name)
     if read is None and not others:
         raise InputError("\n".join(reasons[:10]) or f"{name}: the archive is empty. Use another.")
     return read, others
 
 
-def _read_member(
-    place: str, head: Head, layout: Layout, table: TableFormat
-) -> Iterator[pl.DataFrame]:
-    above = list(islice(head.rows(), layout.start))
-    if sum(any(map(str.strip, row.cells)) for row in above) > 1:
-        _log.warning("%s: skipped the text above the header in row %d.", place, above[-1].line)
-    line = above[-1].line + above[-1].height if above else next(head.rows()).line
-    shape, notes, rows = (
-        Shape(head.delimiter, layout.width, list(layout.columns.values())),
-        dict[str, str](),
-        0,
-    )
-    for records in read_records(head.texts_from(line), shape, line, place, notes):
-        cells = records.cells(shape.used, place)
-        records.check(cells, np.ones(cells.height, np.bool_), place)
-        block = pl.DataFrame({LINE: records.lines, **dict(zip(layout.columns, cells, strict=True))})
+def _converted(blocks: Blocks, place: str, table: TableFormat) -> Blocks:
+    rows = 0
+    for block in blocks:
         try:
             if block.height:
                 yield table.convert(block)
@@ -124,7 +117,5 @@ def _read_member(
             others = others_like_it(error.count, False)
             raise InputError(f"{place}, row {error.rows[0]}: {error.fault}{others}") from None
         rows += block.height
-    for note in notes.values():
-        _log.warning("%s", note)
     if not rows:
         raise InputError(f"{place}: there is a header but no rows. Use a full copy.")

@@ -1,8 +1,8 @@
-"""Checks on the fields of a text table. Each raises RowError with the first bad value's line."""
+"""Checks on the fields of a table. Each raises RowError with the first bad value's line."""
 
 import polars as pl
 
-from feedads.datasets.text.tables import LINE
+from feedads.datasets.tables.layout import LINE
 from feedads.files.columns.missing import is_missing
 from feedads.files.options import MARKERS
 from feedads.model.errors import RowError

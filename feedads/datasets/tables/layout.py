@@ -1,16 +1,16 @@
-"""Where a dataset's columns lie in a text table."""
+"""Where a dataset's columns lie in a table."""
 
 import re
-from collections.abc import Mapping, Sequence
-from itertools import islice
+from collections.abc import Callable, Mapping, Sequence
 from typing import NamedTuple
-
-from feedads.files.streams.head import Head
 
 # The first rows of a table, blank ones too, with the space around each field removed.
 Rows = list[list[str]]
 
-_HEAD_ROWS = 100
+HEAD_ROWS = 100
+
+# The column that holds each row's line in the file, from 1.
+LINE = "line"
 
 
 class NotTheTableError(Exception):
@@ -25,10 +25,7 @@ class Layout(NamedTuple):
     start: int
 
 
-def top_rows(head: Head) -> Rows:
-    if "\0" in "".join(head.lines[:_HEAD_ROWS])[:1000]:
-        raise NotTheTableError("this is not a text table. Save it as CSV or tab-separated text.")
-    return [[field.strip() for field in row.cells] for row in islice(head.rows(), _HEAD_ROWS)]
+Recognise = Callable[[Rows], Layout]  # which raises NotTheTableError
 
 
 def find_header(rows: Rows, names: Mapping[str, Sequence[str]]) -> Layout | None:
