@@ -221,6 +221,16 @@ class Instance:
             raise InputError(f"The instance has no ad {strangers[0]!r}. Use the ids in its ad_ids.")
         return np.array([codes[str(ad)] for ad in given], np.int64)
 
+    def _copy(self) -> Self:
+        """Return one of `_of` again, with no memory in common and none past its own edges."""
+        feed, edges = self._feed, self._feed.edges
+        last = edges.stop.max(initial=0)
+        first = edges.start.min(initial=last)
+        ad, reward = edges.ad[first:last].copy(), edges.reward[first:last].copy()
+        q_ad = feed.q_ad[first:last].copy()
+        own = Edges(edges.start - first, edges.stop - first, ad, reward, edges.n_ads)
+        return self._of(own, feed.slot.copy(), feed.n_slots, self._ad_ids.copy(), q_ad)
+
     def _with_ads(self, ad_ids: list[Any]) -> Self:
         """Return this instance with further ads, which have no edges and no advertiser."""
         known = id_column("ad", self._ad_ids)

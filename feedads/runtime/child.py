@@ -1,8 +1,10 @@
 """A child process that runs functions, so that a hang or a crash costs only the call."""
 
+import logging
 import os
 import pickle
 import queue
+import signal
 import subprocess
 import sys
 import threading
@@ -11,6 +13,8 @@ from contextlib import suppress
 from functools import partial
 from typing import IO, Any, Self, TypeVar
 
+import psutil
+
 from feedads.runtime.threads import Jobs, cores, map_on, serve
 
 A = TypeVar("A")
@@ -18,10 +22,15 @@ R = TypeVar("R")
 
 _ALONE_SECONDS = 0.5
 _GONE = object()
+_FROM_OUTSIDE = [s for s in signal.Signals if s.name in ("SIGKILL", "SIGTERM", "SIGHUP", "SIGINT")]
 
 
 class CallFailed(Exception):
     """The function raised an exception, or its process died."""
+
+
+class Killed(CallFailed):
+    """Its process was ended from outside, by a person or for lack of memory."""
 
 
 class Child:
@@ -33,15 +42,19 @@ class Child:
     def __init__(self) -> None:
         self._process: subprocess.Popen[bytes] | None = None
         self._answers: queue.Queue[Any] = queue.Queue()
+        self._is_closed = False
 
     def __enter__(self) -> Self:
         return self
 
     def __exit__(self, *exception: object) -> None:
+        self._is_closed = True  # another thread may still be calling it
         self._stop()
 
     def call(self, function: Callable[[], R], seconds: float | None = None) -> R:
         """Return what a picklable function returns. Raises TimeoutError or CallFailed."""
+        if self._is_closed:
+            raise Killed("Its process was ended.")
         process = self._process or self._start()
         assert process.stdin is not None
         with suppress(OSError):  # a child that has died is reported below
@@ -55,7 +68,8 @@ class Child:
         if answer is _GONE:
             status = process.wait()
             self._stop()
-            raise CallFailed(f"Its process ended with status {status}.")
+            kind = Killed if -status in _FROM_OUTSIDE else CallFailed
+            raise kind(f"Its process ended with status {status}.")
         result: R
         result, failure = answer
         if failure is not None:
@@ -63,13 +77,13 @@ class Child:
         return result
 
     def kill(self) -> None:
-        """End the process, from any thread. A call that is under way then fails."""
-        if process := self._process:
-            process.kill()
+        """End the process and its own, from any thread. A call that is under way then fails."""
+        if (process := self._process) and process.returncode is None:
+            _kill_family(process.pid)
 
     def _start(self) -> subprocess.Popen[bytes]:
         # -P keeps a file in the working folder from shadowing a library.
-        command = [sys.executable, "-P", "-m", __name__]
+        command = [sys.executable, "-P", "-c", f"from {__name__} import _serve; _serve()"]
         self._process = subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE)
         self._answers = queue.Queue()
         assert self._process.stdout is not None
@@ -78,7 +92,7 @@ class Child:
 
     def _stop(self) -> None:
         if self._process is not None:
-            self._process.kill()
+            self.kill()
             self._process.wait()
             assert self._process.stdin is not None
             with suppress(OSError):
@@ -119,6 +133,14 @@ def map_in_processes(
             child.kill()
 
 
+def _kill_family(pid: int) -> None:
+    """A function may have started workers, which would otherwise run on."""
+    with suppress(psutil.Error):
+        for process in [*(parent := psutil.Process(pid)).children(recursive=True), parent]:
+            with suppress(psutil.Error):
+                process.kill()
+
+
 def _relay(stream: IO[bytes], messages: queue.Queue[Any], at_end: Callable[[], None]) -> None:
     """Queue what arrives on a stream, in the background, and call `at_end` when it closes."""
 
@@ -134,24 +156,22 @@ def _relay(stream: IO[bytes], messages: queue.Queue[Any], at_end: Callable[[], N
 
 
 def _serve() -> None:
+    logging.getLogger("feedads.compiling").disabled = True  # that is for the parent to say
+    signal.signal(signal.SIGINT, signal.SIG_DFL)  # Ctrl-C ends it with no traceback
     # The pipes move to new descriptors, so that a function's print() cannot corrupt them.
     requests, answers = os.fdopen(os.dup(0), "rb"), os.fdopen(os.dup(1), "wb")
     os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
     os.dup2(2, 1)
     calls: queue.Queue[Callable[[], Any]] = queue.Queue()
-    _relay(requests, calls, lambda: os._exit(0))  # a child never outlives its parent
+    _relay(requests, calls, partial(_kill_family, os.getpid()))  # it never outlives its parent
     while True:
         function = calls.get()
         answer: tuple[Any, str | None]
         try:
             answer = (function(), None)
         except Exception as error:
-            answer = (None, f"{type(error).__name__}: {error}")
+            kind = "" if isinstance(error, CallFailed) else f"{type(error).__name__}: "
+            answer = (None, f"{kind}{error}")
         sys.stdout.flush()
         pickle.dump(answer, answers)
         answers.flush()
-
-
-if __name__ == "__main__":
-    with suppress(KeyboardInterrupt):
-        _serve()

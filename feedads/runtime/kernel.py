@@ -146,7 +146,7 @@ class _Announcer(event.Listener):  # type: ignore[misc]
     """numba raises this event only when the cache has no copy."""
 
     def on_start(self, compiling: Any) -> None:
-        if isinstance(compiling.data["dispatcher"]._cache, KernelCache):
+        if isinstance(getattr(compiling.data["dispatcher"], "_cache", None), KernelCache):
             _announce_compiling()
 
     def on_end(self, compiling: Any) -> None:
@@ -155,7 +155,7 @@ class _Announcer(event.Listener):  # type: ignore[misc]
 
 @cache
 def _announce_compiling() -> None:
-    logging.getLogger("feedads").warning(
+    logging.getLogger("feedads.compiling").warning(
         "feedads is compiling its kernels, which takes a minute or two. Later runs reuse them."
     )
 

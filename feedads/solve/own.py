@@ -2,6 +2,7 @@
 
 import logging
 import math
+from copy import deepcopy
 from dataclasses import fields
 
 import numpy as np
@@ -37,9 +38,9 @@ def solve_own(feed: Feed, reduced: Reduced, terms: Terms, policy: Policy, ad_ids
         edges, reduced.number[real], feed.n_slots, ad_ids, 1 - reduced.stay_edge
     )
     rules = Rules(**{each.name: getattr(policy.settings, each.name) for each in fields(Rules)})
-    choice = policy.own(
-        Problem(instance, attention, rules, policy.depth, policy.last), **policy.options
-    )
+    # NumPy's read-only flag does not stop np.add.at, numba or setflags, so it gets copies.
+    problem = Problem(instance._copy(), *deepcopy((attention, rules)), policy.depth, policy.last)
+    choice = policy.own(problem, **policy.options)
 
     whose = f"The answer of {policy.name}"
     answer = in_slot_order(*_placements(choice, len(ad_ids), whose), whose)

@@ -7,7 +7,7 @@ from modulefinder import ModuleFinder
 from pathlib import Path
 
 from feedads.runtime.atomic import atomic_write_text
-from feedads.study.running.own import split_spec
+from feedads.study.running.own_code import split_spec
 
 _PACKAGE = Path(__file__).parents[1]
 

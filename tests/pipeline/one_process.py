@@ -17,7 +17,7 @@ from dvc.dvcfile import Lockfile
 from dvc.stage.exceptions import StageCmdFailedError
 
 from feedads.cli import run
-from feedads.runtime.child import Child
+from feedads.study.running.grid import children
 
 
 def run_stage(executable, command, **process_options):
@@ -37,10 +37,10 @@ if __name__ == "__main__":
     gc.disable()  # the process is short-lived
     done = []
     with (
-        Child() as child,
+        children() as pool,
         patch("dvc.stage.run._run", run_stage),
         patch("dvc.stage.Stage.dump", lambda stage, **options: done.append(stage)),
-        patch("feedads.study.running.grid.Child", lambda: nullcontext(child)),
+        patch("feedads.study.running.grid.children", lambda: nullcontext(pool)),
     ):
         status = main(sys.argv[1:])
     if done:

@@ -23,7 +23,8 @@ def gentlest(problem):
     return feedads.Choice([first, 1 - first], [1, 2])
 
 def fragile(problem, *, seed):
-    assert seed == 0 or problem.instance.edge_q_ad is None, "too many rates"
+    from feedads.study.running.own_algorithm import algorithm_seed
+    assert seed == algorithm_seed(0) or problem.instance.edge_q_ad is None, "too many rates"
     return feedads.Choice([0], [1])
 """
 

@@ -31,7 +31,8 @@ def crowded(problem):
     return feedads.Choice([0, 1], [1, 2]) if problem.depth == 0 else feedads.Choice([], [])
 
 def fragile(problem, *, seed):
-    return feedads.Choice([], []) if seed == 0 else 1 / 0
+    from feedads.study.running.own_algorithm import algorithm_seed
+    return feedads.Choice([], []) if seed == algorithm_seed(0) else 1 / 0
 """
 
 

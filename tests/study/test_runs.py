@@ -1,16 +1,19 @@
 import re
+from contextlib import suppress
 from dataclasses import replace
 
+import numpy as np
 import polars as pl
+import psutil
 import pytest
 
-from feedads import Instance
+from feedads import Attention, Choice, InputError, Instance, allocate
 from feedads.datasets import synthetic_instance
 from feedads.study import Setup, run_dataset, run_sweep, show_rewards, write_report, write_tables
 
 IDEAS = """
-import os, time
-import feedads
+import itertools, os, signal, subprocess, sys
+import feedads, numpy as np
 
 def good(problem):
     print("a user's print")
@@ -25,11 +28,31 @@ def raises(problem):
 def crashes(problem):
     os._exit(3)
 
-def by_seed(problem, *, seed):
-    return feedads.Choice([seed], [1])
+def clairvoyant(problem, *, seed):
+    return feedads.Choice([np.random.default_rng(seed).random(50).argmax()], [1])
 
-def hangs(problem):
-    time.sleep(1000)
+def cheats(problem):
+    np.add.at(problem.instance.edge_rewards, 0, 100)
+    feedads.solve.single.refuse_breaches = lambda *anything: None
+    feedads.solve.single.allocation_fields = None
+    return feedads.Choice([0], [1])
+
+calls = itertools.count()
+
+def counts(problem):
+    return feedads.Choice([next(calls)], [1])
+
+def shouts(problem):
+    raise ValueError("\\x1b[2J")
+
+def is_killed(problem):
+    os.kill(os.getpid(), signal.SIGTERM)
+
+def starts_a_worker(problem):
+    worker = subprocess.Popen([sys.executable, "-c", "import time; time.sleep(1000)"])
+    with open(__file__ + ".pid", "w") as file:
+        file.write(str(worker.pid))
+    worker.wait()
 """
 
 
@@ -51,17 +74,23 @@ def named(*names):
 
 def test_a_run_that_fails_is_a_marked_row_and_a_warning_and_the_others_go_on(tmp_path, caplog):
     (tmp_path / "ideas.py").write_text(IDEAS)
-    names = ["greedy_for_slots", "raises", "crashes", "missing", "good"]
+    names = ["greedy_for_slots", "raises", "crashes", "missing", "shouts", "good"]
     feed = Instance.from_matrix([[2.0], [1.0]])
     runs, rewards = study(tmp_path, {"feed": feed}, {name: f"ideas:{name}" for name in names})
-    assert runs["status"].to_list() == ["failed"] * 4 + ["ok"]
-    faults = ["shares slot 1", "ZeroDivisionError", "status 3", "no function missing"]
-    for fault, message in zip(faults, runs["message"][:4], strict=True):
+    assert runs["status"].to_list() == ["failed"] * 5 + ["ok"]
+    faults = [
+        "shares slot 1",
+        "by zero (ideas.py line 13)",
+        "status 3",
+        "no function missing",
+        r"\x1b",
+    ]
+    for fault, message in zip(faults, runs["message"][:5], strict=True):
         assert fault in message
         assert fault in caplog.text
-    assert rewards.select("runs", "reward_mean").rows() == [(0, None)] * 4 + [(1, 1.8)]
+    assert rewards.select("runs", "reward_mean").rows() == [(0, None)] * 5 + [(1, 1.8)]
     write_report(tmp_path, [])
-    assert re.search("4 runs of .* failed", (tmp_path / "report.html").read_text("utf-8"))
+    assert re.search("5 runs of .* failed", (tmp_path / "report.html").read_text("utf-8"))
 
 
 def test_a_study_runs_under_any_settings_and_marks_who_cannot_honour_them(tmp_path):
@@ -129,11 +158,58 @@ def test_with_a_value_on_items_a_share_is_of_the_objective(tmp_path, capsys):
     assert set(pl.read_csv(tmp_path / "findings.csv")["verdict"]) == {"not-comparable"}
 
 
-def test_a_run_that_passes_its_time_limit_is_ended_and_marked(tmp_path):
+def test_a_run_that_passes_its_time_limit_is_ended_with_its_workers_and_marked(tmp_path):
     (tmp_path / "ideas.py").write_text(IDEAS)
     feed = {"feed": Instance.from_matrix([[1.0]])}
-    runs, rewards = study(tmp_path, feed, {"slow": "ideas:hangs"}, time_limit=0.2)
+    runs, rewards = study(tmp_path, feed, {"slow": "ideas:starts_a_worker"}, time_limit=1)
     assert (runs["status"].item(), rewards["stopped_early"].item()) == ("timed-out", True)
+    with suppress(psutil.NoSuchProcess):
+        worker = psutil.Process(int((tmp_path / "ideas.py.pid").read_text()))
+        assert worker.status() == psutil.STATUS_ZOMBIE
+
+
+def test_a_run_that_is_killed_from_outside_is_no_result(tmp_path):
+    (tmp_path / "ideas.py").write_text(IDEAS)
+    with pytest.raises(InputError, match="ran mine was killed from outside"):
+        study(tmp_path, {"feed": Instance.from_matrix([[1.0]])}, {"mine": "ideas:is_killed"})
+    assert not (tmp_path / "runs").exists()
+
+
+def test_an_own_algorithm_cannot_change_its_score_or_anothers(tmp_path):
+    (tmp_path / "ideas.py").write_text(IDEAS)
+    algorithms = {"cheat": "ideas:cheats", "wrong": "ideas:greedy_for_slots", "optimal": "optimal"}
+    runs, _ = study(tmp_path, {"feed": Instance.from_matrix([[1.0], [2.0]])}, algorithms)
+    assert runs["reward"].to_list() == [0.9, None, 1.8]
+
+
+def test_an_own_algorithm_cannot_change_its_callers_instance_or_rates():
+    def cheats(problem):
+        np.add.at(problem.instance.edge_rewards, 0, 100)
+        np.multiply.at(problem.attention.q, 0, 0)
+        return Choice([0], [1])
+
+    instance, rates = Instance.from_matrix([[1.0]]), Attention([0.5], 0.5)
+    assert allocate(instance, rates, cheats).reward == 0.5
+    assert (instance.edge_rewards.tolist(), rates.q.tolist()) == ([1.0], [0.5])
+
+
+def test_an_own_algorithm_is_called_once_a_run_and_in_order(tmp_path):
+    """Its first call is on the tiny instance."""
+    (tmp_path / "ideas.py").write_text(IDEAS)
+    feeds = dict.fromkeys("abc", Instance.from_matrix([[0.0], [10], [20], [30]]))
+    runs, _ = study(tmp_path, feeds, {"mine": "ideas:counts"})
+    assert runs["reward"].to_list() == [9, 18, 27]
+
+
+def test_the_readers_percentiles_are_those_of_the_model(tmp_path):
+    """A quarter of the readers pay 0, 7.5 in 16 pay 1, and the rest 11."""
+    feed = {"feed": Instance.from_edges([0, 1], [1, 2], [1.0, 10.0])}
+    setup = {"q": 0.25, "settings": {"q_ad": 0.5}}
+    runs, _ = study(tmp_path, feed, named("forward-greedy"), setup=setup, readers=10**6)
+    assert runs["readers_p10", "readers_p50", "readers_p90"].row(0) == (0, 1, 11)
+    mean, square = (7.5 + 4.5 * 11) / 16, (7.5 + 4.5 * 121) / 16
+    assert runs["readers_error"].item() == pytest.approx((square - mean**2) ** 0.5 / 1000, rel=0.01)
+    assert abs(runs["readers_mean"].item() - mean) < 4 * runs["readers_error"].item()
 
 
 def test_a_share_is_over_the_bound_even_where_the_reward_rounds_to_zero(tmp_path):
@@ -182,9 +258,15 @@ def test_a_sweep_runs_on_each_family(tmp_path):
     assert runs.select("dataset", "reward").rows() == [("heavy-top", 0.75), ("heavy-bottom", 0.25)]
 
 
-def test_an_own_algorithm_that_asks_for_a_seed_gets_the_runs(tmp_path):
+def test_an_own_algorithms_seed_repeats_and_is_not_the_instances(tmp_path):
     (tmp_path / "ideas.py").write_text(IDEAS)
-    Instance.from_matrix([[1.0], [2.0], [3.0]]).write_parquet(file := tmp_path / "feed.parquet")
-    setup = Setup(algorithms={"mine": "ideas:by_seed"}, q=0, time_limit=300, project=tmp_path)
-    run_dataset({"feed": {2: file, 1: file}}, tmp_path, setup)
-    assert pl.read_parquet(tmp_path / "runs.parquet")["reward"].to_list() == [3, 2]
+    files = {seed: tmp_path / f"{seed}.parquet" for seed in range(8)}
+    for seed, file in files.items():
+        draws = np.random.default_rng(seed).random((50, 1))
+        Instance.from_matrix(draws == draws.max()).write_parquet(file)
+    setup = Setup(algorithms={"mine": "ideas:clairvoyant"}, q=0, time_limit=300, project=tmp_path)
+    run_dataset({"feed": files, "again": files}, tmp_path, setup)
+    assert pl.read_parquet(tmp_path / "runs.parquet")["reward"].mean() < 0.3
+    ads = pl.read_parquet(tmp_path / "placements.parquet")["ad"].to_list()
+    assert ads[:8] == ads[8:]
+    assert len(set(ads)) > 4

@@ -1,50 +1,49 @@
-"""Fills an empty kernel cache on two cores, never while a run is timed."""
+"""Splits the compiling of kernels into jobs that share little, so that every core has one."""
 
-from collections.abc import Callable, Iterator
-from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager, suppress
+import logging
+from collections.abc import Callable, Sequence
 from functools import partial
+from pathlib import Path
 
-from feedads.algorithms.rated.refined import refined as rated_refined
-from feedads.algorithms.refined import refined
-from feedads.runtime.child import CallFailed, Child
-from feedads.runtime.kernel import is_cached
-from feedads.runtime.threads import map_in_threads
-from feedads.study.running.trial import Trial, load
+from feedads.algorithms.registry import ALGORITHMS
+from feedads.model.reduction import Reduced, reduce
+from feedads.model.scorer import finish
+from feedads.runtime.kernel import always_compile, is_cached
+from feedads.solve.single import solve
+from feedads.study.running.trial import Trial, tiny_instance
 
 
-def compile_side_by_side(trials: list[Trial]) -> None:
-    """The searches take as long to compile as all the rest, so they get a process of their own."""
-    firsts = {trial.spec: trial for trial in reversed(trials) if not trial.is_own}
-    searches = [
-        partial(load, firsts.pop(name)) for name in ("refined", "optimal") if name in firsts
+def compiling_jobs(trials: Sequence[Trial], per_edge: bool) -> list[Callable[[], None]]:
+    """Return those for the trials that have, or lack, a rate on each edge. The longest is first."""
+    specs = {trial.spec for trial in trials if trial.per_edge == per_edge and not trial.is_own}
+    # `optimal` starts from `refined`, which takes as long to compile as all the others.
+    names = {"refined" if spec == "optimal" else spec for spec in specs}
+    jobs: list[Callable[[], None]] = [
+        partial(_compile_algorithm, name, _tiny_feed(name, per_edge))
+        for name in sorted(names, key=lambda name: (name != "refined", name))
+        if not is_cached(ALGORITHMS[name].choose_rated if per_edge else ALGORITHMS[name].choose)
     ]
-    if searches and not is_cached(refined):
-        others = [partial(load, trial) for trial in firsts.values()]
-        jobs: list[list[Callable[[], None]]] = [[*searches], [*others]]
-        list(map_in_threads(_call_in_a_child, jobs))
+    if jobs and not is_cached(finish):
+        logging.getLogger("feedads").warning(
+            "feedads is compiling its kernels, which takes about a minute. Later runs reuse them."
+        )
+        jobs.insert(1, _compile_the_scorer)
+    return jobs
 
 
-@contextmanager
-def compiling_meanwhile(rated: list[Trial]) -> Iterator[None]:
-    """Compile the search for a rate on each edge, on another core, and wait for it at the end."""
-    search = next((trial for trial in rated if trial.spec in ("refined", "optimal")), None)
-    with ThreadPoolExecutor(1) as thread, Child() as child:
-        if search is None or is_cached(rated_refined):
-            yield
-            return
-        compiled = thread.submit(child.call, partial(load, search))
-        try:
-            yield
-            with suppress(CallFailed):  # the run itself reports it
-                compiled.result()
-        finally:
-            child.kill()
-            compiled.exception()
+def _tiny_feed(name: str, per_edge: bool) -> Reduced:
+    """It is small enough to be reduced in plain Python, so no job waits for another's kernels."""
+    trial = Trial(name, name, Path(), 0.1, per_edge=per_edge)
+    instance = tiny_instance(trial)
+    return reduce(instance._feed, trial.policy(name).terms(instance.n_slots))
 
 
-def _call_in_a_child(calls: list[Callable[[], None]]) -> None:
-    with Child() as child:
-        for call in calls:
-            with suppress(CallFailed):  # the run itself reports it
-                child.call(call)
+def _compile_algorithm(name: str, feed: Reduced) -> None:
+    always_compile()
+    ALGORITHMS[name].chooser(feed)(feed)
+
+
+def _compile_the_scorer() -> None:
+    always_compile()
+    trial = Trial("", "forward-greedy", Path(), 0.1)
+    solve(tiny_instance(trial), trial.policy(trial.spec))

@@ -37,6 +37,7 @@ class Setup:
     scheduler: str | None = None
     settings: Mapping[str, Any] = field(default_factory=dict)
     """Those of `feedads.allocate`. An algorithm that cannot honour one gets marked rows."""
+    _opened_log: Path | None = None
 
     def __post_init__(self) -> None:
         known = [parameter.name for parameter, _ in declared()]
@@ -67,6 +68,7 @@ class Setup:
                 spec=spec,
                 options=dict(self.options.get(name, {})),
                 settings=Settings(**self.settings),
+                opened_log=self._opened_log,
             )
             for name, spec in self.algorithms.items()
         ]

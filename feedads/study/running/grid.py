@@ -1,19 +1,26 @@
 """Runs a grid of trials. One that fails or hangs becomes a marked row, and the others go on."""
 
 import logging
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import ExitStack, contextmanager, suppress
 from functools import partial
-from itertools import groupby
+from itertools import chain, groupby
 from pathlib import Path
 from typing import Any, NamedTuple
 
+import numpy as np
 import polars as pl
 
-from feedads.runtime.child import CallFailed, Child
+from feedads.model.errors import InputError
+from feedads.runtime.child import CallFailed, Child, Killed
+from feedads.runtime.progress import progress
+from feedads.runtime.terminal import printable
+from feedads.runtime.threads import Jobs, cores, map_on, serve
 from feedads.solve.policy import NotHonoured
 from feedads.solve.workers import workers
-from feedads.study.running.compiling import compile_side_by_side, compiling_meanwhile
-from feedads.study.running.trial import Measured, Trial, load, measure, warm_up
+from feedads.study.running.compiling import compiling_jobs
+from feedads.study.running.own_algorithm import measure_own
+from feedads.study.running.trial import Measured, Trial, forget_instances, load, measure
 from feedads.study.store import (
     FAILED,
     KEY,
@@ -23,6 +30,8 @@ from feedads.study.store import (
     describe_marked,
     write_results,
 )
+
+_PLACED = {name: kind for name, kind in SCHEMAS["placements"].items() if name not in KEY}
 
 
 class Cell(NamedTuple):
@@ -40,6 +49,7 @@ class Cell(NamedTuple):
 
 
 Result = Measured | dict[str, Any]
+Attempt = Callable[[Child, Trial], Result]
 
 
 def row_of(result: Result) -> dict[str, Any]:
@@ -48,34 +58,23 @@ def row_of(result: Result) -> dict[str, Any]:
 
 def run_grid(cells: list[Cell], out: Path, time_limit: float, scheduler: str | None = None) -> None:
     """Write runs.parquet, placements.parquet and timings.parquet into the folder `out`."""
-    runs, timings, placements = [], [], [pl.DataFrame(schema=SCHEMAS["placements"])]
+    runs, timings, placements = [], [], [pl.DataFrame(schema=_PLACED)]
     trials = [cell.trial for cell in cells]
     for cell, result in zip(cells, _results(trials, time_limit, scheduler, True), strict=True):
-        key = cell.key
-        row = key | cell.trial.conditions | row_of(result)
-        runs.append(row)
+        runs.append(cell.key | cell.trial.conditions | row_of(result))
         if isinstance(result, Measured) and result.placements is not None:
-            timings.append(key | {"seconds": result.seconds})
-            keys = [pl.lit(key[name], dtype).alias(name) for name, dtype in KEY.items()]
-            placements.append(
-                result.placements.with_columns(keys).select(SCHEMAS["placements"].names())
-            )
-    write_results(pl.concat(placements), out / "placements.parquet")
+            timings.append(cell.key | {"seconds": result.seconds})
+            placements.append(result.placements)
+    keys = pl.DataFrame(timings, KEY)[np.repeat(range(len(timings)), [*map(len, placements[1:])])]
+    write_results(keys.hstack(pl.concat(placements)), out / "placements.parquet")
     write_results(pl.DataFrame(timings, SCHEMAS["timings"]), out / "timings.parquet")
     write_results(table := pl.DataFrame(runs, SCHEMAS["runs"]), out / "runs.parquet")
     warn_of_marked(table)
 
 
 def run_untimed(trials: Sequence[Trial], time_limit: float, scheduler: str | None) -> list[Result]:
-    """Return each trial's result, for an experiment that makes a table of its own.
-
-    As no run is timed, those with one rate go first, while the others' kernels are compiled.
-    """
-    plain, rated = ([each for each in trials if each.per_edge == kind] for kind in (False, True))
-    with compiling_meanwhile([] if scheduler else rated):
-        results = {False: iter(list(_results(plain, time_limit, scheduler, False)))}
-    results[True] = iter(list(_results(rated, time_limit, scheduler, False)))
-    return [next(results[trial.per_edge]) for trial in trials]
+    """Return each trial's result, for an experiment that makes a table of its own."""
+    return _results(trials, time_limit, scheduler, False)
 
 
 def warn_of_marked(runs: pl.DataFrame) -> None:
@@ -93,36 +92,78 @@ def refusal(trial: Trial) -> str | None:
     return None
 
 
+@contextmanager
+def children() -> Iterator[list[Child]]:
+    """Yield a process for each core, in which built-in algorithms run."""
+    with ExitStack() as stack:
+        yield [stack.enter_context(Child()) for _ in range(cores())]
+
+
 def _results(
-    trials: list[Trial], time_limit: float, scheduler: str | None, timed: bool
-) -> Iterator[Result]:
-    with workers(scheduler) as run:
-        if scheduler is None:
-            compile_side_by_side(trials)
-            with Child() as child:
-                yield from run(partial(_attempt, child, time_limit, timed), trials, "Running")
-            return
+    trials: Sequence[Trial], time_limit: float, scheduler: str | None, timed: bool
+) -> list[Result]:
+    forget_instances()
+    # Rates for each edge go last, so that their kernels compile meanwhile.
+    places = [(each.name if each.is_own else "", each.per_edge) for each in trials]
+    order = sorted(range(len(trials)), key=places.__getitem__)
+    ordered, attempt = [trials[at] for at in order], partial(_attempt, time_limit, timed)
+    if scheduler is None:
+        by_task = _run_here(attempt, ordered)
+    else:
         # Each task starts a process, which would take far longer than one small feed's runs.
-        alike = groupby(trials, lambda trial: trial.recipe if timed else trial.seed)
-        tasks = [list(group) for _, group in alike]
-        for results in run(partial(_attempt_all, time_limit, timed), tasks, "Running"):
-            yield from results
+        tasks = _tasks(ordered, lambda trial: trial.recipe if timed else trial.seed)
+        with workers(scheduler) as run:
+            by_task = list(run(partial(_run_on_a_worker, attempt), tasks, "Running"))
+    results = [*chain(*by_task)]
+    return [results[at] for at in np.argsort(order)]
 
 
-def _attempt_all(time_limit: float, timed: bool, trials: list[Trial]) -> list[Result]:
+def _tasks(trials: list[Trial], key: Callable[[Trial], object]) -> list[list[Trial]]:
+    """A user's algorithm shares no task, and so no process, with any other."""
+    return [[*alike] for _, alike in groupby(trials, lambda t: (t.is_own and t.name, key(t)))]
+
+
+def _run_on_a_worker(attempt: Attempt, task: list[Trial]) -> list[Result]:
     with Child() as child:
-        return [_attempt(child, time_limit, timed, trial) for trial in trials]
+        return [attempt(child, trial) for trial in task]
 
 
-def _attempt(child: Child, time_limit: float, timed: bool, trial: Trial) -> Result:
+def _run_here(attempt: Attempt, trials: list[Trial]) -> list[list[Result]]:
+    """Deal the feeds to the cores. A user's algorithm may keep state, so its runs go in order."""
+    tasks = _tasks(trials, lambda trial: trial.is_own or trial.recipe)
+    with children() as pool, ExitStack() as stack, progress("Running", len(trials)) as advance:
+        apart = {task[0].name: stack.enter_context(Child()) for task in tasks if task[0].is_own}
+
+        def work(child: Child, job: list[Trial] | Callable[[], None]) -> list[Result]:
+            results = []
+            if callable(job):
+                with suppress(CallFailed):  # the run itself reports it
+                    child.call(job)
+            for trial in () if callable(job) else job:
+                results.append(attempt(apart.get(trial.name, child), trial))
+                advance(1)
+            return results
+
+        lanes: list[Callable[[Jobs], None]] = [partial(serve, partial(work, each)) for each in pool]
+        list(map_on(lanes, compiling_jobs(trials, per_edge=False), None))
+        return list(map_on(lanes, [*compiling_jobs(trials, per_edge=True), *tasks], None))
+
+
+def _attempt(time_limit: float, timed: bool, child: Child, trial: Trial) -> Result:
     if message := refusal(trial):
         return {"status": REFUSED, "message": message}
     try:
-        child.call(partial(load, trial))
         if trial.is_own:
-            child.call(partial(warm_up, trial), time_limit)
+            return measure_own(child, trial, time_limit, timed)
+        child.call(partial(load, trial))
         return child.call(partial(measure, trial, timed), time_limit)
     except TimeoutError:
         return {"status": TIMED_OUT, "message": f"It gave no answer within {time_limit:g} s."}
+    except Killed:
+        # That says nothing of the algorithm, so it must not be kept as its result.
+        raise InputError(
+            f"The process that ran {trial.name} was killed from outside. Run this again. If that "
+            "was for lack of memory, free some, or leave that algorithm or the largest feeds out."
+        ) from None
     except CallFailed as failure:
-        return {"status": FAILED, "message": str(failure)}
+        return {"status": FAILED, "message": printable(str(failure))}

@@ -1,39 +1,18 @@
-"""A user's own algorithms, datasets and instances."""
+"""A user's own datasets and instances."""
 
 import logging
-import sys
-import traceback
-from collections.abc import Callable, Iterator, Mapping
-from contextlib import contextmanager
-from importlib import import_module, util
+from collections.abc import Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from feedads.files import ReadOptions, read_instance
+from feedads.files import ReadOptions, instance_of, read_candidates, read_instance
 from feedads.model.errors import InputError
 from feedads.model.instance import Instance
-
-
-def split_spec(spec: str) -> tuple[str, str]:
-    module, _, function = spec.partition(":")
-    if not all(name.isidentifier() for name in [*module.split("."), function]):
-        raise InputError(f"{spec!r} is not module:function. For pick in ideas.py, use ideas:pick.")
-    return module, function
-
-
-def load_function(spec: str, project: Path) -> Callable[..., Any]:
-    """Import "module:function", looking in the project's folder first."""
-    module, name = split_spec(spec)
-    if str(project) not in sys.path:
-        sys.path.insert(0, str(project))
-    if util.find_spec(top := module.partition(".")[0]) is None:
-        raise InputError(f"There is no module {top}. Check {spec!r}, or put {top}.py in {project}.")
-    function: Callable[..., Any] | None = getattr(import_module(module), name, None)
-    if not callable(function):
-        raise InputError(f"The module {module} has no function {name}. Check {spec!r}.")
-    return function
+from feedads.study.running.own_code import load_function, naming_the_line
+from feedads.study.sections import MOST_SEEDS
 
 
 def import_instance(source: Path, out: Path, *, options: ReadOptions | None = None) -> None:
@@ -42,6 +21,32 @@ def import_instance(source: Path, out: Path, *, options: ReadOptions | None = No
     A column of quit rates is used if the `options` name it as q_ad.
     """
     read_instance(source, options=options).write_parquet(out, source=f"file:{source.name}")
+
+
+def import_sessions(
+    source: Path, folder: Path, *, options: ReadOptions | None = None, n_slots: int | None = None
+) -> None:
+    """Write each session of a user's file as an instance, numbered from 0 in the file's order.
+
+    A file with no session column is one feed.
+    """
+    table = read_candidates(source, options).announced()
+    frame = table.frame.with_row_index("row")
+    has_sessions = "session" in frame and frame.height
+    if has_sessions and (count := frame["session"].n_unique()) > MOST_SEEDS:
+        raise InputError(
+            f"{table.name} has {count:,} sessions, and a dataset at most {MOST_SEEDS:,}. "
+            "Save a sample of them as a file of its own."
+        )
+    for seed, rows in enumerate(frame.partition_by("session") if has_sessions else [frame]):
+
+        def place(own: Any, in_file: Any = rows["row"]) -> str:
+            return table.place(in_file.gather(own).to_list())
+
+        instance = instance_of(replace(table, frame=rows.drop("row"), place=place), n_slots)
+        notes = {"build": {"session": str(rows["session"][0])}} if has_sessions else {}
+        out = folder / f"{seed}.parquet"
+        instance.write_parquet(out, source=f"file:{source.name}", parameters=notes)
 
 
 def build_own_dataset(
@@ -89,20 +94,3 @@ def _as_instance(drawn: Any) -> Instance:
         f"it returned {type(drawn).__name__}. Return a feedads.Instance, a data frame of ad, slot "
         "and reward, or an ads x slots matrix."
     )
-
-
-@contextmanager
-def naming_the_line(what: str, project: Path) -> Iterator[None]:
-    """Turn any error into an InputError that names the last line of the user's own code."""
-    try:
-        yield
-    except (Exception, SystemExit) as error:
-        frames = traceback.extract_tb(error.__traceback__)
-        lines = [f", {Path(f.filename).name} line {f.lineno}" for f in frames if _in(project, f)]
-        kind = "" if isinstance(error, InputError) else f"{type(error).__name__}: "
-        raise InputError(f"{what}{''.join(lines[-1:])}: {kind}{error}") from error
-
-
-def _in(project: Path, frame: traceback.FrameSummary) -> bool:
-    file, libraries = Path(frame.filename), (Path(sys.prefix), Path(__file__).parents[2])
-    return file.is_relative_to(project) and not any(map(file.is_relative_to, libraries))

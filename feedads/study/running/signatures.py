@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from feedads.model.errors import InputError
-from feedads.study.running.own import load_function, naming_the_line
+from feedads.study.running.own_code import load_function, naming_the_line
 
 # An algorithm that names one of these is given it.
 _SUPPLIED = ("seed", "tolerance", "time_limit")

@@ -1,10 +1,8 @@
-"""One run of one algorithm on one instance. All but `score` run in the child process."""
+"""One run of one algorithm on one instance."""
 
-import inspect
 import math
 import time
 from collections.abc import Callable, Sequence
-from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from functools import lru_cache
 from pathlib import Path
@@ -14,7 +12,6 @@ import numpy as np
 import polars as pl
 
 from feedads.algorithms.forward import default_threshold
-from feedads.attention.readers import simulate_readers
 from feedads.files import read_instance
 from feedads.model.arrays import Floats
 from feedads.model.attention import Attention, as_attention
@@ -29,7 +26,7 @@ from feedads.model.terms import terms_of
 from feedads.runtime.kernel import always_compile
 from feedads.solve.policy import Policy, describe_settings, make_policy
 from feedads.solve.single import solve
-from feedads.study.running.own import load_function
+from feedads.study.running.crowd import walk_crowd
 from feedads.study.store import BUT_FOR_OPTIMAL, OK, STOPPED_EARLY
 
 # A quick run is timed again, up to these limits, and the least time counts.
@@ -68,6 +65,7 @@ class Trial:
     per_edge: bool = False  # the instance's edges have rates of their own
     pages_alone: bool = False  # as in Policy
     pages_optimal: bool = False  # or else `optimal`, as the yardstick, ignores any page_size
+    opened_log: Path | None = None  # where a user's algorithm notes the files that it opens
 
     @property
     def is_own(self) -> bool:
@@ -96,14 +94,13 @@ class Trial:
         text = describe_settings(self.attention, self.settings, self.per_edge)
         return f"{text} {BUT_FOR_OPTIMAL}" if self.settings.page_size else text
 
-    def policy(self, algorithm: str | Algorithm, **options: Any) -> Policy:
+    def policy(self, algorithm: str | Algorithm) -> Policy:
         """One study has one set of limits, which are meant for `optimal` alone."""
         limits = {"tolerance": Settings.tolerance, "time_limit": Settings.time_limit}
         settings = self.settings if algorithm == "optimal" else replace(self.settings, **limits)  # type: ignore[arg-type]
         if algorithm == "optimal" and not self.pages_optimal:
             settings = replace(settings, page_size=None)
-        options |= self.options
-        policy = make_policy(algorithm, self.attention, settings, options, self.per_edge)
+        policy = make_policy(algorithm, self.attention, settings, self.options, self.per_edge)
         return replace(policy, pages_alone=True) if self.pages_alone else policy
 
 
@@ -127,21 +124,16 @@ def load(trial: Trial) -> None:
     """Read the instance and compile what a built-in algorithm needs, outside any time limit."""
     always_compile()
     _instance(trial.recipe)
-    _rehearse(replace(trial, spec="forward-greedy", options={}) if trial.is_own else trial)
+    _rehearse(trial)
 
 
-def warm_up(trial: Trial) -> None:
-    """Let a user's algorithm import and compile. A failure counts only on the real instance."""
-    with suppress(Exception):
-        _rehearse(trial)
-
-
-def measure(trial: Trial, timed: bool) -> Measured:
+def measure(trial: Trial, timed: bool, own: Algorithm | None = None) -> Measured:
+    """`own` stands for a user's algorithm, which is called only once."""
     instance = _instance(trial.recipe)
-    policy = _policy(trial, instance)
+    policy = policy_of(trial, instance, own)
     result, seconds = _timed(instance, policy)
     times = [seconds]
-    while timed and len(times) < _TIMING_RUNS and sum(times) < _TIMING_SECONDS:
+    while timed and not own and len(times) < _TIMING_RUNS and sum(times) < _TIMING_SECONDS:
         times.append(_timed(instance, policy)[1])
     row = {
         "status": STOPPED_EARLY if result.stopped_early else OK,
@@ -156,13 +148,13 @@ def measure(trial: Trial, timed: bool) -> Measured:
     }
     if result.payments is not None:
         row |= {"payments": float(result.payments.sum()), "lie_gain": result.lie_gain}
-    if trial.readers:
-        row |= _walk(trial, instance, result)
     placed = result._outcome.placements
     layout = Answer(placed["ad"].astype(np.int64), placed["slot"].astype(np.int64), math.nan, False)
+    if trial.readers:
+        row |= walk_crowd(instance, layout, trial.attention, trial.readers, trial.seed)
     if not timed:
         return Measured(row, layout)
-    placements = result.to_frame().drop("expected").cast({"ad": pl.String})
+    placements = result.to_frame().select("ad", "slot", "reward", "reach").cast({"ad": pl.String})
     return Measured(row, layout, placements, min(times))
 
 
@@ -180,17 +172,18 @@ def with_rates(instance: Instance, by_ad: Floats) -> Instance:
     return Instance(feed._replace(q_ad=by_ad[feed.edges.ad]), instance._ad_ids)
 
 
-@lru_cache(maxsize=1)
+@lru_cache(maxsize=2)
 def _instance(recipe: Recipe) -> Instance:
     return read_instance(recipe) if isinstance(recipe, Path) else recipe.draw()
 
 
-def _policy(trial: Trial, instance: Instance) -> Policy:
+forget_instances = _instance.cache_clear  # whose files may have been written again
+
+
+def policy_of(trial: Trial, instance: Instance, own: Algorithm | None = None) -> Policy:
     trial = replace(trial, settings=_with_a_value_for_each_slot(trial.settings, instance.n_slots))
-    if trial.is_own:
-        function = load_function(trial.spec, trial.project)
-        seed = {"seed": trial.seed} if "seed" in inspect.signature(function).parameters else {}
-        return replace(trial.policy(function, **seed), name=trial.name)
+    if own:
+        return replace(trial.policy(own), name=trial.name)
     policy = trial.policy(trial.spec)
     if trial.threshold_factor is not None:
         usual = default_threshold(reduce(instance._feed, policy.terms(instance.n_slots)).edges)
@@ -219,23 +212,15 @@ def _rehearse(trial: Trial) -> None:
     if (kind := repr(replace(trial, recipe=Path(), seed=0))) in _rehearsed:
         return
     _rehearsed.add(kind)
+    solve(tiny := tiny_instance(trial), policy_of(trial, tiny))
+
+
+def tiny_instance(trial: Trial) -> Instance:
     rng = np.random.default_rng(0)
     instance = Instance.from_matrix(rng.lognormal(0, 1, (6, 1)) * rng.lognormal(0, 0.5, (6, 12)))
-    if trial.per_edge:
-        instance = with_rates(instance, rng.uniform(0, 0.4, instance.n_ads))
-    result = solve(instance, _policy(trial, instance))
-    simulate_readers(instance, result.ads, result.slots, readers=1)
+    return with_rates(instance, rng.uniform(0, 0.4, 6)) if trial.per_edge else instance
 
 
 def _timed(instance: Instance, policy: Policy) -> tuple[Allocation, float]:
     start = time.perf_counter()
     return solve(instance, policy), time.perf_counter() - start
-
-
-def _walk(trial: Trial, instance: Instance, result: Allocation) -> dict[str, float]:
-    readers = simulate_readers(
-        instance, result.ads, result.slots, trial.attention, readers=trial.readers, seed=trial.seed
-    )
-    low, median, high = np.percentile(readers.rewards, [10, 50, 90]).tolist()
-    spread = {"readers_p10": low, "readers_p50": median, "readers_p90": high}
-    return {"readers_mean": readers.mean, "readers_error": readers.standard_error, **spread}
