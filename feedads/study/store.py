@@ -11,7 +11,7 @@ from feedads.model.parquet import ROW_GROUP_SIZE
 from feedads.runtime.atomic import atomic_write
 from feedads.runtime.numbers import counted
 
-FORMAT_VERSION = 2  # which added the runs' last four columns
+FORMAT_VERSION = 3  # 2 added the runs' last four columns, and 3 the origin of experiments' feeds
 _VERSION_KEY = "feedads.results"
 
 # `experiment` is one of the names below or a sweep's, and `value` is what that one varies.

@@ -5,9 +5,8 @@ import pytest
 
 import feedads
 from feedads.datasets import synthetic_instance
-from feedads.study import run_frontier, write_report
-from feedads.study.reporting import figures
-from tests.study.test_report import report, text_of
+from feedads.study import run_frontier
+from feedads.study.reporting.experiments import figures_of
 
 # One ad worth 8 in either of two slots. At q = 0.5 it earns 4 in the first, with 1.25 items read,
 # and 2 in the second, with all 1.5. So the second is better once an item is worth 8.
@@ -15,21 +14,10 @@ LEVEL = {"family": "symmetric", "constants": {"n_ads": 1, "n_slots": 2, "low": 8
 BIDS = {"family": "bids", "constants": {"n_ads": 4, "n_slots": 12}}
 
 
-@pytest.fixture(autouse=True)
-def _draw_nothing_to_disk(monkeypatch):
-    monkeypatch.setattr(figures, "export", lambda figure: {"svg": b""})
-
-
 def traced(folder, **changes):
     usual = {"sessions": 3, "q": 0.5, "settings": {}, "interval": 5, "keep_items": [1], "caps": [1]}
     run_frontier(folder / "frontier.parquet", **usual | changes)
     return pl.read_parquet(folder / "frontier.parquet")
-
-
-def page_of(folder):
-    report(folder, {"optimal": [1.0]})
-    write_report(folder, [], frontier=folder / "frontier.parquet")
-    return text_of(folder)
 
 
 def test_the_points_and_the_sentence_are_those_worked_by_hand(tmp_path):
@@ -44,14 +32,17 @@ def test_the_points_and_the_sentence_are_those_worked_by_hand(tmp_path):
     assert (2, 2, 2, 1.5) in curve("fixed-interval", "interval", "first_slot")
     by_value = {(value > 8, *point) for value, *point in curve("item-value", "item_value")}
     assert by_value - {(False, 2, 1.5)} == {(False, 4, 1.25), (True, 2, 1.5)}
-    page = page_of(tmp_path)
-    assert (
-        "the lift of refined over an ad every 5 slots is +0.0% (95% interval +0.0% to +0.0%) with "
-        "at least 100% and -50.0% (95% interval -50.0% to -50.0%) with at least 120% of its items "
-        "read, where the best fixed interval with as many items read gets +0.0% and -50.0%."
-    ) in page
-    assert "true rewards" not in page
-    assert pl.read_csv(tmp_path / "figures/reward-by-items-read.csv").height == points.height
+    (figure,) = figures_of("frontier", points)
+    assert figure.result == (
+        "On symmetric, the lift of refined over an ad every 5 slots is +0.0%, with 100% of the "
+        "items read."
+    )
+    assert figure.caption.endswith(
+        "The lift is +0.0% (95% interval +0.0% to +0.0%) with at least 100% and -50.0% (95% "
+        "interval -50.0% to -50.0%) with at least 120% of the baseline's items read, where the "
+        "best fixed interval with as many items read gets +0.0% and -50.0%."
+    )
+    assert figure.rows.height == points.height
 
 
 def test_it_runs_under_the_studys_rates_and_rules_but_finds_its_own_item_value(tmp_path, caplog):
@@ -70,18 +61,26 @@ def test_it_runs_under_the_studys_rates_and_rules_but_finds_its_own_item_value(t
     assert (kept["reward"], kept["items_read"]) == pytest.approx(ours)
     assert kept["lift"] == pytest.approx(ours[0] / theirs[0] - 1)
     assert ours[1] >= 0.98 * theirs[1]
-    page = page_of(tmp_path)
-    assert f"over an ad every 6 slots is {kept['lift']:+.1%} (95% interval" in page
-    assert f"as many items read gets {kept['fixed_interval_lift']:+.1%}." in page
-    assert "bids draws an independent factor for each (ad, slot)" in page
+    (figure,) = figures_of("frontier", points)
+    assert f"over an ad every 6 slots is {kept['lift']:+.1%}, with 98%" in figure.result
+    assert f"The same layouts get {kept['averaged_lift']:+.1%} if" in figure.result
+    assert f"as many items read gets {kept['fixed_interval_lift']:+.1%}." in figure.caption
 
 
 def test_a_baseline_that_earns_nothing_gives_no_lift(tmp_path):
-    traced(tmp_path, **LEVEL, settings={"floor": 9}, caps=[])
-    assert "an ad every 5 slots earns nothing, so there is no lift" in page_of(tmp_path)
+    (figure,) = figures_of("frontier", traced(tmp_path, **LEVEL, settings={"floor": 9}, caps=[]))
+    assert "an ad every 5 slots earns nothing, so there is no lift" in figure.result
 
 
-def test_no_sessions_leave_no_figure_and_no_section(tmp_path):
-    traced(tmp_path, **BIDS, sessions=0)
-    assert "items read" not in page_of(tmp_path)
-    assert list(tmp_path.glob("figures/*items-read*")) == []
+def test_no_sessions_leave_no_figure(tmp_path):
+    assert figures_of("frontier", traced(tmp_path, **BIDS, sessions=0)) == []
+
+
+def test_sessions_of_a_stored_dataset_keep_their_lengths_and_their_ads_rates(tmp_path):
+    """The ad earns 4, and then loses no reader: 1 item is read in one session, 1.5 in the other."""
+    files = {seed: tmp_path / f"{seed}.parquet" for seed in (0, 1)}
+    feedads.Instance.from_edges(["a"], [1], [8.0], q_ad=[0.0]).write_parquet(files[0])
+    feedads.Instance.from_edges([*"ab"], [1, 2], [8.0, 0], q_ad=[0.0, 0]).write_parquet(files[1])
+    points = traced(tmp_path, family="own", constants={}, stored={"own": files})
+    baseline = points.filter(curve="baseline").select("sessions", "n_ads", "reward", "items_read")
+    assert baseline.rows() == [(2, 2, 4, 1.25)]

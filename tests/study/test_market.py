@@ -4,12 +4,12 @@ import numpy as np
 import polars as pl
 import pytest
 
+from feedads import Instance
 from feedads.charts.style import looks_of
 from feedads.datasets import synthetic_instance
 from feedads.study import Setup, run_budgets, run_payments
 from feedads.study.experiments.budgets import budgets_figure
 from feedads.study.experiments.payments import payments_figure
-from tests.study.test_report import report_on
 
 pytestmark = pytest.mark.usefixtures("one_child_and_no_files")
 
@@ -36,11 +36,34 @@ def test_equal_bidders_pay_the_shares_worked_by_hand(tmp_path):
     constants = LEVEL | {"n_slots": 2}
     runs = run(run_payments, tmp_path, constants=constants, bidders=[3, 1, 2], caps=[1])
     assert runs.filter(max_ads=1)["payments"].to_list() == pytest.approx([0, 4, 4])
-    assert (
-        "On symmetric, VCG payments come to this share of the reward: with no cap, 60.0% from 2 "
-        "bidders and 100.0% from 3 bidders; with at most 1 ad, 100.0% from 2 bidders and"
-    ) in report_on(tmp_path, "payments", "runs.out")
-    assert r"1 & 0.0\% & 0.0\%" in (tmp_path / "tables/payments.tex").read_text()
+    figure = payments_figure(runs)
+    assert figure.result == (
+        "On symmetric, with no cap, the share of the reward that is paid is 60% with 2 bidders "
+        "and 100% with 3 bidders."
+    )
+    assert figure.tables[0].rows[:2] == [("1", "0.0%", "0.0%"), ("2", "60.0%", "100.0%")]
+
+
+def test_the_sentence_gives_the_range_that_the_spread_of_the_bids_makes(tmp_path):
+    """With one slot the second price is paid, which with equal bids is all."""
+    constants = {"n_slots": 1, "relevance_sigma": 0}
+    keys = {"constants": constants, "bidders": [1, 2], "caps": [1], "bid_sigmas": [0, 3]}
+    runs = run(run_payments, tmp_path, family=["bids", "symmetric"], **keys)
+    assert runs.drop_nulls("bid_sigma")["dataset"].to_list() == ["bids"] * 2
+    low, high = sorted(synthetic_instance("bids", seed=0, n_ads=2, **constants).edge_rewards)
+    assert payments_figure(runs.filter(dataset="bids")).result.endswith(
+        f"{low / high:.0%} with 2 bidders. The last runs from {(low / high) ** 3:.0%} to 100% with "
+        "the spread of the bids."
+    )
+
+
+def test_an_advertiser_is_one_bidder_and_the_bidders_are_as_many_as_there_are(tmp_path):
+    feed = Instance.from_edges([*"abc"], [1, 1, 1], [8.0, 6.0, 2.0], advertiser=[*"xxy"])
+    feed.write_parquet(tmp_path / "own")
+    keys = {"stored": {"own": {0: tmp_path / "own"}}, "constants": {}, "caps": [], "seeds": 9}
+    runs = run(run_payments, tmp_path, family="own", bidders=[1, 5, 9], **keys)
+    assert runs["value"].to_list() == [1, 2]
+    assert runs["payments"].to_list() == pytest.approx([0, 1])
 
 
 def test_with_one_slot_a_feed_keeps_its_bidders_and_the_winner_pays_the_second_price(tmp_path):
@@ -70,9 +93,15 @@ def test_with_budgets_in_step_with_demand_every_way_bills_what_they_add_up_to(tm
     for column in ("ignoring", "until_spent", "paced"):
         assert billed[column].to_list() == pytest.approx(truth.to_list())
     assert (truth <= billed["upper_bound"]).all()
-    page = report_on(tmp_path, "budgets", "runs.out")
-    assert "with budgets that add up to 50% of the reward with none" in page
-    assert "with the budgets ignored, where 200% is claimed" in page
+    figure = budgets_figure(billed)
+    assert (
+        "total 50% to 200% of the demand, and miss each advertiser's by a spread of 0"
+        in figure.result
+    )
+    assert [(row[0], row[-1]) for row in figure.tables[0].rows] == [
+        ("200%", "100%"),
+        ("50%", "200%"),
+    ]
 
 
 def test_a_day_has_its_sessions_and_each_of_those_its_bidders(tmp_path):
@@ -80,6 +109,17 @@ def test_a_day_has_its_sessions_and_each_of_those_its_bidders(tmp_path):
     constants = LEVEL | {"n_ads": 2, "n_slots": 3}
     billed = days(tmp_path, family="symmetric", constants=constants, levels=[1])
     assert billed["claimed"].item() == pytest.approx(40 * 5)
+
+
+def test_on_a_stored_day_each_bidder_brings_one_ad_that_may_appear_in_the_session(tmp_path):
+    """Each of 7 sessions has 6 ads of its own. Two of them earn 4 + 1, and a third would add."""
+    ad, slot = np.divmod(np.arange(7 * 6 * 3), 3)
+    Instance.from_edges(ad, ad // 6 * 3 + slot + 1, np.full(len(ad), 8.0)).write_parquet(
+        tmp_path / "own"
+    )
+    keys = {"stored": {"own": {0: tmp_path / "own"}}, "constants": {"n_ads": 2, "n_slots": 3}}
+    billed = days(tmp_path, family="own", advertisers=3, levels=[1], seeds=5, **keys)
+    assert billed.select("sessions", "claimed").rows() == [pytest.approx((7, 7 * 5))]
 
 
 def test_with_mismatched_budgets_pacing_lies_between_the_others_and_the_bound(tmp_path, caplog):

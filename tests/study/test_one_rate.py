@@ -70,13 +70,14 @@ def test_a_fall_gives_the_loss_and_the_sentence_worked_by_hand(tmp_path):
     runs = run(tmp_path, algorithms, 0.44, {"q_ad": 0.5}, **feed, seeds=1, falls=[9])
     assert runs["reward"].to_list() == pytest.approx([1.5, 1.5, 2.4, 3.24])
     assert runs["share"].to_list() == pytest.approx([1.5 / 3.24, 1.5 / 3.24, 2.4 / 3.24, 1])
-    assert (
-        "On heavy-bottom, assuming one rate costs refined 25.93 points of the optimum (25.93 on "
-        "its worst feed) where q falls with depth from 0.5 to 0.1."
-    ) in page_of(tmp_path, "one-rate.parquet")
-    rows = pl.read_csv(tmp_path / "figures/loss-by-one-rate.csv")
-    assert rows["loss"].to_list() == pytest.approx([0, 0.84 / 3.24])
-    assert "refined & 100\\% & 74.07\\%" in (tmp_path / "tables/one-rate-fall.tex").read_text()
+    figure = one_rate_figure(runs)
+    assert figure.result == (
+        "On heavy-bottom, assuming one rate costs refined 25.93 points of the optimum where the "
+        "odds of leaving fall 9 times with depth."
+    )
+    assert figure.rows["loss"].to_list() == pytest.approx([0, 0.84 / 3.24])
+    assert "where q falls with depth from 0.5 to 0.1" in figure.tables[0].caption
+    assert figure.tables[0].rows[0] == ["refined", "100%", "74.07%", "25.93", "25.93"]
 
 
 def test_under_a_spread_an_own_algorithm_loses_where_it_puts_the_harsher_ad_first(tmp_path):

@@ -12,7 +12,7 @@ from feedads.runtime.numbers import shown_share
 from feedads.study import Setup, run_frontier, run_one_rate, run_pages, write_report
 from feedads.study.experiments.pages import pages_figure
 from feedads.study.experiments.pages_of_one import against_online
-from tests.study.test_report import report_on, text_of
+from tests.study.test_report import text_of
 from tests.study.test_runs import named, study
 
 pytestmark = pytest.mark.usefixtures("one_child_and_no_files")
@@ -64,6 +64,13 @@ def test_an_ad_that_goes_too_early_gives_the_shares_worked_by_hand(tmp_path):
     assert shares(runs, "mine") == pytest.approx([1 / 6] * 3)
 
 
+def test_the_sentence_names_the_worst_dataset(tmp_path):
+    feeds = {"level": [Instance.from_matrix([[2.0, 2.0]])], "hump": [HUMP]}
+    assert pages_figure(run(tmp_path, feeds, named("matching"))).result.endswith(
+        "is 66.66%. The worst of them is hump, with 33.33% at min_gap=1."
+    )
+
+
 def test_only_the_first_seeds_and_the_top_slots_count_with_their_advertisers_and_rates(tmp_path):
     """The ads a and b exclude each other. b keeps every reader for c, and d lies too deep."""
     edges = {"advertiser": [*"xxyz"], "q_ad": [0.9, 0, 0.5, 0.5]}
@@ -89,11 +96,13 @@ def test_refined_plans_as_a_server_would_and_the_sentence_gives_both_shares(tmp_
     planned, alone = np.divide(paged, best), shares(runs, "refined", alone=True)
     assert shares(runs, "refined") == pytest.approx(planned.tolist(), 1e-5)
     assert alone != pytest.approx(planned.tolist(), 1e-4)
-    page = report_on(tmp_path, "pages", "pages.parquet")
-    assert f"(includes stand-in data) is {shown_share(planned.mean())} (95%" in page
-    assert f"against {shown_share(np.mean(alone))} with each page alone" in page
-    assert "with q=0.5, q_ad=0.5, min_gap=2. Means over 3 seeds of deep (stand-in)" in page
-    rows = pl.read_csv(tmp_path / "figures/share-by-page-size.csv").filter(algorithm="refined")
+    figure = pages_figure(runs)
+    assert figure.result.endswith(
+        f"(includes stand-in data) is {shown_share(planned.mean())}, against "
+        f"{shown_share(np.mean(alone))} with each page alone."
+    )
+    assert "q=0.5, q_ad=0.5, min_gap=2. Means over 3 seeds of deep (stand-in)" in figure.caption
+    rows = figure.rows.filter(algorithm="refined")
     assert rows["dataset"].to_list() == ["all datasets", "deep (stand-in)"]
     margin = 4.3027 * planned.std(ddof=1) / 3**0.5
     assert rows["share_low"].to_list() == pytest.approx([planned.mean() - margin] * 2, 1e-4)

@@ -3,7 +3,7 @@
 # ruff: noqa: RUF012 (pydantic copies a default)
 
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import replace
+from itertools import chain
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, Self
 
@@ -11,22 +11,24 @@ import numpy as np
 import polars as pl
 from pydantic import Field, model_validator
 
-from feedads.datasets import FAMILIES, synthetic_instance
 from feedads.datasets.rng import random_stream
 from feedads.datasets.synthetic import Constants
+from feedads.files import ReadOptions
 from feedads.model.arrays import Floats
-from feedads.model.attention import as_attention
 from feedads.model.scalars import number, whole_number
 from feedads.model.settings import Settings
 from feedads.runtime.numbers import counted, shown, shown_share
+from feedads.runtime.threads import map_in_threads
 from feedads.solve.budgets.allocate import allocate_budgeted
 from feedads.solve.policy import describe_settings
 from feedads.solve.sessions.allocate import allocate_sessions
-from feedads.study.experiments.experiment import Experiment, OnDatasets
+from feedads.study.curves import marking_assumed
+from feedads.study.experiments.experiment import Experiment, OnDatasets, names_in
 from feedads.study.reporting import captions
 from feedads.study.reporting.table import Table, share_cell
 from feedads.study.running.experiments import Setup
-from feedads.study.running.feeds import Stored
+from feedads.study.running.feeds import ORIGIN, Datasets, Sample, Stored
+from feedads.study.running.trial import open_ended
 from feedads.study.sections import Count, Feeds, Grid, Positive
 from feedads.study.store import write_results
 from feedads.study.tabulating.intervals import Estimate, estimate_ratio
@@ -40,7 +42,8 @@ if TYPE_CHECKING:
 # A row is a day whose budgets add up to `level` times the reward that is `claimed` with none. Then
 # come what is billed by that same allocation and by two that heed the budgets, and the bound.
 BUDGETS = pl.Schema(
-    dict.fromkeys(["dataset", "settings", "unused"], pl.String)
+    ORIGIN
+    | dict.fromkeys(["settings", "unused"], pl.String)
     | dict.fromkeys(["seed", "sessions", "advertisers", "n_ads", "n_slots"], pl.Int64)
     | dict.fromkeys(["spread", "level", "claimed"], pl.Float64)
     | dict.fromkeys(["ignoring", "until_spent", "paced", "upper_bound"], pl.Float64)
@@ -72,21 +75,22 @@ def run_budgets(
     out: Path,
     setup: Setup,
     *,
-    family: str,
+    family: str | Sequence[str],
     seeds: int,
     constants: Mapping[str, Any],
     sessions: int,
     advertisers: int,
     levels: Sequence[float],
     spread: float,
+    stored: Stored | None = None,
 ) -> None:
     """Serve each of `seeds` days with `refined`: paced, until spent, and ignoring the budgets.
 
-    A day is one long feed of the `family`, with an ad for each of the `advertisers`, cut into
-    `sessions`. In `constants`, n_slots is a session's length, and n_ads how many of the advertisers
-    bid in it. At each of the `levels`, the budgets add up to that multiple of the reward with no
-    budgets. An advertiser's part follows what it would then spend, times a lognormal factor whose
-    logarithm has the standard deviation `spread`.
+    A day is one long feed of the `family`, which is synthetic or one of the `stored` datasets, cut
+    into `sessions`. In `constants`, n_slots is a session's length, and n_ads how many of the
+    `advertisers` bid in it. At each of the `levels`, the budgets add up to that multiple of the
+    reward with no budgets. An advertiser's part follows what it would then spend, times a
+    lognormal factor whose logarithm has the standard deviation `spread`.
 
     The setup's algorithms, item_value, repeat and page_size are not used, nor its time limit and
     scheduler. The file `out` has a row for each day and level, and none if there are no seeds.
@@ -97,28 +101,50 @@ def run_budgets(
     used, unused = setup._without(_UNUSED)
     used, _ = used._without(["tolerance", "time_limit"])  # which are for `optimal`
     rules = Settings(**used.settings)
-    attention = replace(as_attention(setup.q, rules.q_ad), open_ended=True)
-    about: dict[str, Any] = {"dataset": family, "unused": unused}
-    about["settings"] = describe_settings(attention, rules)
-    about |= {"sessions": sessions, "advertisers": advertisers, "spread": spread}
-    about |= {"n_ads": size.n_ads, "n_slots": size.n_slots}
-    keywords = {"q": attention, "n_slots": size.n_slots, **used.settings}
-    rows = []
-    for seed in range(seeds):
-        day = _day(family, seed, size, sessions, advertisers)
-        factors = random_stream(seed, "the budgets").lognormal(0, spread, advertisers)
-        rows += [about | {"seed": seed} | row for row in _billed(day, factors, levels, keywords)]
-    write_results(pl.DataFrame(rows, BUDGETS), out)
+    attention = open_ended(setup.q, rules.q_ad)
+
+    def rows_of(feed: Sample) -> list[dict[str, Any]]:
+        day, sizes = _day(feed, size, advertisers)
+        conditions = describe_settings(attention, rules, feed.per_edge)
+        about = feed.origin | sizes | {"seed": feed.seed, "spread": spread, "unused": unused}
+        about["settings"] = marking_assumed(conditions, setup.q, rules.q_ad)
+        factors = random_stream(feed.seed, "the budgets").lognormal(0, spread, advertisers)
+        keywords = {"q": attention, "n_slots": sizes["n_slots"], **used.settings}
+        keywords["read_options"] = ReadOptions(columns={"q_ad": "q_ad"} if feed.per_edge else {})
+        return [about | row for row in _billed(day, factors, levels, keywords)] if len(day) else []
+
+    days = Datasets(stored or {}, constants).sized(
+        n_ads=advertisers, n_slots=sessions * size.n_slots
+    )
+    feeds = [f for name in names_in(family) for f in days.samples(name, range(seeds), all_ads=True)]
+    write_results(pl.DataFrame([*chain(*map_in_threads(rows_of, feeds))], BUDGETS), out)
 
 
-def _day(family: str, seed: int, size: Constants, sessions: int, advertisers: int) -> pl.DataFrame:
-    whole = vars(size) | {"n_ads": advertisers, "n_slots": sessions * size.n_slots}
-    edges = synthetic_instance(family, seed=seed, **whole).to_frame()
-    session, slot = np.divmod(edges["slot"].to_numpy() - 1, size.n_slots)
+def _day(feed: Sample, size: Constants, advertisers: int) -> tuple[pl.DataFrame, dict[str, int]]:
+    """Return the day's candidates, and its true sizes.
+
+    The feed's ads, or its own advertisers, are dealt to the day's advertisers in turn. One that
+    bids in a session brings one of its ads that may appear there.
+    """
+    whole = feed.recipe.draw()
+    edges, n_slots = whole.to_frame(), max(min(size.n_slots, whole.n_slots), 1)
+    owner, owners = whole.edge_ads.astype(np.int64), whole.n_ads
+    if "advertiser" in edges:
+        names, owner = np.unique(edges["advertiser"].to_numpy(), return_inverse=True)
+        owners = len(names)
+    sessions, advertisers = whole.n_slots // n_slots, max(min(advertisers, owners), 1)
     bids = np.tile(np.arange(advertisers) < size.n_ads, (sessions, 1))
-    bids = random_stream(seed, "who bids in each session").permuted(bids, axis=1)
-    day = edges.with_columns(session=session, slot=slot + 1, advertiser="ad")
-    return day.filter(bids[session, edges["ad"].to_numpy()])
+    bids = random_stream(feed.seed, "who bids in each session").permuted(bids, axis=1)
+    session, slot = np.divmod(edges["slot"].to_numpy() - 1, n_slots)
+    day = edges.with_columns(session=session, slot=slot + 1, advertiser=owner % advertisers)
+    day = day.filter(session < sessions)
+    day = day.filter(bids[day["session"].to_numpy(), day["advertiser"].to_numpy()])
+    ads = day.select("session", "advertiser", "ad").unique(maintain_order=True)
+    shuffled = ads[random_stream(feed.seed, "the ad that each brings").permutation(len(ads))]
+    brought = shuffled.unique(["session", "advertiser"], keep="first")
+    day = day.join(brought, ads.columns, "semi", maintain_order="left")
+    sizes = {"sessions": sessions, "advertisers": advertisers, "n_slots": n_slots}
+    return day.with_columns(ad="advertiser"), sizes | {"n_ads": min(size.n_ads, advertisers)}
 
 
 def _billed(
@@ -142,17 +168,17 @@ def _billed(
         }
 
 
-_CLAIMED, _BOUND, _PACED = "claimed with no budgets", "proven bound", "paced"
+_CLAIMED, _PACED = "claimed with no budgets", "paced"
 _UNTIL_SPENT, _IGNORING = "until spent", "ignoring the budgets"
-# Each curve's column, and the algorithm whose look it borrows.
 _CURVES = {
-    _CLAIMED: ("claimed", "fixed-interval"),
-    _BOUND: ("upper_bound", "optimal"),
-    _PACED: ("paced", "refined"),
-    _UNTIL_SPENT: ("until_spent", "backward-proxy"),
-    _IGNORING: ("ignoring", "matching"),
+    _CLAIMED: "claimed",
+    "proven bound": "upper_bound",
+    _PACED: "paced",
+    _UNTIL_SPENT: "until_spent",
+    _IGNORING: "ignoring",
 }
-_SERVED = (_PACED, _UNTIL_SPENT, _IGNORING)
+# The curves that are drawn, and the algorithm whose look each borrows.
+_LOOKS = {_PACED: "refined", _UNTIL_SPENT: "backward-proxy", _IGNORING: "matching"}
 _WHOLES = {"of_claimed": "claimed", "of_bound": "upper_bound"}
 _ENDS = ("", "_low", "_high")
 _COLUMNS = pl.Schema(
@@ -165,17 +191,17 @@ _COLUMNS = pl.Schema(
 def budgets_figure(days: pl.DataFrame) -> "Figure":
     from feedads.study.reporting.figures import Figure
 
-    rows, family = _summary(days), days["dataset"][0]
+    rows, label = _summary(days), captions.label(days)
     return Figure(
         "billed-by-budgets",
         "What the budgets allow",
-        f"Billed reward on {family}",
+        f"Billed reward on {label}",
         _caption(days),
         rows,
         _plot,
-        {"family": family},
-        _result(family, rows),
-        [_table(family, rows)],
+        {"label": label},
+        _result(label, rows, days["spread"][0]),
+        [_table(label, rows)],
     )
 
 
@@ -183,7 +209,7 @@ def _summary(days: pl.DataFrame) -> pl.DataFrame:
     """Return a row for each level and curve. A share is of the totals over the days."""
     rows = []
     for (level,), alike in days.sort("level", "seed").group_by("level", maintain_order=True):
-        for curve, (column, _) in _CURVES.items():
+        for curve, column in _CURVES.items():
             row: dict[str, Any] = {"level": level, "curve": curve, "days": alike.height}
             for name, whole in _WHOLES.items():
                 share = estimate_ratio(alike[column], alike[whole])
@@ -196,10 +222,13 @@ def _summary(days: pl.DataFrame) -> pl.DataFrame:
 def _caption(days: pl.DataFrame) -> str:
     first, seeds = days.row(0, named=True), days["seed"].n_unique()
     return captions.joined(
-        f"{counted(seeds, 'day')} of {counted(first['sessions'], 'session')}, the same at every "
-        f"point, with 95% intervals. In a session, {first['n_ads']} of the day's "
-        f"{counted(first['advertisers'], 'advertiser')} bid for {counted(first['n_slots'], 'slot')}"
-        f", and refined allocates with {first['settings']}.",
+        f"{counted(seeds, 'day')} of {captions.size(days['sessions'], 'session')}, the same at "
+        "every point, with 95% intervals.",
+        captions.if_shared(days, seeds),
+        f"In a session, {captions.span(days['n_ads'])} of the day's "
+        f"{captions.size(days['advertisers'], 'advertiser')} bid for "
+        f"{captions.size(days['n_slots'], 'slot')}, and refined allocates with "
+        f"{first['settings']}.",
         captions.if_unused(first["unused"]),
         captions.if_rough(seeds),
         "An advertiser is billed its expected spend at its bids, up to its budget. Its budget "
@@ -216,70 +245,58 @@ def _share(row: dict[str, Any]) -> Estimate:
     return Estimate(*(row[f"of_bound{end}"] for end in _ENDS))
 
 
-def _result(family: str, rows: pl.DataFrame) -> str:
-    """Speak of the level that is nearest to 1, and of pacing's worst day at any."""
+def _result(label: str, rows: pl.DataFrame, spread: float) -> str:
     rows = rows.drop_nulls("of_bound")
     if rows.is_empty():
-        return f"On {family} nothing can be billed."
-    level = min(rows["level"], key=lambda level: abs(level - 1))
-    at = {row["curve"]: row for row in rows.filter(level=level).to_dicts()}
-    paced, until_spent, ignoring = (
-        shown_share(at[curve]["of_bound"]) + captions.share_interval(*_share(at[curve])[1:])
-        for curve in _SERVED
+        return f"On {label} nothing can be billed."
+    paced, ignoring = (
+        captions.span(rows.filter(curve=curve)["of_bound"], shown_share)
+        for curve in (_PACED, _IGNORING)
     )
-    worst = rows.filter(curve=_PACED).select(pl.min("of_bound_worst")).item()
     return (
-        f"On {family}, with budgets that add up to {100 * level:g}% of the reward with none, the "
-        f"share of the proven bound that is billed is {paced} with pacing, {until_spent} with "
-        f"serving until spent, and {ignoring} with the budgets ignored, where "
-        f"{shown(at[_CLAIMED]['of_bound'], '.0%')} is claimed. On its worst day at any level, "
-        f"pacing bills {shown_share(worst)}."
+        f"On {label}, pacing in hindsight bills {paced} of the proven bound, and ignoring the "
+        f"budgets {ignoring}. The budgets are made up: they total "
+        f"{captions.span(rows['level'], lambda level: f'{100 * level:g}%')} of the demand, and "
+        f"miss each advertiser's by a spread of {spread:g}."
     )
 
 
-def _table(family: str, rows: pl.DataFrame) -> Table:
+def _table(label: str, rows: pl.DataFrame) -> Table:
     lines = []
     for (level,), curves in rows.group_by("level", maintain_order=True):
         at = {row["curve"]: row for row in curves.to_dicts()}
-        billed = [share_cell(_share(at[curve])) for curve in _SERVED]
-        lines.append([f"{100 * level:g}%", *billed, shown(at[_CLAIMED]["of_bound"], ".0%")])
+        worst = shown_share(at[_PACED]["of_bound_worst"])
+        others = [shown_share(at[curve]["of_bound"]) for curve in (_UNTIL_SPENT, _IGNORING)]
+        claimed = shown(at[_CLAIMED]["of_bound"], ".0%")
+        paced = f"{share_cell(_share(at[_PACED]))}\nworst {worst}"
+        lines.append([f"{100 * level:g}%", paced, *others, claimed])
     caption = (
-        f"What is billed on {family}, and what is claimed, as shares of the proven bound, with 95% "
-        "intervals. The budgets' total is relative to the reward with no budgets."
+        f"What is billed on {label}, and what is claimed, as shares of the proven bound. Pacing "
+        "has its 95% interval and its worst day. The budgets' total is relative to the reward with "
+        "no budgets."
     )
-    headers = ["Budgets", *map(str.capitalize, (*_SERVED, _CLAIMED))]
+    headers = ["Budgets", "Paced", "Until spent", "Ignored", "Claimed"]
     return Table("budgets", caption, headers, lines[::-1], 0)
 
 
-def _plot(canvas: "Canvas", rows: pl.DataFrame, looks: "Looks", family: str) -> None:
+def _plot(canvas: "Canvas", rows: pl.DataFrame, looks: "Looks", label: str) -> None:
     """The budgets tighten from left to right."""
     from feedads.study.reporting.labels import legend
     from feedads.study.reporting.plots import PERCENT, draw_lines
 
-    canvas.set_figheight(4.2)
-    amounts, shares = canvas.subplots(2, sharex=True)
-    own = {curve: looks[algorithm] for curve, (_, algorithm) in _CURVES.items()}
-    rows = rows.rename({"curve": "algorithm", "level": "value"})
-    served = rows.filter(pl.col("algorithm").is_in(_SERVED))
-    for axes, name, lines in ((amounts, "of_claimed", rows), (shares, "of_bound", served)):
-        ends = {name + end: new for end, new in zip(_ENDS, Estimate._fields, strict=True)}
-        draw_lines(axes, lines.rename(ends), own, True, True, 8)
-        axes.xaxis.set_major_formatter(PERCENT)
-        axes.yaxis.set_major_formatter(PERCENT)
-    amounts.set(ylabel=f"Reward on {family},\nover that with no budgets", ylim=(0, 1.06))
-    shares.set(
+    canvas.set_figheight(2.4)
+    axes = canvas.add_subplot(
         xlabel="The budgets' total, over the reward with none",
-        ylabel="Billed, as a share\nof the proven bound",
+        ylabel=f"Billed, over the proven bound\non {label}",
     )
-    shares.invert_xaxis()
-    canvas.align_ylabels()
-    legend(amounts)
+    lines = rows.filter(pl.col("curve").is_in(list(_LOOKS))).select(
+        algorithm="curve", value="level", mean="of_bound", low="of_bound_low", high="of_bound_high"
+    )
+    draw_lines(axes, lines, {curve: looks[name] for curve, name in _LOOKS.items()}, True, True, 8)
+    axes.xaxis.set_major_formatter(PERCENT)
+    axes.yaxis.set_major_formatter(PERCENT)
+    axes.invert_xaxis()
+    legend(axes)
 
 
-def _run(out: Path, setup: Setup, *, family: list[str], stored: Stored, **keys: Any) -> None:
-    drawn = [name for name in family if name in FAMILIES]
-    keys |= {"family": drawn[0]} if drawn else {"family": "bids", "seeds": 0}
-    run_budgets(out, setup, **keys)
-
-
-EXPERIMENT = Experiment(Budgets, _run, budgets_figure)
+EXPERIMENT = Experiment(Budgets, BUDGETS, run_budgets, budgets_figure)

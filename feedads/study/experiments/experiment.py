@@ -2,7 +2,7 @@
 
 # ruff: noqa: RUF012 (pydantic copies a default)
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -10,24 +10,45 @@ from typing import TYPE_CHECKING, Annotated, Any
 import polars as pl
 from pydantic import BeforeValidator
 
+from feedads.algorithms.registry import ALGORITHMS
+from feedads.study.curves import marking_assumed
 from feedads.study.running.experiments import Setup
 from feedads.study.running.feeds import Datasets
+from feedads.study.running.trial import Trial
 from feedads.study.sections import Grid, Section
 
 if TYPE_CHECKING:
     from feedads.study.reporting.figures import Figure
 
-Names = Annotated[Grid[str], BeforeValidator(lambda one: [one] if isinstance(one, str) else one)]
+
+def names_in(family: str | Sequence[str]) -> Sequence[str]:
+    return [family] if isinstance(family, str) else family
+
+
+def described(trial: Trial) -> str:
+    return marking_assumed(trial.described, trial.q, trial.settings.q_ad)
+
+
+def drawn(rows: pl.DataFrame, usual: Sequence[str]) -> pl.DataFrame:
+    """Keep the rows that a figure draws: the usual algorithms' and users' own, or else all."""
+    name = pl.col("algorithm")
+    is_own = ~name.str.split(",").list.first().is_in(list(ALGORITHMS))
+    kept = rows.filter(name.is_in(usual) | is_own)
+    return kept if kept.height else rows
+
+
+Names = Annotated[Grid[str] | None, BeforeValidator(names_in)]
 
 
 class OnDatasets(Section):
     """An experiment's section of params.yaml. Its keys are the keywords of its runner."""
 
-    family: Names = ["bids", "youtube"]
+    family: Names = ["bids", "youtube"]  # None stands for all the study's datasets
 
     @property
     def families(self) -> list[str]:
-        return self.family
+        """The datasets that it names."""
+        return self.family or []
 
 
 class OfAlgorithms(OnDatasets):
@@ -39,9 +60,12 @@ class OfAlgorithms(OnDatasets):
 @dataclass(frozen=True)
 class Experiment:
     section: type[OnDatasets]
+    schema: pl.Schema
     runner: Callable[..., None]
     figure: Callable[[pl.DataFrame], "Figure"]
     """It imports Matplotlib when it is called, so that a stage which only runs does not."""
+    joins_datasets: bool = False
+    """It has one figure for all its datasets, and not one for each."""
 
     @property
     def takes_own(self) -> bool:
@@ -53,6 +77,7 @@ class Experiment:
         left_out = keys.pop("leave_out", ())
         algorithms = {name: spec for name, spec in setup.algorithms.items() if name not in left_out}
         size: dict[str, int] = {n: keys.pop(n) for n in ("n_ads", "n_slots") if n in keys}
-        keys["family"] = [name for name in section.families if name in datasets]
+        names = datasets.stored if section.family is None else section.family
+        keys["family"] = [name for name in names if name in datasets]
         keys |= {"stored": datasets.stored, "constants": {**datasets.synthetic, **size}}
         self.runner(out, replace(setup, algorithms=algorithms), **keys)

@@ -1,27 +1,29 @@
-"""The frontier: reward against items read, on seeded sessions of a synthetic family."""
+"""The frontier: reward against items read, on a dataset's feeds as sessions."""
 
 # ruff: noqa: RUF012 (pydantic copies a default)
 
-import logging
-from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager
-from dataclasses import replace
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import polars as pl
 from pydantic import Field
 
-from feedads.datasets import FAMILIES, synthetic_instance
+from feedads.files import ReadOptions
 from feedads.files.wording import listed
-from feedads.model.attention import Attention, as_attention
+from feedads.model.attention import Attention
 from feedads.model.errors import InputError
+from feedads.model.scalars import number
 from feedads.model.settings import Settings
 from feedads.runtime.numbers import counted, percent
-from feedads.study.experiments.experiment import Experiment, OnDatasets
-from feedads.study.reporting.captions import interval
+from feedads.solve.sessions.inputs import Inputs
+from feedads.solve.sessions.prepared import prepared
+from feedads.study.curves import marking_assumed
+from feedads.study.experiments.experiment import Experiment, OnDatasets, names_in
+from feedads.study.reporting import captions
 from feedads.study.running.experiments import Setup
-from feedads.study.running.feeds import Stored
+from feedads.study.running.feeds import ORIGIN, Datasets, Sample, Stored
+from feedads.study.running.trial import open_ended
 from feedads.study.sections import Count, Feeds, Grid, Share
 from feedads.study.store import BASELINE, BY_CAP, BY_INTERVAL, BY_VALUE, KEPT, write_results
 
@@ -31,7 +33,8 @@ if TYPE_CHECKING:
 # A row is a point of a `curve`, and its figures are means per session. A KEPT point is `refined`
 # at the least item value that keeps the share `keep_items` of the BASELINE's items read.
 FRONTIER = pl.Schema(
-    dict.fromkeys(["dataset", "settings", "curve"], pl.String)
+    ORIGIN
+    | dict.fromkeys(["settings", "curve"], pl.String)
     | dict.fromkeys(["sessions", "n_ads", "n_slots", "max_ads", "interval", "first_slot"], pl.Int64)
     | dict.fromkeys(["item_value", "keep_items", "reward", "items_read", "ads_seen"], pl.Float64)
     | dict.fromkeys(["lift", "lift_low", "lift_high"], pl.Float64)
@@ -49,13 +52,15 @@ class Frontier(OnDatasets):
 
 
 # The frontier varies the first, and the others are for `optimal`.
-_UNUSED_SETTINGS = ("item_value", "tolerance", "time_limit")
+_UNUSED = ("item_value", "tolerance", "time_limit")
+
+Point = dict[str, Any]
 
 
 def run_frontier(
     out: Path,
     *,
-    family: str,
+    family: str | Sequence[str],
     sessions: int,
     constants: Mapping[str, Any],
     q: float | Sequence[float] | Attention,
@@ -63,69 +68,71 @@ def run_frontier(
     interval: int,
     keep_items: Sequence[float],
     caps: Sequence[int],
+    stored: Stored | None = None,
 ) -> None:
     """Write the points of `refined` by item value and under `caps`, and of the fixed intervals.
 
-    Session s is `synthetic_instance(family, seed=s, **constants)`. Lifts are over an ad every
-    `interval` slots, or every `min_gap` if that is more. For each share in `keep_items`, one point
-    keeps that much of its items read. With no sessions, the file `out` has no rows.
+    Session s is `synthetic_instance(family, seed=s, **constants)`, or a feed of that size from one
+    of the `stored` datasets. Lifts are over an ad every `interval` slots, or every `min_gap` if
+    that is more. For each share in `keep_items`, one point keeps that much of its items read. With
+    no sessions, the file `out` has no rows.
     """
-    from feedads.comparison.compare import compare
+    shares = [number("A share in keep_items", share, 0) for share in keep_items]
+    if sessions and not (shares and all(shares)):
+        raise InputError(f"keep_items is {shares}. Give shares above 0, such as [0.98].")
+    used: dict[str, Any] = {key: each for key, each in settings.items() if key not in _UNUSED}
+    rules, datasets, rows = Settings(**used), Datasets(stored or {}, constants), []
+    for name in names_in(family):
+        feeds = datasets.samples(name, range(sessions))
+        for point in _points(feeds, q, rules, max(interval, rules.min_gap), shares, caps):
+            rows.append(feeds[0].origin | point)
+    write_results(pl.DataFrame(rows, FRONTIER), out)
 
-    if not sessions:
-        write_results(pl.DataFrame(schema=FRONTIER), out)
-        return
-    if not keep_items:
-        raise InputError("keep_items is empty. Give a share of the items read, such as [0.98].")
-    feeds = [synthetic_instance(family, seed=seed, **constants) for seed in range(sessions)]
-    frame = pl.concat(feed.to_frame().with_columns(session=s) for s, feed in enumerate(feeds))
-    used: dict[str, Any] = {
-        name: value for name, value in settings.items() if name not in _UNUSED_SETTINGS
-    }
-    rules, n_slots = Settings(**used), feeds[0].n_slots
-    attention = replace(as_attention(q, rules.q_ad), open_ended=True)
-    interval = max(interval, rules.min_gap)
-    used |= {"algorithms": [], "intervals": [interval], "n_slots": n_slots}
-    with _without_the_noise_warning():
-        first, *others = (
-            compare(frame, attention, keep_items=share, caps=() if k else caps, **used)
-            for k, share in enumerate(keep_items)
-        )
+
+def _points(
+    feeds: list[Sample],
+    q: float | Sequence[float] | Attention,
+    rules: Settings,
+    interval: int,
+    keep_items: Sequence[float],
+    caps: Sequence[int],
+) -> list[Point]:
+    """Take the steps of `compare` on one reading, without its warnings about a team's own log."""
+    from feedads.comparison.assembly import assemble
+    from feedads.comparison.headline import find_lead
+    from feedads.comparison.last_pass import last_pass
+    from feedads.comparison.passes import Passes
+    from feedads.comparison.policies import make_lineup
+
+    drawn = [each for each in (feed.recipe.draw() for feed in feeds) if each.n_edges]
+    if not drawn:
+        return []
+    frames = [each.to_frame().with_columns(session=s) for s, each in enumerate(drawn)]
+    frame, lengths = pl.concat(frames, how="diagonal"), {each.n_slots for each in drawn}
+    rated = ReadOptions(columns={"q_ad": "q_ad"}) if "q_ad" in frame else None
+    # Sessions that differ in length each end at their last candidate.
+    inputs = Inputs(frame, max(lengths) if len(lengths) == 1 else None, rated, None, None, None)
+    attention, results = open_ended(q, rules.q_ad), []
+    lineup = make_lineup(attention, rules, bool(rated), [], None, [interval], caps, False, None)
+    with prepared(inputs, attention) as each_part:
+        passes = Passes(each_part, lineup.refined, None, [], None)
+        for share in keep_items:
+            lead = find_lead(passes, lineup, share, averages=True)
+            tallied = last_pass(passes, lineup, lead, [], None)
+            results.append(assemble(tallied, lineup, lead, passes, inputs))
+            lineup = lineup._replace(capped=[])
+    first, by_value = results[0], pl.concat(each.frontier for each in results)
     baseline = first.policies.filter(policy=first.baseline)
-    by_value = pl.concat(each.frontier for each in (first, *others))
     curves = {
         BASELINE: baseline.with_columns(interval=interval, first_slot=rules.first_slot).to_dicts(),
-        KEPT: [each.headline for each in (first, *others)],
+        KEPT: [each.headline for each in results],
         BY_VALUE: by_value.unique("item_value").sort("item_value").to_dicts(),
         BY_CAP: first.ad_load.sort("max_ads").to_dicts(),
         BY_INTERVAL: first.fixed_intervals.to_dicts(),
     }
-    about = {"dataset": family, "sessions": first.sessions, "settings": first.settings}
-    about |= {"n_ads": max(feed.n_ads for feed in feeds), "n_slots": n_slots}
-    rows = [about | point | {"curve": name} for name, points in curves.items() for point in points]
-    write_results(pl.DataFrame(rows, FRONTIER), out)
-
-
-@contextmanager
-def _without_the_noise_warning() -> Iterator[None]:
-    """`compare` warns that rewards may be noisy predictions. Here they are the truth."""
-    from feedads.comparison.doubts import MAY_BE_NOISE
-
-    logger = logging.getLogger("feedads")
-
-    def is_kept(record: logging.LogRecord) -> bool:
-        return MAY_BE_NOISE not in record.getMessage()
-
-    logger.addFilter(is_kept)
-    try:
-        yield
-    finally:
-        logger.removeFilter(is_kept)
-
-
-Point = dict[str, Any]
-
-_BID_FAMILIES = ("bids", "sparse-bids")
+    about = {"sessions": first.sessions, "settings": marking_assumed(first.settings, q, rules.q_ad)}
+    about |= {"n_ads": max(each.n_ads for each in drawn), "n_slots": max(lengths)}
+    return [about | point | {"curve": name} for name, points in curves.items() for point in points]
 
 
 def frontier_figure(points: pl.DataFrame) -> "Figure":
@@ -133,68 +140,71 @@ def frontier_figure(points: pl.DataFrame) -> "Figure":
     from feedads.study.reporting.figures import Figure
 
     baseline = points.row(by_predicate=pl.col("curve") == BASELINE, named=True)
-    kept, family = points.filter(curve=KEPT).to_dicts(), baseline["dataset"]
+    kept, label = points.filter(curve=KEPT).to_dicts(), captions.label(points)
     step = baseline["interval"]
     every = "an ad in every slot" if step == 1 else f"an ad every {step} slots"
-    caption = (
-        f"Means over {counted(baseline['sessions'], 'session')} of "
+    at_most = "" if baseline["source"] == "synthetic" else "at most "
+    caption = captions.joined(
+        f"Means over {counted(baseline['sessions'], 'session')} of {at_most}"
         f"{counted(baseline['n_ads'], 'ad')} and {counted(baseline['n_slots'], 'slot')}, with "
-        f"{baseline['settings']}. The baseline is {every} from slot {baseline['first_slot']}. A "
-        "fixed interval gives each of its slots the best ad left, and starts as early as it may or "
-        "a whole interval down. The best one for a number of items read may be a mix of two."
+        f"{baseline['settings']}.",
+        captions.if_shared(points, baseline["sessions"]),
+        f"The baseline is {every} from slot {baseline['first_slot']}. A fixed interval gives each "
+        "of its slots the best ad left, and starts as early as it may or a whole interval down. "
+        "The best one for a number of items read may be a mix of two.",
+        _lifts(kept),
     )
     return Figure(
         "reward-by-items-read",
         "Reward against items read",
-        f"The frontier on {family}",
-        caption + _where_the_lift_comes_from(family, kept),
+        f"The frontier on {label}",
+        caption,
         points,
         plots.plot_frontier,
-        {"y_label": f"Reward per session on {family}", "baseline": every},
-        _result(family, every, kept),
+        {"y_label": f"Reward per session\non {label}", "baseline": every},
+        _result(label, every, kept[0]),
     )
 
 
-def _result(family: str, every: str, kept: list[Point]) -> str:
+def _result(label: str, every: str, kept: Point) -> str:
+    """There is no averaged lift where an ad's reward is the same in every slot."""
+    if kept["lift"] is None:
+        return f"On {label}, {every} earns nothing, so there is no lift over it."
+    return captions.joined(
+        f"On {label}, the lift of refined over {every} is {percent(kept['lift'])}, with "
+        f"{100 * kept['keep_items']:g}% of the items read.",
+        ""
+        if kept["averaged_lift"] is None
+        else f"The same layouts get {percent(kept['averaged_lift'])} if an ad is really worth the "
+        "same in every slot.",
+    )
+
+
+def _lifts(kept: list[Point]) -> str:
     if kept[0]["lift"] is None:
-        return f"On {family}, {every} earns nothing, so there is no lift over it."
+        return ""
     ours = [
         percent(point["lift"])
-        + interval(point["lift_low"], point["lift_high"], "+z.1%")
+        + captions.interval(point["lift_low"], point["lift_high"], "+z.1%")
         + f" with at least {100 * point['keep_items']:g}%"
         for point in kept
     ]
-    fixed = _each(kept, "fixed_interval_lift")
-    return (
-        f"On {family}, the lift of refined over {every} is {listed(ours)} of its items read, where "
-        f"the best fixed interval with as many items read gets {fixed}."
+    fixed, averaged = (
+        listed([percent(point[column]) for point in kept])
+        for column in ("fixed_interval_lift", "averaged_lift")
+    )
+    return captions.joined(
+        f"The lift is {listed(ours)} of the baseline's items read, where the best fixed interval "
+        f"with as many items read gets {fixed}.",
+        ""
+        if all(point["averaged_lift"] is None for point in kept)
+        else "An ad's reward differs from slot to slot, and the study treats those as true "
+        f"rewards. With each ad's averaged over its slots, the same layouts get {averaged}.",
     )
 
 
-def _where_the_lift_comes_from(family: str, kept: list[Point]) -> str:
-    """There is no averaged lift where an ad's reward is the same in every slot."""
-    if all(point["averaged_lift"] is None for point in kept):
-        return ""
-    draws = (
-        "draws an independent factor for each (ad, slot)"
-        if family in _BID_FAMILIES
-        else "draws rewards that differ from slot to slot"
-    )
-    return (
-        f" {family} {draws}, and the study treats the results as true rewards. The optimiser "
-        "gains by picking among them: with each ad's reward averaged over its slots, the "
-        f"same layouts have a lift of {_each(kept, 'averaged_lift')}."
-    )
-
-
-def _each(kept: list[Point], column: str) -> str:
-    return listed([percent(point[column]) for point in kept])
-
-
-def _run(out: Path, setup: Setup, *, family: list[str], stored: Stored, **keys: Any) -> None:
-    drawn = [name for name in family if name in FAMILIES]
-    keys |= {"family": drawn[0]} if drawn else {"family": "bids", "sessions": 0}
+def _run(out: Path, setup: Setup, **keys: Any) -> None:
     run_frontier(out, q=setup.q, settings=setup.settings, **keys)
 
 
-EXPERIMENT = Experiment(Frontier, _run, frontier_figure)
+EXPERIMENT = Experiment(Frontier, FRONTIER, _run, frontier_figure)

@@ -4,31 +4,36 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
+from itertools import product
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, Any
 
 import polars as pl
 
 from feedads.algorithms.registry import ALGORITHMS
 from feedads.files.wording import listed
-from feedads.model.instance import Instance
-from feedads.model.instance_file import holds_rates, read_instance_notes
-from feedads.model.parquet import scan
 from feedads.model.scalars import whole_number
 from feedads.runtime.numbers import counted, shown_share
-from feedads.study.experiments.experiment import Experiment, Names, OfAlgorithms
+from feedads.study.experiments.experiment import (
+    Experiment,
+    Names,
+    OfAlgorithms,
+    described,
+    drawn,
+    names_in,
+)
 from feedads.study.experiments.pages_of_one import against_online
+from feedads.study.experiments.yardstick import Runs, as_yardstick, bound_in, write_with_shares
 from feedads.study.reporting import captions
 from feedads.study.reporting.captions import IS_REFUSED
 from feedads.study.reporting.evidence import dataset_label
-from feedads.study.reporting.table import Table, share_cell
-from feedads.study.running.experiments import Setup, source_of
-from feedads.study.running.feeds import Stored
-from feedads.study.running.grid import Result, row_of, run_untimed
-from feedads.study.running.trial import Drawn, Trial
-from feedads.study.running.yardstick import as_yardstick, bound_in, write_with_shares
+from feedads.study.reporting.table import Table
+from feedads.study.running.experiments import Setup
+from feedads.study.running.feeds import ORIGIN, Datasets, Stored
+from feedads.study.running.grid import Result, row_of
+from feedads.study.running.trial import Trial
 from feedads.study.sections import Count, Counts, Feeds
-from feedads.study.store import FAILED, KEY, MAIN, REFUSED, source_rows
+from feedads.study.store import FAILED, KEY, MAIN, REFUSED
 from feedads.study.tabulating.intervals import Estimate, estimates
 from feedads.study.tabulating.shares import OVERALL, SHARE, in_the_means, summary_table
 
@@ -43,27 +48,21 @@ if TYPE_CHECKING:
 BY_PAGE_SIZE = "page-size"
 PAGES = pl.Schema(
     KEY
+    | ORIGIN
     | dict.fromkeys(["settings", "status", "message"], pl.String)
-    | dict.fromkeys(["source_rows", "n_slots", "min_gap", "ads"], pl.Int64)
+    | dict.fromkeys(["n_slots", "min_gap", "ads"], pl.Int64)
     | {"alone": pl.Boolean, "reward": pl.Float64, "objective": pl.Float64}
     | {"upper_bound": pl.Float64, "proven": pl.Boolean, "share": pl.Float64}
 )
 
 
 class Pages(OfAlgorithms):
-    family: Names = []  # none stands for all that are stored
+    family: Names = None
     seeds: Feeds = 20
     n_slots: Count = 60
     leave_out: list[str] = ["optimal"]
     sizes: Counts = [1, 5, 10, 20, 60]
     min_gaps: Counts = [1, 3]
-
-
-class _Run(NamedTuple):
-    columns: dict[str, Any]
-    trial: int  # these two are places in the list of trials
-    yardstick: int
-    adds_a_rule: bool
 
 
 def run_pages(
@@ -75,59 +74,57 @@ def run_pages(
     n_slots: int,
     sizes: Sequence[int],
     min_gaps: Sequence[int],
+    family: str | Sequence[str] | None = None,
+    constants: Mapping[str, Any] | None = None,
 ) -> None:
     """Run each algorithm in pages of each of the `sizes`, under each of the `min_gaps`.
 
     A feed is the top `n_slots` of an instance file. Those are given by dataset and seed, and the
-    first `seeds` of each dataset are used. The sizes replace any page_size of the setup, and a gap
-    below its min_gap is raised to that. An algorithm that plans for later pages also runs with
-    each page solved alone.
+    first `seeds` of each dataset are used. `family` names the datasets, if not all. A synthetic one
+    that has no files is drawn with the `constants`.
+
+    The sizes replace any page_size of the setup, and a gap below its min_gap is raised to that. An
+    algorithm that plans for later pages also runs with each page solved alone.
 
     The file `out` has a row for each run, with its share of the bound that `optimal` proves for
     the whole feed. With no seeds or no algorithms it has no rows.
     """
     n_slots = whole_number("n_slots", n_slots, 1)
-    trials: list[Trial] = []
-    runs: list[_Run] = []
-    for dataset, by_seed in instances.items() if setup.algorithms else ():
-        for seed, path in [*by_seed.items()][:seeds]:
-            about: dict[str, Any] = {"experiment": BY_PAGE_SIZE, "dataset": dataset, "seed": seed}
-            about |= {
-                "source": source_of(path),
-                "source_rows": source_rows(path),
-                "n_slots": n_slots,
-            }
-            feed = Drawn(_top, (("path", path.resolve()), ("n_slots", n_slots)))
-            usual = setup._trials(feed, seed, holds_rates(path))
-            whole = replace(usual[0].settings, page_size=None)
-            about["settings"] = replace(usual[0], settings=whole).described
-            for gap in dict.fromkeys(max(gap, whole.min_gap) for gap in min_gaps):
-                spaced = [replace(each, settings=replace(whole, min_gap=gap)) for each in usual]
-                yardstick = len(trials)
-                trials.append(as_yardstick(spaced[0]))
-                for trial, served in (each for one in spaced for each in _paged(one, sizes)):
-                    place = {"algorithm": trial.name, "alone": trial.pages_alone, "min_gap": gap}
-                    rest = len(trials), yardstick, gap > whole.min_gap
-                    runs += [_Run(about | place | {"value": size}, *rest) for size in served]
-                    trials.append(trial)
-    results = run_untimed(trials, setup.time_limit, setup.scheduler)
+    datasets = Datasets(instances, constants or {}).sized(n_slots=n_slots)
+    names = names_in([*instances] if family is None else family) if setup.algorithms else ()
+    runs, planned = Runs(), []
+    for feed in (feed for name in names for feed in datasets.tops(name, seeds)):
+        usual = setup._trials(feed.recipe, feed.seed, feed.per_edge)
+        whole = replace(usual[0].settings, page_size=None)
+        about = feed.origin | {"experiment": BY_PAGE_SIZE, "seed": feed.seed}
+        about |= {"n_slots": feed.n_slots, "settings": described(replace(usual[0], settings=whole))}
+        for gap in dict.fromkeys(max(gap, whole.min_gap) for gap in min_gaps):
+            spaced = [replace(each, settings=replace(whole, min_gap=gap)) for each in usual]
+            yardstick = runs.add(as_yardstick(spaced[0]))
+            for place, trial in (
+                each for one in spaced for each in _paged(one, sizes, feed.n_slots)
+            ):
+                columns = about | place | {"algorithm": trial.name, "min_gap": gap}
+                planned.append((columns, runs.add(trial), yardstick, gap > whole.min_gap))
+    results = runs.results(setup)
     rows = [
-        run.columns | _row(results[run.trial], run.adds_a_rule) | bound_in(results[run.yardstick])
-        for run in runs
+        _row(results[run], adds_a_rule) | columns | bound_in(results[yardstick])
+        for columns, run, yardstick, adds_a_rule in planned
     ]
     write_with_shares(pl.DataFrame(rows, PAGES), out)
 
 
-def _paged(trial: Trial, sizes: Sequence[int]) -> Iterator[tuple[Trial, Sequence[int]]]:
-    """Yield each run, with the sizes that it stands for. An online algorithm needs only one."""
+def _paged(
+    trial: Trial, sizes: Sequence[int], n_slots: int
+) -> Iterator[tuple[dict[str, Any], Trial]]:
+    """Pages change nothing for an online algorithm, and a single page leaves nothing to plan."""
     entry = None if trial.is_own else ALGORITHMS[trial.spec]
-    if entry and entry.is_online:
-        yield trial, sizes
-        return
-    for alone in (False, True) if entry and entry.proves else (False,):
-        for size in sizes:
+    for alone, size in product((False, True) if entry and entry.proves else (False,), sizes):
+        paged = trial
+        if not entry or (size < n_slots and not entry.is_online):
             settings = replace(trial.settings, page_size=size)
-            yield replace(trial, settings=settings, pages_alone=alone, pages_optimal=True), [size]
+            paged = replace(trial, settings=settings, pages_alone=alone, pages_optimal=True)
+        yield {"alone": alone, "value": size}, paged
 
 
 def _row(result: Result, adds_a_rule: bool) -> dict[str, Any]:
@@ -137,18 +134,9 @@ def _row(result: Result, adds_a_rule: bool) -> dict[str, Any]:
     return row | {"status": REFUSED} if adds_a_rule and is_refusal else row
 
 
-def _top(path: Path, n_slots: int) -> Instance:
-    """Return a stored instance, cut off after so many items. The deeper rows are never read."""
-    edges = scan(path).filter(pl.col("slot") <= n_slots).collect()
-    more = {name: edges[name] for name in ("advertiser", "q_ad") if name in edges}
-    length = min(n_slots, read_instance_notes(path)["n_slots"])
-    return Instance.from_edges(edges["ad"], edges["slot"], edges["reward"], length, **more)
-
-
 _POINT = ["min_gap", "page_size", "algorithm"]
 _SHARES = ["share", "share_low", "share_high"]
 _USUAL_SIZE = 5  # the sentence of result speaks of the size that is nearest to this
-_MAGNIFIED_FROM = 0.85  # an algorithm with a lower mean would flatten the others
 _NUDGE_POINTS = 6.0  # with more, a marker would seem to belong to the next size
 
 
@@ -169,20 +157,20 @@ def pages_figure(stored: pl.DataFrame) -> "Figure":
     rows = pl.concat([_overall(runs), _by_dataset(runs)], how="diagonal")
     counted_runs = in_the_means(runs)
     note = " (includes stand-in data)" if "stand-in" in counted_runs["source"] else ""
-    sentences, tables = [_result(rows, note)], []
+    sentences, tables = [], []
     for (gap,), spaced in runs.group_by("min_gap", maintain_order=True):
         sentence, verdicts = against_online(spaced.filter(page_size=1), gap)
         sentences.append(sentence)
-        tables += [*_table(rows.filter(min_gap=gap)), *verdicts]
+        tables += [*_table(rows.filter(min_gap=gap), max(runs["n_slots"])), *verdicts]
     return Figure(
         "share-by-page-size",
         "A page at a time",
         "The share of the whole feed's optimum",
-        _caption(stored, counted_runs),
+        captions.joined(_caption(stored, counted_runs), *sentences),
         rows,
         _plot,
         {"note": note},
-        captions.joined(*sentences),
+        _result(rows, counted_runs["label"].unique().to_list(), note),
         tables,
     )
 
@@ -219,14 +207,14 @@ def _by_dataset(runs: pl.DataFrame) -> pl.DataFrame:
 
 
 def _caption(runs: pl.DataFrame, counted_runs: pl.DataFrame) -> str:
-    first, seeds = runs.row(0, named=True), counted_runs["seed"].n_unique()
+    seeds = counted_runs["seed"].n_unique()
     names = counted_runs["label"].unique(maintain_order=True).to_list()
     refusals = [
         captions.naming(f"With min_gap={gap}, left out for not honouring the rules: {{}}.", refused)
         for (gap,), refused in runs.filter(IS_REFUSED).group_by("min_gap", maintain_order=True)
     ]
     return captions.joined(
-        f"A feed is the top {counted(first['n_slots'], 'slot')} of an instance, with "
+        f"A feed is the top {captions.size(runs['n_slots'], 'slot')} of an instance, with "
         f"{counted_runs.sort('settings')['settings'][-1]}. Means over {counted(seeds, 'seed')} of "
         f"{listed(names)}, with 95% intervals.",
         captions.if_rough(seeds),
@@ -238,8 +226,7 @@ def _caption(runs: pl.DataFrame, counted_runs: pl.DataFrame) -> str:
         *refusals,
         captions.if_unanswered(runs),
         captions.if_unproven(runs),
-        "The upper two rows magnify the best. Markers are nudged sideways, and the data file has "
-        "each dataset.",
+        "Markers are nudged sideways. The data file has each algorithm on each dataset.",
     )
 
 
@@ -255,70 +242,72 @@ def _leader(rows: pl.DataFrame) -> str | None:
     return next(iter(means.sort(order, descending=True, maintain_order=True)["algorithm"]), None)
 
 
-def _result(rows: pl.DataFrame, note: str) -> str:
+def _result(rows: pl.DataFrame, in_the_mean: list[str], note: str) -> str:
+    """Speak of the first gap, and of the worst dataset under any."""
     from feedads.charts.style import ALONE
 
-    overall = rows.filter(dataset=OVERALL).drop_nulls("share")
     if (name := _leader(rows)) is None:
         return "No algorithm has a share on every feed in pages."
-    own = overall.filter(algorithm=name)
-    size = min(own["page_size"], key=lambda size: abs(size - _USUAL_SIZE))
-    parts = []
-    for row in own.filter(page_size=size).to_dicts():
-        alone = overall.filter(algorithm=name + ALONE, page_size=size, min_gap=row["min_gap"])
-        parts.append(
-            shown_share(row["share"])
-            + captions.share_interval(row["share_low"], row["share_high"])
-            + f" with min_gap={row['min_gap']}"
-            + "".join(f", against {shown_share(s)} with each page alone" for s in alone["share"])
-        )
-    return (
+    rows = rows.drop_nulls("share")
+    sizes = rows.filter(dataset=OVERALL, algorithm=name)["page_size"]
+    size = min(sizes, key=lambda size: abs(size - _USUAL_SIZE))
+    own = rows.filter(algorithm=name, page_size=size)
+    mean = own.filter(dataset=OVERALL).row(0, named=True)
+    alone = rows.filter(
+        dataset=OVERALL, algorithm=name + ALONE, page_size=size, min_gap=mean["min_gap"]
+    )
+    against = "".join(f", against {shown_share(s)} with each page alone" for s in alone["share"])
+    points = own.filter(pl.col("dataset").is_in(in_the_mean)).sort("share", maintain_order=True)
+    worst = points.row(0, named=True)
+    return captions.joined(
         f"In pages of {size}, the share of the whole feed's optimum that {name} earns over the "
-        f"datasets{note} is {', and '.join(parts)}."
+        f"datasets{note} is {shown_share(mean['share'])}{against}.",
+        f"The worst of them is {worst['dataset']}, with {shown_share(worst['share'])} at "
+        f"min_gap={worst['min_gap']}."
+        if shown_share(worst["share"]) != shown_share(mean["share"])
+        else "",
     )
 
 
-def _table(rows: pl.DataFrame) -> Iterator[Table]:
+def _table(rows: pl.DataFrame, n_slots: int) -> Iterator[Table]:
     if (name := _leader(rows)) is None:
         return
     own, gap = (
         rows.filter(algorithm=name).sort("page_size", maintain_order=True),
         rows["min_gap"][0],
     )
+    # A page that holds the whole feed would take room to say little.
+    own = own.filter((pl.col("page_size") < n_slots) | (pl.col("page_size") == pl.min("page_size")))
     lines = [
-        [dataset, *(share_cell(Estimate(*ends)) for ends in line.select(_SHARES).rows())]
+        [dataset, *map(shown_share, line["share"])]
         for (dataset,), line in own.group_by("dataset", maintain_order=True)
     ]
     first, *others = own["page_size"].unique(maintain_order=True)
     yield Table(
         f"pages-gap-{gap}",
-        f"The share of the whole feed's optimum that {name} earns with min_gap={gap}, with 95% "
-        "intervals. A single feed has none.",
+        f"The share of the whole feed's optimum that {name} earns with min_gap={gap}. The "
+        "figure's data file has the intervals.",
         ["Dataset", f"Pages of {first}", *map(str, others)],
         [*lines[1:], lines[0]],
     )
 
 
 def _plot(canvas: "Canvas", rows: pl.DataFrame, looks: "Looks", note: str) -> None:
-    """Draw a column for each gap: the best means, their worst datasets, and then all the means."""
+    """Draw a column for each gap, with the mean of the datasets above the worst one."""
+    from feedads.charts.style import ALONE
     from feedads.study.reporting.labels import legend
     from feedads.study.reporting.plots import PERCENT, draw_lines
 
-    canvas.set_figheight(5.4)
+    canvas.set_figheight(3.6)
     means = rows.filter(dataset=OVERALL).rename(
         {"page_size": "value", "share": "mean", "share_low": "low", "share_high": "high"}
     )
     means = means.filter(pl.col("mean").count().over("algorithm") > 0)
-    close = means.filter(pl.min("mean").over("algorithm") >= _MAGNIFIED_FROM)["algorithm"].to_list()
-    hidden = pl.when(pl.col("algorithm").is_in(close) | (not close))
-    best = means.with_columns(hidden.then(pl.col("mean", "low", "high", "lowest")))
-    panels = {
-        "Mean of the datasets,\nmagnified": best,
-        "The worst dataset,\nmagnified": best.with_columns(mean="lowest"),
-        "Mean of the datasets": means,
-    }
+    means = drawn(means, ["refined", "refined" + ALONE, "forward-greedy"])
+    looks = looks | {name: look | {"mfc": "white"} for name, look in looks.items() if ALONE in name}
+    panels = {"Mean of the datasets": means, "The worst dataset": means.with_columns(mean="lowest")}
     gaps = rows["min_gap"].unique(maintain_order=True)
-    grid = canvas.subplots(3, len(gaps), sharex=True, sharey="row", squeeze=False)
+    grid = canvas.subplots(2, len(gaps), sharex=True, sharey="row", squeeze=False)
     for line, (label, points) in zip(grid, panels.items(), strict=True):
         for axes, gap in zip(line, gaps, strict=True):
             if points.height:
@@ -329,15 +318,18 @@ def _plot(canvas: "Canvas", rows: pl.DataFrame, looks: "Looks", note: str) -> No
         line[0].yaxis.set_major_formatter(PERCENT)
     for top, bottom, gap in zip(grid[0], grid[-1], gaps, strict=True):
         top.set_title(f"min_gap={gap}", fontsize="medium", fontweight="normal")
-        bottom.set(xlabel="Items on a page", ylim=(-0.06, 1.06))
+        bottom.set_xlabel("Items on a page")
     canvas.align_ylabels()
-    canvas.supylabel(f"Share of the whole feed's optimum{note}", fontsize="medium", y=0.6)
+    canvas.supylabel(f"Share of the whole feed's optimum{note}", fontsize="medium", y=0.55)
     legend(grid[-1, 0])
 
 
-def _run(out: Path, setup: Setup, *, family: list[str], stored: Stored, **keys: Any) -> None:
-    instances = {name: stored[name] for name in family or stored if name in stored}
-    run_pages(out, setup, instances=instances, n_slots=keys.pop("constants")["n_slots"], **keys)
+def _run(
+    out: Path, setup: Setup, *, stored: Stored, constants: Mapping[str, Any], **keys: Any
+) -> None:
+    run_pages(
+        out, setup, instances=stored, n_slots=constants["n_slots"], constants=constants, **keys
+    )
 
 
-EXPERIMENT = Experiment(Pages, _run, pages_figure)
+EXPERIMENT = Experiment(Pages, PAGES, _run, pages_figure, joins_datasets=True)

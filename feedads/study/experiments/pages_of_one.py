@@ -3,7 +3,6 @@
 import polars as pl
 
 from feedads.files.wording import listed
-from feedads.runtime.numbers import shown_share
 from feedads.study.reporting.table import Table, points_cell
 from feedads.study.tabulating.intervals import Estimate, estimate_within
 
@@ -27,18 +26,18 @@ def against_online(runs: pl.DataFrame, gap: int) -> tuple[str, list[Table]]:
             estimate_within((shares["refined"] - shares[rival]).to_list(), 1, -1)
             for rival in _RIVALS
         ]
-        cells = [*map(shown_share, shares.mean().row(0)), *map(points_cell, leads)]
-        lines.append([label, _verdict(leads), *cells])
+        lines.append([label, _verdict(leads), *map(points_cell, leads)])
     if not lines:
         return "", []
     caption = (
-        f"Pages of 1 with min_gap={gap}: each share of the whole feed's optimum, and the lead of "
-        "refined in points, paired by seed, with 95% intervals. It beats an algorithm, or trails "
-        "it, where that whole interval is on one side of 0, and ties where it earns the same on "
-        "every feed. A single feed is judged by the sign."
+        f"Pages of 1 with min_gap={gap}: the lead of refined in points of the whole feed's "
+        "optimum, paired by seed, with 95% intervals. It beats an algorithm, or trails it, where "
+        "that whole interval is on one side of 0, and ties where it earns the same on every feed. "
+        "A single feed is judged by the sign."
     )
-    headers = ["Dataset", "Verdict", *names, *(f"Lead over {rival}" for rival in _RIVALS)]
-    return _sentence(lines, gap), [Table(f"pages-of-1-gap-{gap}", caption, headers, lines, 2)]
+    headers = ["Dataset", *(f"Over {rival}" for rival in _RIVALS)]
+    cells = [[f"{label}\n{verdict}", *leads] for label, verdict, *leads in lines]
+    return _sentence(lines, gap), [Table(f"pages-of-1-gap-{gap}", caption, headers, cells)]
 
 
 def _verdict(leads: list[Estimate]) -> str:

@@ -1,6 +1,6 @@
 """The experiments by stage name. Their keys in params.yaml have underscores for the hyphens."""
 
-from feedads.study.experiments import budgets, frontier, one_rate, pages, payments
+from feedads.study.experiments import budgets, frontier, one_rate, pages, payments, real_readers
 from feedads.study.experiments.experiment import Experiment
 
 EXPERIMENTS: dict[str, Experiment] = {
@@ -9,4 +9,5 @@ EXPERIMENTS: dict[str, Experiment] = {
     "pages": pages.EXPERIMENT,
     "payments": payments.EXPERIMENT,
     "budgets": budgets.EXPERIMENT,
+    "real-readers": real_readers.EXPERIMENT,
 }

@@ -1,10 +1,11 @@
 """Quit rates that vary by ad or by depth, and yet pool to one given rate."""
 
 from collections.abc import Callable
+from functools import lru_cache
 
 import numpy as np
 
-from feedads.model.arrays import Floats
+from feedads.model.arrays import Floats, read_only
 
 # The one rate is pooled from a log with a random ad every so many slots, as in the usual baseline.
 LOGGED_INTERVAL = 5
@@ -31,6 +32,7 @@ def spread_rates(mean: float, spread: float, draws: Floats) -> Floats:
     return _moved(spread * draws, lambda rates: float(rates.mean()), mean)
 
 
+@lru_cache(maxsize=64)  # every feed asks for the same ones
 def falling_rates(q: float, q_ad: float, fall: float, n_slots: int) -> Floats:
     """Return a rate for each item, such that they pool to q.
 
@@ -38,7 +40,7 @@ def falling_rates(q: float, q_ad: float, fall: float, n_slots: int) -> Floats:
     the last. So most of the fall comes early, as it does in real sessions.
     """
     depth = np.log(np.arange(1, n_slots + 1)) / np.log(max(n_slots, 2))
-    return _moved(-np.log(fall) * depth, lambda rates: pooled(rates, q_ad), q)
+    return read_only(_moved(-np.log(fall) * depth, lambda rates: pooled(rates, q_ad), q))
 
 
 def _moved(log_odds: Floats, summary: Callable[[Floats], float], target: float) -> Floats:

@@ -1,9 +1,13 @@
 """The phrases that the experiments' captions and results share."""
 
+from collections.abc import Callable, Iterable
+from typing import Any
+
 import polars as pl
 
 from feedads.files.wording import listed
 from feedads.runtime.numbers import counted, shown, shown_share
+from feedads.study.reporting.evidence import dataset_label
 from feedads.study.store import ANSWERED, REFUSED
 from feedads.study.tabulating.intervals import ENOUGH_SEEDS
 from feedads.study.tabulating.shares import OBJECTIVE_NOTE
@@ -13,6 +17,31 @@ IS_REFUSED = pl.col("status") == REFUSED
 
 def joined(*sentences: str) -> str:
     return " ".join(filter(None, sentences))
+
+
+def label(rows: pl.DataFrame) -> str:
+    """Name the rows' one dataset, with whatever keeps it from being taken for the real data."""
+    return dataset_label(*rows.select("dataset", "source", "source_rows").row(0))
+
+
+def span(values: Iterable[Any], show: Callable[[Any], str] = "{:g}".format) -> str:
+    """Return "1 to 3", or "3" if the ends look the same."""
+    ordered = sorted(values)
+    return " to ".join(dict.fromkeys(map(show, (ordered[0], ordered[-1]))))
+
+
+def size(counts: pl.Series, noun: str) -> str:
+    """Return "20 slots", or "3 to 20 slots" where a dataset's feeds differ."""
+    return counted(most := max(counts), noun).replace(f"{most:,}", span(counts, "{:,}".format), 1)
+
+
+def if_shared(rows: pl.DataFrame, feeds: int) -> str:
+    if (instances := rows["instances"][0]) is None or instances >= feeds:
+        return ""
+    return (
+        f"They are separate stretches of {counted(instances, 'instance')}. Whatever those of one "
+        "instance share makes the intervals too narrow."
+    )
 
 
 def points(difference: float | None) -> str:

@@ -1,6 +1,7 @@
 """Turns the experiments' files into their figures."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path
 
 import polars as pl
@@ -24,7 +25,7 @@ def gather_experiments(
     figures, runs = [], []
     for name, parts in files.items():
         check_known(name, EXPERIMENTS, "experiment")
-        rows = pl.concat(map(read_results, parts))
+        rows = pl.concat(_in_todays_columns(name, read_results(part)) for part in parts)
         write_results(rows, out / f"{name}.parquet")
         figures += figures_of(name, rows)
         if "status" in rows:
@@ -33,4 +34,21 @@ def gather_experiments(
 
 
 def figures_of(name: str, rows: pl.DataFrame) -> list[Figure]:
-    return [EXPERIMENTS[name].figure(rows)] if rows.height else []
+    """The files of the first dataset have plain names, and the others' end in the dataset's."""
+    experiment, rows = EXPERIMENTS[name], _in_todays_columns(name, rows)
+    if experiment.joins_datasets:
+        return [experiment.figure(rows)] if rows.height else []
+    figures: list[Figure] = []
+    for (dataset,), own in rows.group_by("dataset", maintain_order=True):
+        figure, suffix = experiment.figure(own), f"-{dataset}" if figures else ""
+        origin = {column: pl.lit(own[column][0]) for column in ("dataset", "source")}
+        data = figure.rows.with_columns(**origin).select(*origin, pl.exclude(*origin))
+        tables = [replace(table, name=table.name + suffix) for table in figure.tables]
+        figures.append(replace(figure, name=figure.name + suffix, rows=data, tables=tables))
+    return figures
+
+
+def _in_todays_columns(name: str, rows: pl.DataFrame) -> pl.DataFrame:
+    """A file of version 2 that names no source is of a synthetic family."""
+    rows = pl.concat([pl.DataFrame(schema=EXPERIMENTS[name].schema), rows], how="diagonal")
+    return rows.with_columns(pl.col("source").fill_null("synthetic"))

@@ -57,7 +57,9 @@ class Datasets:
     def sized(self, **size: int) -> "Datasets":
         return Datasets(self.stored, {**self.synthetic, **size})
 
-    def samples(self, name: str, seeds: Sequence[int], tops_only: bool = False) -> list[Sample]:
+    def samples(
+        self, name: str, seeds: Sequence[int], *, tops_only: bool = False, all_ads: bool = False
+    ) -> list[Sample]:
         """Return a feed for each seed, or as many as a stored dataset has.
 
         The top of an instance keeps that instance's seed, and deeper stretches count on from them.
@@ -65,7 +67,7 @@ class Datasets:
         check_known(name, dict.fromkeys([*FAMILIES, *self.stored]), "dataset")
         size = Constants(**self.synthetic)
         if name not in FAMILIES:
-            return self.cut(name, len(seeds), size.n_ads, size.n_slots, tops_only)
+            return self._cuts(name, len(seeds), None if all_ads else size.n_ads, tops_only)
         origin = {"dataset": name, "source": "synthetic"}
         given = (*self.synthetic.items(), ("family", name))
         return [
@@ -73,28 +75,33 @@ class Datasets:
             for seed in seeds
         ]
 
-    def cut(
-        self, name: str, feeds: int, n_ads: int | None, n_slots: int, tops_only: bool
-    ) -> list[Sample]:
-        """Cut feeds from a stored dataset. With no `n_ads` they keep all their ads, and the ids."""
+    def tops(self, name: str, feeds: int) -> list[Sample]:
+        """Return the study's own instances, with all their ads, cut off after n_slots items.
+
+        A synthetic family is drawn only if it is not stored.
+        """
+        if name in self.stored:
+            return self._cuts(name, feeds, None, tops_only=True)
+        return self.samples(name, range(feeds))
+
+    def _cuts(self, name: str, feeds: int, n_ads: int | None, tops_only: bool) -> list[Sample]:
+        """With no `n_ads` a feed keeps all its ads, and their ids."""
         files = dict(islice(self.stored[name].items(), feeds))
-        sources = {seed: source_of(path) for seed, path in files.items()}
+        n_slots = self.synthetic.get("n_slots", Constants.n_slots)
+        origins = {
+            seed: {"dataset": name, "source": source_of(path), "instances": len(files)}
+            | {"source_rows": source_rows(path)}
+            for seed, path in files.items()
+        }
         stretches = islice(_stretches(files, n_slots), len(files) if tops_only else feeds)
-        samples = []
+        samples, step = [], max(files, default=0) + 1
         for instance, turn, length in stretches:
-            path, seed = files[instance].resolve(), instance + turn * (max(files) + 1)
-            origin = {"dataset": name, "source": sources[instance], "instances": len(files)}
-            place = {"path": path, "written": path.stat().st_mtime_ns, "skipped": turn * n_slots}
-            recipe = Drawn(
-                _cut, (*place.items(), ("n_slots", length), ("n_ads", n_ads), ("seed", seed))
-            )
-            origin["source_rows"] = source_rows(path)
-            samples.append(Sample(origin, seed, recipe, length, holds_rates(path)))
+            path, seed = files[instance].resolve(), instance + turn * step
+            given = {"path": path, "written": path.stat().st_mtime_ns, "skipped": turn * n_slots}
+            given |= {"n_slots": length, "n_ads": n_ads, "seed": seed}
+            recipe = Drawn(_cut, (*given.items(),))
+            samples.append(Sample(origins[instance], seed, recipe, length, holds_rates(path)))
         return samples
-
-
-def names_in(family: str | Sequence[str]) -> list[str]:
-    return [family] if isinstance(family, str) else list(family)
 
 
 def instance_of(edges: pl.DataFrame, n_slots: int) -> Instance:
