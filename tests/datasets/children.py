@@ -41,6 +41,8 @@ class NoChild(LoopbackChild):
 
     def call(self, function):
         try:
-            return against(self.url, function)
+            # The real one inspects every frame of pytest's deep stack.
+            with mock.patch("kagglehub.clients.get_user_agent", return_value="test"):
+                return against(self.url, function)
         finally:
             logging.disable(logging.NOTSET)

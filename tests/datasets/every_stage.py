@@ -2,6 +2,7 @@
 
 import sys
 from pathlib import Path
+from unittest import mock
 
 import polars as pl
 
@@ -9,6 +10,9 @@ from feedads import datasets
 from tests.datasets.samples import INPUTS
 
 
+# Small enough that the log below fills several row groups, and several blocks of text.
+@mock.patch("feedads.datasets.stage_file.ROW_GROUP_SIZE", 15_000)
+@mock.patch("feedads.files.streams.encoding.BLOCK_BYTES", 500_000)
 def run_every_stage(folder):
     videos, log = folder / "videos", folder / "log"
     session, clusters, blocks = folder / "session", folder / "clusters", folder / "blocks"
@@ -18,12 +22,13 @@ def run_every_stage(folder):
     datasets.build_youtube(videos, session, folder / "youtube", seed=1, advertisers=2)
     datasets.build_youtube_paper(folder / "youtube-paper")
     datasets.download_criteo(str(INPUTS / "criteo-clean.txt"), folder / "log-copy")
-    # More rows than a row group holds, and a sample larger than a step of k-means.
-    datasets.download_criteo("stand-in", log, stand_in_rows=270_000, stand_in_seed=1)
-    pl.read_parquet(log).write_csv(text := folder / "log.csv")  # two blocks of text
+    datasets.download_criteo("stand-in", folder / "two-batches", stand_in_rows=100_010)
+    datasets.download_criteo("stand-in", log, stand_in_rows=40_000, stand_in_seed=1)
+    pl.read_parquet(log).write_csv(text := folder / "log.csv")
     datasets.download_criteo(str(text), folder / "log-from-text")
     text.unlink()
-    datasets.cluster_criteo(log, clusters, seed=1, clusters=12, slots=30, sample_rows=40_000)
+    # The first sample is larger than a step of k-means, and the second is smaller.
+    datasets.cluster_criteo(log, clusters, seed=1, clusters=12, slots=30, sample_rows=35_000)
     datasets.cluster_criteo(
         log, folder / "scaled", seed=2, clusters=5, slots=30, sample_rows=900, scaling="signed-log"
     )

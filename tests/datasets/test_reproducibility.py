@@ -21,19 +21,17 @@ def test_a_seed_gives_the_same_bytes_on_another_number_of_threads(every_file, tm
     same = {
         path.name: path.read_bytes() == (there / path.name).read_bytes() for path in here.iterdir()
     }
-    assert list(same.values()) == [True] * 18, same
+    assert list(same.values()) == [True] * 19, same
 
 
 def test_seeds_that_run_at_once_give_what_they_give_alone(every_file, tmp_path):
     def cluster(seed):
         out = tmp_path / str(seed)
-        cluster_criteo(
-            every_file / "log", out, seed=seed, clusters=12, slots=30, sample_rows=40_000
-        )
-        return out.read_bytes() == (every_file / "clusters").read_bytes()
+        cluster_criteo(every_file / "log", out, seed=seed, clusters=9, slots=30, sample_rows=3000)
+        return out.read_bytes()
 
     with ThreadPoolExecutor(2) as pool:
-        assert list(pool.map(cluster, [1, 2])) == [True, False]
+        assert list(pool.map(cluster, [1, 2])) == [cluster(1), cluster(2)]
 
 
 def test_each_stage_and_seed_has_its_own_stream():
