@@ -120,6 +120,8 @@ def lay_out(figure: Figure) -> None:
     """Fix the layout. With its engine, each format would do that again, and draw it twice."""
     for text in figure.findobj(Text):
         text.set_linespacing(1.0)  # STIX leaves room for tall mathematics
+        if hasattr(text, "set_fontfeatures"):  # from Matplotlib 3.11 on, which makes ligatures
+            text.set_fontfeatures(["-liga"])  # for which a PDF would embed the font a second time
     if engine := figure.get_layout_engine():
         engine.execute(figure)
         figure.set_layout_engine(None)

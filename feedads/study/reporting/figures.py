@@ -1,5 +1,6 @@
 """Which figures the study has, and the rows behind each."""
 
+import gc
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
 from functools import partial
@@ -66,7 +67,8 @@ def draw_all(figures: Sequence[Figure], looks: Looks) -> Iterator[dict[str, byte
 
 
 def _load() -> None:
-    """A process that can call this has imported all that it needs to draw."""
+    """To call this, a new process imports all that it needs. That need never be collected."""
+    gc.freeze()
 
 
 def all_figures(evidence: Evidence) -> list[Figure]:

@@ -228,10 +228,9 @@ def _whiskers(mean: pl.Series, low: pl.Series, high: pl.Series) -> Floats | None
 
 
 def _write_at_right(axes: Axes, texts: list[str]) -> None:
-    right = axes.secondary_yaxis("right")
-    right.set_ticks(range(len(texts)), texts)
-    right.tick_params(length=0)
-    right.spines["right"].set_visible(False)
+    beside = offset_copy(axes.get_yaxis_transform(), axes.get_figure(root=True), 4, units="points")
+    for place, text in enumerate(texts):
+        axes.text(1, place, text, transform=beside, va="center")
 
 
 def _name_rows(axes: Axes, rows: pl.DataFrame) -> None:
