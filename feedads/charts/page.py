@@ -1,6 +1,7 @@
 """Renders a self-contained HTML page, in which every value is escaped."""
 
 import base64
+from functools import cache
 from pathlib import Path
 from typing import Any
 
@@ -12,6 +13,11 @@ from feedads.runtime.numbers import counted, percent, shown, shown_share
 
 def write_page(package: str, template: str, path: Path, **values: Any) -> None:
     """Render a template from a package's `templates` folder. It may extend "base.html"."""
+    atomic_write_text(path, _environment(package).get_template(template).render(values))
+
+
+@cache  # it keeps the compiled templates
+def _environment(package: str) -> jinja2.Environment:
     loaders = [jinja2.PackageLoader(name) for name in (package, "feedads.charts")]
     environment = jinja2.Environment(
         loader=jinja2.ChoiceLoader(loaders), autoescape=True, undefined=jinja2.StrictUndefined
@@ -23,7 +29,7 @@ def write_page(package: str, template: str, path: Path, **values: Any) -> None:
         "percent": percent,
         "counted": counted,
     }
-    atomic_write_text(path, environment.get_template(template).render(values))
+    return environment
 
 
 def _image(svg: bytes) -> str:

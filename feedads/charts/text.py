@@ -24,13 +24,15 @@ def ems(text: str) -> float:
 def wrapped(text: str, width: float, measure: Callable[[str], float] = ems) -> str:
     """Break lines at `width` ems: after a space, hyphen or underscore, or else within a word.
 
+    A short remark in brackets, such as "(stand-in)", stays whole.
+
     >>> wrapped("my-long_idea", 5).splitlines()
     ['my-long_', 'idea']
     """
     lines = []
     for given in text.split("\n"):
         line = ""
-        for word in re.split(r"(?<=[ _-])", given):
+        for word in re.split(r"(?<=[ _-])(?![^ (]*\))", given):
             for piece in word if measure(word) > width else [word]:
                 if measure((line + piece).rstrip()) > width:
                     lines.append(line.rstrip())

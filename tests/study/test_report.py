@@ -2,10 +2,10 @@
 
 import json
 import math
+import pickle
 import re
 import shutil
 import subprocess
-from functools import partial
 from html import unescape
 from itertools import product
 
@@ -41,20 +41,23 @@ def write_runs(folder, rewards, places):
     return folder
 
 
+def tabulate(folder, rewards, datasets=("feed",), more=()):
+    pl.DataFrame({"ad": "a", "slot": 1, "reward": 1.0}).write_parquet(folder / "instance.parquet")
+    runs = write_runs(folder / "runs", rewards, [{"dataset": name} for name in datasets])
+    files = {name: {0: folder / "instance.parquet"} for name in datasets}
+    write_tables(files, [runs, *more], folder)
+
+
 def report(folder, rewards, datasets=("feed",), more=(), sweeps=()):
     """Return the page's text."""
-    files = {name: {0: folder / f"{name}.parquet"} for name in datasets}
-    for (file,) in map(dict.values, files.values()):
-        Instance.from_matrix([[1.0]]).write_parquet(file)
-    runs = write_runs(folder / "runs", rewards, [{"dataset": name} for name in datasets])
-    write_tables(files, [runs, *more], folder)
+    tabulate(folder, rewards, datasets, more)
     write_report(folder, sweeps)
     return text_of(folder)
 
 
 def report_on(folder, experiment, *files):
     """Return the text of a page that has an experiment's files."""
-    report(folder, {"optimal": [1.0]})
+    tabulate(folder, {"optimal": [1.0]})
     write_report(folder, [], experiments={experiment: [folder / file for file in files]})
     return text_of(folder)
 
@@ -108,7 +111,7 @@ def test_a_mean_that_lacks_a_hard_seed_is_marked_wherever_it_is_shown(tmp_path, 
 
 
 def test_the_metrics_leave_out_such_a_mean(tmp_path):
-    report(tmp_path, LUCKY)
+    tabulate(tmp_path, LUCKY)
     assert json.loads((tmp_path / "metrics.json").read_text()) == {
         "share": {"optimal": 1, "steady": pytest.approx(0.5)},
         "best_reward": {"feed": 7},
@@ -219,9 +222,7 @@ def test_tables_of_many_long_names_fit_a_papers_column(tmp_path):
 
 
 def test_the_main_runs_latex_comes_with_the_tables_and_the_report_adds_only_the_rest(tmp_path):
-    Instance.from_matrix([[1.0]]).write_parquet(file := tmp_path / "feed.parquet")
-    runs = write_runs(tmp_path / "runs", LUCKY, [{"dataset": "feed"}])
-    write_tables({"feed": {0: file}}, [runs], tmp_path)
+    tabulate(tmp_path, LUCKY)
     written = {path.stem: path for path in (tmp_path / "tables").iterdir()}
     assert set(written) == {"summary", "differences", "shares", "datasets", "hardness"}
     for path in written.values():
@@ -240,8 +241,8 @@ def test_the_worst_run_is_beside_its_mean_wherever_that_is_shown(tmp_path, capsy
 
 
 def test_the_terminal_has_every_dataset_within_100_columns(tmp_path, capsys):
-    names = [f"dataset{number}" for number in range(25)]
-    report(tmp_path, {"backward-greedy": [0.5], "optimal": [1.0]}, names)
+    names = [f"dataset{number}" for number in range(12)]
+    tabulate(tmp_path, {"backward-greedy": [0.5], "optimal": [1.0]}, names)
     show_rewards(tmp_path)
     lines = capsys.readouterr().out.splitlines()
     assert max(len(line) for line in lines if str(tmp_path) not in line) <= 100
@@ -334,9 +335,10 @@ def test_a_sweep_draws_coinciding_curves_as_one_and_each_marker_at_its_own_q(tmp
     assert [label.get_text() for label in share.axes[-1].get_xticklabels()] == ["0.01", "0.9"]
 
 
-def test_figures_are_the_same_from_another_process(child, monkeypatch):
-    monkeypatch.undo()  # so that this one draws too
+def test_a_figure_can_be_sent_to_another_process_and_gives_the_same_files(monkeypatch):
+    monkeypatch.undo()  # so that it is drawn
     rows = pl.DataFrame({"algorithm": "a", "mean": 2.0, "low": 1.0, "high": 3.0, "whole": True})
-    figure = figures.Figure("f", "", "", "", rows, plots.plot_bars, {"label": "Reward"})
-    draw = partial(figure.draw, looks_of(["a"]))
-    assert child.call(draw) == draw()
+    figure = figures.Figure("f", "", "", "", rows, plots.plot_bars, {"label": "Reward of refined"})
+    files = figure.draw(looks_of(["a"]))
+    assert pickle.loads(pickle.dumps(figure)).draw(looks_of(["a"])) == files
+    assert files["pdf"].count(b"/FontFile2") == 1

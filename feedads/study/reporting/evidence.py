@@ -32,6 +32,7 @@ class Evidence:
     timings: pl.DataFrame
     datasets: dict[str, dict[str, Any]] = field(default_factory=dict)
     """Each dataset's row of datasets.csv."""
+    _of_best: dict[str, pl.DataFrame] = field(default_factory=dict, init=False)
 
     @classmethod
     def of(cls, frames: Mapping[str, pl.DataFrame], datasets: pl.DataFrame) -> "Evidence":
@@ -115,8 +116,10 @@ class Evidence:
 
     def of_best(self, dataset: str) -> pl.DataFrame:
         """Return each of those rewards over the best on the same instance."""
-        best = pl.max_horizontal(pl.all())
-        shares = self.rewards(dataset).filter(best > 0).select(pl.all() / best)
+        if (shares := self._of_best.get(dataset)) is None:
+            best = pl.max_horizontal(pl.all())
+            shares = self.rewards(dataset).filter(best > 0).select(pl.all() / best)
+            self._of_best[dataset] = shares
         if shares.is_empty():
             raise NotRun(f"No algorithm earns anything on {dataset}.")
         return shares
@@ -165,7 +168,8 @@ def _by_seed(rows: pl.DataFrame, column: str, where: str) -> pl.DataFrame:
     answered = rows.drop_nulls(column)
     if answered.is_empty():
         raise NotRun(f"The study does not include {where}.")
-    if missing := [name for name in paper.ALGORITHMS if name not in answered["algorithm"]]:
+    present = set(answered["algorithm"].to_list())
+    if missing := [name for name in paper.ALGORITHMS if name not in present]:
         raise NotRun(f"There is no run of {', '.join(missing)} on {where}.")
     wide = answered.pivot("algorithm", index="seed", values=column)
     if (whole := wide.select(paper.ALGORITHMS).drop_nulls()).is_empty():
