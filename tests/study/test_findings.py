@@ -1,5 +1,7 @@
 """Each rule can give each verdict: made-up runs fit the paper, and one change breaks a claim."""
 
+from functools import cache
+
 import polars as pl
 import pytest
 
@@ -35,6 +37,7 @@ def change(rows, column, new, *conditions, **where):
     )
 
 
+@cache
 def as_in_the_paper():
     rows = pl.DataFrame(
         [
