@@ -348,7 +348,7 @@ def _plot(canvas: "Canvas", rows: pl.DataFrame, looks: "Looks", label: str) -> N
         draw_lines(axes, lines, looks, arm == FALL, True, 4)
         for (name,), line in lines.group_by("algorithm", maintain_order=True):
             axes.plot(line["value"], line["worst"].to_numpy(), ":", color=looks[name]["color"])
-        axes.set_xlabel(_ARMS[arm].x_label)
+        axes.set(xlabel=_ARMS[arm].x_label, xticks=rows.filter(experiment=arm)["value"].unique())
         axes.margins(x=0.1)
     panels[0].plot([], [], "k:", label="the worst feed")
     panels[0].set_ylabel(f"Points of the optimum lost\non {label}")
