@@ -5,16 +5,20 @@ READY := .venv/ready
 RUN := PATH="$$PWD/.venv/bin:$$PATH"
 QUICK := $(addprefix tests/,algorithms attention comparison files formats model runtime solve)
 
-.PHONY: reproduce reproduce-real quick test check-install lint bench lock
+.PHONY: reproduce tables reproduce-real project quick test check-install lint bench lock
 
-reproduce: $(READY)
-	$(RUN) feedads init .
-	$(RUN) python -m pipeline check
+reproduce: project
 	$(RUN) dvc repro
 
-reproduce-real: $(READY)
-	$(RUN) python -m pipeline sources --youtube download --criteo download
-	$(MAKE) reproduce
+tables: project
+	$(RUN) dvc repro tables
+
+reproduce-real: project
+	$(RUN) python -m pipeline sources --youtube download --criteo download --repro
+
+project: $(READY)
+	$(RUN) feedads init --upgrade .
+	$(RUN) python -m pipeline check
 
 quick: $(READY)
 	$(RUN) pytest --numprocesses 2 -m "not slow and not install" $(QUICK)

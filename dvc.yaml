@@ -1,507 +1,207 @@
-# DVC cannot pick parameters by a stage's name. So the stamp stage copies what each such stage
-# reads into data/stamps/params/, and the stage depends on that file.
+# download -> simulate, cluster -> build -> allocate -> tables -> sweeps, experiments -> report
+#
+# Outputs persist, so DVC deletes nothing: a stage replaces its own files once it has succeeded,
+# and its record says what they were made from. Your own stages go in a subfolder's dvc.yaml.
 vars:
-  # What stands for the library's source. `feedads init` points this at the stamp stage's hashes.
-  - library: feedads
-  - pipeline/prepared.yaml
+  - layout: 3
 
 stages:
   stamp:
-    desc: Note what DVC cannot watch. This is the only stage that always runs.
+    desc: Check params.yaml, and note what DVC cannot watch, such as code and local files.
     cmd: python -m pipeline stamp
     always_changed: true
     outs:
-      - data/stamps:
-          persist: true
-      - data/interim/youtube-paper/params.json
-      - data/interim/youtube/params.json
-      - data/interim/criteo/params.json
-      - data/interim/symmetric/params.json
-      - data/interim/heavy-top/params.json
-      - data/interim/heavy-bottom/params.json
-      - data/interim/finely-targeted/params.json
-      - data/interim/bids/params.json
-      - data/interim/sparse-bids/params.json
+      - data/stamps: &kept {persist: true}
 
   download:
-    foreach: ${prepared.downloads}
+    foreach: [youtube, criteo]
     do:
-      desc: The rows go to data/raw, which DVC does not track, and so never pushes.
+      desc: Fetch the rows into data/raw, which DVC never pushes, and write a receipt for them.
       cmd: python -m pipeline download ${item}
-      deps:
-        - data/stamps/params/download/${item}
-        - data/stamps/sources/${item}
-        - pipeline/download.py
-        - pipeline/params.py
-        - pipeline/paths.py
-        - ${library}/datasets
-        - ${library}/files
-        - ${library}/model
-        - ${library}/runtime
+      deps: ["data/stamps/data/${item}", "data/stamps/sources/${item}"]
+      params: ["${item}.stand_in", push_rows]
       outs:
-        - data/interim/${item}/source
+        - data/interim/${item}/source: *kept
+        - data/records/download/${item}.json: *kept
 
   simulate:
-    foreach: ${prepared.downloads}
+    foreach:
+      youtube: {reads: youtube.browsing, over: seeds}
+      criteo: {reads: criteo.day, over: criteo.slots}
     do:
-      cmd: python -m pipeline simulate ${item}
-      deps:
-        - data/interim/${item}/source
-        - data/stamps/params/simulate/${item}
-        - pipeline/download.py
-        - pipeline/params.py
-        - pipeline/paths.py
-        - pipeline/simulate.py
-        - ${library}/datasets
-        - ${library}/files
-        - ${library}/model
-        - ${library}/runtime
-      params:
-        - seeds
+      desc: Draw a browsing session, or a day of ad blocks, for each seed.
+      cmd: python -m pipeline simulate ${key}
+      deps: ["data/stamps/data/${key}", "data/interim/${key}/source"]
+      params: [seeds, "${item.reads}", "${item.over}"]
       outs:
-        - data/interim/${item}/feeds
+        - data/interim/${key}/feeds: *kept
+        - data/records/simulate/${key}.json: *kept
 
   cluster:
-    foreach: ${prepared.clusters}
+    foreach: [criteo]
     do:
+      desc: Cluster Criteo's rows with k-means, and average their rewards by minute.
       cmd: python -m pipeline cluster
-      deps:
-        - data/interim/${item}/source
-        - pipeline/cluster.py
-        - pipeline/download.py
-        - pipeline/params.py
-        - pipeline/paths.py
-        - ${library}/datasets
-        - ${library}/files
-        - ${library}/model
-        - ${library}/runtime
-      params:
-        - seeds
-        - criteo.slots
-        - criteo.clustering
+      deps: [data/stamps/data/criteo, data/interim/criteo/source]
+      params: [seeds, criteo.slots, criteo.clustering]
       outs:
-        - data/interim/${item}/clusters
+        - data/interim/criteo/clusters: *kept
+        - data/records/cluster.json: *kept
 
   build:
-    foreach: ${datasets}
+    foreach:  # one that params.yaml leaves out passes idly
+      youtube-paper: {from: data/interim/youtube/source, reads: youtube.stand_in}
+      youtube: {from: data/interim/youtube, reads: youtube.ads}
+      criteo: {from: data/interim/criteo, reads: criteo.slots}
+      symmetric: &drawn {from: data/stamps/recipe, reads: synthetic}
+      heavy-top: *drawn
+      heavy-bottom: *drawn
+      finely-targeted: *drawn
+      bids: *drawn
+      sparse-bids: *drawn
     do:
-      cmd: python -m pipeline build ${item}
-      deps:
-        - data/interim/${item}
-        - data/stamps/sources/${item}
-        - pipeline/build.py
-        - pipeline/download.py
-        - pipeline/params.py
-        - pipeline/paths.py
-        - ${library}/datasets
-        - ${library}/files
-        - ${library}/model
-        - ${library}/runtime
+      desc: Write each ad's reward in each slot, as one Parquet file for each seed.
+      cmd: python -m pipeline build ${key}
+      deps: ["data/stamps/data/${key}", "${item.from}"]
+      params: [seeds, "${item.reads}"]
       outs:
-        - data/instances/${item}
+        - data/instances/${key}: *kept
+        - data/records/build/${key}.json: *kept
 
+  allocate: &allocate
+    matrix: {dataset: "${datasets}"}
+    desc: Run every algorithm on every instance, and simulate readers on each answer.
+    cmd: python -m pipeline allocate ${item.dataset}
+    deps: [data/stamps/code, data/stamps/options, "data/instances/${item.dataset}"]
+    params: [q, attention, settings, algorithms, run_time_limit, readers, threshold_factors]
+    outs:
+      - data/interim/runs/datasets/${item.dataset}: *kept
+      - data/records/allocate/${item.dataset}.json: *kept
+
+  # What you add in params.yaml joins the tables here.
   own-dataset:
     foreach: ${own_datasets}
     do:
       cmd: python -m pipeline own-dataset ${key}
-      deps:
-        - data/stamps/functions/${key}
-        - data/stamps/params/options/${key}
-        - pipeline/own_dataset.py
-        - pipeline/params.py
-        - pipeline/paths.py
-        - ${library}/datasets
-        - ${library}/files
-        - ${library}/model
-        - ${library}/runtime
-        - ${library}/study/running
-      params:
-        - seeds
+      deps: [data/stamps/code, "data/stamps/own-dataset/${key}"]
+      params: [seeds, "own_datasets.${key}"]
       outs:
-        - data/instances/${key}
+        - data/instances/${key}: *kept
+        - data/records/own-dataset/${key}.json: *kept
 
   own-instance:
     foreach: ${own_instances}
     do:
       cmd: python -m pipeline own-instance ${key}
-      deps:
-        - data/stamps/params/own-instance/${key}
-        - data/stamps/sources/${key}
-        - pipeline/own_instance.py
-        - pipeline/params.py
-        - pipeline/paths.py
-        - ${library}/files
-        - ${library}/model
-        - ${library}/runtime
-        - ${library}/study/running
-      params:
-        - own_instances.${key}
+      deps: ["data/stamps/own-instance/${key}"]
+      params: ["own_instances.${key}"]
       outs:
-        - data/instances/${key}
+        - data/instances/${key}: *kept
+        - data/records/own-instance/${key}.json: *kept
 
-  allocate: &allocate
-    matrix:
-      dataset: ${datasets}
-    cmd: python -m pipeline allocate ${item.dataset}
-    deps:
-      - data/instances/${item.dataset}
-      - data/stamps/params/allocate
-      - pipeline/allocate.py
-      - pipeline/params.py
-      - pipeline/paths.py
-      - pipeline/running.py
-      - ${library}/algorithms
-      - ${library}/attention
-      - ${library}/datasets
-      - ${library}/files
-      - ${library}/model
-      - ${library}/runtime
-      - ${library}/solve
-      - ${library}/study/paper.py
-      - ${library}/study/running
-      - ${library}/study/store.py
-    params:
-      - q
-      - settings
-      - algorithms
-      - run_time_limit
-      - readers
-      - threshold_factors
+  allocate-own-dataset: {<<: *allocate, matrix: {dataset: "${own_datasets}"}}
+  allocate-own-instance: {<<: *allocate, matrix: {dataset: "${own_instances}"}}
+
+  own-algorithm:
+    foreach: ${own_algorithms}
+    do:
+      cmd: python -m pipeline own-algorithm ${key}
+      deps: [data/stamps/code, data/stamps/options, "data/stamps/own-algorithm/${key}", data/instances]
+      params: [q, attention, settings, run_time_limit, readers, "own_algorithms.${key}",
+               datasets, own_datasets, own_instances]
+      outs:
+        - data/interim/runs/datasets/by-${key}: *kept
+        - data/records/own-algorithm/${key}.json: *kept
+
+  tables:
+    desc: Join the runs into the result tables, and print the main one.
+    cmd: python -m pipeline tables
+    deps: [data/stamps/code, data/stamps/parameters, data/instances, data/interim/runs/datasets]
+    params: [datasets, own_algorithms, own_datasets, own_instances]
     outs:
-      - data/interim/runs/datasets/${item.dataset}
-
-  allocate-own-dataset:
-    <<: *allocate
-    matrix:
-      dataset: ${own_datasets}
-
-  allocate-own:
-    <<: *allocate
-    matrix:
-      dataset: ${own_instances}
+      - data/results/datasets.csv: *kept
+      - data/results/differences.csv: *kept
+      - data/results/metrics.json: *kept
+      - data/results/placements.parquet: *kept
+      - data/results/replication.csv: *kept
+      - data/results/rewards.csv: *kept
+      - data/results/runs.parquet: *kept
+      - data/results/summary.csv: *kept
+      - data/results/timings.parquet: *kept
+      - data/interim/tables: *kept
+      - data/records/tables.json: *kept
 
   sweep:
     foreach: [ads, slots, q, cap]
     do:
+      desc: Run the algorithms along one grid.
       cmd: python -m pipeline sweep ${item}
-      deps:
-        - data/stamps/params/sweep
-        - pipeline/params.py
-        - pipeline/paths.py
-        - pipeline/running.py
-        - pipeline/sweep.py
-        - ${library}/algorithms
-        - ${library}/attention
-        - ${library}/datasets
-        - ${library}/files
-        - ${library}/model
-        - ${library}/runtime
-        - ${library}/solve
-        - ${library}/study/paper.py
-        - ${library}/study/running
-        - ${library}/study/store.py
-      params:
-        - q
-        - settings
-        - run_time_limit
-        - synthetic
-        - sweeps.${item}
+      deps: &of_runs [data/stamps/code, data/stamps/options, data/instances]
+      params: [q, attention, settings, algorithms, run_time_limit, seeds, synthetic, datasets,
+               sweeps.families, sweeps.seeds, sweeps.leave_out, "sweeps.${item}"]
       outs:
-        - data/interim/runs/sweeps/${item}
+        - data/interim/runs/sweeps/${item}: *kept
+        - data/records/sweep/${item}.json: *kept
 
   theorems:
+    desc: Run the paper's own bad cases.
     cmd: python -m pipeline theorems
-    deps:
-      - pipeline/params.py
-      - pipeline/paths.py
-      - pipeline/theorems.py
-      - ${library}/algorithms
-      - ${library}/attention
-      - ${library}/datasets
-      - ${library}/files
-      - ${library}/model
-      - ${library}/runtime
-      - ${library}/solve
-      - ${library}/study/paper.py
-      - ${library}/study/running
-      - ${library}/study/store.py
+    deps: [data/stamps/code]
     outs:
-      - data/interim/runs/sweeps/theorems
-
-  frontier:
-    cmd: python -m pipeline frontier
-    deps:
-      - data/stamps/params/frontier
-      - pipeline/frontier.py
-      - pipeline/params.py
-      - pipeline/paths.py
-      - ${library}/algorithms
-      - ${library}/charts
-      - ${library}/comparison
-      - ${library}/datasets
-      - ${library}/files
-      - ${library}/model
-      - ${library}/runtime
-      - ${library}/solve
-      - ${library}/study/running
-      - ${library}/study/store.py
-    params:
-      - q
-      - settings
-    outs:
-      - data/results/frontier.parquet
+      - data/interim/runs/sweeps/theorems: *kept
+      - data/records/theorems.json: *kept
 
   experiment:
-    matrix:
-      name: [one-rate, payments, budgets]
-    cmd: python -m pipeline experiment ${item.name}
-    deps:
-      - data/stamps/params/experiment/${item.name}
-      - pipeline/experiment.py
-      - pipeline/params.py
-      - pipeline/paths.py
-      - pipeline/running.py
-      - ${library}/algorithms
-      - ${library}/attention
-      - ${library}/datasets
-      - ${library}/files
-      - ${library}/model
-      - ${library}/runtime
-      - ${library}/solve
-      - ${library}/study/paper.py
-      - ${library}/study/running
-      - ${library}/study/store.py
-    params:
-      - q
-      - settings
-      - run_time_limit
-    outs:
-      - data/interim/runs/experiments/${item.name}.parquet
+    foreach:
+      frontier: {reads: frontier}
+      real-readers: {reads: real_readers}
+      one-rate: {reads: one_rate}
+      pages: {reads: pages}
+      payments: {reads: payments}
+      budgets: {reads: budgets}
+    do:
+      desc: Change one thing in the paper's model.
+      cmd: python -m pipeline experiment ${key}
+      deps: *of_runs
+      params: [q, attention, settings, algorithms, run_time_limit, synthetic, "${item.reads}",
+               datasets, own_datasets, own_instances]
+      outs:
+        - data/interim/runs/experiments/${key}.parquet: *kept
+        - data/records/experiment/${key}.json: *kept
 
-  # The one experiment that reads the datasets.
-  pages:
-    cmd: python -m pipeline experiment pages
-    deps:
-      - data/instances
-      - data/stamps/params/experiment/pages
-      - pipeline/experiment.py
-      - pipeline/params.py
-      - pipeline/paths.py
-      - pipeline/running.py
-      - ${library}/algorithms
-      - ${library}/attention
-      - ${library}/datasets
-      - ${library}/files
-      - ${library}/model
-      - ${library}/runtime
-      - ${library}/solve
-      - ${library}/study/paper.py
-      - ${library}/study/running
-      - ${library}/study/store.py
-    params:
-      - q
-      - settings
-      - run_time_limit
-    outs:
-      - data/interim/runs/experiments/pages.parquet
-
-  own-algorithm: &own-algorithm
-    matrix:
-      algorithm: ${own_algorithms}
-      dataset: ${datasets}
-    cmd: python -m pipeline own-algorithm ${item.algorithm} --on ${item.dataset}
-    deps:
-      - data/instances/${item.dataset}
-      - data/stamps/functions/${item.algorithm}
-      - data/stamps/params/options/${item.algorithm}
-      - pipeline/own_algorithm.py
-      - pipeline/params.py
-      - pipeline/paths.py
-      - pipeline/running.py
-      - ${library}/algorithms
-      - ${library}/attention
-      - ${library}/datasets
-      - ${library}/files
-      - ${library}/model
-      - ${library}/runtime
-      - ${library}/solve
-      - ${library}/study/paper.py
-      - ${library}/study/running
-      - ${library}/study/store.py
-    params:
-      - q
-      - settings
-      - run_time_limit
-      - readers
-    outs:
-      - data/interim/runs/datasets/by-${item.algorithm}/${item.dataset}
-
-  own-algorithm-own-dataset:
-    <<: *own-algorithm
-    matrix:
-      algorithm: ${own_algorithms}
-      dataset: ${own_datasets}
-
-  own-algorithm-own-instance:
-    <<: *own-algorithm
-    matrix:
-      algorithm: ${own_algorithms}
-      dataset: ${own_instances}
-
-  own-sweep:
+  own-experiments:
     foreach: ${own_algorithms}
     do:
-      cmd: python -m pipeline own-algorithm ${key} --on sweeps
-      deps:
-        - data/stamps/functions/${key}
-        - data/stamps/params/options/${key}
-        - data/stamps/params/own-sweep/${key}
-        - pipeline/own_algorithm.py
-        - pipeline/params.py
-        - pipeline/paths.py
-        - pipeline/running.py
-        - ${library}/algorithms
-        - ${library}/attention
-        - ${library}/datasets
-        - ${library}/files
-        - ${library}/model
-        - ${library}/runtime
-        - ${library}/solve
-        - ${library}/study/paper.py
-        - ${library}/study/running
-        - ${library}/study/store.py
-      params:
-        - q
-        - settings
-        - run_time_limit
-        - synthetic
+      cmd: python -m pipeline own-experiments ${key}
+      deps: [data/stamps/code, data/stamps/options, "data/stamps/own-experiments/${key}", data/instances]
+      params: [q, attention, settings, run_time_limit, seeds, synthetic, "own_algorithms.${key}",
+               datasets, own_datasets, own_instances, sweeps, real_readers, one_rate, pages]
       outs:
-        - data/interim/runs/sweeps/by-${key}
-
-  own-experiment:
-    matrix:
-      algorithm: ${own_algorithms}
-      name: [one-rate]
-    cmd: python -m pipeline experiment ${item.name} --own ${item.algorithm}
-    deps:
-      - data/stamps/functions/${item.algorithm}
-      - data/stamps/params/options/${item.algorithm}
-      - data/stamps/params/own-experiment/${item.algorithm}/${item.name}
-      - pipeline/experiment.py
-      - pipeline/params.py
-      - pipeline/paths.py
-      - pipeline/running.py
-      - ${library}/algorithms
-      - ${library}/attention
-      - ${library}/datasets
-      - ${library}/files
-      - ${library}/model
-      - ${library}/runtime
-      - ${library}/solve
-      - ${library}/study/paper.py
-      - ${library}/study/running
-      - ${library}/study/store.py
-    params:
-      - q
-      - settings
-      - run_time_limit
-    outs:
-      - data/interim/runs/experiments/by-${item.algorithm}/${item.name}.parquet
-
-  own-pages:
-    matrix:
-      algorithm: ${own_algorithms}
-    cmd: python -m pipeline experiment pages --own ${item.algorithm}
-    deps:
-      - data/instances
-      - data/stamps/functions/${item.algorithm}
-      - data/stamps/params/options/${item.algorithm}
-      - data/stamps/params/own-experiment/${item.algorithm}/pages
-      - pipeline/experiment.py
-      - pipeline/params.py
-      - pipeline/paths.py
-      - pipeline/running.py
-      - ${library}/algorithms
-      - ${library}/attention
-      - ${library}/datasets
-      - ${library}/files
-      - ${library}/model
-      - ${library}/runtime
-      - ${library}/solve
-      - ${library}/study/paper.py
-      - ${library}/study/running
-      - ${library}/study/store.py
-    params:
-      - q
-      - settings
-      - run_time_limit
-    outs:
-      - data/interim/runs/experiments/by-${item.algorithm}/pages.parquet
-
-  tables:
-    cmd: python -m pipeline tables
-    deps:
-      - data/instances
-      - data/interim/runs/datasets
-      - pipeline/params.py
-      - pipeline/paths.py
-      - pipeline/tables.py
-      - ${library}/files
-      - ${library}/model
-      - ${library}/runtime
-      - ${library}/study/paper.py
-      - ${library}/study/store.py
-      - ${library}/study/tabulating
-    params:
-      - seeds
-      - datasets
-      - own_algorithms
-      - own_datasets
-      - own_instances
-    outs:
-      - data/results/datasets.csv
-      - data/results/differences.csv
-      - data/results/metrics.json
-      - data/results/placements.parquet
-      - data/results/replication.csv
-      - data/results/rewards.csv
-      - data/results/runs.parquet
-      - data/results/summary.csv
-      - data/results/timings.parquet
+        - data/interim/runs/experiments/by-${key}: *kept
+        - data/records/own-experiments/${key}.json: *kept
 
   report:
+    desc: Judge the paper's claims, draw the figures, and write data/results/report.html.
     cmd: python -m pipeline report
     deps:
-      - data/interim/runs/experiments
+      - data/stamps/code
+      - data/stamps/parameters
+      - data/records/tables.json
       - data/interim/runs/sweeps
-      - data/results/datasets.csv
-      - data/results/frontier.parquet
-      - data/results/placements.parquet
-      - data/results/runs.parquet
-      - data/results/timings.parquet
-      - data/stamps/params/report
-      - pipeline/params.py
-      - pipeline/paths.py
-      - pipeline/report.py
-      - ${library}/charts
-      - ${library}/files
-      - ${library}/model
-      - ${library}/runtime
-      - ${library}/study/paper.py
-      - ${library}/study/reporting
-      - ${library}/study/store.py
-      - ${library}/study/tabulating
+      - data/interim/runs/experiments
     outs:
-      - data/interim/plots
-      - data/results/experiments
-      - data/results/figures
-      - data/results/findings.csv
-      - data/results/provenance.json
-      - data/results/report.html
-      - data/results/sweep-placements.parquet
-      - data/results/sweep-runs.parquet
-      - data/results/sweep-timings.parquet
-      - data/results/tables
+      - data/results/experiments: *kept
+      - data/results/figures: *kept
+      - data/results/findings.csv: *kept
+      - data/results/frontier.parquet: *kept
+      - data/results/provenance.json: *kept
+      - data/results/report.html: *kept
+      - data/results/sweep-placements.parquet: *kept
+      - data/results/sweep-runs.parquet: *kept
+      - data/results/sweep-timings.parquet: *kept
+      - data/results/tables: *kept
+      - data/interim/plots: *kept
+      - data/records/report.json: *kept
 
 metrics:
   - data/results/metrics.json

@@ -1,1 +1,1 @@
-"""The stages of the study. Each reads params.yaml, calls the library and writes its outputs."""
+"""The stages of the study, in the order of dvc.yaml. Each calls the library and writes files."""

@@ -1,34 +1,24 @@
 """Runs one stage: python -m pipeline STAGE."""
 
 import sys
+from collections.abc import Callable
 from importlib.util import find_spec
 
 if find_spec("typer") is None or find_spec("feedads") is None:
-    sys.exit(
-        f"{sys.executable} lacks feedads. Activate the environment that has it, and try again."
-    )
+    sys.exit("This Python lacks feedads. Activate the environment that has it.")
 
 import typer
 
 from feedads.cli import run
-from pipeline.allocate import allocate
-from pipeline.build import build
-from pipeline.check import check
+from pipeline.allocate import allocate, own_algorithm
+from pipeline.build import build, own_dataset, own_instance
 from pipeline.cluster import cluster
-from pipeline.download import download
-from pipeline.experiment import experiment
-from pipeline.frontier import frontier
-from pipeline.own_algorithm import own_algorithm
-from pipeline.own_dataset import own_dataset
-from pipeline.own_instance import own_instance
+from pipeline.download import download, sources
+from pipeline.experiments import experiment, own_experiments, sweep, theorems
 from pipeline.report import report
-from pipeline.restore import restore
 from pipeline.simulate import simulate
-from pipeline.sources import sources
-from pipeline.stamp import stamp
-from pipeline.sweep import sweep
+from pipeline.stamp import check, stamp
 from pipeline.tables import show, tables
-from pipeline.theorems import theorems
 
 app = typer.Typer(
     help="The stages of the study. `dvc repro` runs those that are out of date, in order.",
@@ -37,21 +27,15 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode="markdown",
 )
-stages = (
-    stamp,
-    download,
-    simulate,
-    cluster,
-    build,
-    allocate,
-    sweep,
-    theorems,
-    frontier,
-    experiment,
-)
-own_stages = (own_dataset, own_instance, own_algorithm)
-for command in (*stages, *own_stages, tables, report, check, restore, sources, show):
-    app.command()(command)
+panels: dict[str, list[Callable[..., None]]] = {
+    "The paper's study": [stamp, download, simulate, cluster, build, allocate, tables],
+    "Further runs, and the report": [sweep, theorems, experiment, report],
+    "What you add": [own_dataset, own_instance, own_algorithm, own_experiments],
+    "Not stages": [check, sources, show],
+}
+for panel, commands in panels.items():
+    for command in commands:
+        app.command(rich_help_panel=panel)(command)
 
 if __name__ == "__main__":
     run(app)

@@ -2,22 +2,29 @@ from typing import Annotated
 
 import typer
 
-from feedads.study import run_dataset, run_replication
-from pipeline import paths
-from pipeline.params import PAPER_INSTANCE, pick, read_params
-from pipeline.running import built_in, setup_of
+from feedads import study
+from feedads.study.project import paths
+from feedads.study.project.running import stage
 
 
 def allocate(dataset: Annotated[str, typer.Argument(help="A folder in data/instances/.")]) -> None:
     """Run the algorithms on a dataset's instances, and simulate readers on each answer."""
-    params = read_params()
-    run_dataset(
-        {dataset: pick(dataset, paths.instances(params), "dataset")},
-        paths.dataset_runs(dataset),
-        setup_of(params, built_in(params)),
-        readers=params.readers,
-        threshold_factors=params.threshold_factors,
-        with_repeats=True,
-    )
-    if dataset == PAPER_INSTANCE:
-        run_replication(paths.instance(dataset, 0), paths.REPLICATION_RUNS)
+    with stage("allocate", dataset) as run:
+        instances, params = run.instances()[dataset], run.params
+        study.run_dataset(
+            {dataset: instances},
+            run.out(paths.dataset_runs(dataset)),
+            run.setup(),
+            readers=params.readers,
+            threshold_factors=params.threshold_factors,
+            with_repeats=True,
+        )
+        if dataset == "youtube-paper":
+            study.run_replication(instances[0], run.out(paths.replication_runs(dataset)))
+
+
+def own_algorithm(name: Annotated[str, typer.Argument(help="A key of own_algorithms.")]) -> None:
+    """Run one of your algorithms on every dataset."""
+    with stage("own-algorithm", name) as run:
+        out = run.out(paths.own_runs(name))
+        study.run_dataset(run.instances(), out, run.setup(name), readers=run.params.readers)

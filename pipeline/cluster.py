@@ -1,14 +1,17 @@
-from feedads.datasets import cluster_criteo
-from pipeline import paths
-from pipeline.download import is_dropped, rows_of
-from pipeline.params import read_params
+from feedads import datasets
+from feedads.study.project import paths
+from feedads.study.project.rows import rows_of
+from feedads.study.project.running import for_each_seed, stage
 
 
 def cluster() -> None:
     """For each seed, cluster Criteo's rows with k-means and average their rewards by minute."""
-    params = read_params()
-    if is_dropped(params, "criteo", paths.clusters(0).parent):
-        return
-    raw, settings = rows_of(params, "criteo"), params.criteo.clustering.model_dump()
-    for seed in params.seeds:
-        cluster_criteo(raw, paths.clusters(seed), seed=seed, slots=params.criteo.slots, **settings)
+    with stage("cluster") as run:
+        if seeds := run.params.seeds_of("criteo"):
+            log, criteo = rows_of(run, "criteo"), run.params.criteo
+
+            def write(seed: int) -> None:
+                out, settings = run.out(paths.clusters(seed)), dict(criteo.clustering)
+                datasets.cluster_criteo(log, out, seed=seed, slots=criteo.slots, **settings)
+
+            for_each_seed(write, seeds)

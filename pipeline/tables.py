@@ -1,19 +1,27 @@
-from feedads.study import show_rewards, write_tables
-from pipeline import paths
-from pipeline.params import PAPER_INSTANCE, read_params
+import shutil
+
+from feedads import study
+from feedads.study.project import paths
+from feedads.study.project.running import stage
 
 
 def tables() -> None:
-    """Join the runs into the CSV tables and metrics.json in data/results/."""
-    params = read_params()
-    instances = paths.instances(params)
-    folders = [paths.dataset_runs(name) for name in instances]
-    folders += [paths.own_runs(own, name) for own in params.own_algorithms for name in instances]
-    if PAPER_INSTANCE in instances:
-        folders.append(paths.REPLICATION_RUNS)
-    write_tables(instances, folders, paths.RESULTS)
+    """Join the runs into the tables in data/results/, and print the main one."""
+    with stage("tables") as run:
+        instances = run.instances()
+        folders = [
+            *map(paths.dataset_runs, instances),
+            *map(paths.own_runs, run.params.own_algorithms),
+        ]
+        if "youtube-paper" in instances:
+            folders.append(paths.replication_runs("youtube-paper"))
+        study.write_tables(instances, folders, run.out(paths.RESULTS))
+        # The report owns results/tables/, so DVC keeps this stage's LaTeX in a place of its own.
+        shutil.copytree(run.out(paths.RESULTS / "tables"), run.out(paths.LATEX))
+        run.withdraw("report")
+    show()
 
 
 def show() -> None:
-    """Print the main table of the last run. This is not a stage."""
-    show_rewards(paths.RESULTS)
+    """Print the main table of the last run."""
+    study.show_rewards(paths.RESULTS)

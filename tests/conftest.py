@@ -48,9 +48,16 @@ def python():
 
 
 @pytest.hookimpl(tryfirst=True)
+def pytest_sessionstart(session):
+    """Each worker would otherwise compile the same kernels."""
+    if session.config.getoption("numprocesses"):
+        code = "from feedads.study.running.compiling import compile_algorithms as run; run()"
+        lazily = os.environ | {"FEEDADS_ALWAYS_COMPILE": ""}
+        subprocess.run([sys.executable, "-c", code], env=lazily, check=True)
+
+
+@pytest.hookimpl(tryfirst=True)
 def pytest_collection_modifyitems(items):
-    # One worker compiles the kernels for the DVC tests. The other starts with tests that need few.
-    items.sort(key=lambda item: item.path.parent.name not in ("datasets", "files"))
     for item in items:
         if "python" in getattr(item, "fixturenames", ()):
             item.add_marker("slow")

@@ -1,7 +1,6 @@
 """The package's shape: what it loads, what imports what, and what is public."""
 
 import ast
-from importlib import import_module
 from pathlib import Path
 
 import pytest
@@ -37,10 +36,9 @@ def test_imports_point_down_the_layers(package):
     assert "feedads" not in modules or package == "cli"
 
 
-def test_the_pipeline_imports_only_public_names():
-    for module, names in imports_of(ROOT / "pipeline"):
-        assert module in ("feedads", "feedads.cli", "feedads.datasets", "feedads.study")
-        assert names <= set(import_module(module).__all__)
+def test_a_stage_starts_without_the_algorithms(python):
+    loaded = python("import sys, pipeline.__main__; print(*sys.modules)", ROOT).stdout.split()
+    assert not {"numba", "scipy", "matplotlib", "dvc", "requests"} & set(loaded)
 
 
 def test_every_public_name_loads():

@@ -33,7 +33,15 @@ _POOLED_AD_RATE = (
     "An earlier release fitted these rates, with q by depth but one q_ad for all depths. That can "
     "make ads look safer or riskier than they are. Fit the log again."
 )
-_MALFORMED = (ValueError, LookupError, TypeError, AttributeError, ArithmeticError, PolarsError)
+_MALFORMED = (
+    RecursionError,
+    ValueError,
+    LookupError,
+    TypeError,
+    AttributeError,
+    ArithmeticError,
+    PolarsError,
+)
 
 _INTERVAL = {"low": pl.Float64, "high": pl.Float64}
 _TABLES: dict[str, dict[str, Any]] = {

@@ -14,10 +14,12 @@ def compile_kernels() -> None:
     from feedads.algorithms.registry import ALGORITHMS, RATE_PER_EDGE
     from feedads.runtime.kernel import always_compile
     from feedads.runtime.kernel_cache import kernel_folder
+    from feedads.study.running.compiling import compile_algorithms
 
     always_compile()
     feedads.Instance.from_matrix([[1.0]])  # one kernel shows whether the cache can be written
     _check_kept()
+    compile_algorithms()
     # On these rewards `refined` proves too little, so `optimal` has to search.
     random = np.random.default_rng(0)
     rewards = random.lognormal(0, 1, (20, 1)) * random.lognormal(0, 0.5, (20, 50))

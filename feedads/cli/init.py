@@ -1,17 +1,13 @@
 """`feedads init`."""
 
-import shutil
-import subprocess
+from contextlib import chdir
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
 from feedads.model.errors import InputError
-from feedads.runtime.atomic import atomic_write, atomic_write_text
 from feedads.runtime.terminal import printable
-
-_IGNORE_FILES = (".gitignore", ".dvcignore", ".dvc/.gitignore")
 
 
 def init(
@@ -19,63 +15,50 @@ def init(
     upgrade: Annotated[
         bool,
         typer.Option(
-            "--upgrade", help="Give a project today's stages. The old ones are kept as `*.old`."
+            "--upgrade",
+            help="Bring a project up to date, with its parameters, code and results. "
+            "Its old stages are kept as `*.old`.",
         ),
     ] = False,
 ) -> None:
     """Make a project in which `dvc repro` runs the study, with or without git.
 
-    Run again in a project, it keeps your files, adds any key that its stages need to params.yaml,
-    and checks whether DVC can use git.
+    Run again in a project, it keeps your files, and checks whether DVC can use git.
     """
-    from feedads.cli import project
+    from feedads.study.project import stages, template
 
+    name = printable(str(directory))
     try:
-        existed = project.holds_project(directory)
-        set_aside = project.set_stages_aside(directory) if existed and upgrade else []
-        if set_aside or not existed:
-            project.write_project(directory)
-        added = project.migrate_params(directory)
-        _write_dvc_settings(directory, project.template())
-        uses_git = _choose_scm(directory)
+        existed = template.holds_project(directory)
+        if existed and upgrade:
+            with chdir(directory):
+                _upgrade()
+        elif existed and not template.is_current(directory):
+            raise InputError(f"{stages.UPGRADE.removesuffix('.')}{directory}")
+        template.write_project(directory)
+        uses_git = template.choose_scm(directory)
     except OSError as error:
         raise InputError(
             f"{error.filename}: {error.strerror}. Choose a folder that you can write to."
         ) from error
-    name = printable(str(directory))
     print(f"{name} is ready, and its files are kept." if existed else f"Made a project in {name}.")
-    if set_aside:
-        print(f"It has today's stages. The old ones are in {' and '.join(set_aside)}.")
-    if added:
-        print(f"Added to params.yaml: {', '.join(added)}.")
     if not uses_git:
         print("git does not track it, so `dvc exp` is off. After `git init`, run this again.")
     print("In that folder, run: dvc repro")
 
 
-def _write_dvc_settings(directory: Path, template: Path) -> None:
-    if not (directory / ".dvc/config").exists():
-        atomic_write_text(directory / ".dvc/config", (template / ".dvc/config").read_text("utf-8"))
-    for name in _IGNORE_FILES:
-        target = directory / name
-        theirs = target.read_bytes().splitlines() if target.exists() else []
-        ours = (template / name).read_bytes().splitlines()
-        if missing := [line for line in ours if line not in theirs]:
-            with atomic_write(target) as partial:
-                partial.write_bytes(b"\n".join([*theirs, *missing, b""]))
+def _upgrade() -> None:
+    """Each step can be repeated, so after a fault in params.yaml the same command goes on."""
+    from feedads.study.project import adoption, params, paths, template, upgrade
 
-
-def _choose_scm(directory: Path) -> bool:
-    """Tell DVC, in its local settings, to do without git where git would not track its files."""
-    from dvc.config import Config
-
-    asked = ["git", "-C", str(directory), "check-ignore", "--quiet", "dvc.lock"]
-    # check-ignore exits with 1 for a path that is in a repository and not ignored.
-    uses_git = (
-        bool(shutil.which("git")) and subprocess.run(asked, capture_output=True).returncode == 1
-    )
-    config = Config(str((directory / ".dvc").resolve()))
-    if config["core"].get("no_scm", False) == uses_git:
-        with config.edit("local") as local:
-            local["core"]["no_scm"] = not uses_git
-    return uses_git
+    if paths.PARAMS.exists() and (added := upgrade.migrate_params()):
+        print(f"Added to params.yaml: {', '.join(added)}.")
+    if set_aside := upgrade.set_stages_aside():
+        print(f"It has today's stages. The old ones are in {' and '.join(set_aside)}.")
+    template.write_project(Path())
+    template.choose_scm(Path())
+    params.read_params()
+    if adoption.has_earlier_files():
+        adoption.record_earlier_files()
+        if adopted := adoption.adopt_data():
+            print(f"These stages need not run again: {', '.join(adopted)}.")

@@ -5,7 +5,7 @@ import os
 import time
 from collections.abc import Callable
 from functools import cache, update_wrapper
-from types import FunctionType
+from types import CodeType, FunctionType
 from typing import Any, NamedTuple, TypeVar, cast
 
 import numba
@@ -112,8 +112,14 @@ def _plain(value: Any) -> Any:
 
 @cache
 def _twin(function: Any) -> Callable[..., Any]:
-    used = function.__globals__.keys() & {*function.__code__.co_names, "__builtins__"}
+    used = function.__globals__.keys() & {*_names_in(function.__code__), "__builtins__"}
     return FunctionType(function.__code__, {n: _plain(function.__globals__[n]) for n in used})
+
+
+def _names_in(code: CodeType) -> list[str]:
+    """A comprehension has code of its own."""
+    inner = [_names_in(each) for each in code.co_consts if isinstance(each, CodeType)]
+    return [name for names in (code.co_names, *inner) for name in names]
 
 
 def working_time() -> float:

@@ -6,14 +6,12 @@ repository tedgueniche/IPredict, and fitted with `fit_attention(by_depth=True)`.
 and neither has ads.
 """
 
-import re
-from collections.abc import Sequence
 from pathlib import Path
 
 import numpy as np
 
 from feedads.attention.fitted import read_attention
-from feedads.model.attention import Attention, as_attention
+from feedads.model.attention import Attention
 from feedads.model.effects import Effects
 from feedads.model.errors import InputError
 
@@ -65,15 +63,3 @@ def read_curve(name_or_path: str) -> Attention:
         "many of them as the average item. Set q_ad to assume another."
     )
     return Attention(q, _POOLED[name_or_path], True, _effects=Effects(ad_doubts=(doubt,)))
-
-
-def marking_assumed(
-    conditions: str, q: float | Sequence[float] | Attention, q_ad: float | None
-) -> str:
-    """Mark the ads' rate in a description of these rates, if no log or setting settles it.
-
-    >>> marking_assumed("q=0.3, q_ad=0.4, min_gap=2", read_curve("shop"), None)
-    'q=0.3, q_ad=0.4 (assumed), min_gap=2'
-    """
-    is_assumed = bool(as_attention(q, q_ad)._effects.ad_doubts)
-    return re.sub("q_ad=[^,]+", r"\g<0> (assumed)", conditions) if is_assumed else conditions

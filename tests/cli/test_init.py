@@ -28,7 +28,7 @@ def test_a_folder_that_git_ignores_does_without_git(feedads):
 def test_the_users_ignore_lines_are_kept(feedads):
     Path(".gitignore").write_text("secrets")
     feedads("init .")
-    assert {"secrets", "/data/*"} <= set(Path(".gitignore").read_text().splitlines())
+    assert {"secrets", "/data/results/"} <= set(Path(".gitignore").read_text().splitlines())
 
 
 def test_another_dvc_project_is_left_alone(feedads):
@@ -36,3 +36,21 @@ def test_another_dvc_project_is_left_alone(feedads):
     done = feedads("init .")
     assert (done.status, [path.name for path in Path().iterdir()]) == (2, ["dvc.yaml"])
     assert "already has dvc.yaml" in done.err
+
+
+def test_a_folder_with_files_where_stages_write_is_left_alone(feedads):
+    Path("data/instances/bids").mkdir(parents=True)
+    Path("data/instances/bids/mine.csv").write_text("mine")
+    done = feedads("init .")
+    assert (done.status, [path.name for path in Path().iterdir()]) == (2, ["data"])
+    assert "already has data/instances" in done.err
+
+
+def test_git_goes_on_seeing_the_users_other_data(feedads):
+    subprocess.run(["git", "init", "--quiet"], check=True)
+    Path("data/raw").mkdir(parents=True)
+    for name in ("data/mine.csv", "data/raw/mine.csv"):
+        Path(name).write_text("mine")
+    assert feedads("init .").status == 0
+    listed = subprocess.check_output(["git", "status", "--porcelain", "-uall", "data"], text=True)
+    assert listed.split()[1::2] == ["data/README.md", "data/mine.csv", "data/raw/mine.csv"]

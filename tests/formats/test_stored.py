@@ -11,7 +11,7 @@ import feedads
 from feedads import InputError
 from feedads.datasets import build_criteo, build_youtube, cluster_criteo
 from feedads.study import write_report, write_tables
-from pipeline.params import read_params
+from feedads.study.project.params import read_params
 
 
 @pytest.fixture(autouse=True)
@@ -94,15 +94,11 @@ def test_a_frontier_of_version_2_gives_its_sentence():
     assert "-50.0% with at least 120%" in Path("results/report.html").read_text("utf-8")
 
 
-def test_params_of_version_1_open_and_mean_what_they_meant():
-    params = read_params()
-    assert params.criteo.clustering.clusters == 100
-    assert (params.sweeps.families, params.sweep_seeds) == (["symmetric"], [0, 1, 2])
-
-
-def test_params_of_version_2_open(monkeypatch):
-    monkeypatch.chdir(Path(__file__).with_name("v2"))
-    assert read_params().sweeps.families == ["symmetric", "bids"]
+@pytest.mark.parametrize("version", [1, 2, 3])
+def test_params_of_each_version_open(monkeypatch, version):
+    """tests/pipeline/test_upgrade.py shows that they go on meaning what they meant."""
+    monkeypatch.chdir(Path(__file__).with_name(f"v{version}"))
+    assert (read_params().version, read_params().criteo.clustering.clusters) == (version, 100)
 
 
 def test_a_later_version_asks_for_an_upgrade():

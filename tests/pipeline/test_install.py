@@ -1,13 +1,14 @@
 """The package as users install it. Run with `make check-install`."""
 
 import os
+import re
 import shutil
 import subprocess
 
 import pytest
 
 from tests.pages import ROOT
-from tests.pipeline.project import Project
+from tests.pipeline.project import FEW_FEEDS, SMALL, Project
 
 pytestmark = pytest.mark.install
 
@@ -34,25 +35,30 @@ def install(environment, package):
     return environment / ("Scripts" if os.name == "nt" else "bin")
 
 
-def test_a_wheel_and_a_git_url_run_the_same_study_and_an_upgrade_reruns_its_part(tmp_path):
+def test_a_wheel_and_a_git_url_run_the_same_study_and_an_upgrade_rebuilds_no_data(tmp_path):
     repository = shutil.copytree(ROOT, tmp_path / "repository", ignore=_MADE_HERE)
     run("git", "init", "--quiet", repository)
     commit(repository)
     run("uv", "build", "--quiet", "--out-dir", tmp_path / "dist", repository)
     url = f"git+{repository.as_uri()}"
 
+    def repro(*targets):
+        printed = project.run("dvc", "repro", *targets, path=programs)
+        assert "WARNING" not in printed
+        return {*re.findall(r"^Stage \d+ of \d+: ([a-z-]+)", printed, re.M)}
+
     results = []
-    for name, package in {"wheel": next(tmp_path.glob("dist/*.whl")), "git": url}.items():
-        project = Project(tmp_path / f"{name} study", install(tmp_path / name, package))
-        project.create(datasets=["criteo", "bids"])
-        assert {"download@criteo", "allocate@bids", "report"} < project.repro()
+    packages = {"wheel": (next(tmp_path.glob("dist/*.whl")), "report"), "git": (url, "tables")}
+    for name, (package, last) in packages.items():
+        programs, project = install(tmp_path / name, package), Project(tmp_path / f"{name} study")
+        run(programs / "feedads", "init", project.folder)
+        project.set(SMALL | FEW_FEEDS | {"datasets": ["criteo", "bids"]})
+        assert {"download", "cluster", "allocate", last} < repro(last)
         results.append((project.results / "rewards.csv").read_bytes())
     assert results[0] == results[1]
 
-    with (repository / "feedads/algorithms/flow.py").open("a") as file:
+    with (repository / "feedads/datasets/criteo/kmeans.py").open("a") as file:
         file.write("# A later release.\n")
     commit(repository)
     install(tmp_path / "git", url)
-    rerun = {stage.partition("@")[0] for stage in project.repro()}
-    run_algorithms = {"allocate", "sweep", "theorems", "frontier", "experiment", "pages"}
-    assert rerun == run_algorithms | {"tables", "report"}
+    assert repro("tables") == {"allocate", "tables"}

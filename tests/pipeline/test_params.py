@@ -1,22 +1,28 @@
+import re
 import shutil
-import sys
 import traceback
 
 import pytest
 
 from feedads import InputError
-from pipeline.check import check
-from pipeline.params import read_params
-from pipeline.sources import sources
-from pipeline.stamp import stamp
+from feedads.study.experiments.registry import EXPERIMENTS
+from feedads.study.project.checks import check_project
+from feedads.study.project.params import read_params
+from feedads.study.running.sweeps import Sweeps
 from tests.pages import ROOT
-from tests.pipeline.project import set_params
+from tests.pipeline.project import Project, files_in, set_params
 
 
 @pytest.fixture(autouse=True)
 def params_file(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
+    shutil.copyfile(ROOT / "dvc.yaml", tmp_path / "dvc.yaml")
     return shutil.copyfile(ROOT / "params.yaml", tmp_path / "params.yaml")
+
+
+@pytest.fixture
+def project(tmp_path):
+    return Project(tmp_path)
 
 
 @pytest.mark.parametrize(
@@ -43,11 +49,12 @@ def params_file(tmp_path, monkeypatch):
         ({"own_datasets": {"x": "a:b"}, "datasets": ["x"]}, "x is your own, and always runs"),
         ({"datasets": ["bid"]}, "no dataset 'bid'. Did you mean 'bids'"),
         ({"datasets": []}, "nothing to run"),
-        ({"sweeps.families": ["youtube"]}, "no family 'youtube'"),
-        ({"frontier.family": "youtube"}, "no family 'youtube'.* frontier"),
+        ({"sweeps.families": ["youtub"]}, "no dataset 'youtub'"),
+        ({"frontier.family": "gone"}, "no dataset 'gone'.* frontier"),
         ({"frontier.keep_items": [98]}, "frontier.keep_items.0: .* less than or equal to 1"),
         ({"frontier.keep_items": []}, "frontier.keep_items: .* at least 1"),
-        ({"one_rate.family": "youtube"}, "no family 'youtube'.* one_rate"),
+        ({"one_rate.family": "criteo", "datasets": ["bids"]}, "which datasets leaves out"),
+        ({"attention": "shops"}, "no curve or file 'shops'"),
         ({"one_rate.leave_out": ["gone"]}, "take it out of one_rate.leave_out"),
         ({"one_rate.falls": [0.5]}, "one_rate.falls.0: .* greater than or equal to 1"),
         ({"pages.sizes": []}, "pages.sizes: .* at least 1"),
@@ -65,13 +72,13 @@ def params_file(tmp_path, monkeypatch):
         ({"own_algorithms": {"x": "a:b"}, "algorithms": ["x"]}, "x is your own.* of algorithms"),
         ({"own_algorithms": None}, r"own_algorithms: .* or \{\} for none"),
         ({"datasets": "bids"}, "datasets: .* with the brackets even for one"),
-        ({"version": 3}, "Upgrade feedads"),
+        ({"version": 4}, "Upgrade feedads"),
     ],
 )
 def test_a_bad_parameter_is_named(params_file, change, message):
     set_params(params_file, change)
     with pytest.raises(InputError, match=message):
-        read_params()
+        check_project()
 
 
 IDEAS = """
@@ -82,16 +89,8 @@ def draw(seed, **any): ...
 
 
 @pytest.fixture
-def ideas(tmp_path, monkeypatch):
-    monkeypatch.setattr(sys, "path", [*sys.path])
-    for name, text in {
-        "idea": IDEAS,
-        "broken": "import numpie",
-        "script": "raise SystemExit",
-    }.items():
-        (tmp_path / f"{name}.py").write_text(text)
-    yield
-    sys.modules.pop("idea", None)
+def ideas(project):
+    project.write({"idea.py": IDEAS, "broken.py": "import numpie", "script.py": "raise SystemExit"})
 
 
 @pytest.mark.parametrize(
@@ -108,51 +107,76 @@ def ideas(tmp_path, monkeypatch):
     ],
 )
 def test_a_fault_in_an_own_function_stops_the_first_stage(
-    params_file, ideas, key, spec, options, message
+    project, ideas, key, spec, options, message
 ):
-    set_params(params_file, {key: {"mine": spec}, "options.mine": options})
-    with pytest.raises(InputError, match=f"params.yaml, {key}.mine: .*{message}"):
-        stamp()
+    project.set({key: {"mine": spec}, "options.mine": options})
+    assert re.search(f"params.yaml, {key}.mine: .*{message}", project.pipeline("stamp", status=2))
 
 
-def test_sound_functions_pass_the_check(params_file, ideas, capsys):
+def test_sound_functions_pass_the_check(project, ideas):
     own = {"own_algorithms": {"a": "idea:choose"}, "own_datasets": {"d": "idea:draw"}}
-    set_params(params_file, own | {"options.a": {"share": 1}, "options.d": {"size": 2}})
-    check()
-    assert capsys.readouterr().out == "params.yaml is valid.\n"
+    project.set(own | {"options.a": {"share": 1}, "options.d": {"size": 2}})
+    assert project.pipeline("check") == "params.yaml is valid.\n"
 
 
-def test_setting_the_sources_changes_nothing_else(params_file):
+def test_a_missing_key_that_dvc_watches_comes_back_with_the_advised_command(project, params_file):
+    project.edit("params.yaml", "\npush_rows: false", "\n")
+    advice = re.search("lacks push_rows.* run: feedads (.*)", project.pipeline("check", status=2))
+    project.feedads(*advice[1].split())
+    project.pipeline("check")
+
+
+def test_setting_the_sources_changes_nothing_else(project, params_file):
     before = params_file.read_text().splitlines()
-    sources(youtube="my copy: #1.csv", criteo="download")
+    project.pipeline("sources", "--youtube", "my copy: #1.csv", "--criteo", "download")
     params, after = read_params(), params_file.read_text().splitlines()
     assert (params.youtube.source, params.criteo.source) == ("my copy: #1.csv", "download")
     assert sum(old != new for old, new in zip(before, after, strict=True)) == 2
 
 
+def test_a_failed_run_on_new_sources_leaves_the_file_as_it_was(project, params_file):
+    project.feedads("init", ".")
+    before = params_file.read_bytes()
+    project.pipeline("sources", "--youtube", "gone.csv", "--repro", status=1)
+    assert params_file.read_bytes() == before
+
+
 def test_the_default_is_twenty_seeds_and_the_sweeps_keep_the_first_five():
     params = read_params()
-    assert (params.seeds, params.sweep_seeds) == (list(range(20)), [0, 1, 2, 3, 4])
+    assert (params.seeds, params.section("sweeps", Sweeps).seeds) == (list(range(20)), 5)
 
 
-def test_a_file_without_the_experiments_gets_those_that_params_yaml_has(params_file):
-    written = read_params()
-    shutil.copyfile(ROOT / "tests/formats/v1/params.yaml", params_file)
-    assert read_params().frontier == written.frontier
-    assert read_params().experiments == written.experiments
+def test_a_key_that_an_experiment_lacks_has_the_value_that_params_yaml_shows():
+    for name, experiment in EXPERIMENTS.items():
+        assert read_params().section(name, experiment.section) == experiment.section()
 
 
-SECRET_URL = "https://ann:s3cret@127.0.0.1/train.csv?token=s3cret"
+def test_brackets_without_end_are_refused(params_file):
+    params_file.write_text("q: " + "{a: " * 600 + "}" * 600)
+    with pytest.raises(InputError, match="nested too deeply"):
+        read_params()
 
 
-def test_a_sources_secrets_are_warned_of_and_reach_no_stamp_or_record(capsys, caplog, tmp_path):
-    shutil.copytree(ROOT / "pipeline", tmp_path / "pipeline")
-    sources(youtube=SECRET_URL, criteo=SECRET_URL)
-    stamp()
-    stamps = [path.read_text() for path in (tmp_path / "data").rglob("*") if path.is_file()]
-    assert "may hold a password" in caplog.text
-    assert "https://127.0.0.1/train.csv" in "".join(stamps)
-    assert "s3cret" not in f"{stamps} {capsys.readouterr()} {caplog.text}"
+SECRET_URL = "https://ann:s3cret@127.0.0.1/s3cret/train.csv?token=s3cret"
+
+
+def test_a_secret_is_not_written_to_the_file_and_the_advice_keeps_it_out_of_all(
+    project, monkeypatch
+):
+    advice = project.pipeline("sources", "--youtube", SECRET_URL, status=2)
+    monkeypatch.setenv("YOUTUBE_URL", SECRET_URL)
+    printed = project.pipeline("sources", *advice.split()[-2:]) + project.pipeline("stamp")
+    assert "127.0.0.1/train.csv" in printed
+    assert "s3cret" not in f"{advice} {printed} {files_in(project.folder)}"
+    assert "s3cret" not in str(read_params().for_the_record())
+
+
+def test_a_secret_that_is_typed_in_is_warned_of_and_reaches_no_other_file(project):
+    project.set({"criteo.source": SECRET_URL})
+    printed = project.pipeline("stamp")
+    assert "criteo.source has a login or a query" in printed
+    assert "s3cret" not in f"{printed} {files_in(project.folder / 'data')}"
+    assert "s3cret" not in str(read_params().for_the_record())
 
 
 @pytest.mark.parametrize(

@@ -1,65 +1,68 @@
 """An author with local sources pushes to a folder, and a co-author without them goes on."""
 
-import json
 import re
 
 import polars as pl
 import pytest
 
-from tests.pipeline.project import Project
+from tests.pipeline.project import FEW_RUNS, VIDEOS, Project, files_in
 
-pytestmark = pytest.mark.xdist_group("dvc")
+pytestmark = pytest.mark.xdist_group("sharing")
 
-VIDEOS = "category,adview\n" + "".join(f"{'AB'[n % 2]},{n}\n" for n in range(20))
 LOG = "".join("\t".join(map(str, [n % 2, *range(n, n + 13), *"x" * 26])) + "\n" for n in range(40))
-FEW_RUNS = {"sweeps.families": [], "readers": 0, "algorithms": ["global-greedy", "optimal"]}
+DATA_STAGES = ("download", "simulate", "cluster", "build")
 
 
 @pytest.fixture(scope="module")
 def author(tmp_path_factory):
-    home = tmp_path_factory.mktemp("authors")
-    (home / "videos.csv").write_text(VIDEOS)
-    (home / "log.txt").write_text(LOG)
-    project = Project(home / "study")
-    project.folder.mkdir()
+    project = Project(tmp_path_factory.mktemp("authors") / "study")
+    project.write({"my [1] videos.csv": VIDEOS, "../log.txt": LOG})
     project.run("git", "init", "--quiet")
-    sources = {"youtube.source": "../videos.csv", "criteo.source": "../log.txt"}
-    project.create(datasets=["youtube", "criteo"], **sources, **FEW_RUNS)
-    project.run("dvc", "remote", "add", "--default", "shelf", home / "remote")
-    project.repro()
+    project.create(datasets=["youtube", "criteo"], **FEW_RUNS, **{"criteo.source": "../log.txt"})
+    project.pipeline("sources", "--youtube", "my [1] videos.csv")
     project.commit()
-    project.run("dvc", "push", "--run-cache")
+    project.repro("tables")
+    project.write({"data/instances/youtube/train.csv": VIDEOS})
+    with project.dvc() as repo, repo.config.edit() as config:
+        config["core"]["remote"] = "shelf"
+        config["remote"]["shelf"] = {"url": str(project.folder.parent / "remote")}
+    project.repro("tables")
+    project.commit()
+    push(project)
     return project
 
 
+def push(project):
+    with project.dvc() as repo:
+        repo.push(["tables"], with_deps=True, run_cache=True)
+
+
 def cloned(author, folder):
-    author.run("git", "clone", "--quiet", ".", folder)
+    author.run("git", "clone", "--quiet", "--config", "core.autocrlf=true", ".", folder)
     project = Project(folder)
-    project.run("dvc", "pull")
+    with project.dvc() as repo:
+        repo.pull(["tables"], with_deps=True)
     return project
 
 
 def columns_in_remote(author):
-    files = [path for path in (author.folder.parent / "remote").rglob("*") if path.is_file()]
-    tables = [content for path in files if (content := path.read_bytes()).startswith(b"PAR1")]
+    tables = [f for f in files_in(author.folder.parent / "remote").values() if f[:4] == b"PAR1"]
     return {column for content in tables for column in pl.read_parquet_schema(content)}
 
 
-def files_in(folder):
-    return {path: path.read_bytes() for path in folder.rglob("*") if path.is_file()}
+def data_stages(names):
+    return {name for name in names if name.startswith(DATA_STAGES)}
 
 
 def test_a_co_author_without_the_sources_pulls_changes_q_and_loses_nothing(author, tmp_path):
     project = cloned(author, tmp_path / "a clone")
+    assert data_stages(project.out_of_date(stamped=False)) == set()
+    project.write(
+        dict.fromkeys(["data/interim/youtube/.DS_Store", "data/interim/criteo/a.txt"], "")
+    )
     pulled = files_in(project.folder / "data/instances")
-    assert len(pulled) == 4
-    assert json.loads(project.run("dvc", "status", "--json")).keys() == {"stamp"}
-    for key, value in {"user.name": "test", "user.email": "test@example.invalid"}.items():
-        project.run("git", "config", key, value)
-    project.run("dvc", "exp", "run", "-S", "q=0.2", "tables")
-    left = {stage.partition("@")[0] for stage in json.loads(project.run("dvc", "status", "--json"))}
-    # None of these reads a source.
-    assert left == {"stamp", "sweep", "frontier", "experiment", "pages", "report"}
+    project.set({"q": 0.2})
+    assert project.repro("tables") == {"allocate@youtube", "allocate@criteo", "tables"}
     assert set(pl.read_csv(project.results / "rewards.csv")["q"]) == {0.2}
     assert files_in(project.folder / "data/instances") == pulled
 
@@ -67,33 +70,34 @@ def test_a_co_author_without_the_sources_pulls_changes_q_and_loses_nothing(autho
 def test_changes_that_need_the_rows_fail_with_a_way_back_that_works(author, tmp_path):
     project = cloned(author, tmp_path / "clone")
     pulled = files_in(project.folder / "data/instances")
-
-    def way_back(*targets):
-        project.repro(*targets, status=1)
-        return re.search("that you pulled with: (.*)", project.output)[1].split()
-
-    project.set({"youtube.ads.advertisers": 2})
-    restore = way_back("build@youtube")
-    assert "build@youtube ran with other parameters" in project.run(*restore, status=1)
-
-    # These stages succeed, and so overwrite what dvc.lock says of the pulled files.
-    project.set({"youtube.ads.advertisers": 1, "datasets": ["youtube"]})
-    assert project.repro("cluster") == {"download@criteo", "cluster@criteo"}
-    project.set({"datasets": ["youtube", "criteo"], "seeds": 3})
-    assert way_back() == restore
-
-    project.set({"seeds": [0, 1]})
-    with (project.folder / "pipeline/download.py").open("a") as file:
-        file.write("# As after an upgrade.\n")
-    project.run(*restore)
-    assert project.out_of_date() == set()
+    for change in ({"seeds": 3}, {"youtube.ads.advertisers": 2}):
+        project.set(change)
+        project.repro("tables", succeeds=False)
+        assert "undo any change to the seeds" in project.output
+        project.run("git", "restore", "params.yaml")
+    assert project.repro("tables") == set()
     assert files_in(project.folder / "data/instances") == pulled
 
+    project.set({"datasets": ["youtube"]})
+    project.repro("build@criteo")
+    project.run("git", "restore", "params.yaml")
+    project.repro("tables", succeeds=False)
+    project.run("sh", "-ec", re.search("out, also run: (.*)", project.output)[1])
+    assert project.repro("tables") == set()
 
-def test_rows_reach_the_remote_only_when_the_author_asks(author, tmp_path):
+
+def test_an_experiment_in_a_copy_of_the_project_finds_the_source_that_git_ignores(author, tmp_path):
+    project = author.copy(tmp_path / "study")
+    printed = project.run("dvc", "exp", "run", "--temp", "-S", "seeds=1", "simulate@youtube")
+    assert re.findall(r"Stage \d+ of \d+: (.*)", printed) == ["simulate@youtube"]
+
+
+def test_rows_reach_git_or_the_remote_only_when_the_author_asks(author):
+    assert "videos" not in author.run("git", "ls-files")
+    assert VIDEOS.encode() not in files_in(author.folder.parent / "remote").values()
     assert {"reward", "slot"} < columns_in_remote(author)
     assert not {"adview", "label", "I1"} & columns_in_remote(author)
     author.set({"push_rows": True})
     author.repro("download")
-    author.run("dvc", "push", "download")
+    push(author)
     assert {"adview", "label", "I1"} < columns_in_remote(author)

@@ -23,7 +23,7 @@ def answers():
     import polars as pl
 
     import feedads
-    from tests.examples import bid_session, bid_sessions
+    from tests.examples import bid_session, bid_sessions, rated_instance, rated_matrices
 
     found, rows = [], bid_sessions(3, 4, 9)
     for algorithm in feedads.ALGORITHM_NAMES:
@@ -32,6 +32,8 @@ def answers():
             result = feedads.allocate(instance, q, algorithm, first_slot=seed + 1)
             found.append([result.to_frame().rows(), result.reward, result.upper_bound])
         found.append(feedads.allocate_sessions(rows, 0.2, algorithm, max_ads=3).rows())
+    rewards, q_ad, q = rated_matrices(0, 6, 12)
+    found.append(feedads.allocate(rated_instance(rewards, q_ad), q).reward)
     items = rows.select("session", q=0.1 + pl.col("session") / 10).unique()
     served = feedads.allocate_sessions(rows, algorithm="fixed-interval")
     for candidates in (rows, rows.filter(slot=1).drop("slot")):

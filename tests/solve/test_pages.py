@@ -188,9 +188,10 @@ def test_repeats_come_again_and_a_page_may_be_empty():
     assert slots == [[1], [], [1], [3]]
 
 
-def test_an_endless_feed_keeps_a_bounded_cursor_and_never_repeats():
+@pytest.mark.parametrize("count", [2, pytest.param(40, marks=pytest.mark.slow)])
+def test_an_endless_feed_keeps_a_bounded_cursor_and_never_repeats(count):
     cursor, shown, pages = None, set(), []
-    for number in range(40):
+    for number in range(count):
         ads = [*range(50), *range(100 * number + 50, 100 * number + 150)]
         feed = Instance.from_edges(ads, None, [2] * 50 + [1] * 100, n_slots=100)
         pages.append(page := allocate_page(feed, 0.01, cursor))
@@ -198,8 +199,8 @@ def test_an_endless_feed_keeps_a_bounded_cursor_and_never_repeats():
         assert len(cursor) <= MAX_LENGTH
         assert not shown & {*page.ads.tolist()}
         shown |= {*page.ads.tolist()}
-    assert [(len(page.ads), page.warnings) for page in pages[:5]] == [(100, ())] * 5
-    assert "Start a new feed" in pages[-1].warnings[0]
+    assert [(len(page.ads), page.warnings) for page in pages[:5]] == [(100, ())] * min(count, 5)
+    assert ("Start a new feed" in str(pages[-1].warnings)) == (count == 40)
 
 
 def sealed(body):

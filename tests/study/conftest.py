@@ -12,8 +12,13 @@ def pool():
         yield shared
 
 
-@pytest.fixture
-def one_child_and_no_files(pool, monkeypatch):
-    """Starting processes and saving figures would take most of an experiment's time."""
+@pytest.fixture(autouse=True)
+def _shared_children(pool, monkeypatch):
+    """Starting them would take most of a test's time."""
     monkeypatch.setattr(grid, "children", lambda: nullcontext(pool))
+
+
+@pytest.fixture
+def no_figure_files(monkeypatch):
+    """Saving figures would take most of an experiment's time."""
     monkeypatch.setattr(figures, "export", lambda figure: {"svg": b""})

@@ -17,7 +17,7 @@ from feedads.study.reporting.experiments import figures_of
 from feedads.study.running.feeds import Datasets
 from tests.study.test_runs import named
 
-pytestmark = pytest.mark.usefixtures("one_child_and_no_files")
+pytestmark = pytest.mark.usefixtures("no_figure_files")
 
 SMALL = {
     "frontier": {"sessions": 3, "n_ads": 3, "n_slots": 4, "keep_items": [1.0], "caps": []},

@@ -11,7 +11,7 @@ from feedads.study import Setup, run_budgets, run_payments
 from feedads.study.experiments.budgets import budgets_figure
 from feedads.study.experiments.payments import payments_figure
 
-pytestmark = pytest.mark.usefixtures("one_child_and_no_files")
+pytestmark = pytest.mark.usefixtures("no_figure_files")
 
 LEVEL = {"low": 8, "high": 8}  # on `symmetric`, every ad then pays 8 in every slot
 

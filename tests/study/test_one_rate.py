@@ -29,7 +29,7 @@ def fragile(problem, *, seed):
 """
 
 
-pytestmark = pytest.mark.usefixtures("one_child_and_no_files")
+pytestmark = pytest.mark.usefixtures("no_figure_files")
 
 
 def run(folder, algorithms, q=0.1, settings=None, file="one-rate.parquet", **changes):

@@ -15,7 +15,7 @@ from feedads.study.experiments.pages_of_one import against_online
 from tests.study.test_report import text_of
 from tests.study.test_runs import named, study
 
-pytestmark = pytest.mark.usefixtures("one_child_and_no_files")
+pytestmark = pytest.mark.usefixtures("no_figure_files")
 
 # At q = 0.5 the one ad earns 1, 3 or 0.5 in the three slots.
 HUMP = Instance.from_matrix([[2.0, 12.0, 4.0]])

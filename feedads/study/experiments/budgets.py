@@ -22,13 +22,12 @@ from feedads.runtime.threads import map_in_threads
 from feedads.solve.budgets.allocate import allocate_budgeted
 from feedads.solve.policy import describe_settings
 from feedads.solve.sessions.allocate import allocate_sessions
-from feedads.study.curves import marking_assumed
 from feedads.study.experiments.experiment import Experiment, OnDatasets, names_in
 from feedads.study.reporting import captions
 from feedads.study.reporting.table import Table, share_cell
 from feedads.study.running.experiments import Setup
 from feedads.study.running.feeds import ORIGIN, Datasets, Sample, Stored
-from feedads.study.running.trial import open_ended
+from feedads.study.running.trial import marking_assumed, open_ended
 from feedads.study.sections import Count, Feeds, Grid, Positive
 from feedads.study.store import write_results
 from feedads.study.tabulating.intervals import Estimate, estimate_ratio

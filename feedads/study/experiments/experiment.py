@@ -11,10 +11,8 @@ import polars as pl
 from pydantic import BeforeValidator
 
 from feedads.algorithms.registry import ALGORITHMS
-from feedads.study.curves import marking_assumed
 from feedads.study.running.experiments import Setup
 from feedads.study.running.feeds import Datasets
-from feedads.study.running.trial import Trial
 from feedads.study.sections import Grid, Section
 
 if TYPE_CHECKING:
@@ -23,10 +21,6 @@ if TYPE_CHECKING:
 
 def names_in(family: str | Sequence[str]) -> Sequence[str]:
     return [family] if isinstance(family, str) else family
-
-
-def described(trial: Trial) -> str:
-    return marking_assumed(trial.described, trial.q, trial.settings.q_ad)
 
 
 def drawn(rows: pl.DataFrame, usual: Sequence[str]) -> pl.DataFrame:

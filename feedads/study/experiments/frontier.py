@@ -18,12 +18,11 @@ from feedads.model.settings import Settings
 from feedads.runtime.numbers import counted, percent
 from feedads.solve.sessions.inputs import Inputs
 from feedads.solve.sessions.prepared import prepared
-from feedads.study.curves import marking_assumed
 from feedads.study.experiments.experiment import Experiment, OnDatasets, names_in
 from feedads.study.reporting import captions
 from feedads.study.running.experiments import Setup
 from feedads.study.running.feeds import ORIGIN, Datasets, Sample, Stored
-from feedads.study.running.trial import open_ended
+from feedads.study.running.trial import marking_assumed, open_ended
 from feedads.study.sections import Count, Feeds, Grid, Share
 from feedads.study.store import BASELINE, BY_CAP, BY_INTERVAL, BY_VALUE, KEPT, write_results
 

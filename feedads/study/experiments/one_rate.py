@@ -15,7 +15,6 @@ from feedads.datasets.rng import random_stream
 from feedads.model.instance import Instance
 from feedads.model.scalars import number
 from feedads.runtime.numbers import counted, shown_share
-from feedads.study.curves import marking_assumed
 from feedads.study.experiments.experiment import Experiment, OfAlgorithms, drawn, names_in
 from feedads.study.experiments.true_rates import (
     LOGGED_INTERVAL,
@@ -29,7 +28,7 @@ from feedads.study.reporting.table import Table
 from feedads.study.running.experiments import Setup
 from feedads.study.running.feeds import ORIGIN, Datasets, Stored, instance_of
 from feedads.study.running.grid import Result, row_of
-from feedads.study.running.trial import Drawn, Measured, Trial, score, with_rates
+from feedads.study.running.trial import Drawn, Measured, Trial, marking_assumed, score, with_rates
 from feedads.study.sections import Count, Feeds, Grid
 from feedads.study.tabulating.intervals import estimate_within
 

@@ -18,7 +18,6 @@ from feedads.study.experiments.experiment import (
     Experiment,
     Names,
     OfAlgorithms,
-    described,
     drawn,
     names_in,
 )
@@ -97,7 +96,7 @@ def run_pages(
         usual = setup._trials(feed.recipe, feed.seed, feed.per_edge)
         whole = replace(usual[0].settings, page_size=None)
         about = feed.origin | {"experiment": BY_PAGE_SIZE, "seed": feed.seed}
-        about |= {"n_slots": feed.n_slots, "settings": described(replace(usual[0], settings=whole))}
+        about |= {"n_slots": feed.n_slots, "settings": replace(usual[0], settings=whole).described}
         for gap in dict.fromkeys(max(gap, whole.min_gap) for gap in min_gaps):
             spaced = [replace(each, settings=replace(whole, min_gap=gap)) for each in usual]
             yardstick = runs.add(as_yardstick(spaced[0]))

@@ -17,7 +17,7 @@ from feedads.model.instance import Instance
 from feedads.model.scalars import whole_number
 from feedads.model.settings import Settings
 from feedads.runtime.numbers import counted, shown
-from feedads.study.experiments.experiment import Experiment, OnDatasets, described, names_in
+from feedads.study.experiments.experiment import Experiment, OnDatasets, names_in
 from feedads.study.reporting import captions
 from feedads.study.reporting.table import Table, percent_cell
 from feedads.study.running.experiments import Setup
@@ -97,7 +97,7 @@ def run_payments(
                 (trial,) = used._trials(recipe, feed.seed, feed.per_edge)
                 about = feed.origin | {"seed": feed.seed, "n_slots": feed.n_slots}
                 about |= {"experiment": BY_BIDDERS, "value": count, "bid_sigma": sigma}
-                about |= {"algorithm": trial.name, "settings": described(trial), "unused": unused}
+                about |= {"algorithm": trial.name, "settings": trial.described, "unused": unused}
                 for cap in limits if sigma is None else limits[:1]:
                     rows.append(about | {"max_ads": cap})
                     settings = replace(trial.settings, max_ads=cap, payments="vcg")

@@ -12,7 +12,7 @@ import polars as pl
 from feedads.files.wording import listed
 from feedads.runtime.numbers import counted, shown_share
 from feedads.study.curves import CURVES, read_curve
-from feedads.study.experiments.experiment import Experiment, OfAlgorithms, described, names_in
+from feedads.study.experiments.experiment import Experiment, OfAlgorithms, names_in
 from feedads.study.experiments.yardstick import Runs, as_yardstick, bound_in, write_with_shares
 from feedads.study.reporting import captions
 from feedads.study.reporting.table import Table, share_cell
@@ -78,7 +78,7 @@ def run_real_readers(
                 trials = [replace(trial, q=q) for trial in usual]
                 about = feed.origin | {"experiment": "real-readers", "readers": readers}
                 about |= {"seed": feed.seed, "n_slots": feed.n_slots}
-                about["settings"] = described(trials[0])
+                about["settings"] = trials[0].described
                 yardstick = runs.add(as_yardstick(trials[0]))
                 planned += [(about | {"algorithm": t.name}, runs.add(t), yardstick) for t in trials]
     results = runs.results(setup)

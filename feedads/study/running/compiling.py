@@ -1,6 +1,5 @@
 """Splits the compiling of kernels into jobs that share little, so that every core has one."""
 
-import logging
 from collections.abc import Callable, Sequence
 from functools import partial
 from pathlib import Path
@@ -8,7 +7,9 @@ from pathlib import Path
 from feedads.algorithms.registry import ALGORITHMS
 from feedads.model.reduction import Reduced, reduce
 from feedads.model.scorer import finish
+from feedads.runtime.child import Child
 from feedads.runtime.kernel import always_compile, is_cached
+from feedads.runtime.threads import map_in_threads
 from feedads.solve.single import solve
 from feedads.study.running.trial import Trial, tiny_instance
 
@@ -24,11 +25,28 @@ def compiling_jobs(trials: Sequence[Trial], per_edge: bool) -> list[Callable[[],
         if not is_cached(ALGORITHMS[name].choose_rated if per_edge else ALGORITHMS[name].choose)
     ]
     if jobs and not is_cached(finish):
-        logging.getLogger("feedads").warning(
-            "feedads is compiling its kernels, which takes about a minute. Later runs reuse them."
-        )
-        jobs.insert(1, _compile_the_scorer)
+        jobs.insert(1, compile_the_scorer)
     return jobs
+
+
+def compile_algorithms() -> None:
+    """Compile every built-in algorithm that the cache lacks, on all cores."""
+
+    def in_a_child(job: Callable[[], None]) -> None:
+        with Child() as child:
+            child.call(job)
+
+    kinds = [(name, rated) for name in ALGORITHMS for rated in (False, True)]
+    trials = [Trial(name, name, Path(), 0.1, per_edge=rated) for name, rated in kinds]
+    plain, rated = (compiling_jobs(trials, per_edge) for per_edge in (False, True))
+    # The first of each is a search, and the two take as long as all the rest.
+    lanes = [plain[:1] + rated[1:], plain[1:] + rated[:1]]
+    list(map_in_threads(in_a_child, [partial(_in_turn, lane) for lane in lanes if lane]))
+
+
+def _in_turn(jobs: list[Callable[[], None]]) -> None:
+    for job in jobs:
+        job()
 
 
 def _tiny_feed(name: str, per_edge: bool) -> Reduced:
@@ -43,7 +61,7 @@ def _compile_algorithm(name: str, feed: Reduced) -> None:
     ALGORITHMS[name].chooser(feed)(feed)
 
 
-def _compile_the_scorer() -> None:
+def compile_the_scorer() -> None:
     always_compile()
     trial = Trial("", "forward-greedy", Path(), 0.1)
     solve(tiny_instance(trial), trial.policy(trial.spec))

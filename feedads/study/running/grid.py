@@ -18,9 +18,9 @@ from feedads.runtime.terminal import printable
 from feedads.runtime.threads import Jobs, cores, map_on, serve
 from feedads.solve.policy import NotHonoured
 from feedads.solve.workers import workers
-from feedads.study.running.compiling import compiling_jobs
+from feedads.study.running.compiling import compile_the_scorer, compiling_jobs
 from feedads.study.running.own_algorithm import measure_own
-from feedads.study.running.trial import Measured, Trial, forget_instances, load, measure
+from feedads.study.running.trial import Measured, Trial, load, measure
 from feedads.study.store import (
     FAILED,
     KEY,
@@ -102,7 +102,6 @@ def children() -> Iterator[list[Child]]:
 def _results(
     trials: Sequence[Trial], time_limit: float, scheduler: str | None, timed: bool
 ) -> list[Result]:
-    forget_instances()
     # Rates for each edge go last, so that their kernels compile meanwhile.
     places = [(each.name if each.is_own else "", each.per_edge) for each in trials]
     order = sorted(range(len(trials)), key=places.__getitem__)
@@ -145,7 +144,11 @@ def _run_here(attempt: Attempt, trials: list[Trial]) -> list[list[Result]]:
             return results
 
         lanes: list[Callable[[Jobs], None]] = [partial(serve, partial(work, each)) for each in pool]
-        list(map_on(lanes, compiling_jobs(trials, per_edge=False), None))
+        if compile_the_scorer in (first := compiling_jobs(trials, per_edge=False)):
+            logging.getLogger("feedads").warning(
+                "feedads is compiling its kernels, which takes a minute. Later runs reuse them."
+            )
+        list(map_on(lanes, first, None))
         return list(map_on(lanes, [*compiling_jobs(trials, per_edge=True), *tasks], None))
 
 

@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from feedads.datasets.sources.checksum import checksum
 from feedads.files import ReadOptions, instance_of, read_candidates, read_instance
 from feedads.model.errors import InputError
 from feedads.model.instance import Instance
@@ -38,13 +39,14 @@ def import_sessions(
             f"{table.name} has {count:,} sessions, and a dataset at most {MOST_SEEDS:,}. "
             "Save a sample of them as a file of its own."
         )
+    origin = {"download": {"sha256": checksum(source, "sha256")}} if source.is_file() else {}
     for seed, rows in enumerate(frame.partition_by("session") if has_sessions else [frame]):
 
         def place(own: Any, in_file: Any = rows["row"]) -> str:
             return table.place(in_file.gather(own).to_list())
 
         instance = instance_of(replace(table, frame=rows.drop("row"), place=place), n_slots)
-        notes = {"build": {"session": str(rows["session"][0])}} if has_sessions else {}
+        notes = origin | ({"build": {"session": str(rows["session"][0])}} if has_sessions else {})
         out = folder / f"{seed}.parquet"
         instance.write_parquet(out, source=f"file:{source.name}", parameters=notes)
 

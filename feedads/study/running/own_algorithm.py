@@ -5,8 +5,8 @@ The instance, the scorer and every other algorithm stay in other processes, out 
 
 import inspect
 import random
-import sys
 import time
+from contextlib import ExitStack
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -22,7 +22,9 @@ from feedads.solve.single import solve
 from feedads.study.running.own_code import load_function, log_opened_files, own_line
 from feedads.study.running.trial import Measured, Trial, load, measure, policy_of, tiny_instance
 
-_warm: set[str] = set()  # in the child
+# Both are the child's.
+_warm: set[str] = set()
+_for_life = ExitStack()
 
 
 def algorithm_seed(instance_seed: int) -> int:
@@ -68,10 +70,8 @@ class _Caller:
 
 def _is_cold(trial: Trial) -> bool:
     """Tell whether its imports and any compiling are still to come, which no timing should hold."""
-    # Python would take bytecode for current after an edit within the same second.
-    sys.dont_write_bytecode = True
-    if trial.opened_log:
-        log_opened_files(trial.opened_log)
+    if trial.opened_log and not _warm:
+        _for_life.enter_context(log_opened_files(trial.opened_log))
     is_cold = trial.spec not in _warm
     _warm.add(trial.spec)
     return is_cold

@@ -9,11 +9,12 @@ from contextlib import contextmanager
 from functools import cache
 from importlib import import_module, util
 from pathlib import Path
-from typing import Any
+from typing import IO, Any
 
 from feedads.model.errors import InputError
 
 _WRITING = os.O_WRONLY | os.O_RDWR
+_logs: dict[IO[bytes], set[tuple[str, bool]]] = {}
 
 
 def split_spec(spec: str) -> tuple[str, str]:
@@ -26,6 +27,7 @@ def split_spec(spec: str) -> tuple[str, str]:
 def load_function(spec: str, project: Path) -> Callable[..., Any]:
     """Import "module:function", looking in the project's folder first."""
     module, name = split_spec(spec)
+    sys.dont_write_bytecode = True  # which would pass for current after an edit in the same second
     if str(project) not in sys.path:
         sys.path.insert(0, str(project))
     if util.find_spec(top := module.partition(".")[0]) is None:
@@ -36,19 +38,29 @@ def load_function(spec: str, project: Path) -> Callable[..., Any]:
     return function
 
 
+@contextmanager
+def log_opened_files(log: Path) -> Iterator[None]:
+    """Add each file that Python opens in the block to the `log`, at once, in case of a crash."""
+    _listen()
+    with log.open("ab", buffering=0) as file:
+        _logs[file] = set()
+        try:
+            yield
+        finally:
+            del _logs[file]
+
+
 @cache
-def log_opened_files(log: Path) -> None:
-    """From now on, add each file that Python opens to the `log`, at once, in case of a crash."""
-    descriptor, seen = os.open(log, os.O_WRONLY | os.O_APPEND | os.O_CREAT), set()
-
+def _listen() -> None:
     def note(event: str, arguments: tuple[Any, ...]) -> None:
-        if event == "open" and not isinstance(arguments[0], int):
+        if event == "open" and _logs and not isinstance(arguments[0], int):
             entry = str(Path(os.fsdecode(arguments[0])).absolute()), bool(arguments[2] & _WRITING)
-            if entry not in seen:
-                seen.add(entry)
-                os.write(descriptor, f"{json.dumps(entry)}\n".encode())
+            for file, seen in [*_logs.items()]:
+                if entry not in seen:
+                    seen.add(entry)
+                    file.write(f"{json.dumps(entry)}\n".encode())
 
-    sys.addaudithook(note)
+    sys.addaudithook(note)  # which can never be removed
 
 
 def opened_files(log: Path) -> tuple[set[Path], set[Path]]:

@@ -1,6 +1,7 @@
 """One run of one algorithm on one instance."""
 
 import math
+import re
 import time
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
@@ -92,6 +93,7 @@ class Trial:
     def described(self) -> str:
         """The rates and settings, in words that hold for all the algorithms beside this one."""
         text = describe_settings(self.attention, self.settings, self.per_edge)
+        text = marking_assumed(text, self.q, self.settings.q_ad)
         return f"{text} {BUT_FOR_OPTIMAL}" if self.settings.page_size else text
 
     def policy(self, algorithm: str | Algorithm) -> Policy:
@@ -111,6 +113,19 @@ def open_ended(q: float | Sequence[float] | Attention, q_ad: float | None) -> At
     """
     rates = as_attention(q, q_ad)
     return Attention(rates.q, rates.q_ad, True, _effects=Effects(q_ad=rates._effects.q_ad))
+
+
+def marking_assumed(
+    conditions: str, q: float | Sequence[float] | Attention, q_ad: float | None
+) -> str:
+    """Mark the ads' rate in a description of these rates, if no log or setting settles it.
+
+    >>> from feedads.study.curves import read_curve
+    >>> marking_assumed("q=0.3, q_ad=0.4, min_gap=2", read_curve("shop"), None)
+    'q=0.3, q_ad=0.4 (assumed), min_gap=2'
+    """
+    is_assumed = bool(as_attention(q, q_ad)._effects.ad_doubts)
+    return re.sub("q_ad=[^,]+", r"\g<0> (assumed)", conditions) if is_assumed else conditions
 
 
 class Measured(NamedTuple):
@@ -172,12 +187,13 @@ def with_rates(instance: Instance, by_ad: Floats) -> Instance:
     return Instance(feed._replace(q_ad=by_ad[feed.edges.ad]), instance._ad_ids)
 
 
-@lru_cache(maxsize=2)
 def _instance(recipe: Recipe) -> Instance:
+    return _kept(recipe, isinstance(recipe, Path) and recipe.stat().st_mtime_ns)
+
+
+@lru_cache(maxsize=2)
+def _kept(recipe: Recipe, written: int) -> Instance:
     return read_instance(recipe) if isinstance(recipe, Path) else recipe.draw()
-
-
-forget_instances = _instance.cache_clear  # whose files may have been written again
 
 
 def policy_of(trial: Trial, instance: Instance, own: Algorithm | None = None) -> Policy:

@@ -1,0 +1,1 @@
+"""A study's project folder: its parameters, and what keeps its stages' files whole and current."""
