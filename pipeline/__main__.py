@@ -1,5 +1,7 @@
 """Runs one stage: python -m pipeline STAGE."""
 
+import atexit
+import gc
 import sys
 from collections.abc import Callable
 from importlib.util import find_spec
@@ -10,6 +12,7 @@ if find_spec("typer") is None or find_spec("feedads") is None:
 import typer
 
 from feedads.cli import run
+from feedads.runtime.child import SELDOM
 from pipeline.allocate import allocate, own_algorithm
 from pipeline.build import build, own_dataset, own_instance
 from pipeline.cluster import cluster
@@ -38,4 +41,6 @@ for panel, commands in panels.items():
         app.command(rich_help_panel=panel)(command)
 
 if __name__ == "__main__":
+    gc.set_threshold(SELDOM)
+    atexit.register(gc.freeze)  # which spares a last scan of all that the libraries hold
     run(app)

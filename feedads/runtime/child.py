@@ -1,5 +1,6 @@
 """A child process that runs functions, so that a hang or a crash costs only the call."""
 
+import gc
 import logging
 import os
 import pickle
@@ -19,6 +20,9 @@ from feedads.runtime.threads import Jobs, cores, map_on, serve
 
 A = TypeVar("A")
 R = TypeVar("R")
+
+# Importing and compiling make millions of objects that stay, which the collector need not scan.
+SELDOM = 100_000
 
 _ALONE_SECONDS = 0.5
 _GONE = object()
@@ -158,6 +162,7 @@ def _relay(stream: IO[bytes], messages: queue.Queue[Any], at_end: Callable[[], N
 def _serve() -> None:
     logging.getLogger("feedads.compiling").disabled = True  # that is for the parent to say
     signal.signal(signal.SIGINT, signal.SIG_DFL)  # Ctrl-C ends it with no traceback
+    gc.set_threshold(SELDOM)
     # The pipes move to new descriptors, so that a function's print() cannot corrupt them.
     requests, answers = os.fdopen(os.dup(0), "rb"), os.fdopen(os.dup(1), "wb")
     os.dup2(os.open(os.devnull, os.O_RDONLY), 0)

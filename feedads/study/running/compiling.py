@@ -5,6 +5,7 @@ from functools import partial
 from pathlib import Path
 
 from feedads.algorithms.registry import ALGORITHMS
+from feedads.files import read_instance
 from feedads.model.reduction import Reduced, reduce
 from feedads.model.scorer import finish
 from feedads.runtime.child import Child
@@ -64,4 +65,4 @@ def _compile_algorithm(name: str, feed: Reduced) -> None:
 def compile_the_scorer() -> None:
     always_compile()
     trial = Trial("", "forward-greedy", Path(), 0.1)
-    solve(tiny_instance(trial), trial.policy(trial.spec))
+    solve(read_instance(tiny_instance(trial).to_frame()), trial.policy(trial.spec))
