@@ -20,7 +20,7 @@ from feedads.solve.policy import NotHonoured
 from feedads.solve.workers import workers
 from feedads.study.running.compiling import compile_the_scorer, compiling_jobs
 from feedads.study.running.own_algorithm import measure_own
-from feedads.study.running.trial import Measured, Trial, load, measure
+from feedads.study.running.trial import Measured, Trial, load, measure, reading_ahead
 from feedads.study.store import (
     FAILED,
     KEY,
@@ -134,11 +134,12 @@ def _run_here(attempt: Attempt, trials: list[Trial]) -> list[list[Result]]:
         apart = {task[0].name: stack.enter_context(Child()) for task in tasks if task[0].is_own}
 
         def work(child: Child, job: list[Trial] | Callable[[], None]) -> list[Result]:
-            results = []
             if callable(job):
                 with suppress(CallFailed):  # the run itself reports it
                     child.call(job)
-            for trial in () if callable(job) else job:
+                return []
+            results = []
+            for trial in reading_ahead(job) if job[0].is_own else job:
                 results.append(attempt(apart.get(trial.name, child), trial))
                 advance(1)
             return results

@@ -3,9 +3,11 @@
 import math
 import re
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor, wait
 from dataclasses import dataclass, field, replace
 from functools import lru_cache
+from itertools import pairwise
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -142,6 +144,17 @@ def load(trial: Trial) -> None:
     _rehearse(trial)
 
 
+def reading_ahead(trials: Sequence[Trial]) -> Iterator[Trial]:
+    """Yield each once its instance is in this process's memory, and read the next meanwhile."""
+    with ThreadPoolExecutor(1) as reader:
+        reading = reader.submit(_instance, trials[0].recipe)
+        for trial, following in pairwise([*trials, trials[-1]]):
+            wait([reading])  # the run itself reports any fault
+            if following.recipe != trial.recipe:
+                reading = reader.submit(_instance, following.recipe)
+            yield trial
+
+
 def measure(trial: Trial, timed: bool, own: Algorithm | None = None) -> Measured:
     """`own` stands for a user's algorithm, which is called only once."""
     instance = _instance(trial.recipe)
@@ -191,7 +204,7 @@ def _instance(recipe: Recipe) -> Instance:
     return _kept(recipe, isinstance(recipe, Path) and recipe.stat().st_mtime_ns)
 
 
-@lru_cache(maxsize=2)
+@lru_cache(maxsize=2)  # the one in use, and the next
 def _kept(recipe: Recipe, written: int) -> Instance:
     return read_instance(recipe) if isinstance(recipe, Path) else recipe.draw()
 
