@@ -36,7 +36,7 @@ def own_dataset(name: Annotated[str, typer.Argument(help="A key of own_datasets.
     """Call one of your functions for each seed, and add its instances to data/instances/."""
     with stage("own-dataset", name) as run:
         spec, options = run.params.own_datasets[name], run.params.options.get(name)
-        outs = {seed: run.out(paths.instance(name, seed)) for seed in run.params.seeds}
+        outs = {seed: run.out(paths.instance(name, seed)).absolute() for seed in run.params.seeds}
         with log_opened_files(run.opened_log):
             study.build_own_dataset(spec, outs, options=options)
 

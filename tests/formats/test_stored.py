@@ -2,6 +2,7 @@
 
 import json
 import shutil
+from dataclasses import asdict
 from pathlib import Path
 
 import polars as pl
@@ -12,6 +13,7 @@ from feedads import InputError
 from feedads.datasets import build_criteo, build_youtube, cluster_criteo
 from feedads.study import write_report, write_tables
 from feedads.study.project.params import read_params
+from feedads.study.project.records import read_records
 
 
 @pytest.fixture(autouse=True)
@@ -99,6 +101,15 @@ def test_params_of_each_version_open(monkeypatch, version):
     """tests/pipeline/test_upgrade.py shows that they go on meaning what they meant."""
     monkeypatch.chdir(Path(__file__).with_name(f"v{version}"))
     assert (read_params().version, read_params().criteo.clustering.clusters) == (version, 100)
+
+
+def test_a_stages_record_opens_whole():
+    Path("data/records").mkdir(parents=True)
+    path = Path("record.json").rename("data/records/own-dataset.json")
+    assert asdict(read_records()[path]) == json.loads(path.read_text())
+    path.write_text('{"version": 99}')
+    with pytest.raises(InputError, match="Upgrade feedads"):
+        read_records()
 
 
 def test_a_later_version_asks_for_an_upgrade():

@@ -3,6 +3,7 @@
 import html
 import json
 import re
+from pathlib import Path
 
 import polars as pl
 import pytest
@@ -235,6 +236,10 @@ def test_an_own_function_rests_on_all_that_it_reads_even_if_it_crashes_and_on_no
         project.pipeline("stamp")
         return (project.folder / "data/stamps/own-algorithm/mine").read_text()
 
+    record = json.loads((project.folder / "data/records/own-algorithm/mine.json").read_text())
+    assert {Path(name).name for name in record["opened"]} <= {
+        *("reads.py", "far.py", "by.py", "weights", "calls.txt", "last")
+    }
     first = (project.folder / "data/stamps/own-algorithm/mine").read_text()
     assert {*map(stamp_after_editing, others)} == {first}
     read = [name for name in READS.values() if name not in others]

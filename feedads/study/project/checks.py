@@ -2,8 +2,9 @@
 
 import logging
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import chdir, contextmanager
 from dataclasses import replace
+from pathlib import Path
 
 from feedads.algorithms.registry import ALGORITHM_NAMES
 from feedads.datasets import FAMILIES
@@ -52,7 +53,7 @@ def check_project() -> None:
     examine = {"own_algorithms": check_own_algorithm, "own_datasets": check_own_dataset}
     for key, check in examine.items():
         for name, spec in getattr(params, key).items():
-            with _naming(f"{PARAMS}, {key}.{name}"):
+            with _naming(f"{PARAMS}, {key}.{name}"), chdir(Path.cwd()):
                 check(spec, options=params.options.get(name))
     for dataset in WITH_ROWS:
         if holds_secret(params.source_of(dataset)):

@@ -21,17 +21,18 @@ _QUOTED_NAME = re.compile(r"""['"]([^'"\n]*(\.[A-Za-z]\w*))['"]""")
 _READER = re.compile(r"\b(?:read|scan)_(\w+)\(")  # which may be given a folder
 _TEXT_SUFFIXES = (".py", ".json", ".yaml", ".yml", ".toml")
 _MOST_TEXT_BYTES = 1_000_000
+_INSTALLED = [*map(Path, site.getsitepackages()), Path(site.getusersitepackages())]
 _SYSTEM = ("/dev", "/proc", "/sys")
 
 
 def worth_watching(files: Iterable[Path], spec: str) -> list[str]:
     """Leave out Python's own files and installed packages', but for the function's own package."""
-    installed = [*site.getsitepackages(), site.getusersitepackages()]
     top = spec.partition(":")[0].partition(".")[0]
-    its_own = [Path(folder, name) for folder in installed for name in (top, f"{top}.py")]
+    its_own = [Path(folder, name) for folder in _INSTALLED for name in (top, f"{top}.py")]
     others: list[str | Path] = [
-        *installed,
+        *_INSTALLED,
         Path(os.__file__).parent,
+        *(entry for entry in sys.path if entry.endswith(".zip")),
         paths.PACKAGE,
         cache_folder(),
         *_SYSTEM,
@@ -55,11 +56,7 @@ def watched(opened: Iterable[str], options: Any) -> tuple[list[Path], list[Any]]
     files |= {Path(name) for name, _ in named if os.path.isfile(name)}  # noqa: PTH113 (any text)
     ours = (*paths.MADE_BY_STAGES, paths.STAGES, Path("dvc.lock"))
     modules = sorted(file.as_posix() for file in project if file.suffix == ".py")
-    packages = sorted(
-        found.name
-        for folder in filter(None, sys.path)
-        for found in Path(folder).glob("*.dist-info")
-    )
+    packages = sorted(found.name for folder in _INSTALLED for found in folder.glob("*.dist-info"))
     return sorted(f for f in files if not any(map(f.is_relative_to, ours))), [modules, packages]
 
 

@@ -4,7 +4,6 @@ import filecmp
 import json
 import shutil
 from collections.abc import Iterable, Mapping
-from contextlib import suppress
 from dataclasses import asdict, dataclass, field, replace
 from pathlib import Path
 from typing import Any
@@ -35,10 +34,14 @@ class Record:
 def read_records() -> dict[Path, Record]:
     records = {}
     for path in sorted(RECORDS.rglob("*.json")):
-        with suppress(
-            ValueError, TypeError
-        ):  # a damaged one is no record, and DVC reruns its stage
-            records[path] = Record(**json.loads(path.read_bytes()))
+        try:
+            stored = json.loads(path.read_bytes())
+            is_later = stored["version"] > FORMAT_VERSION
+            records[path] = Record() if is_later else Record(**stored)
+        except (ValueError, TypeError, KeyError):
+            continue  # a damaged one is no record, and DVC reruns its stage
+        if is_later:
+            raise InputError(f"{path} was written by a later feedads. Upgrade feedads.")
     return records
 
 

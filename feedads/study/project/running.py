@@ -4,7 +4,7 @@ import logging
 import shutil
 import time
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import chdir, contextmanager
 from dataclasses import dataclass, field, replace
 from functools import partial
 from pathlib import Path
@@ -93,7 +93,7 @@ def stage(*command: str) -> Iterator[Run]:
         inputs.write_stamps(this)
         run, record = Run(inputs, scratch), Record(inputs=inputs.of(this))
         rested_on = [file for file in inputs.files_behind(this) if file.exists()]
-        with _saying_things_once():
+        with _saying_things_once(), chdir(Path.cwd()):  # which a user's function may leave
             yield run
         later = Inputs()
         if command[0] in OF_FUNCTIONS:

@@ -1,6 +1,7 @@
 """Carries a project of an earlier release over to today's stages. It works in that folder."""
 
 import io
+import json
 import re
 import shutil
 from itertools import count
@@ -9,9 +10,11 @@ from pathlib import Path
 from ruamel.yaml import YAML
 
 from feedads.runtime.atomic import atomic_write_text
+from feedads.study.experiments.registry import EXPERIMENTS
 from feedads.study.project import paths
-from feedads.study.project.params import FORMAT_VERSION, read_values
+from feedads.study.project.params import FORMAT_VERSION, Params, read_values
 from feedads.study.project.template import is_checkout
+from feedads.study.running.sweeps import Sweeps
 
 # What a file of an earlier version meant by leaving out a key that DVC now watches.
 _SWEEPS_WERE = {"families": ["symmetric"], "seeds": None}
@@ -38,11 +41,11 @@ def set_aside(path: Path) -> Path:
 def migrate_params() -> list[str]:
     """Add the keys that params.yaml lacks, as a new project has them. Returns those keys."""
     given, text = read_values(), paths.PARAMS.read_text("utf-8")
-    usual = (paths.TEMPLATE / paths.PARAMS).read_text("utf-8")
+    usual = _defaults() + (paths.TEMPLATE / paths.PARAMS).read_text("utf-8")
     added = {
         found[1]: found[0] for found in _KEY_AND_ITS_LINES.finditer(usual) if found[1] not in given
     }
-    sweeps = YAML(typ="safe").load(usual).get("sweeps", {}) | _SWEEPS_WERE
+    sweeps = Sweeps().model_dump() | _SWEEPS_WERE
     theirs = given.get("sweeps")
     nested = {k: v for k, v in sweeps.items() if isinstance(theirs, dict) and k not in theirs}
     new = _with_sweeps(text, nested) if nested else text
@@ -52,6 +55,16 @@ def migrate_params() -> list[str]:
     if new != text:
         atomic_write_text(paths.PARAMS, new)
     return [*added, *(f"sweeps.{key}" for key in nested)]
+
+
+def _defaults() -> str:
+    """In a checkout the template is the user's own file, and so lacks the same keys."""
+    optional = {key: each for key, each in Params.model_fields.items() if not each.is_required()}
+    values = {key: each.get_default(call_default_factory=True) for key, each in optional.items()}
+    values |= {name.replace("-", "_"): {} for name in EXPERIMENTS} | {
+        "sweeps": Sweeps().model_dump()
+    }
+    return "".join(f"{key}: {json.dumps(value)}\n" for key, value in values.items())
 
 
 def _with_sweeps(text: str, values: dict[str, object]) -> str:
