@@ -27,7 +27,7 @@ def init(
     """
     from feedads.study.project import stages, template
 
-    name = printable(str(directory))
+    name = printable(str(directory if directory.name else directory.absolute()))
     try:
         existed = template.holds_project(directory)
         if existed and upgrade:

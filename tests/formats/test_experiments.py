@@ -29,7 +29,8 @@ def test_those_of_version_3_give_theirs_with_the_source(tmp_path):
         "pages": "(includes stand-in data) is 100%",
         "payments": "The last runs from 30% to 33% with the spread of the bids.",
         "budgets": "On own (stand-in), pacing in hindsight bills 100%",
-        "real-readers": "On own (stand-in), forward-greedy earns 100%",
+        "real-readers": "On own (stand-in), in feeds of only the top slots, "
+        "forward-greedy earns 100%",
     }
     files = {name: [HERE / f"v3/{name}.parquet"] for name in sentences}
     results = " ".join(figure.result for figure in gather_experiments(files, tmp_path)[0])

@@ -35,6 +35,7 @@ def project(tmp_path):
         ({"q": [0.2, 0.1]}, "Give q_ad"),
         ({"min_gap": 2}, "min_gap belongs under settings"),
         ({"settings": {"min_gaps": 2}}, "no setting 'min_gaps'"),
+        ({"settings": {"min_gap:3": None}}, "space after its colon"),
         ({"settings": {"min_gap": 0}}, "min_gap is 0"),
         ({"seeds": [1, 1]}, "seeds: a value is listed twice"),
         ({"criteo.day": {"blocks": 1}}, "criteo.day.slots_per_block: this key is missing"),

@@ -10,6 +10,7 @@ from tests.pipeline.project import FEW_RUNS, VIDEOS, Project, files_in
 pytestmark = pytest.mark.xdist_group("sharing")
 
 LOG = "".join("\t".join(map(str, [n % 2, *range(n, n + 13), *"x" * 26])) + "\n" for n in range(40))
+STRAYS = ("train.csv", "NOTES", "2026-rows.parquet", "copies/train.csv")
 DATA_STAGES = ("download", "simulate", "cluster", "build")
 
 
@@ -22,7 +23,8 @@ def author(tmp_path_factory):
     project.pipeline("sources", "--youtube", "my [1] videos.csv")
     project.commit()
     project.repro("tables")
-    project.write({"data/instances/youtube/train.csv": VIDEOS})
+    for folder in ("instances/youtube", "interim/youtube/feeds"):
+        project.write({f"data/{folder}/{name}": VIDEOS for name in STRAYS})
     with project.dvc() as repo, repo.config.edit() as config:
         config["core"]["remote"] = "shelf"
         config["remote"]["shelf"] = {"url": str(project.folder.parent / "remote")}
@@ -61,6 +63,7 @@ def test_a_co_author_without_the_sources_pulls_changes_q_and_loses_nothing(autho
         dict.fromkeys(["data/interim/youtube/.DS_Store", "data/interim/criteo/a.txt"], "")
     )
     pulled = files_in(project.folder / "data/instances")
+    assert sum(name.endswith(".parquet") for name in pulled) == 4
     project.set({"q": 0.2})
     assert project.repro("tables") == {"allocate@youtube", "allocate@criteo", "tables"}
     assert set(pl.read_csv(project.results / "rewards.csv")["q"]) == {0.2}
@@ -94,6 +97,7 @@ def test_an_experiment_in_a_copy_of_the_project_finds_the_source_that_git_ignore
 
 def test_rows_reach_git_or_the_remote_only_when_the_author_asks(author):
     assert "videos" not in author.run("git", "ls-files")
+    assert b"/log.txt" not in b"".join(files_in(author.folder.parent / "remote").values())
     assert VIDEOS.encode() not in files_in(author.folder.parent / "remote").values()
     assert {"reward", "slot"} < columns_in_remote(author)
     assert not {"adview", "label", "I1"} & columns_in_remote(author)

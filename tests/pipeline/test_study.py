@@ -14,6 +14,7 @@ from feedads.datasets import FAMILIES
 from feedads.study.experiments.registry import EXPERIMENTS
 from feedads.study.project.params import DATASETS as DATASET_NAMES
 from feedads.study.project.params import read_values
+from feedads.study.project.records import read_records
 from feedads.study.project.stages import read_stages
 from tests.browser import WIDTHS, shown_text
 from tests.pages import DOCS, blocks
@@ -108,6 +109,13 @@ def test_the_stages_are_read_as_dvc_reads_them(study):
     assert {n.replace("-", "_") for n, each in EXPERIMENTS.items() if each.takes_own} < {
         *own.params
     }
+
+
+def test_dvc_sees_every_file_that_a_stage_wrote(study):
+    with study.dvc() as repo:
+        written = [Path(name) for record in read_records().values() for name in record.files]
+        assert len(written) > 100
+        assert [f for f in written if repo.dvcignore.is_ignored_file(str(f.absolute()))] == []
 
 
 def test_each_finding_has_a_verdict_and_a_reason(study):

@@ -35,7 +35,7 @@ def test_the_points_and_the_sentence_are_those_worked_by_hand(tmp_path):
     (figure,) = figures_of("frontier", points)
     assert figure.result == (
         "On symmetric, the lift of refined over an ad every 5 slots is +0.0%, with 100% of the "
-        "items read."
+        "items read (95% interval +0.0% to +0.0%)."
     )
     assert figure.caption.endswith(
         "The lift is +0.0% (95% interval +0.0% to +0.0%) with at least 100% and -50.0% (95% "

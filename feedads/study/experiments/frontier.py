@@ -171,7 +171,8 @@ def _result(label: str, every: str, kept: Point) -> str:
         return f"On {label}, {every} earns nothing, so there is no lift over it."
     return captions.joined(
         f"On {label}, the lift of refined over {every} is {percent(kept['lift'])}, with "
-        f"{100 * kept['keep_items']:g}% of the items read.",
+        f"{100 * kept['keep_items']:g}% of the items read"
+        f"{captions.interval(kept['lift_low'], kept['lift_high'], '+z.1%')}.",
         ""
         if kept["averaged_lift"] is None
         else f"The same layouts get {percent(kept['averaged_lift'])} if an ad is really worth the "

@@ -242,7 +242,7 @@ def _leader(rows: pl.DataFrame) -> str | None:
 
 
 def _result(rows: pl.DataFrame, in_the_mean: list[str], note: str) -> str:
-    """Speak of the first gap, and of the worst dataset under any."""
+    """Speak of the first gap, and of the worst dataset under it."""
     from feedads.charts.style import ALONE
 
     if (name := _leader(rows)) is None:
@@ -256,8 +256,8 @@ def _result(rows: pl.DataFrame, in_the_mean: list[str], note: str) -> str:
         dataset=OVERALL, algorithm=name + ALONE, page_size=size, min_gap=mean["min_gap"]
     )
     against = "".join(f", against {shown_share(s)} with each page alone" for s in alone["share"])
-    points = own.filter(pl.col("dataset").is_in(in_the_mean)).sort("share", maintain_order=True)
-    worst = points.row(0, named=True)
+    points = own.filter(pl.col("dataset").is_in(in_the_mean), min_gap=mean["min_gap"])
+    worst = points.sort("share", maintain_order=True).row(0, named=True)
     return captions.joined(
         f"In pages of {size}, the share of the whole feed's optimum that {name} earns over the "
         f"datasets{note} is {shown_share(mean['share'])}{against}.",

@@ -158,8 +158,9 @@ def _result(label: str, rows: pl.DataFrame) -> str:
         if round(row["share"], 2) < round(row["usual"], 2)
     ]
     return captions.joined(
-        f"On {label}, {best['algorithm'][0]} earns {captions.span(best['share'], shown_share)} of "
-        "the optimum under quit curves of real readers, with an assumed rate for ads.",
+        f"On {label}, in feeds of only the top slots, {best['algorithm'][0]} earns "
+        f"{captions.span(best['share'], shown_share)} of the optimum under quit curves of real "
+        "readers, with an assumed rate for ads.",
         f"Against the study's rate, those take {listed(falls)}." if falls else "",
     )
 

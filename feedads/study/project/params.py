@@ -9,6 +9,7 @@ from ruamel.yaml import YAML
 from ruamel.yaml.error import MarkedYAMLError, YAMLError
 
 from feedads.datasets import local_source, source_label
+from feedads.datasets.sources.redaction import without_query
 from feedads.model.errors import InputError
 from feedads.study import paper
 from feedads.study.project.paths import PARAMS, users_file
@@ -145,11 +146,14 @@ class Params(Section):
         return users_file(Path(self.own_instances[instance]).expanduser())
 
     def for_the_record(self) -> dict[str, Any]:
-        """Return all that can change a result, without any URL's secrets."""
+        """Return all that can change a result, without a URL's secrets or a source's folder."""
         record = self.model_dump(mode="json", exclude={"push_rows", "scheduler"})
         for dataset in WITH_ROWS:
-            if not self.source_of(dataset).startswith("env:"):
-                record[dataset]["source"] = source_label(self.source_of(dataset))
+            if not (source := self.source_of(dataset)).startswith("env:"):
+                file = local_source(source)
+                record[dataset]["source"] = (
+                    f"file:{without_query(file.name)}" if file else source_label(source)
+                )
         return record
 
 

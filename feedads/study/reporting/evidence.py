@@ -170,7 +170,7 @@ def _by_seed(rows: pl.DataFrame, column: str, where: str) -> pl.DataFrame:
         raise NotRun(f"The study does not include {where}.")
     present = set(answered["algorithm"].to_list())
     if missing := [name for name in paper.ALGORITHMS if name not in present]:
-        raise NotRun(f"There is no run of {', '.join(missing)} on {where}.")
+        raise NotRun(f"The study's own runs on {where} lack {', '.join(missing)}.")
     wide = answered.pivot("algorithm", index="seed", values=column)
     if (whole := wide.select(paper.ALGORITHMS).drop_nulls()).is_empty():
         raise NotRun(f"No seed of {where} has an answer from every algorithm.")

@@ -42,7 +42,12 @@ class Setup:
     def __post_init__(self) -> None:
         known = [parameter.name for parameter, _ in declared()]
         if unknown := sorted(self.settings.keys() - known):
-            raise InputError(f"There is no setting {unknown[0]!r}. Use one of {', '.join(known)}.")
+            fix = (
+                "Put a space after its colon"
+                if ":" in unknown[0]
+                else f"Use one of {', '.join(known)}"
+            )
+            raise InputError(f"There is no setting {unknown[0]!r}. {fix}.")
         if self.settings.get("payments") is not None:
             raise InputError(
                 "payments is no setting of a study: it changes no layout, and most algorithms "
