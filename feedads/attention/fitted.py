@@ -19,7 +19,7 @@ from feedads.model.effects import Effects, OddsRatios
 from feedads.model.errors import InputError
 from feedads.model.limits import MAX_SLOT
 from feedads.model.scalars import number
-from feedads.runtime.atomic import atomic_write_text
+from feedads.runtime.outputs import write_output
 
 FORMAT = "feedads.attention"
 FORMAT_VERSION = 2
@@ -154,7 +154,7 @@ class FittedAttention(Attention):
 
     def write_json(self, path: str | PathLike[str]) -> None:
         """Write a file for `read_attention` and `--attention`."""
-        atomic_write_text(Path(path), json.dumps(self.to_dict(), indent=2) + "\n")
+        write_output(Path(path), json.dumps(self.to_dict(), indent=2) + "\n")
 
     def write_html(self, path: str | PathLike[str]) -> None:
         """Write one page that needs no network, with the curves, the effects and the check."""

@@ -7,13 +7,13 @@ from typing import Any
 
 import jinja2
 
-from feedads.runtime.atomic import atomic_write_text
 from feedads.runtime.numbers import counted, percent, shown, shown_share
+from feedads.runtime.outputs import write_output
 
 
 def write_page(package: str, template: str, path: Path, **values: Any) -> None:
     """Render a template from a package's `templates` folder. It may extend "base.html"."""
-    atomic_write_text(path, _environment(package).get_template(template).render(values))
+    write_output(path, _environment(package).get_template(template).render(values))
 
 
 @cache  # it keeps the compiled templates

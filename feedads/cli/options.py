@@ -77,6 +77,7 @@ _READING: list[tuple[str, Any, Any, str, str | None]] = [
         "OURS=YOURS",
     ),
     ("reward", _TEXT, None, "SQL for the reward: `bid * pctr`.", "SQL"),
+    ("where", _TEXT, None, "SQL for the rows to read: `type = 'view'`.", "SQL"),
     ("zero_based", bool, False, "The file's slots and positions start at 0.", None),
     ("totals", str, "auto", "Rows labelled as totals: auto, skip or keep.", "WHAT"),
     ("missing", _TEXTS, None, "Text that means no value, as NULL does. Repeat for more.", "TEXT"),

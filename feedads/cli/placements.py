@@ -15,6 +15,7 @@ import numpy as np
 import polars as pl
 
 from feedads.cli.day import print_day
+from feedads.files import outputs_together
 from feedads.files.output.writing import with_text_ids, write_table
 from feedads.model.arrays import Records
 from feedads.runtime.numbers import shown, shown_share
@@ -73,13 +74,14 @@ def deliver(
     totals, (out, spend, as_json) = _Totals(), outputs
     with tempfile.SpooledTemporaryFile(_JSON_IN_MEMORY) as spool:
         frames = _noted(parts, totals, spool if as_json else None)
-        if out:
-            write_table(frames, out)
-        for _ in frames:
-            pass
-        day = day_figures(plans[0]) if plans else {}
-        if spend:
-            write_table([day["spend"]], spend)
+        with outputs_together():
+            if out:
+                write_table(frames, out)
+            for _ in frames:
+                pass
+            day = day_figures(plans[0]) if plans else {}
+            if spend:
+                write_table([day["spend"]], spend)
         if as_json:
             _print_json(policy, totals, day, warnings, spool)
             return

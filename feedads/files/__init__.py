@@ -13,6 +13,7 @@ from feedads.files.output.writing import TABLE_SUFFIXES, write_table
 from feedads.files.reading import read_candidates, read_table
 from feedads.files.staging import Reading
 from feedads.files.table import Table
+from feedads.runtime.outputs import outputs_together
 
 __all__ = [
     "TABLE_SUFFIXES",
@@ -22,6 +23,7 @@ __all__ = [
     "Table",
     "check_output",
     "instance_of",
+    "outputs_together",
     "read_candidates",
     "read_instance",
     "read_log",

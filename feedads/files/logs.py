@@ -18,7 +18,7 @@ from feedads.files.formats.pieces import parquet_pieces
 from feedads.files.formats.sources import Source, read_raw
 from feedads.files.options import ReadOptions
 from feedads.files.reading import parse_table, settled, with_slices
-from feedads.files.table import LABEL, LENGTHS, LOG, TIME, Kind, Place, Table
+from feedads.files.table import LABEL, LENGTHS, LOG, LOOSE_IDS, TIME, Kind, Place, Table
 from feedads.files.wording import listed
 from feedads.model.errors import InputError
 from feedads.model.limits import check_fits
@@ -46,7 +46,7 @@ def read_log(
     """
     check_polars_works()
     selector = Selector(_kind(options, order_by, by, ad_by), options)
-    names = ("session", *(LABEL + name for name in (*by, *ad_by)))
+    names = ("session", *LOOSE_IDS, *(LABEL + name for name in (*by, *ad_by)))
     dtypes = {name: pl.Categorical(pl.Categories.random()) for name in names}
     pieces, times, starts = list[Table](), {name: list[Readings]() for name in order_by}, [0]
     for piece, readings in _ahead(partial(_coded, selector, dtypes), _pieces(source, selector)):
@@ -64,7 +64,7 @@ def read_log(
     # Only the last piece has the notes on the file as a whole.
     notes = dict.fromkeys(note for each in (pieces[-1], *pieces) for note in each.notes)
     kept = list(notes)[: len(pieces[-1].notes) + _MOST_NOTES]
-    return Table(frame.with_columns(keys), pieces[0].name, place, kept)
+    return Table(frame.with_columns(keys), pieces[0].name, place, kept, others=pieces[0].others)
 
 
 def _kind(

@@ -24,6 +24,7 @@ class ReadOptions:
 
     columns: our name for a column -> yours. None or "" leaves that column unused.
     reward: a SQL expression of one row's columns that gives the reward.
+    where: a SQL condition on one row's columns. Only the rows that meet it are read.
     decimal: the decimal mark, for numbers such as 1,234 that read two ways.
     delimiter: the character between the cells of a text file, or "tab".
     encoding: the encoding of a text file that has no byte-order mark.
@@ -39,6 +40,7 @@ class ReadOptions:
 
     columns: Mapping[str, str | None] = field(default_factory=dict, hash=False)
     reward: str | None = None
+    where: str | None = None
     decimal: Literal[".", ","] | None = None
     delimiter: str | None = None
     encoding: str | None = None
@@ -49,7 +51,7 @@ class ReadOptions:
     not_missing: Sequence[str] = ()
 
     def __post_init__(self) -> None:
-        for name in ("reward", "decimal", "delimiter", "encoding", "sheet"):
+        for name in ("reward", "where", "decimal", "delimiter", "encoding", "sheet"):
             value = getattr(self, name)
             if not isinstance(value, str | None):
                 raise InputError(f"{name} (--{name}) is {quoted(value)}, but must be text.")

@@ -1,13 +1,13 @@
 """Reading each kind of table from any source. Every failure is an InputError."""
 
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import replace
 from functools import partial
 
 import polars as pl
 
-from feedads.files.columns.ids import id_notes
+from feedads.files.columns.ids import as_text, id_notes
 from feedads.files.columns.names import key
 from feedads.files.columns.numbers import Survey
 from feedads.files.columns.parsing import number_columns, parse_slice
@@ -16,7 +16,7 @@ from feedads.files.columns.selection import Selector
 from feedads.files.formats.sources import Source, read_raw
 from feedads.files.options import ReadOptions
 from feedads.files.table import (
-    CANDIDATES,
+    BIDS,
     ID_COLUMNS,
     POSITION_COLUMNS,
     Kind,
@@ -32,7 +32,7 @@ from feedads.runtime.forks import check_polars_works
 
 def read_candidates(source: Source, options: ReadOptions | None = None) -> Table:
     """Read ad and reward, and any of session, slot and advertiser."""
-    return read_table(source, CANDIDATES, options)
+    return read_table(source, BIDS, options)
 
 
 def read_table(source: Source, kind: Kind, options: ReadOptions | None) -> Table:
@@ -64,9 +64,11 @@ def surveyed(raw: RawTable, selector: Selector, survey: Survey) -> Iterator[RawS
 
 def settled(raw: RawTable, selector: Selector, survey: Survey) -> RawTable:
     """Return the table with its convention, once all its slices are surveyed."""
+    unused = raw.unused if raw.origin == "text" else []
     with _naming_table(raw.name):
-        convention = survey.convention(selector.options.decimal, raw.delimiter, raw.unused)
-    return replace(raw, slices=(), unused=[], convention=convention)
+        convention = survey.convention(selector.options.decimal, raw.delimiter, unused)
+    sample = raw.unused if selector.kind.sampled else []
+    return replace(raw, slices=(), unused=sample, convention=convention)
 
 
 def with_slices(raw: RawTable, slices: Iterable[RawSlice]) -> RawTable:
@@ -103,13 +105,26 @@ def parse_table(raw: RawTable, selector: Selector) -> Table:
         for ours, index in raw.selection.columns.items():
             if ours in ID_COLUMNS and raw.origin != "typed":
                 notes += id_notes(frames[-1][ours], cells[index].values, raw.place)
-    if not n_rows and raw.n_slots is None:
+    if not n_rows and raw.selection.tested:
+        notes += [f"{raw.name}: --where selects no row."] if raw.is_whole else []
+    elif not n_rows and raw.n_slots is None:
         notes.append(f"{raw.name}: the table has no rows.")
     frame = pl.concat(frames, rechunk=False)
     for ours in POSITION_COLUMNS if selector.options.zero_based and raw.n_slots is None else ():
         if ours in frame and n_rows and raw.is_whole and not (frame[ours] == 1).any():
             notes.append(f"{raw.name}: read {ours} as counting from 0, though no row has a 0.")
-    return Table(frame, raw.name, raw.place, notes, raw.n_slots, raw.ads_without_edges)
+    return Table(
+        frame, raw.name, raw.place, notes, raw.n_slots, raw.ads_without_edges, _others(raw)
+    )
+
+
+def _others(raw: RawTable) -> pl.DataFrame:
+    columns, unused = {}, raw.selection.unused()
+    for values in raw.unused:
+        if (header := raw.selection.headers[int(values.name)]) in unused:
+            with suppress(pl.exceptions.PolarsError):  # such as a list, which has no text
+                columns[header] = as_text(values)
+    return pl.DataFrame(columns)
 
 
 @contextmanager

@@ -34,6 +34,7 @@ class Kind(NamedTuple):
     on_request: tuple[str, ...] = ()  # optional ones that are read only if an option names them
     times: tuple[str, ...] = ()  # the labels that are left unparsed, as TIME and their name
     kept: tuple[str, ...] = ()  # the labels that also go to the output, as KEPT and their name
+    sampled: bool = False  # it needs `Table.others`
     otherwise: "Kind | None" = None  # how to read a table that plainly is not of this kind
 
 
@@ -42,17 +43,23 @@ LABEL = "by:"
 TIME = "time:"
 KEPT = "kept:"
 
-CANDIDATES = Kind(("ad", "reward"), ("session", "slot", "advertiser"), on_request=("q_ad",))
-SERVED = Kind(("ad", "slot"), ("session",), companion=True, flag="--served-column")
+# A layout does not depend on who reads it, so to allocate, only the BIDS are read.
+BIDS = Kind(("ad", "reward"), ("session", "slot", "advertiser"), on_request=("q_ad",))
+CANDIDATES = BIDS._replace(optional=(*BIDS.optional, "user"), sampled=True)
+SERVED = Kind(
+    ("ad", "slot"), ("session", "user"), companion=True, flag="--served-column", sampled=True
+)
 ITEMS = Kind((), ("session", "slot", *ITEM_COLUMNS), companion=True, one_of=ITEM_COLUMNS, flag=None)
 BUDGETS = Kind(("advertiser", "budget"), companion=True, flag=None)
-LOG = Kind(("session", "position"), ("is_ad", "feed_ended"))
-LENGTHS = Kind(("length",), ("session", "sessions", "feed_ended"))
+LOG = Kind(("session", "position"), ("is_ad", "feed_ended", "user", "event"), sampled=True)
+LENGTHS = Kind(("length",), ("session", "sessions", "feed_ended"), sampled=True)
 SESSIONS = Kind((), ("session",), companion=True)
 
 LINES_PER_FILE = 2**40
+SAMPLE_ROWS = 2_000
 
 ID_COLUMNS = ("session", "ad", "advertiser")
+LOOSE_IDS = ("user", "event")  # which may be missing in any row
 POSITION_COLUMNS = ("slot", "position")
 FLAG_COLUMNS = ("is_ad", "feed_ended")
 COUNT_COLUMNS = ("length", "sessions")
@@ -60,7 +67,7 @@ COUNT_COLUMNS = ("length", "sessions")
 # In the order of a table's frame.
 COLUMNS = (
     *("session", "ad", "slot", "reward", "advertiser", "q_ad", "budget"),
-    *("position", "is_ad", "feed_ended", "length", "sessions"),
+    *("position", "is_ad", "feed_ended", "length", "sessions", *LOOSE_IDS),
 )
 
 
@@ -70,7 +77,8 @@ class Table:
 
     `place` names rows of `frame` as the user sees them, such as "bids.csv, rows 3 and 14".
     `notes` are the reader's decisions, which the user should be told. `n_slots` and
-    `ads_without_edges` come from an instance file.
+    `ads_without_edges` come from an instance file. `others` has the columns that were not used,
+    as text under their own headers, for up to SAMPLE_ROWS of the first rows of `frame`.
     """
 
     frame: pl.DataFrame
@@ -79,6 +87,7 @@ class Table:
     notes: list[str] = field(default_factory=list)
     n_slots: int | None = None
     ads_without_edges: Sequence[int | str] = ()
+    others: pl.DataFrame = field(default_factory=pl.DataFrame)
 
     def announced(self) -> Self:
         """Log the notes, and return the table."""

@@ -11,7 +11,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from feedads import InputError
-from feedads.files import TABLE_SUFFIXES, check_output, read_table, write_table
+from feedads.files import TABLE_SUFFIXES, check_output, outputs_together, read_table, write_table
 from feedads.files.table import SERVED
 
 AWKWARD = ["=1+1", "'=1+1", "''", "+a", "-5", "@a", "\tx", "\rx", " =x", "a;=b;", '"q"', "a\nb"]
@@ -156,3 +156,48 @@ def test_checking_a_good_output_creates_nothing(inputs):
     before = set(Path().iterdir())
     check_output(Path("new/report.HTML"), inputs, suffixes=[".html"])
     assert set(Path().iterdir()) == before
+
+
+@pytest.mark.skipif(os.name == "nt", reason="Windows has no such modes")
+@pytest.mark.parametrize("suffix", [".csv", ".parquet"])
+def test_an_output_keeps_its_mode_and_follows_its_link(tmp_path, symlink, suffix):
+    (target := tmp_path / "kept").write_text("old")
+    target.chmod(0o640)
+    symlink(link := tmp_path / f"out{suffix}", "kept")
+    write_table([placements(["a"])], link)
+    assert link.is_symlink()
+    assert target.stat().st_mode & 0o777 == 0o640
+    assert read_table(target, SERVED, None).frame.rows() == [("a", 1)]
+
+
+def test_outputs_are_replaced_together_or_not_at_all(tmp_path):
+    paths = [tmp_path / "one.csv", tmp_path / "two.csv"]
+
+    def write(*last):
+        with outputs_together():
+            with outputs_together():
+                write_table([placements(["a"])], paths[0])
+            write_table(last, paths[1])
+
+    for path in paths:
+        path.write_text("old")
+    with pytest.raises(ValueError, match="but the first had"):
+        write(placements(["a"]), placements([1]))
+    assert [file.read_text() for file in tmp_path.iterdir()] == ["old", "old"]
+    write(placements(["a"]))
+    assert [file.read_text() for file in tmp_path.iterdir()] == ["ad,slot\na,1\n"] * 2
+
+
+def test_a_full_disk_is_no_fault_of_the_input(tmp_path, monkeypatch):
+    def fail(*args, **keywords):
+        raise pl.exceptions.ComputeError(os.strerror(errno.ENOSPC))
+
+    monkeypatch.setattr(pl.DataFrame, "write_csv", fail)
+    with pytest.raises(OSError, match=r"out\.csv") as raised:
+        write_table([placements(["a"])], tmp_path / "out.csv")
+    assert raised.value.errno == errno.ENOSPC
+
+
+def test_a_column_name_starts_no_formula(tmp_path):
+    write_table([pl.DataFrame({"=f": [1], "a,b": [2]})], tmp_path / "out.csv")
+    assert (tmp_path / "out.csv").read_text() == '\'=f,"a,b"\n1,2\n'

@@ -1,4 +1,4 @@
-"""The reward as a SQL expression of a row's other columns, in floating point throughout.
+"""A reward or a condition as a SQL expression of a row's columns, in floating point throughout.
 
 Each bracket is computed as a column of its own. polars would copy an argument of `nullif` or
 `CASE` for each use, so that nesting took exponential time, and would keep integers as integers.
@@ -27,8 +27,9 @@ _TOKEN = re.compile(rf"""(?:'[^']*')+|(?:"[^"]*")+|`[^`]*`|{_NUMBER}(?!\w)|\w+|[
 _INTEGER_TYPE = re.compile(r"(?i)(?:tiny|small|medium|big)?int(?:eger|[0-9]*)")
 _SUBQUERY = re.compile(r"\bselect\b|\(\s*(with|from|table|values)\b", re.IGNORECASE)
 _HANDLES_MISSING = re.compile(r"\b(coalesce|ifnull)\s*\(|\bis\s+(not\s+)?null\b", re.IGNORECASE)
-_COMPARISON = r"(?:==?|<>|!=|(?:not\s+)?(?:in\s*\(|i?like)|when)"
+_COMPARISON = r"(?:[<>=!]{1,2}|(?:not\s+)?(?:in\s*\(|i?like|between)|when)"
 _FAILURES = (pl.exceptions.PolarsError, pl.exceptions.PanicException, UnicodeError)
+_CONDITION = "\"type = 'view'\""
 _STEP = "\N{MIDDLE DOT}step "
 
 
@@ -41,7 +42,7 @@ class Formula:
         self._steps: dict[str, pl.Expr] = {}
         # This comes before parsing, since polars opens a subquery's files as it parses.
         if len(text) > _LONGEST:
-            self._refuse(f"is longer than {_LONGEST:,} characters. Store the reward in a column.")
+            self._refuse(f"is longer than {_LONGEST:,} characters. Store it in a column.")
         if "--" in text or "/*" in text:
             self._refuse("holds '--' or '/*', which starts a comment in SQL. Remove it.")
         if _SUBQUERY.search(text):
@@ -52,12 +53,26 @@ class Formula:
         self.handles_missing = bool(_HANDLES_MISSING.search(text))
 
     def reads_as_text(self, name: str) -> bool:
-        """Tell whether the expression compares a column with text, as in format = 'video'."""
+        """Tell whether a column is compared with text, or only tested with IS NULL."""
         column = rf'(?<!\w)["`]?{re.escape(name)}["`]?(?!\w)'
-        pattern = rf"{column}\s*(?i:{_COMPARISON})\s*'|'\s*(?:==?|<>|!=)\s*{column}"
-        return bool(re.search(pattern, self.text))
+        pattern = rf"{column}\s*(?i:{_COMPARISON})\s*'|'\s*[<>=!]{{1,2}}\s*{column}"
+        rest = re.sub(rf"{column}\s+(?i:is\s+(not\s+)?null)\b", "", self.text)
+        return bool(re.search(pattern, self.text)) or not re.search(column, rest)
 
     def evaluate(self, inputs: Mapping[str, pl.Series], n_rows: int) -> pl.Series:
+        result = self._result(inputs, n_rows)
+        if result.dtype != pl.Float64:
+            self._refuse(f"gives {result.dtype}, but a reward is a number.")
+        return result
+
+    def holds(self, inputs: Mapping[str, pl.Series]) -> pl.Series:
+        """Return whether each row meets the condition, or null where a value is missing."""
+        result = self._result(inputs, len(inputs[self.inputs[0]]))
+        if result.dtype != pl.Boolean:
+            self._refuse(f"is no condition. Write it like {_CONDITION}.")
+        return result
+
+    def _result(self, inputs: Mapping[str, pl.Series], n_rows: int) -> pl.Series:
         frame = pl.DataFrame({**inputs, _STEP: pl.repeat(None, n_rows, eager=True)})
         try:
             for name, step in self._steps.items():
@@ -67,8 +82,6 @@ class Formula:
                 frame = frame.drop(spent).with_columns(result)
         except _FAILURES as error:
             self._refuse(f"cannot be computed ({cause(error)}). Check the expression.")
-        if result.dtype != pl.Float64:
-            self._refuse(f"gives {result.dtype}, but a reward is a number.")
         return result
 
     def _parse(self, tokens: list[str]) -> None:
@@ -128,7 +141,8 @@ class Formula:
             pl.sql_expr(text := " ".join(tokens))
             self._steps[name := f"{_STEP}{len(self._steps)}"] = pl.sql_expr(f"({text})")
         except _FAILURES as error:
-            self._refuse(f'is not a SQL expression ({cause(error)}). Write it like "bid * pctr".')
+            example = _CONDITION if self.flag == "--where" else '"bid * pctr"'
+            self._refuse(f"is not a SQL expression ({cause(error)}). Write it like {example}.")
         return f'"{name}"'
 
     def _refuse(self, fault: str) -> NoReturn:

@@ -6,6 +6,7 @@ from typing import Any
 
 import polars as pl
 
+from feedads.files.columns.missing import is_missing
 from feedads.files.columns.raw import Cells, Origin
 from feedads.files.options import MARKERS
 from feedads.files.table import Place
@@ -49,6 +50,8 @@ def parse_ids(
         cells.values if cells.numbers is None else _with_numbers(cells.values, cells.numbers, name)
     )
     if origin == "typed":
+        if ids.is_empty() and ids.dtype == pl.UInt64:
+            return ids  # the type of the table's other pieces
         ids = as_ids(as_text(ids) if ids.dtype.base_type() in _AS_TEXT else ids, name)
         if ids.dtype != pl.String:
             return ids
@@ -60,6 +63,27 @@ def parse_ids(
     if bad.any():
         raise RowError.among(bad, lambda row: _fault(name, ids[row], markers, is_needed))
     return _unescape(ids) if origin == "text" else ids
+
+
+def parse_loose_ids(values: pl.Series, markers: Collection[str], is_mixed: bool) -> pl.Series:
+    """Return ids that are only compared with each other, with null for a missing one."""
+    if values.dtype.is_nested():
+        return pl.repeat(None, len(values), dtype=pl.String, eager=True)
+    if values.dtype.is_signed_integer() and values.dtype != pl.Int128 and not is_mixed:
+        return values.cast(pl.Int64)
+    text = plain_spelling(as_text(values))
+    return text.set(is_missing(text, markers), None)
+
+
+def plain_spelling(ids: pl.Series) -> pl.Series:
+    """Return text ids without what programs add in passing, and with letters encoded one way.
+
+    >>> plain_spelling(pl.Series(["Nike ", "17.0", "007", "1.10"])).to_list()
+    ['Nike', '17', '007', '1.10']
+    """
+    if not ids.str.contains(r"[^!-~]|\.0+$").any():
+        return ids
+    return ids.str.normalize("NFC").str.strip_chars().str.replace(r"^(-?[0-9]+)\.0+$", "$1")
 
 
 def as_text(values: pl.Series) -> pl.Series:
@@ -86,6 +110,7 @@ def _object_text(values: pl.Series) -> pl.Series:
 
 
 _AS_TEXT: dict[Any, Callable[[pl.Series], pl.Series]] = {
+    **dict.fromkeys((pl.Categorical, pl.Enum, pl.Int128, pl.UInt128), lambda ids: ids.cast(str)),
     pl.Decimal: _decimal_text,
     pl.Binary: _binary_text,
     pl.Object: _object_text,

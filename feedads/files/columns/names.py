@@ -21,6 +21,14 @@ _SPELLINGS = {
     "sessions": rf"(n|no|num|number|count|total)(of)?({_READERS})?|{_READERS}(count|cnt)"
     r"|users|visits|visitors|readers|cnt|counts|freq|frequency|weights?",
 }
+# The ids that are used with no flag, best first. One that a browser keeps comes before that of a
+# login, which is often blank. A column called just event is a type.
+_USERS = "user_pseudo anonymous domain_user user visitor fullvisitor distinct reader member device"
+_EVENTS = "event message insert $insert"
+USUAL_NAMES = {
+    "user": ["user", *(stem + end for stem in _USERS.split() for end in ("_id", "id")), "uid"],
+    "event": [*(stem + end for stem in _EVENTS.split() for end in ("_id", "id")), "event_uuid"],
+}
 
 
 def key(header: str) -> str:

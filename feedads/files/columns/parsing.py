@@ -9,7 +9,7 @@ import polars as pl
 from numpy.typing import NDArray
 
 from feedads.files.columns.formula import Formula
-from feedads.files.columns.ids import as_text, parse_ids
+from feedads.files.columns.ids import as_text, parse_ids, parse_loose_ids
 from feedads.files.columns.missing import is_missing
 from feedads.files.columns.numbers import Column, parse_numbers
 from feedads.files.columns.raw import Cells, Convention, RawSlice, RawTable
@@ -21,6 +21,7 @@ from feedads.files.table import (
     ID_COLUMNS,
     KEPT,
     LABEL,
+    LOOSE_IDS,
     POSITION_COLUMNS,
     SERVED,
     TIME,
@@ -38,7 +39,7 @@ _YES = "true t yes y ja oui si sí sì sim wahr vrai verdadero verdadeiro vero w
 _YES += " tosi prawda pravda igaz doğru истина"
 _NO = "false f no n nein nee nej non não falsch faux falso onwaar falskt usann falsk"
 _NO += " epätosi fałsz nepravda hamis yanliş yanl\u0131ş ложь"
-_FLAG_WORDS = dict.fromkeys(_YES.split(), True) | dict.fromkeys(_NO.split(), False)
+FLAG_WORDS = dict.fromkeys(_YES.split(), True) | dict.fromkeys(_NO.split(), False)
 
 
 def parse_slice(cells: RawSlice, raw: RawTable, selector: Selector) -> pl.DataFrame:
@@ -61,6 +62,10 @@ def parse_slice(cells: RawSlice, raw: RawTable, selector: Selector) -> pl.DataFr
                 ours in selector.kind.required,
             )
             columns[ours] = ids.cast(pl.String) if index in raw.mixed else ids
+        elif ours in LOOSE_IDS:
+            columns[ours] = parse_loose_ids(
+                cells[index].values, options.markers, index in raw.mixed
+            )
         elif selector.kind.one_of:
             columns[ours] = _item_column(ours, numbers.get(index, cells[index].values), selector)
         elif ours == "q_ad":
@@ -258,4 +263,4 @@ def _flag_of(word: str) -> bool | None:
     word = word.strip().lower()
     if number := re.fullmatch(r"([01])(?:[.,]0+)?(?:e[+-]?0+)?", word):
         return number[1] == "1"
-    return _FLAG_WORDS.get(word)
+    return FLAG_WORDS.get(word)

@@ -44,7 +44,8 @@ class Convention(NamedTuple):
 class RawTable:
     """There is at least one slice. The lists are whole only once the slices have been read.
 
-    The `mixed` columns differ in type between files. `unused` has samples of the other columns.
+    The `mixed` columns differ in type between files. `unused` has the first slice's first rows of
+    the other columns, each named by its index.
     """
 
     name: str

@@ -3,12 +3,12 @@
 import re
 import shlex
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from feedads.files.columns.formula import Formula
-from feedads.files.columns.names import key, resembles
+from feedads.files.columns.names import USUAL_NAMES, key, resembles
 from feedads.files.options import ReadOptions
-from feedads.files.table import COLUMNS, COUNT_COLUMNS, FLAG_COLUMNS, ITEM_COLUMNS, Kind
+from feedads.files.table import COLUMNS, COUNT_COLUMNS, FLAG_COLUMNS, ITEM_COLUMNS, LOOSE_IDS, Kind
 from feedads.files.wording import listed, quoted, safe_text
 from feedads.model.errors import InputError
 
@@ -38,26 +38,37 @@ def not_among(columns: Mapping[str, str | None], headers: Iterable[str]) -> dict
 
 @dataclass(frozen=True)
 class Selection:
-    """The index in `headers` of each of our columns, each input to a formula, and each label."""
+    """The index in `headers` of each of our columns, each input to a formula, and each label.
+
+    Those that are `tested` select the rows.
+    """
 
     headers: Sequence[str]
     columns: dict[str, int]
     inputs: dict[str, int]
     labels: dict[str, int]
+    tested: dict[str, int] = field(default_factory=dict)
+
+    @property
+    def _kinds(self) -> dict[str, dict[str, int]]:
+        return {kind: each for kind, each in vars(self).items() if kind != "headers"}
 
     @property
     def indices(self) -> list[int]:
-        return sorted({*self.columns.values(), *self.inputs.values(), *self.labels.values()})
+        return sorted(set(self.roles().values()))
 
     def roles(self) -> dict[tuple[str, str], int]:
         """Return the index of each column by what it is for."""
-        kinds = {"column": self.columns, "input": self.inputs, "label": self.labels}
-        return {(kind, name): i for kind, each in kinds.items() for name, i in each.items()}
+        return {(kind, name): i for kind, each in self._kinds.items() for name, i in each.items()}
 
     def within(self, width: int) -> "Selection":
         """Return the part that lies in the first columns."""
-        kinds = (self.columns, self.inputs, self.labels)
+        kinds = self._kinds.values()
         return Selection(self.headers, *({n: i for n, i in k.items() if i < width} for k in kinds))
+
+    def sampled(self, kind: Kind) -> list[int]:
+        """Return the indices of the columns for `Table.others`."""
+        return sorted({*range(len(self.headers))} - {*self.indices}) if kind.sampled else []
 
     def unused(self) -> list[str]:
         """Return the headers left over, but for those of an index or an empty column."""
@@ -79,6 +90,9 @@ class Selector:
         self.formulas = {
             ours: Formula(sql, flag) for ours, (sql, flag) in texts.items() if sql is not None
         }
+        self.where = None if self.options.where is None else Formula(self.options.where, "--where")
+        if self.where and not self.where.inputs:
+            raise InputError(f"--where {quoted(self.where.text)} tests no column. Name one.")
         self._inputs = {name: each.flag for each in self.formulas.values() for name in each.inputs}
         self._required = [ours for ours in kind.required if ours != "reward" or text is None]
         for ours in self._required:
@@ -120,7 +134,14 @@ class Selector:
             )
         inputs = {n: _find_named(n, flag, headers, table) for n, flag in self._inputs.items()}
         labels = {n: self._find_label(n, who, headers, table) for n, who in self.kind.labels}
-        return Selection(headers, columns, inputs, labels)
+        return Selection(headers, columns, inputs, labels, self._find_tested(headers, table))
+
+    def _find_tested(self, headers: Sequence[str], table: str) -> dict[str, int]:
+        names = self.where.inputs if self.where else []
+        if self.kind.companion and not set(map(key, names)) <= set(map(key, headers)):
+            return {}
+        fix = " Put text in single quotes."
+        return {name: _find_named(name, "--where", headers, table, fix) for name in names}
 
     def _find_label(self, name: str, who: str, headers: Sequence[str], table: str) -> int:
         """One of our own names, such as ad, also finds the column that the options give it."""
@@ -137,6 +158,7 @@ class Selector:
         if other is None or not other.fit(headers)[0]:
             return None
         own = {*self._required, *self.kind.optional} - {*other._required, *other.kind.optional}
+        own -= set(LOOSE_IDS)
         is_named = any(self.options.columns.get(ours) for ours in own)
         is_hinted = any(resembles(h, ours) for ours in own if self._names(ours) for h in headers)
         return None if is_named or is_hinted else other
@@ -145,8 +167,11 @@ class Selector:
         """Return the headers that may hold one of our columns, best first."""
         theirs = self.options.columns.get(ours, ours)
         if theirs is None:
-            return [ours] if self._is_borrowed(ours) and ours != "session" else []
-        return [theirs, ours] if self._is_borrowed(ours) else [theirs]
+            return [ours] if self._is_borrowed(ours) and ours not in ("session", "user") else []
+        usual = USUAL_NAMES.get(ours, [ours])
+        if ours not in self.options.columns:
+            return usual
+        return [theirs, *usual] if self._is_borrowed(ours) else [theirs]
 
     def _is_borrowed(self, ours: str) -> bool:
         return self.kind.companion and ours not in self.kind.named
@@ -164,6 +189,8 @@ class Selector:
                 f"{table}: {self._option(ours, theirs)} names a column that is not there. "
                 f"{_columns_are(headers)}"
             )
+        if ours in LOOSE_IDS:
+            return
         taken = {key(name) for name in self.options.columns.values() if name}
         if ours in (*FLAG_COLUMNS, *COUNT_COLUMNS):  # session_length is no count of sessions
             taken |= {key(headers[index]) for index in used} | {key(n) for n, _ in self.kind.labels}

@@ -2,6 +2,7 @@
 
 import sys
 from collections.abc import Sequence
+from contextlib import suppress
 from decimal import Decimal
 from numbers import Integral, Real
 from typing import Any
@@ -11,10 +12,12 @@ import polars as pl
 
 from feedads.files.columns.raw import Cells, RawTable
 from feedads.files.columns.selection import Selector
+from feedads.files.table import SAMPLE_ROWS
 from feedads.files.wording import cause, quoted, rows_named
 from feedads.model.errors import InputError
 
 _NAME = "the data frame"
+_UNREADABLE = (TypeError, ValueError, OverflowError, pl.exceptions.PolarsError)
 
 
 def is_pandas(source: object) -> bool:
@@ -33,7 +36,19 @@ def read_polars(frame: pl.DataFrame | pl.LazyFrame, selector: Selector) -> RawTa
     except (OSError, pl.exceptions.PolarsError) as error:
         raise InputError(f"The lazy frame's query failed: {cause(error)}.") from error
     cells = dict(zip(selection.indices, map(Cells, columns), strict=True))
-    return RawTable(_NAME, "typed", selection, [cells], _place)
+    unused = sample_of(frame.lazy(), selection.sampled(selector.kind))
+    return RawTable(_NAME, "typed", selection, [cells], _place, unused=unused)
+
+
+def sample_of(rows: pl.LazyFrame, indices: Sequence[int]) -> list[pl.Series]:
+    """Return the first rows of some unused columns. One that cannot be read must do no harm."""
+    with suppress(OSError, pl.exceptions.PolarsError, pl.exceptions.PanicException):
+        types = enumerate(rows.collect_schema().dtypes())
+        flat = [
+            pl.nth(i).alias(str(i)) for i, each in types if i in indices and not each.is_nested()
+        ]
+        return rows.head(SAMPLE_ROWS).select(flat).collect().get_columns() if flat else []
+    return []
 
 
 def read_pandas(frame: Any, selector: Selector) -> RawTable:
@@ -47,12 +62,16 @@ def read_pandas(frame: Any, selector: Selector) -> RawTable:
         column = frame.iloc[:, index] if level < 0 else frame.index.get_level_values(levels[level])
         try:
             cells[index] = Cells(_instants(column) if index in times else _convert(column))
-        except (TypeError, ValueError, OverflowError, pl.exceptions.PolarsError) as error:
+        except _UNREADABLE as error:
             raise InputError(
                 f"{_NAME}: column {quoted(selection.headers[index])} cannot be read "
                 f"({cause(error)}). Convert it to numbers or text."
             ) from error
-    return RawTable(_NAME, "typed", selection, [cells], _place)
+    unused = []
+    for index in selection.sampled(selector.kind):
+        with suppress(LookupError, *_UNREADABLE):
+            unused.append(_convert(frame.iloc[:SAMPLE_ROWS, index]).alias(str(index)))
+    return RawTable(_NAME, "typed", selection, [cells], _place, unused=unused)
 
 
 def _place(rows: Sequence[int]) -> str:

@@ -15,6 +15,7 @@ from feedads.files.columns.raw import LINES, Cells, RawSlice, RawTable
 from feedads.files.columns.selection import Selector, not_among
 from feedads.files.streams.encoding import UNREADABLE, read_texts
 from feedads.files.streams.packing import Member
+from feedads.files.table import LOOSE_IDS, SAMPLE_ROWS
 from feedads.files.wording import quoted
 from feedads.model.errors import InputError, others_like_it
 
@@ -32,11 +33,13 @@ def read_json_lines(
     keys = list(dict.fromkeys(chain.from_iterable(first[0])))
     given = not_among(given, keys)
     selection = selector.select(headers := [*keys, *given], name)
+    needed = {index for (_, ours), index in selection.roles().items() if ours not in LOOSE_IDS}
 
     def slices() -> Iterator[RawSlice]:
         for rows, lines, is_lossy in chain([first], blocks):
             late = sorted(set().union(*rows).difference(headers))
-            if late and selector.select([*headers, *late], name).columns != selection.columns:
+            found = selector.select([*headers, *late], name).columns if late else selection.columns
+            if {ours for ours, _ in found.items() ^ selection.columns.items()} - {*LOOSE_IDS}:
                 raise InputError(
                     f"{name}, row {lines[0]}: a key that feedads uses first appears near here. "
                     "Give it to every object, or leave it out with --column."
@@ -45,10 +48,23 @@ def read_json_lines(
             for index in selection.indices:
                 header = headers[index]
                 values = [row.get(header, given.get(header)) for row in rows]
+                values = values if index in needed else list(map(_if_plain, values))
                 cells[index] = Cells(_column(values, header, lines, is_lossy, name))
             yield cells
 
-    return RawTable(name, "json", selection, slices())
+    top = first[0][:SAMPLE_ROWS]
+    unused = [
+        pl.Series(str(index), [_if_plain(row.get(headers[index])) for row in top], pl.String)
+        for index in selection.sampled(selector.kind)
+    ]
+    return RawTable(name, "json", selection, slices(), unused=unused)
+
+
+def _if_plain(value: Any) -> str | None:
+    """Return the text of a value that must never be refused, or None for a list or an object."""
+    if isinstance(value, str):
+        return value.encode(errors="backslashreplace").decode()
+    return str(value).lower() if isinstance(value, bool) else None
 
 
 def _blocks(file: Member, encoding: str | None, name: str) -> Iterator[Block]:

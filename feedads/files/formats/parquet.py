@@ -8,6 +8,7 @@ import polars as pl
 
 from feedads.files.columns.raw import LINES, Cells, RawSlice, RawTable
 from feedads.files.columns.selection import Selection, Selector, find_column, not_among
+from feedads.files.formats.frames import sample_of
 from feedads.files.formats.pieces import (
     Piece,
     Slice,
@@ -24,6 +25,13 @@ from feedads.runtime.atomic import scratch_folder
 
 def read_piece(piece: Piece, selector: Selector) -> RawTable:
     selection = selector.select(piece.headers, piece.name, piece.n_slots is not None)
+    first, unused = piece.slices[0], []
+    if not first.offset and (indices := selection.sampled(selector.kind)):
+        with reading_parquet(first.name):
+            rows = scan_any(first.path).head(first.length)
+            # A later file of a folder may have its columns in another order.
+            stored = tuple(rows.collect_schema())
+        unused = sample_of(rows, indices) if stored == piece.headers[: len(stored)] else []
     return RawTable(
         piece.name,
         "typed",
@@ -34,6 +42,7 @@ def read_piece(piece: Piece, selector: Selector) -> RawTable:
         mixed=piece.mixed,
         n_slots=piece.n_slots,
         ads_without_edges=piece.ads_without_edges,
+        unused=unused,
         is_whole=piece.is_whole and len(piece.slices) == 1,
     )
 

@@ -15,6 +15,7 @@ import polars as pl
 from feedads.files.columns.ids import as_text
 from feedads.files.columns.raw import LINES, Cells, RawSlice, RawTable
 from feedads.files.columns.selection import Selector
+from feedads.files.columns.where import selected
 from feedads.files.formats.folder import (
     data_files,
     is_marker,
@@ -63,6 +64,10 @@ Source = str | PathLike[str] | pl.DataFrame | pl.LazyFrame | PandasFrame | Piece
 
 
 def read_raw(source: Source, selector: Selector) -> RawTable:
+    return selected(_every_row(source, selector), selector)
+
+
+def _every_row(source: Source, selector: Selector) -> RawTable:
     if isinstance(source, Piece):
         return read_piece(source, selector)
     if isinstance(source, pl.DataFrame | pl.LazyFrame):

@@ -18,7 +18,7 @@ from feedads.files.columns.totals import RowSorter
 from feedads.files.formats.sheet_xml import SheetFacts, sheet_facts
 from feedads.files.streams import packing
 from feedads.files.streams.head import MAX_HEADER_LINE, Row
-from feedads.files.table import ID_COLUMNS
+from feedads.files.table import ID_COLUMNS, SAMPLE_ROWS
 from feedads.files.wording import cause, listed, quoted
 from feedads.model.errors import InputError, others_like_it
 from feedads.model.limits import check_fits
@@ -95,7 +95,9 @@ def _read_sheet(book: "ExcelReader", sheet: _Sheet, name: str, selector: Selecto
         cells[index] = Cells(
             values, pl.select(pl.when(is_number).then(floats.to_series(index)[at])).to_series()
         )
-    return RawTable(name, "sheet", selection, [cells], None, notes + sorter.notes())
+    top = text[lines[:SAMPLE_ROWS] - 1]
+    unused = [top.to_series(index).alias(str(index)) for index in selection.sampled(selector.kind)]
+    return RawTable(name, "sheet", selection, [cells], None, notes + sorter.notes(), unused=unused)
 
 
 def _with_merges(

@@ -12,7 +12,7 @@ from feedads.files.formats.sources import Source
 from feedads.files.output.writing import TABLE_SUFFIXES, suffix_of, unwritable
 from feedads.files.wording import cause, safe_text
 from feedads.model.errors import InputError
-from feedads.runtime.atomic import scratch_folder
+from feedads.runtime.atomic import NO_ROOM, scratch_folder
 
 
 def check_output(
@@ -32,10 +32,13 @@ def check_output(
         suffix_of(path, suffixes)
         if target and not os.access(path, os.W_OK):
             raise unwritable(path, "it is read-only")
-        nearest = next(folder for folder in path.absolute().parents if os.path.lexists(folder))
+        folders = Path(os.path.realpath(path) if path.is_symlink() else path.absolute()).parents
+        nearest = next(folder for folder in folders if os.path.lexists(folder))
         with scratch_folder(nearest, ".feedads-"):
             pass
     except OSError as error:
+        if error.errno in NO_ROOM:
+            raise OSError(error.errno, error.strerror, str(path)) from error
         raise unwritable(path, cause(error)) from error
 
 
@@ -50,7 +53,7 @@ def _status(path: Path) -> os.stat_result | None:
 
 
 def _check_apart(path: Path, target: os.stat_result | None, source: Source) -> None:
-    # The output replaces a link at its path, so both ends of that link count.
+    # A link in an input folder is read as a part of it, so both ends of a link count.
     folders = [*Path(os.path.realpath(path)).parents]
     folders += Path(os.path.realpath(path.parent), path.name).parents
     above = [status for folder in folders if (status := _status(folder))]

@@ -14,7 +14,8 @@ from feedads.files.table import ID_COLUMNS
 from feedads.files.wording import cause, safe_text
 from feedads.model.errors import InputError
 from feedads.model.parquet import ROW_GROUP_SIZE, scan
-from feedads.runtime.atomic import atomic_write, scratch_folder
+from feedads.runtime.atomic import NO_ROOM, scratch_folder
+from feedads.runtime.outputs import output_file
 
 TABLE_SUFFIXES = (".csv", ".tsv", ".csv.gz", ".tsv.gz", ".parquet", ".json")
 
@@ -27,16 +28,16 @@ def write_table(frames: Iterable[pl.DataFrame], path: Path) -> None:
     suffix = suffix_of(path, TABLE_SUFFIXES)
     upstream: list[BaseException] = []
     try:
-        with atomic_write(path) as partial, partial.open("wb") as file:
+        with output_file(path) as partial, partial.open("wb") as file:
             checked = _of_one_schema(frames, upstream)
             if suffix == ".parquet":
-                _write_parquet(checked, file, path.parent)
+                _write_parquet(checked, file, partial.parent)
             elif suffix == ".json":
                 _write_json(checked, file)
             else:
                 _write_text(checked, file, suffix)
     except (OSError, pl.exceptions.ComputeError) as error:
-        if error in upstream:
+        if error in upstream or getattr(error, "errno", None) in NO_ROOM:
             raise
         raise unwritable(path, cause(error)) from error
 
@@ -82,7 +83,8 @@ def _write_text(frames: Iterator[pl.DataFrame], file: BinaryIO, suffix: str) -> 
             packer = gzip.GzipFile("", "wb", compresslevel=6, fileobj=file, mtime=0)
             write = stack.enter_context(packer).write
         first = next(frames)
-        write(first.clear().write_csv(separator=separator).encode())
+        header = pl.DataFrame([escape(pl.Series(first.columns)).to_list()], orient="row")
+        write(header.write_csv(separator=separator, include_header=False).encode())
         for rows in _slices(chain([first], frames)):
             text = rows.select(pl.col(pl.String, pl.Categorical, pl.Enum).cast(pl.String))
             rows = rows.with_columns(escape(column) for column in text)

@@ -6,7 +6,7 @@ from os import PathLike
 
 from feedads.files import Reading, ReadOptions, Source
 from feedads.files.instances import gives_q_ad
-from feedads.files.table import CANDIDATES, ITEMS, Kind
+from feedads.files.table import BIDS, ITEMS, Kind
 from feedads.model.errors import InputError
 
 _RESULT_COLUMNS = (
@@ -24,7 +24,7 @@ class Inputs:
     scratch: str | PathLike[str] | None = None
     items: Source | None = None
     served: Reading | None = None
-    kind: Kind = CANDIDATES
+    kind: Kind = BIDS
 
     def keeping(self, columns: Sequence[str] | None) -> "Inputs":
         """Also read these columns of the candidates, for the placements."""
