@@ -27,10 +27,10 @@ class ReadOptions:
     where: a SQL condition on one row's columns. Only the rows that meet it are read.
     decimal: the decimal mark, for numbers such as 1,234 that read two ways.
     delimiter: the character between the cells of a text file, or "tab".
-    encoding: the encoding of a text file that has no byte-order mark.
+    encoding: the encoding of a text file that has no byte-order mark, if it is not UTF-8.
     sheet: the name of the workbook's sheet that holds the table.
     zero_based: slots and positions start at 0 in the table. Results still count from 1.
-    totals: rows labelled as totals are skipped if they prove to be ("auto"), always, or never.
+    totals: "auto" skips plain totals and refuses doubtful ones, "skip" skips both, "keep" neither.
     missing, not_missing: further spellings of a missing value, and usual ones that are ids here.
 
     >>> options = ReadOptions(columns={"ad": "creative_id"}, reward="bid * pctr")

@@ -29,11 +29,16 @@ def allocate(feedads):
         ),
         ("grand-total-dashes.csv --column reward=Revenue --slots 3", THREE_ADS, "row 12 as totals"),
         (
-            """total-of-averages.csv --column 'ad=Ad ID' --reward '"Avg. CPC" * pctr' --slots 3""",
+            "total-of-averages.csv --column 'ad=Ad ID' --slots 3 --totals skip "
+            """--reward '"Avg. CPC" * pctr'""",
             0.04 / 2 + 0.04 / 8 + 0.005 / 32,
             "row 6 as totals",
         ),
-        ("subtotals.csv --slots 3", 20 / 2 + 15 / 8 + 10 / 32, "rows 4, 7 and 8 as totals"),
+        (
+            "subtotals.csv --slots 3 --totals skip",
+            20 / 2 + 15 / 8 + 10 / 32,
+            "rows 4, 7 and 8 as totals",
+        ),
         ("subtotals.csv --slots 1 --totals keep", 25, ""),
         (
             "total-with-extra-cell.csv --column 'ad=Item promotion name' "
@@ -50,9 +55,8 @@ def allocate(feedads):
             600,
             "",
         ),
-        ("open-quote.tsv", 10.125, "rows 2 to 4"),
         ("half-hour-zone.parquet", 10, ""),
-        ("backslash-quotes.csv", 10, "as a quote"),
+        ("backslash-quotes.csv", 10, ""),
         ("merged-cells.xlsx", 10, "merged cells"),
         ("csv-parts", 10, "2 files"),
         ("percent.csv --reward 'bid * ctr'", 0.025 / 2 + 0.08 / 8, ""),
@@ -82,6 +86,8 @@ def test_typed_ids_come_out_as_text(allocate, name, column, text):
     ("line", "words"),
     [
         ("null-advertiser.csv", ["row 2: advertiser is missing", "3 rows"]),
+        ("open-quote.tsv", ["row 2: a quote opens a cell"]),
+        ("subtotals.csv --slots 3", ["row 7", "--totals skip"]),
         ("uncalculated.xlsx", ["never calculated", "save it"]),
         ("hudi", ["a Hudi table", "frame"]),
         (

@@ -6,6 +6,7 @@ import gzip
 import io
 import json
 import lzma
+import shutil
 import tarfile
 import zipfile
 from pathlib import Path
@@ -74,7 +75,7 @@ FORMS = st.sampled_from(
     [
         delimited(),
         delimited("\t", "utf-16", quoting=csv.QUOTE_ALL),
-        delimited(";", "cp1252", comma=True),
+        delimited(";", comma=True),
         delimited("|", "utf-8-sig"),
         json_lines,
         parquet,
@@ -172,6 +173,45 @@ def test_a_folder_of_text_takes_columns_from_its_paths_and_names_its_rows(saved)
 
 
 @pytest.mark.parametrize(
+    ("manifest", "text"),
+    [
+        ("manifest", '{"entries": [{"url": "s3://b/day/session=1/0_part"}]}'),
+        ("manifest.csv", "s3://b/day/session%3D1/0_part\n"),
+        ("_committed_1", '{"added": ["session=1/0_part"], "removed": ["session=2/0_part"]}'),
+    ],
+)
+def test_a_part_that_the_manifest_leaves_out_is_not_read(saved, manifest, text):
+    for session in "12":
+        Path(f"day/session={session}").mkdir(parents=True)
+        saved("ad,reward\na,1\n", f"day/session={session}/0_part")
+    saved(text, f"day/{manifest}")
+    table = read_candidates("day")
+    assert table.frame["session"].to_list() == ["1"]
+    assert "0_part (not in the manifest)" in " ".join(table.notes)
+    with pytest.raises(InputError, match="manifest does not list this part"):
+        read_candidates(shutil.make_archive("day", "zip", base_dir="day"))
+
+
+def test_a_manifest_must_have_all_its_parts(saved):
+    Path("day").mkdir()
+    saved('{"entries": [{"url": "s3://b/0_part"}, {"url": "s3://b/1_part"}]}', "day/manifest")
+    saved("ad,reward\na,1\n", "day/0_part")
+    with pytest.raises(InputError, match="lists s3://b/1_part, which is not here"):
+        read_candidates("day")
+    saved("ad,reward\nb,1\n", "day/1_part")
+    for source in ("day", shutil.make_archive("day", "zip", base_dir="day")):
+        assert read_candidates(source).frame.height == 2
+
+
+def test_a_nested_key_is_named_by_its_path_and_brings_its_neighbours(saved):
+    name = saved('{"reward": 1, "bid": {"of": {"id": "a", "slot": 2, "reward": 9}}}\n')
+    with pytest.raises(InputError, match=r"nested key as outer\.inner"):
+        read_candidates(name)
+    table = read_candidates(name, ReadOptions(columns={"ad": "bid.of.id"}))
+    assert table.frame.rows() == [("a", 2, 1)]
+
+
+@pytest.mark.parametrize(
     ("mark", "given", "kind"),
     [
         ("metadata/v1.metadata.json", "t", "Iceberg.*scan_iceberg"),
@@ -221,7 +261,7 @@ def test_a_bad_line_of_json_is_named(saved, line, message):
         read_candidates(saved('{"ad": "a", "reward": 1}\n' + line))
 
 
-@pytest.mark.parametrize("title", [b'"open', b"\xff", b'27" \\"', b"#REF!", b"\0"])
+@pytest.mark.parametrize("title", [b"\xff", b'27" \\"', b"#REF!", b"\0"])
 def test_an_unused_cell_stops_no_run(saved, title):
     name = saved("ad,reward,title\né,1,".encode() + title + b"\nb,2,x\n")
     assert read_candidates(name).frame.rows() == [("é", 1), ("b", 2)]

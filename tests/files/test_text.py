@@ -21,10 +21,7 @@ SAVED_FORMS = {
     "clean": CLEAN,
     "byte-order mark": CLEAN.encode("utf-8-sig"),
     "utf-16": CLEAN.encode("utf-16"),
-    "utf-16 without a mark": CLEAN.encode("utf-16-le"),
-    "big-endian utf-16 without a mark": CLEAN.encode("utf-16-be"),
-    "utf-32": CLEAN.encode("utf-32"),
-    "windows-1252": CLEAN.encode("cp1252"),
+    "big-endian utf-16": ("\ufeff" + CLEAN).encode("utf-16-be"),
     "gzip": gzip.compress(CLEAN.encode("utf-16")),
     "crlf": CLEAN.replace("\n", "\r\n"),
     "cr": CLEAN.replace("\n", "\r"),
@@ -40,12 +37,17 @@ SAVED_FORMS = {
     "blank rows": CLEAN.replace("\nNA", '\n\n  \n,,\n"",""\nNA') + ",,,,,\n\n",
     "header case and spaces": CLEAN.replace("ad,slot,reward", "AD ,Slot ,Reward "),
     "spaces after commas": CLEAN.replace(",", ", "),
-    "spaces before quotes": 'slot, ad, reward\n1, "007" , .5\n2, "NA", 1250.25\n3, Café, 2\n',
+    "spaces before quotes": 'slot, ad, reward\n1, "007", .5\n2, "NA", 1250.25\n3, Café, 2\n',
     "a hundred titles": "Title\n" * 100 + CLEAN,
     "trailing delimiter in the header alone": CLEAN.replace("reward", "reward,"),
     "trailing delimiter in the rows alone": CLEAN.replace("\n", ",\n").replace("reward,", "reward"),
     "trailing delimiter": CLEAN.replace("\n", ",\n"),
     "index column": ",ad,slot,reward\n0,007,1.0,0.5\n1,NA,2.0,1250.25\n2,Café,3.0,2e0\n",
+    "R's row names": '"ad","slot","reward"\n"4","007",1,.5\n"7","NA",2,1250.25\n"9","Café",3,2\n',
+    "R's, unquoted": "ad\tslot\treward\n1\t007\t1\t.5\n2\tNA\t2\t1250.25\n3\tCafé\t3\t2\n",
+    "R's, and an empty column": 'ad,slot,reward,x\n"1",007,1,.5,\n"2",NA,2,1250.25,\n"3",Café,3,2,',
+    "prose with commas": CLEAN.replace("\n", ',"a\nb, c, d, e"\n'),
+    "too wide for a pattern": CLEAN.replace("\n", ",x" * 1001 + "\n"),
     "wrapped header": CLEAN.replace("\n", ",x\n").replace(",x", ',"long\nname"', 1),
 }
 
@@ -74,9 +76,8 @@ def test_rows_are_named_by_their_line_in_an_editor(saved):
 
 def test_every_decision_is_noted_and_a_clean_file_has_no_notes(saved):
     assert read_candidates(saved(CLEAN)).notes == []
-    notes = read_candidates(saved("Bids\nad,reward,colour\né,1,red\n".encode("cp1252"))).notes
-    assert "Windows-1252" in notes[0]
-    assert notes[1:] == [
+    notes = read_candidates(saved("Bids\nad,reward,colour\né,1,red\n")).notes
+    assert notes == [
         "bids.csv: skipped row 1 above the header, starting 'Bids'.",
         "bids.csv: columns not used: 'colour'.",
     ]
@@ -88,9 +89,36 @@ def test_a_header_alone_gives_no_rows_and_a_note(saved):
     assert table.notes == ["bids.csv: the table has no rows."]
 
 
-def test_a_stray_quote_is_part_of_the_id(saved):
-    table = read_candidates(saved('ad,reward\n27" screen,1\n"Best" shoes,2\n32" screen,3\n'))
-    assert table.frame["ad"].to_list() == ['27" screen', '"Best" shoes', '32" screen']
+def test_a_quote_within_an_unquoted_cell_is_part_of_the_id(saved):
+    table = read_candidates(saved('ad,reward\n27" screen,1\n"a \\"b\\"",2\n32" screen,3\n'))
+    assert table.frame["ad"].to_list() == ['27" screen', 'a "b"', '32" screen']
+
+
+@pytest.mark.parametrize("block", [7, encoding.BLOCK_BYTES])
+@pytest.mark.parametrize(
+    "rows", ['"Best" shoes,2,x\n', 'b,2,"open\nc,3,x\n', 'b,2,"Best\nc,3,x\nd,4,size 7"\n']
+)
+def test_a_stray_quote_is_refused_with_its_row(saved, monkeypatch, rows, block):
+    monkeypatch.setattr(encoding, "BLOCK_BYTES", block)
+    with pytest.raises(InputError, match="row 4: a quote opens a cell"):
+        read_candidates(saved('ad,reward,title\na,1,"two\nlines"\n' + rows))
+
+
+@pytest.mark.parametrize("code", ["cp1252", "latin-1", "utf-16-le", "utf-16-be", "utf-32-be"])
+@pytest.mark.parametrize("text", ["ad,reward\nCafé,1\n", '{"ad": "Café", "reward": 1}\n'])
+def test_another_encoding_is_refused_until_it_is_named(saved, text, code):
+    name = saved(text.encode(code))
+    with pytest.raises(InputError, match=r"row [12]: .*UTF-8.*--encoding"):
+        read_candidates(name)
+    assert read_candidates(name, ReadOptions(encoding=code)).frame.rows() == [("Café", 1)]
+
+
+def test_a_replacement_character_in_valid_text_is_no_bad_byte(saved):
+    assert read_candidates(saved("ad,reward\nCaf\ufffd,1\n")).frame["ad"][0] == "Caf\ufffd"
+
+
+def test_ids_that_count_from_one_are_no_row_names(saved):
+    assert read_candidates(saved("ad,reward\n1,5,\n2,7,\n")).frame.rows() == [("1", 5), ("2", 7)]
 
 
 def test_the_advice_for_a_control_character_as_delimiter_works(saved):
@@ -123,8 +151,11 @@ def test_options_settle_the_encoding_and_the_delimiter(saved):
         (CLEAN + "x,0,1\ny,1,1\nz,0,1\n", "row 5: slot is 0.*--zero-based.* 2 rows fail"),
         ("\n" * 1000 + CLEAN, "no table here|within the first 1,000 rows"),
         ("Title\n" * 1000 + CLEAN, "within the first 1,000 rows"),
-        (CLEAN.encode() + b"\xe9,4,1\n", "row 5: this is not UTF-8 text.*--encoding"),
-        (CLEAN.encode("utf-16")[:-1], "this is not utf-16-le text"),
+        (CLEAN.encode() + b"\xe9,4,1\n", "row 5: a cell has unreadable.*UTF-8.*--encoding"),
+        (b"ad,reward,Gr\xf6\xdfe\na,1,2\n", "row 1: the header has unreadable.*--encoding"),
+        ("ad,reward\n1,1,5\n2,2,5\n", "row 2: this row has 3 cells"),
+        ('ad,reward,x\n"4",1,5,\n"9",2,5,\n', "row 2: the rows have one more cell"),
+        (CLEAN.encode("utf-16")[:-1], "row 4: a cell has unreadable bytes"),
         (gzip.compress(CLEAN.encode())[:-9], "gzip file is cut short"),
         ("ad:slot:reward\n", "--delimiter"),
         ('[{"ad": "a", "reward": 1}]', "JSON"),
@@ -185,8 +216,10 @@ def test_records_agree_with_the_csv_module(rows, quoting, block):
 
     with mock.patch.object(encoding, "BLOCK_BYTES", block):
         texts = encoding.read_texts(io.BytesIO(file.getvalue().encode()), None, "")
-        blocks = list(read_records(texts, Shape(",", 9, range(9)), 1, "bids.csv", {}))
+        blocks = list(read_records(texts, Shape(",", 2, 2, range(2)), 1, "bids.csv"))
     assert [pair for each in blocks for pair in zip(each.lines, each.widths, strict=True)] == filled
+    cells = [row for each in blocks for row in each.cells([0, 1]).fill_null("").rows()]
+    assert cells == [(*row, "")[:2] for row in rows if "a" in "".join(row)]
 
 
 @settings(derandomize=True, deadline=None, max_examples=200)

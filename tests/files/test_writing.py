@@ -15,7 +15,7 @@ from feedads.files import TABLE_SUFFIXES, check_output, outputs_together, read_t
 from feedads.files.table import SERVED
 
 AWKWARD = ["=1+1", "'=1+1", "''", "+a", "-5", "@a", "\tx", "\rx", " =x", "a;=b;", '"q"', "a\nb"]
-AWKWARD += [" a ", " ", "007", "NA", "1.2E+19", "#N/A", "\ufeffa", "a\r", "a\0", "ad", "Total"]
+AWKWARD += [" a ", " ", "007", "NA", "1.2E+19", "#N/A", "\ufeffa", "a\r", "a\0", "Total", "ad"]
 
 
 def placements(ads):

@@ -18,7 +18,7 @@ from feedads.files.formats.workbook import read_workbook
 from feedads.files.streams.encoding import read_texts
 from feedads.files.streams.head import Head
 from feedads.files.streams.packing import Member
-from feedads.files.streams.records import Shape, read_records
+from feedads.files.streams.records import read_records
 from feedads.files.table import Kind
 from feedads.model.parquet import ROW_GROUP_SIZE
 from feedads.runtime.atomic import scratch_folder
@@ -59,7 +59,7 @@ def _text(member: Member, place: str, recognise: Recognise) -> Blocks:
     except NotTheTableError:
         if "\0" in "".join(head.lines[:HEAD_ROWS])[:1000]:
             raise NotTheTableError(
-                "this is not a text table, Parquet or xlsx. Save it as one."
+                "this is not a text table, Parquet or xlsx. Save it as one, text as UTF-8."
             ) from None
         raise
 
@@ -69,14 +69,11 @@ def _text_blocks(head: Head, layout: Layout, place: str) -> Blocks:
     if sum(any(map(str.strip, row.cells)) for row in above) > 1:
         _log.warning("%s: skipped the text above the header in row %d.", place, above[-1].line)
     line = above[-1].line + above[-1].height if above else next(head.rows()).line
-    shape = Shape(head.delimiter, layout.width, list(layout.columns.values()))
-    notes: dict[str, str] = {}
-    for records in read_records(head.texts_from(line), shape, line, place, notes):
-        cells = records.cells(shape.used, place)
+    shape = head.shape(line, layout.width, list(layout.columns.values()))
+    for records in read_records(head.texts_from(line), shape, line, place):
+        cells = records.cells(shape.used)
         records.check(cells, np.ones(cells.height, np.bool_), place)
         yield pl.DataFrame({LINE: records.lines, **dict(zip(layout.columns, cells, strict=True))})
-    for note in notes.values():
-        _log.warning("%s", note)
 
 
 def _parquet(path: Path, place: str, recognise: Recognise) -> Blocks:

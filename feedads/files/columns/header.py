@@ -1,15 +1,13 @@
 """Telling the header of a text file or a sheet from the titles above it."""
 
-import re
 from collections.abc import Iterable, Sequence
 
 from feedads.files.columns.selection import Selection, Selector
-from feedads.files.streams.head import Row
+from feedads.files.streams.head import Head, Row
+from feedads.files.streams.records import NUMBER
 from feedads.files.table import ID_COLUMNS
 from feedads.files.wording import quoted, rows_named
 from feedads.model.errors import InputError
-
-_NUMBER = re.compile(r"\s*[-+]?[\d.,]*\d([eE][-+]?\d+)?\s*")
 
 
 def find_header(rows: Iterable[Row], selector: Selector) -> Row | None:
@@ -23,6 +21,27 @@ def find_header(rows: Iterable[Row], selector: Selector) -> Row | None:
         if filled and rank > best_rank:
             best, best_rank = row, rank
     return best
+
+
+def has_row_names(head: Head, header: Row, name: str) -> bool:
+    """Tell whether each row starts with its number, which R leaves out of the header."""
+    rows = head.sample(header.line + header.height)
+    numbers = [row.cells[0] for row in rows]
+    if {len(row.cells) for row in rows} != {len(header.cells) + 1}:
+        return False
+    if not all(map(str.isdigit, numbers)) or len(set(numbers)) < len(rows):
+        return False
+    is_count = numbers == [str(number + 1) for number in range(len(rows))]
+    ends_empty = not any(row.cells[-1] for row in rows)
+    # R quotes these numbers and no others. Without quotes, a decimal comma gives the same look.
+    if not all(head.lines[row.line - 1].startswith('"') for row in rows):
+        return is_count and not ends_empty and head.delimiter != ","
+    if ends_empty and not is_count:
+        raise InputError(
+            f"{name}, row {rows[0].line}: the rows have one more cell than the header. Add a name "
+            "at its start if the first cell numbers the row, as in R, or else at its end."
+        )
+    return True
 
 
 def skip_titles(above: Iterable[Row], selection: Selection, table: str) -> list[str]:
@@ -49,4 +68,4 @@ def _looks_like_data(cells: Sequence[str], selection: Selection) -> bool:
     # "Rows exported:,120" is as wide as a table of two columns.
     if cells[0].rstrip().endswith(":") or not all(cells[i].strip() for i in selection.indices):
         return False
-    return any(_NUMBER.fullmatch(cells[index]) for index in numeric)
+    return any(NUMBER.fullmatch(cells[index]) for index in numeric)

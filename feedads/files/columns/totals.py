@@ -1,157 +1,118 @@
 """Sorts the rows of a report into data, totals and footers.
 
-A label alone proves nothing, since an ad or an advertiser may be called Total. It takes a second
-sign: the row lacks an id, or its numbers add up.
+A label alone proves nothing, since an ad may be called Total. Nor do sums: a real ad's reward adds
+up by chance, and the total of a top ten does not.
 """
 
-import numpy as np
-import polars as pl
+from collections.abc import Iterable
 
-from feedads.files.columns.footers import MOST_FOOTER_ROWS, Grid, find_footers
+import numpy as np
+
+from feedads.files.columns.footers import Grid, find_footers
+from feedads.files.columns.missing import is_missing
 from feedads.files.columns.selection import Selection
-from feedads.files.columns.sums import adding_up, agree, amounts_of, is_sum_of_the_rest
 from feedads.files.options import ReadOptions
 from feedads.files.table import ID_COLUMNS, POSITION_COLUMNS
 from feedads.files.wording import quoted, rows_named
-from feedads.model.arrays import Flags, Floats
+from feedads.model.arrays import Flags
 from feedads.model.errors import InputError
 
-_WORDS = (
+_TOTAL = (
     "(?:sub-?|sous-|eind)?tota(?:l|ls|le|al|lt|ux|lsumma)|(?:zwischen|gesamt)?summe|gesamt"
-    "|(?:gesamt)?ergebnis|sum|summa|somme|suma|razem|toplam|celkem|yhteensä|summary|overall"
-    "|average|avg|mean|итого?|всего|合计|合計|総計|总计|小計|小计|총?합계|all"
+    "|(?:gesamt)?ergebnis|sum|summa|somme|suma|razem|toplam|celkem|yhteensä|average"
+    "|итого?|всего|合计|合計|総計|总计|小計|小计|총?합계"
 )
-_STATISTICS = "count|max|min|product|stddevp?|varp?"  # Excel's subtotals that are no sums
+_WORDS = f"{_TOTAL}|summary|overall|avg|mean"
 # Finds a block that may hold a label, much faster than a search of each cell.
-MAY_HOLD_A_LABEL = f"(?i)(?:{_WORDS.removesuffix('|all')}|grand)[^a-z]"
-_LABEL = rf"(?i)^\W*(?:(?:.+[\s_])?(?:{_WORDS})\W*|(?:{_WORDS})[\s:(].*)$"
-_BARE = rf"(?i)^\W*(?:{_WORDS})\W*$"
-_NO_ID = r"(?i)^\W*(?:grand[ _-]?total|sub-?total|gesamtergebnis|zwischensumme|totals?:)\W*$"
-_NUMBER_OR_DATE = r"^\s*[\d.,:/ TZ+-]+$"
-_LEAST_TELLING_SUM = 10  # small counts add up by chance
-
-_SKIPPED = "--totals keep reads every row."
-_FOOTER = "skipped {} as a footer or a remark", _SKIPPED
-_TOTALS = "skipped {} as totals", _SKIPPED
-_DOUBTFUL = "read {} as data, with no sign of totals but the name", "--totals skip drops those."
-_APART = "read {} as data, though a blank row sets it apart", "Remove it if it is a footer."
+MAY_HOLD_A_LABEL = f"(?i)(?:{_WORDS}|grand)[^a-z]|(?:^|[^a-z ])all[^a-z ]"
+_NO_ID = (
+    r"(?i)^\W*(?:(?:grand[ _-]?(?:total|count|average)|sub-?total|gesamtergebnis|zwischensumme"
+    rf"|общий итог|total général|total general)\W*$|(?:{_TOTAL})\s*:)"
+)
+_BARE = rf"(?i)^\W*(?:{_WORDS}|all)\W*$|{_NO_ID}"
+_SUBTOTAL = rf"(?i)\s(?:{_TOTAL}|count)\W*$"
+_WORDED = rf"{_SUBTOTAL}|^\W*(?:{_TOTAL})[\s(]"
 
 
 class RowSorter:
     """Sorts the blocks of one table, and keeps the notes."""
 
     def __init__(self, selection: Selection, options: ReadOptions, name: str) -> None:
-        self._selection, self._options, self._name = selection, options, name
-        self._found: dict[tuple[str, str], tuple[list[int], str]] = {}
-        self._proven: set[int] = set()  # the columns whose every label so far was a total
-        roles = {index: ours for ours, index in selection.columns.items()}
-        self._ids = {index for index, ours in roles.items() if ours in ("session", "ad")}
-        self._fixed = {i for i, ours in roles.items() if ours in (*ID_COLUMNS, *POSITION_COLUMNS)}
+        self._columns, self._options, self._name = selection.columns, options, name
+        self._skipped: dict[str, tuple[list[int], str]] = {}
 
     def data_rows(self, grid: Grid) -> Flags:
         if self._options.totals == "keep" or not len(grid.lines):
             return np.ones(len(grid.lines), np.bool_)
-        is_data: Flags = ~find_footers(grid, self._lacking(grid, "ad"))
-        self._note(_FOOTER, grid, ~is_data)
-        rest = grid.only(is_data)
-        is_data[is_data] = ~(totals := self._totals(rest))
-        gaps = rest.after_gaps()
-        if grid.is_last and gaps.sum() == 1 and grid.cells.width == 2:
-            below = (np.cumsum(gaps) > 0) & ~totals
-            self._note(_APART, rest, below & (below.sum() <= MOST_FOOTER_ROWS))
-        return is_data
+        totals = self._plain_totals(grid)
+        footers = find_footers(grid, self._lacking(grid, "ad")) & ~totals
+        ids = self._indices("session", "ad") or self._indices("advertiser")
+        bare, subtotals = (_holding(grid, each, ids) & ~footers for each in (_BARE, _SUBTOTAL))
+        if self._options.totals == "skip":
+            totals |= bare | subtotals
+        else:
+            # A spreadsheet's last subtotal stands next to its grand total.
+            beside = np.convolve(totals & (bare | ~subtotals), [1, 0, 1])[1:-1] > 0
+            doubtful = (bare & self._edges(grid, ~totals & ~footers)) | (subtotals & beside)
+            if (doubtful := doubtful & ~totals).any():
+                raise InputError(
+                    f"{self._name}, row {grid.lines[doubtful.argmax()]}: {_shown(grid, doubtful)} "
+                    "may be a total, or data. Pass --totals skip to drop each row whose id is or "
+                    "ends in such a word, or --totals keep to read every row."
+                )
+        for kind, rows in {"a footer or a remark": footers, "totals": totals}.items():
+            if rows.any():
+                lines, _ = self._skipped.setdefault(kind, ([], _shown(grid, rows)))
+                lines.extend(grid.lines[rows].tolist())
+        return ~(totals | footers)
 
     def notes(self) -> list[str]:
         return [
-            f"{self._name}: {what.format(rows_named(lines))} ({quoted(text)}). {fix}"
-            for (what, fix), (lines, text) in self._found.items()
+            f"{self._name}: skipped {rows_named(lines)} as {kind} ({text}). "
+            "--totals keep reads every row."
+            for kind, (lines, text) in self._skipped.items()
         ]
 
-    def _note(self, kind: tuple[str, str], grid: Grid, rows: Flags) -> None:
-        if rows.any():
-            cells = [cell.strip() for cell in grid.cells.row(int(rows.argmax())) if cell]
-            self._found.setdefault(kind, ([], " ".join(cells)))[0].extend(grid.lines[rows].tolist())
-
-    def _lacking(self, grid: Grid, *names: str) -> Flags:
-        return grid.lacking(names, self._selection, self._options.markers)
-
-    def _totals(self, grid: Grid) -> Flags:
-        totals, labels = np.zeros(len(grid.lines), np.bool_), grid.cells.fill_null("")
-        marks = labels.select(pl.all().str.contains(_LABEL)).to_numpy()
-        unnamed = self._lacking(grid, "ad") & ~grid.ragged
-        for index in self._ids:
-            totals |= _statistics(labels.to_series(index))
-        if not (marks.any() or unnamed.any() or totals.any()):
-            return totals
-        amounts = amounts_of(grid, sorted({*self._selection.indices} - self._fixed))
-        doubtful = np.zeros_like(totals)
-        for index in np.flatnonzero(marks.any(axis=0)).tolist():
-            column, marked = labels.to_series(index), marks[:, index]
-            totals |= self._labelled(grid, index, marked & ~totals, totals, amounts)
-            is_bare = column.str.contains(_BARE).to_numpy()
-            doubtful |= marked & (index in self._ids or _edges(grid) & is_bare)
-        if (unnamed := unnamed & ~totals).any():  # as a ROLLUP leaves them
-            totals |= adding_up(amounts, unnamed, totals, pl.Series([""] * len(totals)), grid)
-        self._check_counted_once(grid, totals, amounts)
-        self._note(_TOTALS, grid, totals)
-        self._note(_DOUBTFUL, grid, doubtful & ~totals)
+    def _plain_totals(self, grid: Grid) -> Flags:
+        """Return the labelled rows that lack a needed cell, or whose label can be no id."""
+        # In the items, an empty slot has a meaning.
+        needed = (*ID_COLUMNS, *POSITION_COLUMNS) if "ad" in self._columns else ID_COLUMNS
+        unnamed, every = self._lacking(grid, *needed), range(grid.cells.width)
+        partial = unnamed | grid.ragged | self._lacking(grid, "reward", "position", "length")
+        numbers = self._indices(*POSITION_COLUMNS, "length")
+        totals = _holding(grid, _NO_ID, {0, *self._indices(*ID_COLUMNS)})
+        totals |= _holding(grid, rf"(?i)^\W*(?:{_WORDS})\W*$", numbers)
+        if partial.any():
+            totals |= partial & _holding(grid, _BARE, every)
+            totals |= unnamed & _holding(grid, _WORDED, every)
         return totals
 
-    def _labelled(
-        self, grid: Grid, index: int, marked: Flags, known: Flags, amounts: Floats
-    ) -> Flags:
-        """Return those rows with a label in this column that have a second sign."""
-        if self._options.totals == "skip" or index in self._proven:
-            return marked
-        labels, edges = grid.cells.to_series(index).fill_null(""), _edges(grid)
-        # In the items, an empty slot has a meaning.
-        needed = ("ad", "reward", *POSITION_COLUMNS) if "ad" in self._selection.columns else ()
-        sure = self._lacking(grid, "session", *needed) | labels.str.contains(_NO_ID).to_numpy()
-        others = labels.filter(~marked & (labels != "").to_numpy())
-        is_stranger = len(others) > 1 and others.str.contains(_NUMBER_OR_DATE).all()
-        heads = edges & labels.str.contains(_BARE).to_numpy()
-        if (heads & marked).any():
-            sure |= heads & (is_stranger | self._sums_an_unused_column(grid, amounts))
-        sure &= marked
-        summed = adding_up(amounts, marked, sure | known, labels, grid) & ~sure
-        # Subtotals come in numbers, so one sum in the middle of a table is chance.
-        beside = np.roll(sure | known, 1) | np.roll(sure | known, -1)
-        found: Flags = sure | (summed & (edges | beside | (summed.sum() > 1)))
-        # A label that is data in one row is a name, unless it heads or ends the table.
-        names = labels.filter(marked & ~found).unique().implode()
-        found &= ~labels.is_in(names).to_numpy() | (edges & (sure | is_sum_of_the_rest(amounts)))
-        if found.sum() > 2 and (found == marked).all():
-            self._proven.add(index)
-        return found
+    def _edges(self, grid: Grid, is_data: Flags) -> Flags:
+        """Tell which rows of data are the first or the last, in the table or in their session."""
+        edges, rows = np.zeros_like(is_data), np.flatnonzero(is_data)
+        for index in self._indices("session"):
+            sessions = grid.cells.to_series(index).filter(is_data)
+            edges[rows] = (sessions.is_first_distinct() | sessions.is_last_distinct()).to_numpy()
+        edges[rows[:1]] |= grid.is_first
+        edges[rows[-1:]] |= grid.is_last
+        return edges
 
-    def _sums_an_unused_column(self, grid: Grid, amounts: Floats) -> Flags:
-        """A total of rates is their mean, but that of the clicks beside them is a sum."""
-        unused = amounts_of(grid, sorted({*range(grid.cells.width)} - {*self._selection.indices}))
-        is_a_mean = ((amounts > amounts.min(axis=0)) & (amounts < amounts.max(axis=0))).any(axis=1)
-        telling = unused * (unused.max(axis=0) >= _LEAST_TELLING_SUM)
-        return np.asarray(is_a_mean & is_sum_of_the_rest(telling))
+    def _indices(self, *names: str) -> list[int]:
+        return [self._columns[name] for name in names if name in self._columns]
 
-    def _check_counted_once(self, grid: Grid, totals: Flags, amounts: Floats) -> None:
-        if not (grid.is_first and grid.is_last and totals[-1]) or totals.sum() > 1:
-            return
-        whole, rest = amounts[-1], amounts[:-1].sum(axis=0)
-        if len(totals) > 4 and not agree(whole, rest) and agree(2 * whole, rest):
-            raise InputError(
-                f"{self._name}, row {grid.lines[-1]}: the rows above add up to twice this total, "
-                "so some are subtotals with no label. Export the pivot table in tabular form, or "
-                "remove them."
-            )
+    def _lacking(self, grid: Grid, *names: str) -> Flags:
+        lacks = np.zeros_like(grid.ragged)
+        for index in self._indices(*names):
+            lacks |= is_missing(grid.cells.to_series(index), self._options.markers).to_numpy()
+        return lacks
 
 
-def _edges(grid: Grid) -> Flags:
-    edges = np.zeros(len(grid.lines), np.bool_)
-    edges[0] = grid.is_first
-    edges[-1] |= grid.is_last
-    return edges
+def _holding(grid: Grid, label: str, columns: Iterable[int]) -> Flags:
+    found = np.zeros_like(grid.ragged)
+    for index in columns:
+        found |= grid.cells.to_series(index).str.contains(label).fill_null(False).to_numpy()
+    return found
 
 
-def _statistics(labels: pl.Series) -> Flags:
-    """With a row such as Grand Count, every label that ends in that word is a subtotal."""
-    words = labels.str.extract(rf"(?i)^grand ({_STATISTICS})$").drop_nulls().unique()
-    pattern = "|".join(words)
-    return np.asarray(labels.str.contains(rf"\s(?:{pattern})$").to_numpy() & bool(pattern))
+def _shown(grid: Grid, rows: Flags) -> str:
+    return quoted(" ".join(cell.strip() for cell in grid.cells.row(int(rows.argmax())) if cell))

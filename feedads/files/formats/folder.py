@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from pathlib import Path, PurePath
 from urllib.parse import unquote
 
+from feedads.files.formats.manifests import MANIFEST, unlisted
 from feedads.files.wording import cause, listed, quoted, safe_text
 from feedads.model.errors import InputError
 
@@ -18,7 +19,6 @@ _MARKER = re.compile(
     r"|.*\.(metadata|crc|done)|.*_\$folder\$|success|thumbs\.db|desktop\.ini|readme(\.\w+)?",
     re.IGNORECASE | re.DOTALL,
 )
-_LISTS_THE_PARTS = re.compile(r"(?i)manifest|^_committed_|^_spark_metadata")
 # Their files include deleted rows. Each has what gives it away, and a reader that knows better.
 _TABLE_FORMATS = {
     "a Delta table": (["_delta_log"], "polars.scan_delta(path)"),
@@ -59,23 +59,29 @@ def skipped_notes(name: str, skipped: list[str]) -> list[str]:
     unusual = [
         safe_text(each) for each in dict.fromkeys(skipped) if not each.startswith(("_", "."))
     ]
-    notes = [f"{name}: skipped {listed(unusual)}, as no part of the table."] if unusual else []
-    if log := next(filter(_LISTS_THE_PARTS.search, skipped), None):
-        notes.append(
-            f"{name}: read every part here, whether or not {safe_text(log)} lists it. "
-            "Remove any that an earlier run left."
-        )
-    return notes
+    return [f"{name}: skipped {listed(unusual)}, as no part of the table."] if unusual else []
 
 
 def data_files(folder: Path, skipped: list[str]) -> list[Path]:
-    """Return the files below a folder in order of path, and add the markers' names to `skipped`."""
+    """Return the files below a folder in order of path, and add all others' names to `skipped`."""
     try:
         inner = Path(os.path.realpath(folder))
         for _ in range(_LEVELS_ABOVE):
             if "=" in inner.name or inner.name == "data":
                 _refuse_table_formats(inner := inner.parent, folder)
-        return list(_walk(folder, {}, skipped))
+        markers: list[Path] = []
+        parts = list(_walk(folder, {}, markers))
+        manifests: dict[PurePath, bytes] = {
+            path: b"\n".join(
+                each.read_bytes() for each in [path, *path.glob("*")] if each.is_file()
+            )
+            for path in markers
+            if MANIFEST.search(path.name)
+        }
+        stale = unlisted(parts, manifests)
+        skipped += [path.name for path in markers]
+        skipped += [f"{path.name} (not in the manifest)" for path in sorted(stale)]
+        return [path for path in parts if path not in stale]
     except OSError as error:
         raise unreadable(safe_text(error.filename or folder), error) from error
 
@@ -114,7 +120,7 @@ def _keeps_deleted_rows(name: str, kind: str, reader: str) -> InputError:
     )
 
 
-def _walk(folder: Path, seen: dict[str, Path], skipped: list[str]) -> Iterator[Path]:
+def _walk(folder: Path, seen: dict[str, Path], markers: list[Path]) -> Iterator[Path]:
     if (first := seen.setdefault(os.path.realpath(folder), folder)) != folder:
         raise InputError(
             f"{safe_text(folder)}: this is {safe_text(first)} again, through a link. "
@@ -123,8 +129,8 @@ def _walk(folder: Path, seen: dict[str, Path], skipped: list[str]) -> Iterator[P
     _refuse_table_formats(folder, folder)
     for path in sorted(folder.iterdir()):
         if is_marker(path.name) and not (path.is_dir() and "=" in path.name):
-            skipped.append(path.name)
+            markers.append(path)
         elif path.is_dir():
-            yield from _walk(path, seen, skipped)
+            yield from _walk(path, seen, markers)
         else:
             yield path

@@ -6,14 +6,14 @@ each number as it was written.
 
 import json
 from collections.abc import Iterator, Mapping
-from itertools import chain
+from itertools import chain, product
 from typing import Any
 
 import polars as pl
 
 from feedads.files.columns.raw import LINES, Cells, RawSlice, RawTable
 from feedads.files.columns.selection import Selector, not_among
-from feedads.files.streams.encoding import UNREADABLE, read_texts
+from feedads.files.streams.encoding import ENCODING_FIX, UNREADABLE, read_texts
 from feedads.files.streams.packing import Member
 from feedads.files.table import LOOSE_IDS, SAMPLE_ROWS
 from feedads.files.wording import quoted
@@ -28,11 +28,18 @@ def read_json_lines(
     file: Member, name: str, selector: Selector, given: Mapping[str, str | None]
 ) -> RawTable:
     """A key that an object lacks is a missing value."""
-    blocks = _blocks(file, selector.options.encoding, name)
+    blocks = _blocks(file, selector, name)
     first = next((block for block in blocks if block[0]), ([], [], False))
     keys = list(dict.fromkeys(chain.from_iterable(first[0])))
     given = not_among(given, keys)
-    selection = selector.select(headers := [*keys, *given], name)
+    if any(UNREADABLE in key for key in keys):
+        raise InputError(f"{name}: a key has unreadable bytes. {ENCODING_FIX}")
+    try:
+        selection = selector.select(headers := [*keys, *given], name)
+    except InputError as error:
+        if any(isinstance(value, dict) for row in first[0] for value in row.values()):
+            raise InputError(f"{error} Name a nested key as outer.inner, or flatten it.") from None
+        raise
     needed = {index for (_, ours), index in selection.roles().items() if ours not in LOOSE_IDS}
 
     def slices() -> Iterator[RawSlice]:
@@ -67,9 +74,11 @@ def _if_plain(value: Any) -> str | None:
     return str(value).lower() if isinstance(value, bool) else None
 
 
-def _blocks(file: Member, encoding: str | None, name: str) -> Iterator[Block]:
-    start = 1
-    for text in read_texts(file.stream, encoding, name):
+def _blocks(file: Member, selector: Selector, name: str) -> Iterator[Block]:
+    named = {*filter(None, selector.options.columns.values()), *dict(selector.kind.labels)}
+    named.update(*(each.inputs for each in (*selector.formulas.values(), selector.where) if each))
+    start, parents = 1, sorted({path.rpartition(".")[0] for path in named} - {""})
+    for text in read_texts(file.stream, selector.options.encoding, name):
         every = text.data.splitlines()
         filled = {start + k: line for k, line in enumerate(every) if line.strip()}
         rows = _parsed(b"[%b]" % b",".join(filled.values()))
@@ -79,8 +88,19 @@ def _blocks(file: Member, encoding: str | None, name: str) -> Iterator[Block]:
                 f"{name}, row {bad[0]}: this line is not one whole JSON object. JSON Lines has one "
                 f"on each line.{others_like_it(len(bad), text.is_last)}"
             )
-        yield rows, list(filled), text.is_lossy
+        for parent, row in product(parents, rows):
+            _lift(row, parent, named)
+        yield rows, list(filled), UNREADABLE.encode() in text.data
         start += len(every)
+
+
+def _lift(row: dict[str, Any], parent: str, named: set[str]) -> None:
+    """Make columns of a nested object's keys: by their path if the user named it, or else bare."""
+    inner: Any = row
+    for step in parent.split("."):
+        inner = inner.get(step) if isinstance(inner, dict) else None
+    for key, value in inner.items() if isinstance(inner, dict) else ():
+        row.setdefault(path if (path := f"{parent}.{key}") in named else key, value)
 
 
 def _parsed(data: bytes) -> Any:
@@ -111,7 +131,7 @@ def _column(
     if bad := [line for line, value in zip(lines, values, strict=True) if is_bad(value)]:
         raise InputError(
             f"{name}, row {bad[0]}: {quoted(header)} is a list, an object or unreadable text, but "
-            f"must be one plain value. Flatten it, or check --encoding."
+            f"must be one plain value. Flatten a list or an object. {ENCODING_FIX}"
             + others_like_it(len(bad), False)
         )
     return pl.Series(values, dtype=pl.String)

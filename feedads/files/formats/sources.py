@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from dataclasses import replace
 from itertools import chain
 from os import PathLike
-from pathlib import Path, PurePosixPath
+from pathlib import Path, PurePath, PurePosixPath
 from typing import Any, BinaryIO, Protocol
 
 import polars as pl
@@ -27,12 +27,13 @@ from feedads.files.formats.folder import (
 )
 from feedads.files.formats.frames import is_pandas, read_pandas, read_polars
 from feedads.files.formats.json_lines import read_json_lines
+from feedads.files.formats.manifests import MANIFEST, unlisted
 from feedads.files.formats.parquet import read_parquet_stream, read_piece
 from feedads.files.formats.pieces import Piece, whole_piece
 from feedads.files.formats.text import read_text
 from feedads.files.formats.workbook import read_workbook
-from feedads.files.streams.encoding import head_text
-from feedads.files.streams.packing import Member, members, watched
+from feedads.files.streams.encoding import read_texts
+from feedads.files.streams.packing import Member, members, read_whole, watched
 from feedads.files.table import ID_COLUMNS, LINES_PER_FILE
 from feedads.files.wording import listed, safe_text
 from feedads.model.errors import InputError
@@ -95,20 +96,30 @@ def _each_file(
     for file in data_files(path, skipped) if path and is_folder else [path]:
         outer = name if file is None else safe_text(file)
         given = partition_of(file.relative_to(path)) if file and path and is_folder else {}
+        parts, manifests = list[PurePath](), dict[PurePath, bytes]()
         try:
             for member in _members(file, outer):
                 inner = PurePosixPath(member.name)
                 refuse_archived_table(inner, outer)
-                if markers := list(filter(is_marker, inner.parts)):
+                if not (markers := list(filter(is_marker, inner.parts))):
+                    parts.append(PurePath(outer, inner))
+                if markers:
                     skipped.append(markers[0])
+                    if MANIFEST.search(inner.name):
+                        manifests[PurePath(outer, inner)] = read_whole(member.stream, outer)
                 elif member.head or not (member.name or is_folder):  # Spark writes empty parts
                     place = f"{outer}, {safe_text(member.name)}" if member.name else outer
-                    raw = _reader(member.head, place)(
+                    raw = _reader(member.head, place, selector.options.encoding)(
                         member, place, selector, given | partition_of(inner)
                     )
                     yield replace(raw, slices=_guarded(raw, outer))
         except (OSError, UnicodeError) as error:
             raise unreadable(outer, error) from error
+        if stale := unlisted(parts, manifests):  # an archive is read in order, so it is too late
+            raise InputError(
+                f"{safe_text(min(stale))}: the manifest does not list this part. Unpack the "
+                "archive, and name the folder to read only the parts that it lists."
+            )
     notes += skipped_notes(name, skipped)
 
 
@@ -135,13 +146,14 @@ def _standard_input() -> BinaryIO:
     )
 
 
-def _reader(head: bytes, name: str) -> Any:
+def _reader(head: bytes, name: str, encoding: str | None) -> Any:
     for magic, reader in _FORMATS.items():
         if re.match(magic, head):
             if isinstance(reader, str):
                 raise InputError(f"{name}: this file is {reader}. Save it as CSV, xlsx or Parquet.")
             return reader
-    return read_json_lines if re.match(r'\s*\{\s*["}]', head_text(head[:4096])) else read_text
+    start = next(read_texts(io.BytesIO(head[:4096]), encoding, name)).data
+    return read_json_lines if re.match(rb'\s*\{\s*["}]', start) else read_text
 
 
 def _joined(tables: Iterator[RawTable], name: str, notes: list[str]) -> RawTable:

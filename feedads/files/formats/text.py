@@ -7,18 +7,17 @@ import numpy as np
 import polars as pl
 
 from feedads.files.columns.footers import Grid
-from feedads.files.columns.header import find_header, skip_titles
+from feedads.files.columns.header import find_header, has_row_names, skip_titles
 from feedads.files.columns.raw import LINES, Cells, RawSlice, RawTable
 from feedads.files.columns.selection import Selector, not_among
 from feedads.files.columns.totals import MAY_HOLD_A_LABEL, RowSorter
-from feedads.files.streams.encoding import read_texts
+from feedads.files.streams.encoding import ENCODING_FIX, UNREADABLE, read_texts
 from feedads.files.streams.head import MAX_HEADER_LINE, Head, Row
 from feedads.files.streams.packing import Member
-from feedads.files.streams.records import Shape, read_records
+from feedads.files.streams.records import read_records
+from feedads.files.table import SAMPLE_ROWS
 from feedads.files.wording import quoted
 from feedads.model.errors import InputError
-
-_SAMPLE_ROWS = 2_000
 
 
 def read_text(
@@ -34,6 +33,13 @@ def read_text(
     header = find_header(head.rows(), selector)
     if header is None:
         raise InputError(f"{name}: there is no table here. Check the export that made it.")
+    if re.search(f"[\0{UNREADABLE}]", "".join(header.cells)):
+        raise InputError(
+            f"{name}, row {header.line}: the header has unreadable bytes, so this is binary data "
+            f"or text in another encoding. {ENCODING_FIX}"
+        )
+    if is_numbered := has_row_names(head, header, name):
+        header = header._replace(cells=["", *header.cells])
     given = not_among(given, header.cells)
     try:
         selection = selector.select([*header.cells, *given], name)
@@ -41,30 +47,31 @@ def read_text(
         raise _explained(error, head, header, selector, name) from None
     above = [row for row in head.rows() if row.line < header.line] if header.line > 1 else []
     notes, width = skip_titles(above, selection, name), len(header.cells)
+    if is_numbered:
+        notes.append(f"{name}: skipped the first column, which the header leaves out, as R does.")
     is_padded = _is_padded(head.lines[header.line - 1], head.delimiter)
     if is_padded:
         notes.append(f"{name}: dropped the spaces around cells, since the header has them too.")
     stored = [index for index in selection.indices if index < width]
-    named = max(index + 1 for index, cell in enumerate(header.cells) if cell.strip())
-    shape, body = Shape(head.delimiter, width, stored, named), header.line + header.height
+    body = header.line + header.height
+    shape = head.shape(body, width, stored)
     sorter = RowSorter(selection.within(width), selector.options, name)
     unused: list[pl.Series] = []
 
     def slices() -> Iterator[RawSlice]:
-        decisions: dict[str, str] = {}
         is_first = True
-        for records in read_records(head.texts_from(body), shape, body, name, decisions):
-            is_last, ragged = records.source.is_last, records.widths != width
+        for records in read_records(head.texts_from(body), shape, body, name):
+            is_last, ragged = records.is_last, records.widths != width
             is_data = np.ones(len(ragged), np.bool_)
             if is_first or is_last or ragged.any() or _may_hold_a_label(records.text):
-                cells = records.cells(None, name)
+                cells = records.cells()
                 is_data = sorter.data_rows(
                     Grid(cells, records.lines, ragged, is_first, is_last, records.is_cut)
                 )
                 if is_first:
-                    unused.extend(cells.filter(is_data).drop(map(str, stored)).head(_SAMPLE_ROWS))
+                    unused.extend(cells.filter(is_data).drop(map(str, stored)).head(SAMPLE_ROWS))
             else:
-                cells = records.cells(stored, name)
+                cells = records.cells(stored)
             records.check(cells, is_data, name)
             cells = cells.select(map(str, stored)).filter(is_data)
             cells = cells.select(pl.all().str.strip_chars(" ")) if is_padded else cells
@@ -75,7 +82,6 @@ def read_text(
                 columns[index] = pl.repeat(value, int(is_data.sum()), dtype=pl.String, eager=True)
             yield {index: Cells(columns[index]) for index in (LINES, *selection.indices)}
             is_first = is_first and not len(ragged)
-        notes[:0] = decisions.values()
         notes.extend(sorter.notes())
 
     return RawTable(name, "text", selection, slices(), None, notes, head.delimiter, unused=unused)
@@ -92,9 +98,9 @@ def _explained(
     if selector.fit(header.cells)[0]:
         return error
     start = next(line.strip() for line in head.lines if line.strip())
-    if start.startswith(("<", "[{", "[\0")) or start == "[" or "\0" in "".join(header.cells):
+    if start.startswith(("<", "[{")) or start == "[":
         return InputError(
-            f"{name}: this looks like a JSON list, a web page or binary data, and not a table. "
+            f"{name}: this looks like a JSON list or a web page, and not a table. "
             "Save it as CSV, xlsx, Parquet, or JSON Lines with one object on each line."
         )
     for line, text in enumerate(head.lines[:MAX_HEADER_LINE], 1):

@@ -9,6 +9,7 @@ from itertools import chain, islice
 from typing import Any, NamedTuple
 
 from feedads.files.streams.encoding import Text
+from feedads.files.streams.records import Shape
 
 DELIMITERS = ",;\t|"
 MAX_HEADER_LINE = 1_000
@@ -59,6 +60,18 @@ class Head:
 
     def rows(self) -> Iterator[Row]:
         return self._rows(self.delimiter)
+
+    def sample(self, line: int) -> list[Row]:
+        """Return the first rows from that line on, without the blank ones."""
+        rows = (row for row in self.rows() if row.line >= line and any(map(str.strip, row.cells)))
+        return list(islice(rows, _ROWS_JUDGED))
+
+    def shape(self, line: int, width: int, used: Sequence[int]) -> Shape:
+        """Where most rows end with more or fewer delimiters than the header, the writer did so."""
+        usual = usual_width([row.cells for row in self.sample(line)])
+        above = [row.cells for row in islice(self.rows(), line - 1) if len(row.cells) == width]
+        is_spare = usual > max(used, default=0) and above and not "".join(above[-1][usual:]).strip()
+        return Shape(self.delimiter, width, usual if usual > width or is_spare else width, used)
 
     def _rows(self, delimiter: str) -> Iterator[Row]:
         """Read each line afresh, so that a stray quote in a title cannot swallow the header."""

@@ -1,37 +1,36 @@
 """Where the rows of delimited text lie, how many cells each has, and those cells.
 
-polars splits the cells. It pads short rows in silence and knows nothing of line numbers, so this
-module measures the rows first.
+polars splits the cells, but pads short rows in silence and knows no line numbers. So a pattern
+first proves that a block has one whole row on each line. In any other, `csv` reads the odd rows.
 """
 
+import csv
+import re
 from collections.abc import Collection, Iterable, Iterator
 from typing import NamedTuple
 
 import numpy as np
 import polars as pl
 
-from feedads.files.streams.encoding import UNREADABLE, Text
-from feedads.files.streams.quoting import (
-    CR,
-    LF,
-    QUOTE,
-    OpenQuote,
-    as_separate_rows,
-    positions,
-    strictly_quoted,
-)
-from feedads.files.wording import cause, rows_named, safe_text
+from feedads.files.streams.encoding import ENCODING_FIX, UNREADABLE, Text
 from feedads.model.arrays import Flags, Ints
 from feedads.model.errors import InputError, others_like_it
 
-_MOST_SURPLUS = 8  # cells past the header's, in which a label or trailing delimiters may lie
+NUMBER = re.compile(r"\s*[-+]?[\d.,]*\d([eE][-+]?\d+)?\s*")
+
+_END = r"(?:\r\n|\r|\n)"
+_MOST_SURPLUS = 8  # cells past the header's, in which a label may lie
+_LONGEST_ROW = 1 << 20  # bytes in which an open quote may yet close
+_WIDEST_PATTERN = 1_000  # cells. polars limits the size of a pattern.
 
 
 class Shape(NamedTuple):
+    """Rows may also have the `usual` width, if they differ only in their trailing delimiters."""
+
     delimiter: str
     width: int
+    usual: int
     used: Collection[int]
-    named: int = 0  # the width without the header's own trailing delimiters, if it has any
 
 
 class Records(NamedTuple):
@@ -40,152 +39,123 @@ class Records(NamedTuple):
     text: bytes
     lines: Ints
     widths: Ints
-    source: Text
     shape: Shape
+    is_last: bool
     is_cut: bool  # the file ends within a line
 
-    def cells(self, columns: Iterable[int] | None, name: str) -> pl.DataFrame:
+    def cells(self, columns: Iterable[int] | None = None) -> pl.DataFrame:
         """Return those columns, or all, as text under their indices. An empty cell is null."""
-        width = self.shape.width
-        most = int(np.clip(self.widths.max(initial=0), width, width + _MOST_SURPLUS))
-        header = self.shape.delimiter.join(f'"{index}"' for index in range(most))
-        try:
-            rows = pl.scan_csv(
-                f"{header}\n".encode() + self.text,
-                separator=self.shape.delimiter,
-                infer_schema=False,
-                truncate_ragged_lines=True,
-            )
-            return rows.select(map(str, range(most) if columns is None else columns)).collect()
-        except pl.exceptions.PolarsError as error:
-            raise InputError(
-                f"{name}: this is not CSV ({cause(error)}). Export it again."
-            ) from error
+        delimiter, width = self.shape.delimiter, self.shape.width
+        most = min(self.widths.max(initial=width), width + _MOST_SURPLUS)
+        rows = pl.scan_csv(
+            delimiter.join(f'"{index}"' for index in range(most)).encode() + b"\n" + self.text,
+            separator=delimiter,
+            infer_schema=False,
+            truncate_ragged_lines=True,
+        )
+        return rows.select(map(str, range(most) if columns is None else columns)).collect()
 
     def check(self, cells: pl.DataFrame, is_data: Flags, name: str) -> None:
         """Refuse a row of data with another width, or with bad bytes in a column that is used."""
-        width, ragged = self.shape.width, (self.widths != self.shape.width) & is_data
-        if ragged.any():
-            line, found = self.lines[ragged.argmax()], self.widths[ragged.argmax()]
-            fix = f"Put quotes around any cell that holds {self.shape.delimiter!r}."
-            if found < width:
-                fix = "Fill in the row or remove it."
-                if self.source.is_last and line == self.lines[-1]:
-                    fix += " It is the last, so check that the file is not cut short."
-            raise InputError(
-                f"{name}, row {line}: this row has {found} cell{'s' if found > 1 else ''}, but "
-                f"the table has {width}. {fix}{self._others(ragged)}"
-            )
-        if self.source.is_lossy and self.shape.used:
+        width = self.shape.width
+        if (ragged := (self.widths != width) & is_data).any():
+            found = self.widths[ragged.argmax()]
+            fix = "Fill in the row or remove it, and check that the file is not cut short."
+            if found > width:
+                fix = f"Quote any cell that holds {self.shape.delimiter!r}, or name every column."
+            fault = f"this row has {found} cell{'s' if found > 1 else ''}"
+            raise self._refusal(ragged, f"{fault}, but the table has {width}. {fix}", name)
+        if self.shape.used and UNREADABLE.encode() in self.text:
             marked = pl.col(list(map(str, self.shape.used))).str.contains(UNREADABLE, literal=True)
-            bad = (
-                cells.select(pl.any_horizontal(marked).fill_null(False)).to_numpy()[:, 0] & is_data
-            )
-            if bad.any():
-                raise InputError(
-                    f"{name}, row {self.lines[bad.argmax()]}: this is not "
-                    f"{safe_text(self.source.encoding)} text. Name its encoding with --encoding, "
-                    f"or save it as UTF-8.{self._others(bad)}"
-                )
+            bad = cells.select(pl.any_horizontal(marked).fill_null(False)).to_series().to_numpy()
+            if (bad := bad & is_data).any():
+                raise self._refusal(bad, f"a cell has unreadable bytes. {ENCODING_FIX}", name)
 
-    def _others(self, bad: Flags) -> str:
-        return others_like_it(int(bad.sum()), self.source.is_last)
+    def _refusal(self, bad: Flags, fault: str, name: str) -> InputError:
+        others = others_like_it(int(bad.sum()), self.is_last)
+        return InputError(f"{name}, row {self.lines[bad.argmax()]}: {fault}{others}")
 
 
-def read_records(
-    texts: Iterable[Text], shape: Shape, line: int, name: str, notes: dict[str, str]
-) -> Iterator[Records]:
-    """Yield the rows of each block, from the one that starts at `line`. Adds `notes`, by kind."""
-    waiting = b""
-    for source in texts:
-        text = waiting + source.data
-        is_cut = bool(text) and text[-1] not in (LF, CR)
+def read_records(texts: Iterable[Text], shape: Shape, line: int, name: str) -> Iterator[Records]:
+    """Yield the rows of each block, from the one that starts at `line`."""
+    waiting, one_line = b"", _row_pattern(shape, is_plain=True)
+    for data, is_last in texts:
+        text = waiting + data
+        is_cut = bool(text) and not text.endswith((b"\n", b"\r"))
         text += b"\n" if is_cut else b""
-        if source.is_guess:
-            notes["encoding"] = (
-                f"{name}: read as {source.encoding}, since it is not UTF-8. "
-                "If ids look wrong, name the encoding (--encoding), or save the file as UTF-8."
-            )
-        try:
-            strict = strictly_quoted(text, shape.delimiter, shape.used, source.is_last)
-        except OpenQuote as error:
-            raise InputError(
-                f"{name}, row {line + _count_lines(text[: error.offset])}: a quote opens a cell "
-                "and does not close it. Close it, or check that the file is not cut short."
-            ) from None
-        if strict.had_backslashes:
-            notes["backslash"] = f'{name}: read \\" within quotes as a quote.'
-        if not strict.text.strip(b" \t\r\n"):
-            measured = b"", np.empty(0, np.int64), np.empty(0, np.int64)
+        block = pl.Series([text]).cast(pl.String)
+        if block.str.contains(rf"^(?:{one_line}\r?\n)*$").item():
+            lines = line + np.arange(text.count(b"\n"))
+            widths, line, waiting = np.full(len(lines), shape.width), line + len(lines), b""
         else:
-            measured = _measured(strict.text, shape, line, name, notes)
-        yield Records(*measured, source, shape, is_cut)
-        line, waiting = line + _count_lines(text[: strict.used]), text[strict.used :]
+            rows, line, waiting = _irregular(block, shape, line, is_last, name)
+            text = (rows["text"] + "\n").str.join().item().encode()
+            lines, widths = rows["line"].to_numpy(), rows["width"].to_numpy()
+        yield Records(text, lines, widths, shape, is_last, is_cut)
 
 
-def _count_lines(text: bytes) -> int:
-    return text.count(LF) + (text.count(CR) - text.count(b"\r\n") if CR in text else 0)
+def _row_pattern(shape: Shape, is_plain: bool) -> str:
+    """Match a row of the table's width. A plain one takes one line, and starts with a value."""
+    if max(shape.width, shape.usual) > _WIDEST_PATTERN:
+        return r"[^\s\S]"
+    mark, breaks = pl.escape_regex(shape.delimiter), r"\r\n" if is_plain else ""
+    quoted, bare = rf'(?:[^"{breaks}]|"")*"', rf'[^"{mark}\r\n]*'
+    start = rf'[^"{mark}\s]' if is_plain else ""
+    cell, spare = f'(?:{mark}(?:"{quoted}|{bare}))', shape.usual - shape.width
+    least = min(shape.width, shape.usual)
+    ending = f"(?:{mark}){{{spare}}}" if spare > 0 else f"{cell}{{{-spare}}}"
+    return f'(?:"{start}{quoted}|{start}{bare}){cell}{{{least - 1}}}(?:{ending})?'
 
 
-def _measured(
-    text: bytes, shape: Shape, line: int, name: str, notes: dict[str, str]
-) -> tuple[bytes, Ints, Ints]:
-    data, quotes = np.frombuffer(text, np.uint8), positions(text, QUOTE)
-    breaks, returns = positions(text, LF), positions(text, CR)
-    if len(lone := returns[data[np.minimum(returns + 1, len(data) - 1)] != LF]):
-        breaks, data = np.union1d(breaks, lone), data.copy()
-        data[lone[_outside(lone, quotes)]] = LF
-        text = data.tobytes()
-    last_lines = np.flatnonzero(_outside(breaks, quotes))
-    ends, lines = breaks[last_lines], line + np.append(0, last_lines[:-1] + 1)
-    starts, marks = np.append(0, ends[:-1] + 1), positions(text, ord(shape.delimiter))
-    if len(ends) < len(breaks):
-        held = np.diff(np.searchsorted(marks, ends), prepend=0)
-        doubtful = (line + last_lines > lines) & (held >= 2 * (shape.width - 1))
-        if mended := _unswallowed(text, starts[doubtful], ends[doubtful] + 1, shape):
-            first = int(doubtful.nonzero()[0][mended[1]])
-            span = rows_named([lines[first], line + last_lines[first]]).replace("and", "to")
-            notes.setdefault(
-                "swallowed", f"{name}: read {span} as rows, though a stray quote joins them."
+def _irregular(
+    block: pl.Series, shape: Shape, line: int, is_last: bool, name: str
+) -> tuple[pl.DataFrame, int, bytes]:
+    """Return the rows, then the line and the text of one that goes on in the next block."""
+    mark, whole = pl.escape_regex(shape.delimiter), f"^{_row_pattern(shape, is_plain=False)}$"
+    cell = rf'(?: *"(?:[^"]|"")*"|[^"{mark}\r\n][^{mark}\r\n]*)?'
+    written = block.str.extract_all(rf"(?:{cell}(?:{mark}{cell})*|[^\r\n]*){_END}").explode()
+    heights = written.str.count_matches(_END).to_numpy()
+    lines = line + np.append(0, np.cumsum(heights, dtype=np.int64))
+    texts = written.str.strip_chars_end("\r\n")
+    is_odd = ~texts.str.contains(whole)
+    if block.str.contains('\\"', literal=True).item():  # as Spark writes a quote within quotes
+        doubled = texts.str.replace_all('\\"', '""', literal=True)
+        is_escaped = is_odd & doubled.str.contains(whole)
+        texts, is_odd = doubled.zip_with(is_escaped, texts), is_odd & ~is_escaped
+    if heights.max() > 1:
+        is_odd |= texts.str.count_matches(mark) >= 2 * (shape.width - 1)
+    odd = (is_odd & texts.str.contains(rf"[^{mark}\s]")).arg_true()
+    widths, strict, end = np.full(len(texts), shape.width), [], len(texts)
+    for at, text in zip(odd, texts.gather(odd), strict=True):
+        if (cells := _cells(text, shape)) is None:
+            if not is_last and written[at:].str.len_bytes().sum() < _LONGEST_ROW:
+                end = at
+                break
+            raise InputError(
+                f"{name}, row {lines[at]}: a quote opens a cell, and does not close at its end. "
+                'Remove it, or put the cell in quotes and write each quote within it as "".'
             )
-            return _measured(mended[0], shape, line, name, notes)
-    marks = marks[_outside(marks, quotes)] if len(quotes) else marks
-    marks_so_far = np.searchsorted(marks, ends)
-    widths, filled = np.diff(marks_so_far, prepend=0) + 1, ~_blank(data, starts, shape.delimiter)
-
-    # Where most rows end with more or fewer delimiters than the header, that is the writer's way.
-    usual = int(
-        np.bincount(
-            np.minimum(widths[filled], shape.width + _MOST_SURPLUS + 1), minlength=1
-        ).argmax()
-    )
-    alike = np.flatnonzero((widths == usual) & filled) if usual != shape.width else starts[:0]
-    if usual > shape.width:
-        surplus, row_ends = usual - shape.width, ends[alike] - (data[ends[alike] - 1] == CR)
-        widths[alike[row_ends - marks[marks_so_far[alike] - surplus] == surplus]] = shape.width
-    elif usual >= (shape.named or shape.width):
-        widths[alike] = shape.width
-    if not filled.all():
-        text = data[np.repeat(filled, ends + 1 - starts)].tobytes()
-    return text, lines[filled], widths[filled]
+        strict.append(shape.delimiter.join(c and '"' + c.replace('"', '""') + '"' for c in cells))
+        if len(cells) != shape.usual or any(cells[shape.width :]):
+            widths[at] = len(cells)
+    texts = texts.scatter(odd[: len(strict)], pl.Series(strict, dtype=pl.String))
+    rows = pl.DataFrame({"text": texts, "line": lines[:-1], "width": widths})[:end]
+    filled = rows.filter(pl.col("text").str.contains(rf'[^"{mark}\s]'))
+    return filled, int(lines[end]), "".join(written[end:]).encode()
 
 
-def _unswallowed(text: bytes, starts: Ints, ends: Ints, shape: Shape) -> tuple[bytes, int] | None:
-    """Split those of the records that are really several rows. Also returns the first's index."""
-    pieces, done, first = [], 0, None
-    for index, (start, end) in enumerate(zip(starts.tolist(), ends.tolist(), strict=True)):
-        if rows := as_separate_rows(text[start:end], shape.delimiter, shape.width):
-            pieces += [text[done:start], rows]
-            done, first = end, index if first is None else first
-    return None if first is None else (b"".join([*pieces, text[done:]]), first)
-
-
-def _outside(places: Ints, quotes: Ints) -> Flags:
-    return ~(np.searchsorted(quotes, places) & 1).astype(np.bool_)
-
-
-def _blank(data: np.ndarray, starts: Ints, delimiter: str) -> Flags:
-    filler = np.zeros(256, np.bool_)
-    filler[[ord(delimiter), *b' \t\r\n"']] = True
-    blank = filler[data[starts]]
-    return np.logical_and.reduceat(filler[data], starts) if blank.any() else blank
+def _cells(text: str, shape: Shape) -> list[str] | None:
+    """Return a row's cells, or None if it has a stray quote."""
+    delimiter = shape.delimiter
+    # Two stray quotes make valid CSV of the rows between them, with their width and their numbers.
+    rows = [line.split(delimiter) for line in text.splitlines() if line.strip()]
+    is_table = len(rows) > 1 and all(len(row) == shape.usual for row in rows)
+    if is_table and any(all(map(NUMBER.fullmatch, column)) for column in zip(*rows, strict=True)):
+        return None
+    is_padded = delimiter != " " and f'{delimiter} "' in delimiter + text
+    try:
+        return next(
+            csv.reader([text], delimiter=delimiter, skipinitialspace=is_padded, strict=True)
+        )
+    except csv.Error:
+        return None
