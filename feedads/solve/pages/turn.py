@@ -11,6 +11,7 @@ from feedads.model.outcome import Answer, Outcome, per_view
 from feedads.model.scorer import finish
 from feedads.model.terms import Terms
 from feedads.solve.deciding import answer_in, decide, solve_whole
+from feedads.solve.pages.blur import blurred
 from feedads.solve.pages.plan import (
     ITEMS_AHEAD,
     Outlook,
@@ -51,6 +52,7 @@ def decide_page(
     if not last and (page.n_slots > size or not math.isnan(answer.ratio)):
         count = answer.slots.searchsorted(size, "right")
         answer = Answer(answer.ads[:count], answer.slots[:count], math.nan, answer.stopped_early)
+    history = blurred(progress.history, history, size)
     return answer, progress.after(size, answer.slots, history), auction
 
 
