@@ -5,6 +5,8 @@ from json import dumps
 from pathlib import Path
 from typing import Annotated, Any
 
+import typer
+
 from feedads.cli import options as shared
 from feedads.cli.options import option as flag
 from feedads.runtime.terminal import printable
@@ -16,6 +18,7 @@ _POLICIES, _SERVED, _OUTPUT = "Policies", "The served log", "Output"
 @shared.with_settings
 @shared.with_reading()
 def compare(
+    context: typer.Context,
     file: shared.Candidates,
     keep_items: Annotated[
         float | None,
@@ -50,6 +53,12 @@ def compare(
     score_reward: Annotated[
         str | None, flag(_POLICIES, "Score the layouts on this second reward: `bid * ctr`.", "SQL")
     ] = None,
+    exact_rewards: Annotated[
+        bool,
+        flag(
+            _POLICIES, "Rewards really differ by slot, so give no range.", None, "--exact-rewards"
+        ),
+    ] = False,
     quick: Annotated[
         bool,
         flag(
@@ -63,8 +72,13 @@ def compare(
         str | None, flag(_SERVED, "What you really served: session, ad, slot.", "FILE")
     ] = None,
     served_as: Annotated[
-        str, flag(_SERVED, "layout lists every ad placed, and impressions those seen.", "KIND")
-    ] = "layout",
+        str | None,
+        flag(_SERVED, "layout lists every ad placed, and impressions those seen.", "KIND"),
+    ] = None,
+    no_served_rules: Annotated[
+        bool,
+        flag(_SERVED, "Take no first slot, gap, cap or depth from it.", None, "--no-served-rules"),
+    ] = False,
     served_column: Annotated[
         list[str] | None, flag(_SERVED, "Its own name for a column: slot=position.", "OURS=YOURS")
     ] = None,
@@ -89,8 +103,14 @@ def compare(
         str, flag(_SERVED, "For rows that are no candidate: error, drop-session or zero.", "WHAT")
     ] = "error",
     covered_only: Annotated[
-        bool, flag(_SERVED, "Leave out the sessions that it lacks.", None, "--covered-only")
-    ] = False,
+        bool | None,
+        flag(
+            _SERVED,
+            "Sessions with no row in it are left out, or had no ad.",
+            None,
+            "--covered-only/--all-sessions",
+        ),
+    ] = None,
     by: Annotated[
         list[str] | None,
         flag(_OUTPUT, "Break it down by the candidates' columns.", "country,platform"),
@@ -111,6 +131,15 @@ def compare(
     budgets: shared.Budgets = None,
     allow_absent: shared.AllowAbsent = False,
     slots: shared.Slots = None,
+    ends_with_candidates: Annotated[
+        bool,
+        flag(
+            shared.INPUT_FILES,
+            "Each feed ends at its last candidate's slot.",
+            None,
+            "--ends-with-candidates",
+        ),
+    ] = False,
     *,
     reading: Any,
     scheduler: shared.Scheduler = None,
@@ -122,6 +151,7 @@ def compare(
     from feedads.cli.comparison import print_comparison
     from feedads.files import check_output, write_table
     from feedads.files.instances import gives_q_ad
+    from feedads.files.output import outputs_together
 
     shared.check_one_stream(file, served, items, budgets)
     inputs = [path for path in (file, served, attention, items, budgets) if path]
@@ -132,47 +162,55 @@ def compare(
     if out and per_session and out.resolve() == per_session.resolve():
         raise feedads.InputError("--out and --per-session name one file. Give each its own.")
     per_edge = gives_q_ad(file, reading)
-    rates, warnings = shared.rates_of(q, settings["q_ad"], attention, items is not None, per_edge)
+    rates = None
+    if q is not None or attention:
+        rates, _ = shared.rates_of(q, settings["q_ad"], attention, items is not None, per_edge)
+    # A rule that is typed holds even at its default, and the others come from the served log.
+    typed = {name: value for name, value in settings.items() if shared.is_typed(context, name)}
     most = settings["max_ads"]
     page_caps = [each for each in _PAGE_CAPS if html and (most is None or each <= most)]
-    result = feedads.compare(
-        file,
-        rates,
-        algorithms=algorithm or None,
-        intervals=interval or None,
-        served=served,
-        served_as=served_as,  # type: ignore[arg-type]
-        served_columns=shared.served_columns_of(served_column),
-        served_zero_based=served_zero_based,
-        served_counts_ads=served_counts_ads,
-        served_items_read=served_items_read,
-        served_sheet=served_sheet,
-        unmatched=unmatched,  # type: ignore[arg-type]
-        covered_only=covered_only,
-        baseline=baseline,
-        keep_items=keep_items,
-        score_reward=score_reward,
-        by=shared.names_in(by),
-        per_session=per_session,
-        quick=quick,
-        caps=sorted(set(cap or page_caps)),
-        options=shared.options_by_algorithm(option),
-        items=items,
-        budgets=budgets,
-        allow_absent=allow_absent,
-        n_slots=slots,
-        read_options=reading,
-        scheduler=scheduler,
-        scratch=scratch,
-        **settings,
-    )
-    named = {"quit rates": str(attention)} if attention else {}
-    named |= {"budgets": budgets} if budgets else {}
-    result = replace(result, warnings=(*warnings, *result.warnings), inputs=result.inputs | named)
-    if html:
-        result.write_html(html)
-    if out:
-        write_table([result.policies], out)
+    with outputs_together():
+        result = feedads.compare(
+            file,
+            rates,
+            algorithms=algorithm or None,
+            intervals=interval or None,
+            served=served,
+            served_as=served_as,  # type: ignore[arg-type]
+            served_rules=not no_served_rules,
+            served_columns=shared.served_columns_of(served_column),
+            served_zero_based=served_zero_based,
+            served_counts_ads=served_counts_ads,
+            served_items_read=served_items_read,
+            served_sheet=served_sheet,
+            unmatched=unmatched,  # type: ignore[arg-type]
+            covered_only=covered_only,
+            baseline=baseline,
+            keep_items=keep_items,
+            score_reward=score_reward,
+            exact_rewards=exact_rewards,
+            by=shared.names_in(by),
+            per_session=per_session,
+            quick=quick,
+            caps=sorted(set(cap or page_caps)),
+            options=shared.options_by_algorithm(option),
+            items=items,
+            budgets=budgets,
+            allow_absent=allow_absent,
+            n_slots=slots,
+            ends_with_candidates=ends_with_candidates,
+            read_options=reading,
+            scheduler=scheduler,
+            scratch=scratch,
+            **typed,
+        )
+        named = {"quit rates": str(attention)} if attention else {}
+        named |= {"budgets": budgets} if budgets else {}
+        result = replace(result, inputs=result.inputs | named)
+        if html:
+            result.write_html(html)
+        if out:
+            write_table([result.policies], out)
     if json:
         print(dumps(result.to_dict()))
         return

@@ -5,6 +5,7 @@ from collections.abc import Iterable, Sequence
 from typing import Any
 
 from feedads import Comparison
+from feedads.comparison.rules import as_flags
 from feedads.runtime.numbers import counted, percent, shown
 from feedads.runtime.terminal import print_table, printable
 
@@ -18,10 +19,11 @@ def print_comparison(result: Comparison, show_caps: bool) -> None:
     print(f"Means over {counted(result.sessions, 'session')}, with {result.settings}")
     print(f"The lift is over {printable(result.baseline)}.\n")
     _print_figures(result.policies.to_dicts(), ["policy"])
-    if value := result.headline.get("item_value"):
-        print(f"\nFor the optimised layout, allocate with --item-value {value}")
-        if "item_value" not in result.policies and result.headline["keep_items"]:
-            print("--keep-items 1 adds it to this table, and to --out and --per-session.")
+    value = result.headline.get("item_value")
+    if flags := as_flags(result.rules, value):
+        print(f"\nFor the optimised layout, allocate with {flags}")
+    if value and "item_value" not in result.policies and result.headline["keep_items"]:
+        print("--keep-items 1 adds it to this table, and to --out and --per-session.")
     if show_caps:
         print("\nrefined under each cap:")
         _print_figures(result.ad_load.to_dicts(), ["max_ads"])

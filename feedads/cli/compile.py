@@ -41,7 +41,7 @@ def compile_kernels() -> None:
     feedads.allocate_budgeted(rated, budgets, read_options=named)
     logging.getLogger("feedads").setLevel(logging.NOTSET)
     served = result.to_frame().select("ad", "slot", session=1)
-    feedads.compare(rows, served=served, items=served.select("slot", item_value=0.1))
+    feedads.compare(rows, 0.1, served=served, items=served.select("slot", item_value=0.1))
     feedads.simulate_readers(feedads.read_instance(rows), result.ads, result.slots, readers=1)
     _check_kept()
     print(f"The kernels are compiled, in {printable(str(kernel_folder()))}")

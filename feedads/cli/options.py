@@ -3,6 +3,7 @@
 import inspect
 import json
 import logging
+import re
 from collections.abc import Callable, Collection, Sequence
 from functools import partial, wraps
 from pathlib import Path
@@ -11,6 +12,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from feedads.model.errors import InputError
+from feedads.model.limits import check_fits
 from feedads.model.settings import PAPER_Q, declared, spell_out
 
 if TYPE_CHECKING:
@@ -40,7 +42,7 @@ Q = Annotated[
     option(
         "Attention",
         "Chance of leaving after an item: one number, or one per slot as 0.2,0.1,... "
-        "Without this or --attention, the paper's 0.1.",
+        "Without this or --attention, only allocate goes on, with the paper's 0.1.",
         "P",
         "--q",
     ),
@@ -123,11 +125,21 @@ def with_settings(
     return spell_out(run, flags)
 
 
+def is_typed(context: typer.Context, name: str) -> bool:
+    source = context.get_parameter_source(name)
+    return source is not None and source.name != "DEFAULT"
+
+
 def _whole_numbers(flag: str, texts: list[str]) -> list[int]:
-    try:
-        return [int(each) for text in texts for each in text.split(",")]
-    except ValueError:
-        raise InputError(f"{flag} is {','.join(texts)[:60]!r}. Write it as 3,7.") from None
+    numbers: list[int] = []
+    for each in ",".join(texts).split(","):
+        ends = re.fullmatch(r"\s*(\d{1,18})(?:-(\d{1,18}))?\s*", each)
+        span = range(int(ends[1]), int(ends[2] or ends[1]) + 1) if ends else range(0)
+        if not span:
+            raise InputError(f"{flag} is {','.join(texts)[:60]!r}. Write it as 3,7 or 3,20-40.")
+        check_fits(len(span), "slots")
+        numbers += span
+    return numbers
 
 
 def _one_or_each(flag: str, text: str) -> float | list[float]:

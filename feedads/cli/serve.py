@@ -41,7 +41,12 @@ def serve(
 
     address, log = resolve(host, port), logging.getLogger("feedads")
     token = token_for(address, no_token)
-    rates, warnings = shared.rates_of(q, settings["q_ad"], attention, False, per_edge=True)
+    if q is None and attention is None:
+        raise InputError(
+            "The best layout depends on how soon your readers leave. Give their quit rate with --q "
+            "and --q-ad, or the rates from fit-attention with --attention."
+        )
+    rates, _ = shared.rates_of(q, settings["q_ad"], attention, False, per_edge=True)
     policy = page_policy(ALGORITHM, rates, Settings(**settings), None, per_edge=True)
     doubts = policy.attention._doubts()
     for doubt in (*doubts, *policy.idle_settings(given_pages=True)):
@@ -53,7 +58,7 @@ def serve(
     def announce(url: str) -> None:
         print(f"Ready at {url} with {described}", flush=True)
 
-    if not run(Service(policy, (*warnings, *doubts), token), address, workers, announce):
+    if not run(Service(policy, tuple(doubts), token), address, workers, announce):
         raise typer.Exit(1)
 
 

@@ -6,13 +6,13 @@ import numpy as np
 import polars as pl
 
 from feedads.comparison import billing, reconciliation, sentences
-from feedads.comparison.doubts import doubts, measured_items
+from feedads.comparison.doubts import doubts
 from feedads.comparison.headline import Lead, change
+from feedads.comparison.impressions import measured_items
 from feedads.comparison.last_pass import CAP, HEADLINE, Tallied
 from feedads.comparison.passes import LENGTH, STOPPED, Passes
 from feedads.comparison.policies import KEEP_ITEMS, SERVED, UNPAGED, Lineup
 from feedads.comparison.result import Comparison
-from feedads.comparison.served import Found
 from feedads.comparison.tally import FIGURES
 from feedads.runtime.numbers import counted
 from feedads.solve.sessions.allocate import input_doubts
@@ -23,18 +23,19 @@ _SCHEMA = dict.fromkeys(FIGURES, pl.Float64)
 
 
 def assemble(
-    tallied: Tallied, lineup: Lineup, lead: Lead | None, passes: Passes, inputs: Inputs
+    tallied: Tallied,
+    lineup: Lineup,
+    lead: Lead | None,
+    passes: Passes,
+    inputs: Inputs,
+    exact_rewards: bool,
 ) -> Comparison:
     rows, counts, refined = tallied.rows, tallied.counts, lineup.refined
     log = passes.log
     lengths = counts.histogram(LENGTH)
-    mean_length = sum(length * count for length, count in lengths.items()) / tallied.sessions
     measured = None
     if log and log.is_impressions and lineup.baseline == SERVED:
-        implied = counts.of[Found.IMPLIED_ITEMS] / tallied.sessions
-        measured = measured_items(
-            log.items_read, implied, refined.attention, mean_length, tallied.sessions
-        )
+        measured = measured_items(counts, log, refined.attention)
         if lead and lead.keep_items:
             widened = {KEEP_ITEMS, *filter(lead.is_own, rows)} & rows.keys()
             slope = lead.keep_items * np.max(lead.policy.settings.item_value)
@@ -64,9 +65,9 @@ def assemble(
         notes.append(
             f"A limit ended the search in {counted(stopped, 'run')}, with the best so far."
         )
-    if tallied.sessions == 1 and not passes.budgets:
-        notes.append("One session gives no interval.")
-    headline = lead.headline(rows) if lead else {}
+    if not passes.budgets:
+        notes += sentences.by_user(tallied.sessions, tallied.users)
+    headline = lead.headline(rows, exact_rewards) if lead else {}
     segments = tallied.segments.drop(unshown, strict=False)
     if lead and segments.height:
         own, base = (
@@ -97,6 +98,7 @@ def assemble(
         settings=refined.described(bool(names["items"])),
         notes=tuple(notes),
         warnings=(
+            *tallied.outliers,
             *input_doubts(counts, refined),
             *(passes.budgets.doubts() if passes.budgets else ()),
         ),
@@ -120,17 +122,11 @@ def assemble(
         first = next(name for name in lineup.named if name != KEEP_ITEMS)
         shared = tallied.covered.row(by_predicate=pl.col("policy") == first, named=True)
         on_both = sentences.on_both(first, shared["lift"], rows[first]["lift"], shared["sessions"])
-        late = reconciliation.late_start(counts, refined.settings.first_slot)
         result = replace(
             result,
-            answer=(*result.answer, *late) if lead else (),
             covered=tallied.covered.drop(unshown),
             reconciliation=reconciliation.reconciliation_table(counts),
-            warnings=(*reconciliation.served_warnings(counts, log, on_both), *result.warnings),
-            notes=(
-                *result.notes,
-                *reconciliation.served_notes(counts, log, mean_length),
-                *(() if lead else late),
-            ),
+            warnings=(*reconciliation.served_warnings(counts, log), *result.warnings),
+            notes=(*result.notes, *reconciliation.served_notes(counts, log, on_both)),
         )
     return result

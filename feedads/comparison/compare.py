@@ -1,7 +1,7 @@
 """Runs several policies on the same sessions, and says how far to trust the difference."""
 
 import logging
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from os import PathLike
 from pathlib import Path
@@ -14,9 +14,11 @@ from feedads.comparison.billing import Budgets
 from feedads.comparison.headline import find_lead
 from feedads.comparison.last_pass import last_pass
 from feedads.comparison.passes import Passes
-from feedads.comparison.policies import KEEP_ITEMS, make_lineup
+from feedads.comparison.policies import KEEP_ITEMS, Lineup, listed, make_lineup
 from feedads.comparison.result import Comparison
+from feedads.comparison.rules import Taken
 from feedads.comparison.served import ServedAs, ServedLog, Unmatched
+from feedads.comparison.survey import NO_QUIT_RATE, Unknown, survey
 from feedads.comparison.tally import FIGURES
 from feedads.files import Reading, ReadOptions, Source, check_output
 from feedads.files.instances import gives_q_ad
@@ -35,22 +37,24 @@ from feedads.solve.sessions.prepared import prepared
 @takes(Settings)
 def compare(
     frame: Source,
-    q: ArrayLike | Attention = PAPER_Q,
+    q: ArrayLike | Attention | None = None,
     *,
     algorithms: Sequence[str | Algorithm] | None = None,
     intervals: Sequence[int] | None = None,
     served: Source | None = None,
-    served_as: ServedAs = "layout",
+    served_as: ServedAs | None = None,
+    served_rules: bool = True,
     served_columns: Mapping[str, str | None] | None = None,
     served_zero_based: bool | None = None,
     served_counts_ads: bool = False,
     served_items_read: float | None = None,
     served_sheet: str | None = None,
     unmatched: Unmatched = "error",
-    covered_only: bool = False,
+    covered_only: bool | None = None,
     baseline: str | None = None,
     keep_items: float | None = None,
     score_reward: str | None = None,
+    exact_rewards: bool = False,
     by: Sequence[str] = (),
     per_session: str | PathLike[str] | None = None,
     quick: bool = False,
@@ -60,6 +64,7 @@ def compare(
     budgets: Source | None = None,
     allow_absent: bool = False,
     n_slots: int | None = None,
+    ends_with_candidates: bool = False,
     read_options: ReadOptions | None = None,
     scheduler: str | None = None,
     scratch: str | PathLike[str] | None = None,
@@ -72,42 +77,52 @@ def compare(
     adds the policy "refined-keep-items". That takes up to 15 runs of `refined` on one reading of
     the input, and `quick` leaves it out.
 
-    `served` has session, ad and slot: for every ad placed, or with `served_as="impressions"` for
-    those seen. It is scored even where it breaks the rules. `unmatched` settles its rows that have
-    no reward, and `covered_only` leaves out the sessions that it lacks. `score_reward` is SQL for a
-    second reward, on which all layouts are scored. `by` names columns of the candidates to break
-    the figures down by, and `per_session` a file for each session's. `caps` adds `refined` under
-    each cap, and `options` has each algorithm's own, by its name. With `budgets`, every
-    policy is paced as in `allocate_budgeted`, at that cost, and rewards are what can be billed.
-    `payments` adds a column for the policies that can set them. The rest is as in
-    `allocate_sessions`.
+    `served` has session, ad and slot: for every ad placed (`served_as="layout"`), or for those seen
+    ("impressions"). It is scored even where it breaks the rules. A rule that is not given is taken
+    from it, unless `served_rules` is False. `unmatched` settles its rows that have no reward, and
+    `covered_only` says whether sessions with no row are left out or had no ad.
+
+    It needs `q`, unless the `items` give every rate. Where many readers would outlast the
+    candidates, it also needs `n_slots` or `ends_with_candidates`. A lift that may be mostly noise
+    in the rewards is given as a range, unless they are `exact_rewards`. `score_reward` is SQL for a
+    second reward, on which all layouts are scored.
+
+    `by` names columns of the candidates to break the figures down by, and `per_session` a file for
+    each session's. `caps` adds `refined` under each cap, and `options` has each algorithm's own, by
+    its name. With `budgets`, every policy is paced as in `allocate_budgeted`, at that cost, and
+    rewards are what can be billed. `payments` adds a column for the policies that can set them.
+    The rest is as in `allocate_sessions`.
 
     >>> import polars as pl
     >>> bids = pl.DataFrame({"ad": ["a", "b"], "slot": [1, 2], "reward": [1.0, 40.0]})
-    >>> result = compare(bids, q=0.5, algorithms=["refined"], intervals=[5])
+    >>> result = compare(bids, q=0.5, n_slots=2, algorithms=["refined"], intervals=[5])
     >>> result.policies.select("policy", "reward", "lift").rows()
     [('refined', 10.0, 19.0), ('fixed-interval-5', 0.5, 0.0)]
     """
     has_served, by = served is not None, _checked_by(by)
     per_edge = gives_q_ad(frame, read_options)
-    lineup = make_lineup(
-        q,
-        Settings(**settings),
-        per_edge,
-        algorithms,
-        options,
-        intervals,
-        caps,
-        has_served,
-        baseline,
+    if q is None and items is None:
+        raise InputError(NO_QUIT_RATE)
+    # These may be iterators, and are gone through twice.
+    algorithms, intervals, caps = (
+        None if each is None else listed(each) for each in (algorithms, intervals, caps)
     )
-    log = ServedLog(served_as, unmatched, served_counts_ads, served_items_read, covered_only)
+
+    def lineup_under(rules: Settings) -> Lineup:
+        rates = PAPER_Q if q is None else q  # which `survey` shows to have no effect
+        return make_lineup(
+            rates, rules, per_edge, algorithms, options, intervals, caps, has_served, baseline
+        )
+
+    given = Settings(**settings)
+    lineup = lineup_under(given)
+    selects = isinstance(read_options, ReadOptions) and read_options.where is not None
+    log = ServedLog(
+        served_as, unmatched, served_counts_ads, served_items_read, covered_only, selects
+    )
     reading = _served_reading(served, read_options, served_columns, served_zero_based, served_sheet)
-    if not has_served and (
-        log != ServedLog("layout", "error", False, None, False)
-        or served_columns
-        or served_zero_based
-    ):
+    describes_log = log.is_impressions or unmatched != "error" or served_counts_ads or covered_only
+    if not has_served and (describes_log or served_columns or served_zero_based):
         raise InputError(
             "An option describes the served file, but there is none. Add served (--served)."
         )
@@ -119,6 +134,12 @@ def compare(
         raise InputError("quick (--quick) leaves out the search that keep_items needs. Keep one.")
     if quick:
         lineup.check_priced()
+    if flag("ends_with_candidates", ends_with_candidates) and n_slots is not None:
+        raise InputError(
+            "n_slots (--slots) and ends_with_candidates both give the feed's length. Keep one."
+        )
+    exact_rewards = flag("exact_rewards", exact_rewards)
+    served_rules = flag("served_rules", served_rules)
     if not isinstance(score_reward, str | None):
         raise InputError(f'score_reward is {score_reward!r}, but must be SQL, such as "bid * ctr".')
     out = None if per_session is None else Path(per_session)
@@ -131,7 +152,7 @@ def compare(
     inputs = Inputs(frame, n_slots, read_options, scheduler, scratch, items, reading, kind)
     if budgets is None and flag("allow_absent", allow_absent):
         raise InputError(NO_BUDGETS_TO_SKIP)
-    limits = None if budgets is None else read_budgets(budgets, read_options, Settings(**settings))
+    limits = None if budgets is None else read_budgets(budgets, read_options, given)
     if limits and log.leaves_sessions_out:
         raise InputError(
             "Budgets are for all the sessions, so none can be left out. Use --unmatched zero and "
@@ -139,21 +160,41 @@ def compare(
         )
 
     with prepared(inputs, lineup.refined.attention) as each_part:
+        passes = Passes(each_part, lineup.refined, log if has_served else None, by, None)
+        habits = survey(passes, Unknown(q is None, n_slots is None and not ends_with_candidates))
+        named = [name for name, value in settings.items() if value is not None]
+        taken = habits.rules(named) if habits and served_rules else Taken()
+        if rules := taken.settings(given.blocked):
+            lineup = _under_taken(lineup_under, replace(given, **rules), taken)
         paced = None
         if limits:
             paced = Budgets(
                 each_part, open_ledger(each_part, limits, allow_absent), score_reward is None
             )
-        passes = Passes(each_part, lineup.refined, log if has_served else None, by, paced)
+        passes = replace(passes, scoring=lineup.refined, budgets=paced)
         lead = None if quick else find_lead(passes, lineup, keep_items, score_reward is None)
         if lead and keep_items is not None:
             lineup = lineup._replace(named={KEEP_ITEMS: lead.policy, **lineup.named})
         lead = lead and replace(lead, policy=lineup.with_payments(lead.policy))
         tallied = last_pass(passes, lineup.priced(), lead, by, out)
-    result = assemble(tallied, lineup, lead, passes, inputs)
+    result = assemble(tallied, lineup, lead, passes, inputs, exact_rewards)
+    if rules:
+        said_in = "answer" if lead else "notes"
+        said = {said_in: (*getattr(result, said_in), taken.sentence())}
+        result = replace(result, rules=rules, **said)
     for warning in result.warnings:
         logging.getLogger("feedads").warning("Warning: %s", warning)
     return result
+
+
+def _under_taken(
+    lineup_under: Callable[[Settings], Lineup], rules: Settings, taken: Taken
+) -> Lineup:
+    """A policy that was asked for may not fit a rule that the user never typed."""
+    try:
+        return lineup_under(rules)
+    except InputError as error:
+        raise InputError(f"{error} {taken.sentence()}") from None
 
 
 def _checked_by(by: Sequence[str] | None) -> list[str]:
@@ -176,10 +217,10 @@ def _served_reading(
 ) -> Reading | None:
     """The candidates' options apply to the served file, but for what is named for it alone."""
     options, columns = options or ReadOptions(), columns or {}
-    if not isinstance(columns, Mapping) or columns.keys() - {"session", "ad", "slot"}:
+    if not isinstance(columns, Mapping) or columns.keys() - {"session", "ad", "slot", "user"}:
         raise InputError(
-            f"served_columns is {columns!r}, but must go from session, ad or slot to your name for "
-            "it: {'slot': 'position'} (--served-column slot=position)."
+            f"served_columns is {columns!r}, but must go from session, ad, slot or user to your "
+            "name for it: {'slot': 'position'} (--served-column slot=position)."
         )
     if served is None or not isinstance(options, ReadOptions):
         return None

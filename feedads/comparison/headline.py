@@ -24,6 +24,7 @@ _OTHER_RATES = [
 _LEAD, _BASE, _FIXED, _ADDED = "lead", "base", "fixed", "added"
 _SENSITIVE = ("lift", "lift_low", "lift_high", "items_read")
 _ROUNDING = 1e-10
+_WORTH_A_RANGE = 0.01  # of lift that averaging removes, when that is also half of it
 TIE = 5e-4  # of the reward: less than this shows as 0.0%
 
 
@@ -66,7 +67,7 @@ class Lead:
         added = figures[_BASE, AS_GIVEN] + (figures[_LEAD, AS_GIVEN] - fixed)
         return [fixed, added]
 
-    def headline(self, rows: Mapping[Hashable, Point]) -> dict[str, Any]:
+    def headline(self, rows: Mapping[Hashable, Point], exact_rewards: bool) -> dict[str, Any]:
         lead, base = rows[_LEAD, AS_GIVEN], rows[_BASE, AS_GIVEN]
         fixed, added, averaged = rows[_FIXED,], rows[_ADDED,], rows.get((_LEAD, _AVERAGED))
         varies = averaged and any(
@@ -78,7 +79,7 @@ class Lead:
             "keep_items": self.keep_items,
             "item_value": value if self.policy.one_item_value else None,
             **{name: lead[name] for name in ("reward", "ads_seen", "items_read", "reach_of_end")},
-            **{name: lead[name] for name in ("lift", "lift_low", "lift_high")},
+            **_lift(lead, averaged if varies and not exact_rewards else None),
             **({"payments": lead["payments"]} if self.policy.settings.payments else {}),
             "baseline_reward": base["reward"],
             **{f"{name}_change": change(lead, base, name) for name in ("ads_seen", "items_read")},
@@ -104,6 +105,15 @@ class Lead:
             table.append((variant.q, variant.q_ad, *figures, changed))
         names = ("q_times", "q_ad_times", *_SENSITIVE, "items_read_change")
         return pl.DataFrame(table, dict.fromkeys(names, pl.Float64), orient="row")
+
+
+def _lift(lead: Point, averaged: Point | None) -> dict[str, Any]:
+    """Give one figure, or a range where most of it may be noise. The interval then spans both."""
+    lift, left = lead["lift"], averaged and averaged["lift"]
+    one = {name: lead[name] for name in ("lift", "lift_low", "lift_high")} | {"lift_range": None}
+    if not averaged or None in (lift, left) or lift - left <= max(_WORTH_A_RANGE, abs(lift) / 2):
+        return one
+    return one | {"lift": None, "lift_low": averaged["lift_low"], "lift_range": [left, lift]}
 
 
 def find_lead(passes: Passes, lineup: Lineup, keep_items: float | None, averages: bool) -> Lead:

@@ -9,6 +9,7 @@ import polars as pl
 
 from feedads.comparison.frontier import Point
 from feedads.comparison.headline import Lead
+from feedads.comparison.outliers import Largest
 from feedads.comparison.passes import Column, Measured, Passes
 from feedads.comparison.policies import Lineup
 from feedads.comparison.tally import MEASURES, Tally
@@ -22,9 +23,11 @@ CAP, HEADLINE = "cap", "the headline"  # no function has that name
 class Tallied(NamedTuple):
     rows: dict[Hashable, Point]  # by a policy's name, (CAP, index), or a key of the lead's
     sessions: int
+    users: int  # of whom each session that has none is one
     covered: pl.DataFrame
     segments: pl.DataFrame
     counts: Counts
+    outliers: list[str]  # a warning, if a few sessions carry the lift
 
 
 def last_pass(
@@ -41,17 +44,19 @@ def last_pass(
     covered, segments = (Tally([base] * len(each), is_sample) for each in (names, segmented))
     keys = [*columns, *(lead.DERIVED if lead else ())]
     overall = Tally([keys.index(paired.get(key, lineup.baseline)) for key in keys], is_sample)
-    labels = pl.DataFrame()
+    labels, largest, leading = pl.DataFrame(), Largest(), len(names) if lead else 0
 
     def tallied() -> Iterator[Measured]:
         nonlocal labels
         for part in passes.measure(list(columns.values()), "Comparing", counts):
             derived = lead.derived(dict(zip(columns, part.figures, strict=True))) if lead else []
-            overall.add([*part.figures, *derived])
-            covered.add([each[part.covered] for each in part.figures[: len(names)]])
+            overall.add([*part.figures, *derived], users=part.users)
+            shared = [each[part.covered] for each in part.figures[: len(names)]]
+            covered.add(shared, users=part.users.filter(part.covered))
+            largest.add(part.labels["session"], *(part.figures[k][:, 0] for k in (leading, base)))
             if by:
                 labels = part.labels.drop("session")
-                segments.add(part.figures, labels.rows())
+                segments.add(part.figures, labels.rows(), part.users)
             yield part
 
     if per_session:
@@ -65,7 +70,12 @@ def last_pass(
         groups = pl.DataFrame(list(segments.groups), labels.schema, orient="row")
         by_segment = _by_group(segments, groups, segmented)
         by_segment = by_segment.sort(pl.nth(range(len(by))), nulls_last=True, maintain_order=True)
-    return Tallied(rows, int(overall.sizes[0]), on_both, by_segment, counts)
+    sessions, users = int(overall.sizes[0]), int(overall.units()[0])
+    ours, theirs = (rows[keys[k]]["reward"] for k in (leading, base))
+    outliers = largest.warnings(
+        "the optimised layout" if lead else names[0], ours, theirs, sessions
+    )
+    return Tallied(rows, sessions, users, on_both, by_segment, counts, outliers)
 
 
 def _by_group(tally: Tally, groups: pl.DataFrame, names: list[str]) -> pl.DataFrame:

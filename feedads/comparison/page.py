@@ -10,6 +10,7 @@ from matplotlib.axes import Axes
 from feedads.charts.page import write_page
 from feedads.charts.style import legend_below, looks_of, new_axes, to_svg
 from feedads.comparison.policies import SERVED
+from feedads.comparison.rules import as_flags
 from feedads.comparison.sentences import in_words
 
 Row = dict[str, Any]
@@ -43,6 +44,7 @@ def write_comparison_page(path: Path, facts: dict[str, Any]) -> None:
         best=max(policies.values(), key=lambda row: row["reward"]),
         words={name: in_words(name) for name in policies},
         figures=figures,
+        flags=facts["headline"] and as_flags(facts["rules"], facts["headline"]["item_value"]),
     )
 
 

@@ -17,6 +17,7 @@ from feedads.files.table import LABEL
 from feedads.model.arrays import Flags, Floats, Ints
 from feedads.model.effects import with_odds
 from feedads.model.errors import InputError
+from feedads.model.feed import OWN_LENGTH
 from feedads.model.outcome import Outcome
 from feedads.solve.budgets.serving import Schedule, serve_part
 from feedads.solve.policy import Policy
@@ -26,7 +27,7 @@ from feedads.solve.sessions.part import Part
 from feedads.solve.sessions.prepared import EachPart
 from feedads.solve.sessions.run import Advance, run_policy
 
-STOPPED, LENGTH = "stopped early", "length"
+STOPPED, LENGTH, OPEN_ENDED = "stopped early", "length", "no length given"
 
 
 class Column(NamedTuple):
@@ -42,6 +43,7 @@ class Measured(NamedTuple):
     figures: list[Floats]
     covered: Flags
     labels: pl.DataFrame  # any session, and the columns of `by`
+    users: pl.Series  # null where a session has none
     counts: Counts
     top_value: float  # an item value at which no ad that costs an item is placed
     spend: dict[int, tuple[Ints, Floats]]  # by placement, in the columns that are not yet billed
@@ -140,10 +142,12 @@ def _measure(
             figures[index] = own[kept]
     counts.merge(part.count_fallbacks(planned.sessions))
     counts.add_values(LENGTH, planned.sessions["n_slots"][kept])
+    counts.of[OPEN_ENDED] = part.n_slots == OWN_LENGTH
     tables = {"candidates": part.table, "served": part.served, "items": part.items.table}
     counts.example |= {role: table.name for role, table in tables.items() if table}
     covered, labels = matched.covered[kept] if matched else kept, _labels(part, by).filter(kept)
-    return Measured(figures, covered, labels, counts, _top_value(part, scoring), spend)
+    users = _users(part).filter(kept)
+    return Measured(figures, covered, labels, users, counts, _top_value(part, scoring), spend)
 
 
 def _layouts(
@@ -193,6 +197,27 @@ def _labels(part: Part, by: Sequence[str]) -> pl.DataFrame:
         labels = one_per_session(part.table, part.table.frame[LABEL + name], part.grouped, fix)
         columns.append(labels.alias(name))
     return pl.DataFrame(columns)[part.order]
+
+
+def _users(part: Part) -> pl.Series:
+    """Return each session's first known user, in the results' order: a reader may log in late."""
+    (cuts, rows), users = (
+        part.grouped,
+        pl.repeat(None, len(part.order), dtype=pl.String, eager=True),
+    )
+    if "user" in part.table.frame:
+        column = part.table.frame["user"]
+        column = column if rows is None else column.gather(rows)
+        known = column.is_not_null().arg_true().to_numpy()
+        first = np.append(known, cuts[-1])[np.searchsorted(known, cuts[:-1])]
+        (found,) = np.nonzero(first < cuts[1:])
+        users.scatter(found, column.gather(first[found]).cast(pl.String))
+    elif part.served and "user" in part.served.frame:
+        session = part.index_of(part.served, "the served log", "--served-column")
+        pairs = part.served.frame.select("user", session=session).drop_nulls()
+        pairs = pairs.remove(session=-1).unique("session", keep="first").sort("session")
+        users.scatter(pairs["session"], pairs["user"].cast(pl.String))
+    return users.gather(part.order)
 
 
 def _top_value(part: Part, policy: Policy) -> float:

@@ -1,6 +1,5 @@
 """Puts what was found in a served log into a table, an error, warnings and notes."""
 
-import math
 from collections.abc import Hashable
 
 import polars as pl
@@ -22,6 +21,7 @@ _PROBLEMS: dict[Hashable, str] = {
     Found.NOT_SERVED: "sessions with no served ad",
     Found.DUPLICATE: "repeated rows, counted once",
     Found.NO_SESSION: "rows whose session has no candidates",
+    Found.NOT_SELECTED: "rows of sessions that --where leaves out",
     Found.NO_CANDIDATE: "rows whose ad is no candidate for its slot",
     Found.BEFORE_THE_FEED: "rows above the first item",
     Found.PAST_THE_END: "rows past the end of the feed",
@@ -29,15 +29,8 @@ _PROBLEMS: dict[Hashable, str] = {
     **{each: f"rows that break the rule {str(each.name).lower()}" for each in RULE_BREACHES},
 }
 _SCHEMA = pl.Schema({"what": pl.String, "count": pl.Int64, "example": pl.String})
-_AS_IMPRESSIONS = "If the file lists only the ads that were seen, add --served-as impressions."
-
 _NO_OVERLAP = "No session is in both files: check that their ids are written alike."
-
 _MANY_BREACHES = 0.1  # of the served rows
-_MANY_SHORT = 0.2  # of the layouts. A few end early for want of a good ad.
-# Impressions are doubted when they imply this share of the sessions too many or too few, and
-# that is this many standard errors.
-_OFF_BY, _STANDARD_ERRORS = 0.1, 3
 
 
 def reconciliation_table(counts: Counts) -> pl.DataFrame:
@@ -54,12 +47,11 @@ def breaches(counts: Counts) -> dict[str, int]:
 
 def refuse_unmatched(counts: Counts, log: ServedLog) -> None:
     kinds = [kind for kind in UNMATCHED if counts.of[kind]]
-    if (
-        log.covered_only
-        and counts.of[Found.CANDIDATE_SESSIONS]
-        and not counts.of[Found.SHARED_SESSIONS]
-    ):
-        raise InputError(f"With covered_only, there is nothing to compare. {_NO_OVERLAP}")
+    is_apart = counts.of[Found.CANDIDATE_SESSIONS] and not counts.of[Found.SHARED_SESSIONS]
+    if is_apart and (log.covered_only or counts.of[Found.ROWS]):
+        first = counts.example.get(Found.NO_SESSION)
+        example = f" The first is {first}." if first else ""
+        raise InputError(f"There is nothing to compare. {_NO_OVERLAP}{example}")
     if not kinds or (log.unmatched != "error" and counts.of[Found.COMPARED_SESSIONS]):
         return
     lines = [
@@ -81,16 +73,12 @@ def _unmatched(counts: Counts) -> int:
     return sum(counts.of[kind] for kind in UNMATCHED)
 
 
-def served_warnings(counts: Counts, log: ServedLog, on_both: str) -> list[str]:
-    """`on_both` is a sentence with the lift on the sessions that both files cover."""
-    warnings = _of_impressions(counts) if log.is_impressions else _of_layouts(counts, log, on_both)
-    if not counts.of[Found.SHARED_SESSIONS]:
-        warnings = [f"The served file counts as earning nothing. {_NO_OVERLAP}"]
-    broken = breaches(counts)
+def served_warnings(counts: Counts, log: ServedLog) -> list[str]:
+    warnings, broken = [], breaches(counts)
     if max(broken.values(), default=0) > _MANY_BREACHES * counts.of[Found.ROWS_USED]:
         warnings.append(
             f"Many served ads break {' and '.join(broken)}, which the other layouts obey, so the "
-            "lift is too low. Check the rules, and whether positions start at 0."
+            "lift includes what that costs. Check the rules, and whether positions start at 0."
         )
     if not _unmatched(counts):
         return warnings
@@ -108,45 +96,8 @@ def served_warnings(counts: Counts, log: ServedLog, on_both: str) -> list[str]:
     return [*warnings, " ".join([f"{rows} could not be matched.", *effects])]
 
 
-def _of_layouts(counts: Counts, log: ServedLog, on_both: str) -> list[str]:
-    warnings, ads = [], counts.histogram(Found.ADS)
-    if (missing := counts.of[Found.NOT_SERVED]) and not log.covered_only:
-        sessions = counted(counts.of[Found.COMPARED_SESSIONS], "session")
-        warnings.append(
-            f"{missing:,} of {sessions} {'has' if missing == 1 else 'have'} no served ad, which "
-            f"counts as earning nothing and distorts every figure below. {on_both}If the file "
-            f"lacks those sessions, add --covered-only. {_AS_IMPRESSIONS}"
-        )
-    most, layouts = max(ads, default=0), sum(ads.values())
-    short = sum(count for size, count in counts.histogram(Found.ROOM).items() if size < most)
-    if short > _MANY_SHORT * layouts:
-        warnings.append(
-            f"{short:,} of {counted(layouts, 'served layout')} stop early, with room and "
-            f"candidates for another ad, while others have up to {most}. {_AS_IMPRESSIONS} "
-            "Read as layouts, they would inflate the lift."
-        )
-    return warnings
-
-
-def _of_impressions(counts: Counts) -> list[str]:
-    sessions, implied = counts.of[Found.COMPARED_SESSIONS], counts.of[Found.IMPLIED_SESSIONS]
-    error = math.sqrt(counts.of[Found.IMPLIED_VARIANCE])
-    if abs(implied - sessions) <= max(_OFF_BY * sessions, _STANDARD_ERRORS * error):
-        return []
-    cause = (
-        "The file may lack sessions, some may have had no ads, or q may be too low. The first and "
-        "the last inflate the lift."
-        if implied < sessions
-        else "The file may list unseen ads too (--served-as layout), the candidates may lack the "
-        "sessions that saw no ad, or q may be too high. Each understates the lift."
-    )
-    return [
-        f"At these quit rates, so many impressions would come from about {implied:,.0f} sessions, "
-        f"but the candidates have {sessions:,}. {cause}"
-    ]
-
-
-def served_notes(counts: Counts, log: ServedLog, mean_length: float) -> list[str]:
+def served_notes(counts: Counts, log: ServedLog, on_both: str) -> list[str]:
+    """`on_both` is a sentence with the lift on the sessions that both files cover."""
     notes = []
     if broken := breaches(counts):
         listed = ", ".join(f"{count:,} against {rule}" for rule, count in broken.items())
@@ -164,23 +115,11 @@ def served_notes(counts: Counts, log: ServedLog, mean_length: float) -> list[str
         else "A served slot counts only the items above it. If yours count ads too, the lift may "
         "be too high: add --served-counts-ads."
     )
-    if log.covered_only and (missing := counts.of[Found.NOT_SERVED]):
-        notes.append(f"Left out, with no served ad: {counted(missing, 'session')}.")
-    deepest = max(counts.histogram(Found.LAST_SLOT), default=math.inf)
-    if not log.is_impressions and 2 * deepest <= mean_length and counts.histogram(Found.ROOM):
+    if (missing := counts.of[Found.NOT_SERVED]) and not log.is_impressions:
+        sessions = counted(missing, "session")
         notes.append(
-            f"No served ad is below slot {deepest}. If the file covers only the top of the feed, "
-            "the lift is too high: leave out the candidates' deeper slots."
+            f"Left out, with no served ad: {sessions}."
+            if log.covered_only
+            else f"Taken to have had no ad, with no served row: {sessions}.{on_both}"
         )
     return notes
-
-
-def late_start(counts: Counts, first_slot: int) -> list[str]:
-    """A rule that the team follows and forgot to give can be half of the lift."""
-    highest = min(counts.histogram(Found.FIRST_SLOT), default=0)
-    if highest <= first_slot:
-        return []
-    return [
-        f"No served ad is above slot {highest}, but the other layouts may start at slot "
-        f"{first_slot}, where more readers are. If that is a rule, add --first-slot {highest}."
-    ]

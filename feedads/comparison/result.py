@@ -33,7 +33,10 @@ class Comparison:
     answer: tuple[str, ...] = ()
     """The headline, as sentences."""
     headline: dict[str, Any] = field(default_factory=dict)
-    """The lift at the items read that are kept, its `item_value`, and where it comes from."""
+    """The lift at the items read that are kept, its `item_value`, and where it comes from. If
+    most of it may be noise in the rewards, `lift` is None, and `lift_range` has its two ends."""
+    rules: dict[str, Any] = field(default_factory=dict)
+    """The settings that were taken from the served log. `allocate` needs them too."""
     frontier: pl.DataFrame = field(default_factory=pl.DataFrame)
     """`refined` at rising values of `item_value`: reward against items read."""
     fixed_intervals: pl.DataFrame = field(default_factory=pl.DataFrame)

@@ -33,6 +33,11 @@ _NAMES = {
     "flow-greedy": "the best match of a few ads, and then more",
     "optimal": "the proven best layout, with no target for reading",
 }
+_WHY_A_RANGE = (
+    "The top of that range holds if the differences between an ad's rewards in different slots are "
+    "real, and the bottom if they are noise, which an optimiser mistakes for gain. A second, "
+    "independent estimate settles it (--score-reward). If they are real, add --exact-rewards."
+)
 _OVERSHOOT = 0.01
 
 
@@ -64,7 +69,12 @@ def answer(headline: Headline, baseline: str) -> list[str]:
         )
     ours, theirs = (shown(1000 * headline[name]) for name in ("reward", "baseline_reward"))
     earns = f"{lead}, an optimised layout is predicted to earn"
-    if lift is None:
+    if ends := headline["lift_range"]:
+        first = (
+            f"{lead}, the lift of an optimised layout over {base} is predicted to lie between "
+            f"{percent(ends[0])} and {percent(ends[1])}{_interval(headline, 'lift')}."
+        )
+    elif lift is None:
         first = f"{earns} {ours} per 1,000 sessions, where {base} earns nothing."
     else:
         than = "the same as" if abs(lift) < TIE else f"{_more(lift, 'less')} than"
@@ -81,7 +91,7 @@ def answer(headline: Headline, baseline: str) -> list[str]:
             " That is more reading than was asked for, since so few or so similar sessions change "
             "in large steps, and it lowers the lift."
         )
-    return [first, second, *_split(headline), *_paid(headline)]
+    return [first, second, *([_WHY_A_RANGE] if ends else _split(headline)), *_paid(headline)]
 
 
 def _paid(headline: Headline) -> list[str]:
@@ -153,10 +163,21 @@ def paging_cost(
     return f"{how} Paging changes the {measure} of refined by {change}.{hint}"
 
 
+def by_user(sessions: int, users: int) -> list[str]:
+    if users == 1:
+        return [f"One {'session' if sessions == 1 else 'user'} gives no interval."]
+    if users == sessions:
+        return []
+    return [
+        f"The intervals are by user, as {counted(sessions, 'session')} come from "
+        f"{counted(users, 'user')}. --column user= leaves that column unused."
+    ]
+
+
 def on_both(policy: str, lift: float | None, overall: float | None, sessions: int) -> str:
     if lift is None or policy == SERVED:
         return ""
     return (
-        f"On the {counted(sessions, 'session')} that both files cover, the lift of {policy} is "
-        f"{percent(lift)} and not {percent(overall)}, with no target for reading. "
+        f" On the {counted(sessions, 'session')} that both files cover, the lift of {policy} is "
+        f"{percent(lift)} and not {percent(overall)}, with no target for reading."
     )

@@ -36,16 +36,16 @@ class Found(Enum):
     NOT_SERVED = auto()
     DUPLICATE = auto()
     NO_SESSION = auto()
+    NOT_SELECTED = auto()
     NO_CANDIDATE = auto()
     BEFORE_THE_FEED = auto()
     PAST_THE_END = auto()
     SHARED_SLOT = auto()
-    # These four are histograms of sessions: by their count of served ads, the same for those with
-    # room for another ad, and by their first and last served slot.
-    ADS = auto()
-    ROOM = auto()
+    # Histograms of each layout's first slot, and of the gaps between its ads.
     FIRST_SLOT = auto()
-    LAST_SLOT = auto()
+    GAP = auto()
+    GOES_ON = auto()  # the chance of reading on from one ad to the next, summed over the layouts
+    BY_SLOT = auto()  # the parts whose candidates have slots
     # Horvitz and Thompson's estimate of the sessions behind the impressions, and its variance.
     IMPLIED_SESSIONS = auto()
     IMPLIED_VARIANCE = auto()
@@ -61,26 +61,35 @@ UNMATCHED = (
 )
 
 
+class End(NamedTuple):
+    """How a layout ends. Each is a key of the counts."""
+
+    ads: int
+    slot: int
+    open_to: int  # the deepest slot with a candidate, or 0 if every candidate is placed
+
+
 @dataclass(frozen=True)
 class ServedLog:
-    """What the rows of the served table mean."""
+    """What the rows of the served table mean. None is what the user has not said."""
 
-    served_as: ServedAs
+    served_as: ServedAs | None
     unmatched: Unmatched
     counts_ads: bool
     items_read: float | None
-    covered_only: bool
+    covered_only: bool | None
+    is_selected: bool  # `where` picks the candidates, so the log may have further sessions
 
     def __post_init__(self) -> None:
         choices = {
-            "served_as": ("layout", "impressions"),
-            "unmatched": ("error", "drop-session", "zero"),
+            "served_as": (self.served_as or "layout", ("layout", "impressions")),
+            "unmatched": (self.unmatched, ("error", "drop-session", "zero")),
         }
-        for name, allowed in choices.items():
-            if (given := getattr(self, name)) not in allowed:
+        for name, (given, allowed) in choices.items():
+            if given not in allowed:
                 raise InputError(f"{name} is {given!r}, but must be one of {', '.join(allowed)}.")
         flag("served_counts_ads", self.counts_ads)
-        if flag("covered_only", self.covered_only) and self.is_impressions:
+        if flag("covered_only", self.covered_only or False) and self.is_impressions:
             raise InputError(
                 "A session with no impressions earned nothing, so leaving it out would flatter the "
                 "served log. Leave out covered_only (--covered-only), and filter the candidates."
@@ -95,7 +104,7 @@ class ServedLog:
 
     @property
     def leaves_sessions_out(self) -> bool:
-        return self.unmatched == "drop-session" or self.covered_only
+        return self.unmatched == "drop-session" or bool(self.covered_only)
 
     @property
     def is_impressions(self) -> bool:
@@ -166,7 +175,9 @@ def match_served(part: Part, served: Table, log: ServedLog, policy: Policy) -> M
     )
     counts.of[Found.CANDIDATE_SESSIONS] = n_sessions
     outcome = scored(~past)[0] if past.any() else outcome
-    _count_shapes(outcome, facts["choices"], kept, counts)
+    has_more = policy.settings.repeat | (facts["choices"] > outcome.sessions["ads_placed"])
+    _count_shapes(outcome, _deepest_candidates(part) * has_more, kept, counts)
+    counts.of[Found.BY_SLOT] = part.has_slots
     counts.of[Found.IMPLIED_ITEMS] = facts["implied_items"][kept].sum()
     return Matched(outcome, covered, kept, counts)
 
@@ -189,7 +200,7 @@ def _distinct_rows(part: Part, served: Table, log: ServedLog, counts: Counts) ->
 
     counts.add(Found.DUPLICATE, again.to_numpy(), place)
     counts.add(
-        Found.NO_SESSION,
+        Found.NOT_SELECTED if log.is_selected else Found.NO_SESSION,
         unknown.to_numpy(),
         lambda k: f"{place(k)}: session {rows['id'][k]!r} has no candidates",
     )
@@ -200,17 +211,24 @@ def _distinct_rows(part: Part, served: Table, log: ServedLog, counts: Counts) ->
     return used
 
 
-def _count_shapes(outcome: Outcome, choices: Ints, kept: Flags, counts: Counts) -> None:
-    """Gather what tells a log of layouts from one of impressions."""
+def _deepest_candidates(part: Part) -> Ints:
+    """Return the last slot in which each session has a candidate, in the results' order."""
+    if not part.has_slots:
+        return np.full(len(part.order), part.longest)
+    slots, (cuts, rows) = part.table.frame["slot"].to_numpy(), part.grouped
+    return np.maximum.reduceat(slots if rows is None else slots[rows], cuts[:-1])[part.order]
+
+
+def _count_shapes(outcome: Outcome, open_to: Ints, kept: Flags, counts: Counts) -> None:
+    """Gather what shows a log's rules, and what tells layouts from impressions."""
     ads = outcome.sessions["ads_placed"]
     ends, some = np.cumsum(ads), (ads > 0) & kept
     first, last = outcome.placements[(ends - ads)[some]], outcome.placements[ends[some] - 1]
-    next_slot = last["slot"] + -(-last["slot"] // ads[some])  # at the session's own mean spacing
-    room = (next_slot <= outcome.sessions["n_slots"][some]) & (choices > ads)[some]
-    counts.add_values(Found.ADS, ads[some])
-    counts.add_values(Found.ROOM, ads[some][room])
+    session, gaps = np.repeat(np.arange(len(ads)), ads), np.diff(outcome.placements["slot"])
     counts.add_values(Found.FIRST_SLOT, first["slot"])
-    counts.add_values(Found.LAST_SLOT, last["slot"])
+    counts.add_values(Found.GAP, gaps[(np.diff(session) == 0) & kept[session[1:]] & (gaps > 0)])
+    counts.of.update(map(End, ads[some].tolist(), last["slot"].tolist(), open_to[some].tolist()))
+    counts.of[Found.GOES_ON] += ((last["reach"] * last["stay"]) ** (1 / ads[some])).sum()
     weight = 1 / np.maximum(first["reach"], _LEAST_REACH)
     counts.of[Found.IMPLIED_SESSIONS] += weight.sum()
     counts.of[Found.IMPLIED_VARIANCE] += (weight * (weight - 1)).sum()

@@ -1,6 +1,8 @@
 """Numbers as people read them, in terminals and pages alike."""
 
 import math
+from collections.abc import Iterable
+from itertools import groupby
 
 _OPTIMAL_WITHIN = 1e-6
 _ROUNDING = 1e-9
@@ -31,6 +33,13 @@ def shown_share(share: float | None, up: bool = False) -> str:
 def counted(count: int, noun: str) -> str:
     """Return "1 seed" or "2,000 seeds"."""
     return f"{count:,} {noun}" if count == 1 else f"{count:,} {noun}s"
+
+
+def as_ranges(rising: Iterable[int]) -> str:
+    """Return "2,10-12" for 2, 10, 11 and 12."""
+    runs = groupby(enumerate(rising), lambda pair: pair[1] - pair[0])
+    spans = [[number for _, number in run] for _, run in runs]
+    return ",".join(f"{each[0]}-{each[-1]}" if each[1:] else str(each[0]) for each in spans)
 
 
 def percent(change: float | None) -> str:

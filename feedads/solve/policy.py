@@ -16,6 +16,7 @@ from feedads.model.errors import InputError
 from feedads.model.problem import Algorithm
 from feedads.model.settings import Rules, Settings
 from feedads.model.terms import NO_CAP, Terms, terms_of
+from feedads.runtime.numbers import as_ranges
 
 PAGED_PAYMENTS = (
     "Each page is an auction of its own, and these payments assume true bids in all of them. A "
@@ -158,6 +159,8 @@ def varies_by_edge(q: object, settings: Settings, has_column: bool) -> bool:
 
 def describe_settings(attention: Attention, settings: Settings, per_edge: bool = False) -> str:
     given, value = settings._in_force(), settings.item_value
+    if settings.blocked:
+        given["blocked"] = as_ranges(settings.blocked)
     if isinstance(value, Sequence):
         given["item_value"] = f"{min(value):g} to {max(value):g} by slot"
     elif value:

@@ -34,7 +34,7 @@ def comparing():
     frame = bid_sessions(2000)
     one_run = seconds(partial(feedads.allocate_sessions, frame), 3)
     for work, asked in {"keep_items=0.98": {"keep_items": 0.98}, "quick": {"quick": True}}.items():
-        run = partial(feedads.compare, frame, algorithms=["refined"], **asked)
+        run = partial(feedads.compare, frame, 0.1, algorithms=["refined"], **asked)
         yield row(work, seconds(run, 2) / one_run, "runs of refined", at_most=15)
 
 

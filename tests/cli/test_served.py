@@ -7,6 +7,7 @@ from pathlib import Path
 import polars as pl
 import pytest
 
+from feedads import Comparison, InputError
 from tests.pages import ROOT
 
 COMPARE = "compare candidates.csv --slots 5 --q 0.1 --algorithm refined --served "
@@ -33,14 +34,35 @@ def test_a_whole_layout_has_no_lift_and_no_warning(compared):
     assert [row["count"] for row in result["reconciliation"]] == [2, 2, 2, 2, 4, 4]
 
 
-def test_missing_sessions_keep_their_numbers_under_a_warning_in_every_output(feedads, compared):
-    result = compared("half-the-sessions.csv --html page.html")
-    (warning,) = result["warnings"]
+def test_missing_sessions_are_refused_until_a_flag_says_what_they_are(feedads, compared):
+    done = feedads(COMPARE + "half-the-sessions.csv --served-as layout")
+    assert (done.status, "no row for 1 of 2 sessions" in done.err) == (2, True)
+    assert compared("half-the-sessions.csv --covered-only")["refined"]["lift"] == 0
+    result = compared("half-the-sessions.csv --all-sessions")
     assert (result["refined"]["lift"], result["covered"][0]["lift"]) == (1, 0)
-    assert warning.startswith("1 of 2 sessions has no served ad")
-    assert "that both files cover, the lift of refined is +0.0%" in warning
-    assert feedads(COMPARE + "half-the-sessions.csv").out.startswith(f"Warning: {warning}")
-    assert warning in Path("page.html").read_text("utf-8")
+    assert "that both files cover, the lift of refined is +0.0%" in result["notes"][-1]
+
+
+def test_a_rule_that_is_typed_at_its_default_is_not_taken_from_the_log(feedads, compared):
+    pl.DataFrame({"session": [1, 1, 2, 2], "ad": [*"abab"], "slot": [2, 5] * 2}).write_csv(
+        "log.csv"
+    )
+    assert compared("log.csv")["rules"] == {"first_slot": 2, "min_gap": 3}
+    assert compared("log.csv --min-gap 1")["rules"] == {"first_slot": 2}
+    assert compared("log.csv --no-served-rules")["rules"] == {}
+    printed = feedads(COMPARE + "log.csv --html page.html").out
+    assert "allocate with --first-slot 2 --min-gap 3\n" in printed
+    assert "no ad before slot 2, ads at least 3 slots apart" in Path("page.html").read_text("utf-8")
+
+
+def test_a_range_of_blocked_slots_is_those_slots(feedads, compared):
+    assert "blocked=1,3-5" in compared("layout.csv --blocked 3-5,1")["settings"]
+    assert feedads(COMPARE + "layout.csv --blocked 5-3").status == 2
+
+
+def test_with_no_quit_rate_there_is_no_comparison(feedads):
+    done = feedads("compare candidates.csv --slots 5")
+    assert (done.status, "--attention" in done.err) == (2, True)
 
 
 def test_impressions_count_in_full_and_give_no_items_read(feedads, compared):
@@ -79,7 +101,7 @@ def test_the_served_file_counts_as_the_candidates_do_unless_told(compared):
 
 
 def test_a_repeated_row_counts_once(compared):
-    result = compared("duplicate-row.csv")
+    result = compared("duplicate-row.csv --all-sessions")
     assert (result["served"]["reward"], result["repeated rows, counted once"]) == (0.9, 1)
     assert "The served file has 1 repeated row, counted once." in result["notes"]
 
@@ -139,3 +161,13 @@ def test_a_comma_too_many_in_the_rates_file_is_named(feedads):
 @pytest.mark.parametrize("command", ["allocate", "compare", "fit-attention", "init", ""])
 def test_the_help_shows_no_value_beside_a_switch(feedads, command):
     assert "<bool>" not in feedads(f"{command} --help").out
+
+
+def test_no_output_is_replaced_if_a_later_one_fails(feedads, monkeypatch):
+    def refuse(*_):
+        raise InputError("The page cannot be written.")
+
+    Path("each.csv").write_text("old")
+    monkeypatch.setattr(Comparison, "write_html", refuse)
+    assert feedads(f"{COMPARE}layout.csv --per-session each.csv --html page.html").status == 2
+    assert Path("each.csv").read_text() == "old"

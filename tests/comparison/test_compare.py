@@ -1,11 +1,15 @@
+from functools import partial
+
 import numpy as np
 import polars as pl
 import pytest
 from scipy import stats
 
-from feedads import InputError, allocate_sessions, compare
+import feedads
+from feedads import InputError, allocate_sessions
 from tests.examples import bid_sessions
 
+compare = partial(feedads.compare, q=0.1, ends_with_candidates=True)
 BIDS = bid_sessions(30, 5, 12)
 SMALL = pl.DataFrame(
     {"session": list("sssst"), "ad": list("aabca"), "slot": [1, 3, 2, 3, 2], "reward": 8.0}
@@ -39,7 +43,8 @@ def test_the_gain_has_the_paired_t_interval_and_the_lift_nearly_the_bootstraps()
 
 def test_a_served_layout_is_scored_by_hand_and_its_breaches_are_counted():
     served = layout(("s", "a", 3), ("s", "a", 1), ("s", "b", 2))
-    result = compare(SMALL, 0.5, served=served, first_slot=2, min_gap=2, max_ads=2)
+    rules = {"first_slot": 2, "min_gap": 2, "max_ads": 2}
+    result = compare(SMALL, q=0.5, served=served, covered_only=False, **rules)
     row, seen = figures(result, "served"), 1 / 2 + 1 / 8 + 1 / 32
     assert (row["reward"], row["ads_seen"], row["ads_placed"]) == (8 * seen / 2, seen / 2, 1.5)
     assert row["items_read"] == ((1 + 1 / 4 + 1 / 16) + (1 + 1 / 2)) / 2
@@ -49,7 +54,7 @@ def test_a_served_layout_is_scored_by_hand_and_its_breaches_are_counted():
 
 def test_serving_our_own_layout_gives_no_lift_whatever_the_type_of_its_ids():
     served = allocate_sessions(BIDS).cast({"session": pl.String, "ad": pl.String}).reverse()
-    row = figures(compare(BIDS, served=served), "refined")
+    row = figures(compare(BIDS, served=served, served_as="layout"), "refined")
     assert (row["lift"], row["lift_low"], row["lift_high"]) == (0, 0, 0)
 
 
@@ -99,7 +104,8 @@ def test_the_notes_say_what_the_figures_are_and_what_was_left_out():
 
 
 def test_a_baseline_that_earns_nothing_gives_a_gain_and_no_lift():
-    row = figures(compare(SMALL, 0, served=layout(("s", "a", 1)).clear()), "refined")
+    nothing = layout(("s", "a", 1)).clear()
+    row = figures(compare(SMALL, q=0, served=nothing, covered_only=False), "refined")
     assert (row["gain"], row["lift"]) == (16, None)
 
 
@@ -112,6 +118,7 @@ def test_a_baseline_that_earns_nothing_gives_a_gain_and_no_lift():
         ({"options": {"threshold": 1}}, "by the name of an algorithm"),
         ({"options": {"online": {"threshold": 1}}}, "--algorithm online"),
         ({"caps": [-1]}, r"A cap in caps \(--cap\) is -1"),
+        ({"n_slots": 5}, "both give the feed's length"),
         ({"served_as": "impressions"}, "but there is none"),
         ({"served_as": "seen"}, "one of layout, impressions"),
         ({"keep_items": 0.9, "item_value": 1}, "Keep one"),

@@ -1,16 +1,19 @@
 """The lift at the items read that are kept, and where it comes from."""
 
+from functools import partial
+
 import numpy as np
 import polars as pl
 import pytest
 from polars.testing import assert_frame_equal
 
 import feedads
-from feedads import InputError, allocate_sessions, compare
+from feedads import InputError, allocate_sessions
 from feedads.comparison import passes
 from feedads.files import staging
 from tests.examples import bid_sessions
 
+compare = partial(feedads.compare, q=0.1, n_slots=15, exact_rewards=True)
 BIDS = bid_sessions(200, 6, 15).with_columns(
     country=pl.col("session") % 3, new=pl.col("session") < 50
 )
@@ -101,7 +104,7 @@ def test_with_one_reward_for_each_ad_a_tie_is_called_a_tie():
 
 def test_the_same_layouts_are_scored_under_other_rates():
     one, served = BIDS.filter(session=0), BIDS.filter(session=0, slot=4).head(1)
-    result = compare(one, 0.3, q_ad=0.6, served=served, **ONE)
+    result = compare(one, q=0.3, q_ad=0.6, served=served, served_rules=False, **ONE)
     instance = feedads.Instance.from_edges(*one.select("ad", "slot", "reward"))
     ours = feedads.allocate(instance, 0.3, q_ad=0.6, item_value=result.headline["item_value"])
     assert result.sensitivity.height == 7

@@ -7,11 +7,11 @@ import polars as pl
 import pytest
 
 import feedads
-from feedads import allocate_sessions, compare
+from feedads import InputError, allocate_sessions, compare
 
 Q, Q_AD, SLOTS = 0.12, 0.2, 12
 SETTINGS = {"q": Q, "q_ad": Q_AD, "min_gap": 3, "n_slots": SLOTS}
-ONE = {"algorithms": ["refined"], "intervals": [], **SETTINGS}
+ONE = {"algorithms": ["refined"], "intervals": [], "first_slot": 1, **SETTINGS}
 
 
 def bids(sessions, seed):
@@ -87,17 +87,19 @@ def test_the_headline_from_impressions_covers_the_truth_though_its_target_is_mea
     assert covered >= 36
 
 
-def test_items_read_that_the_impressions_contradict_get_a_warning():
+def test_items_read_that_the_impressions_contradict_are_refused():
     candidates = bids(5000, 0)
     log, items = read(layout_of(candidates), 0)
     asked = {"served": log, "served_as": "impressions", **ONE}
     assert compare(candidates, served_items_read=items, **asked).warnings == ()
-    (warning,) = compare(candidates, served_items_read=0.85 * items, **asked).warnings
+    with pytest.raises(InputError, match="the impressions imply") as refused:
+        compare(candidates, served_items_read=0.85 * items, **asked)
+    advised = float(str(refused.value).split("--served-items-read ")[1].rstrip("."))
     true = compare(candidates, served=layout_of(candidates), quick=True, **ONE).policies[
         "items_read"
     ][-1]
-    assert float(warning.split("imply about ")[1].split(". ")[0]) == pytest.approx(true, abs=0.03)
-    assert "its lift is too high" in warning
+    assert advised == pytest.approx(true, abs=0.03)
+    assert compare(candidates, served_items_read=advised, quick=True, **asked).warnings == ()
 
 
 def test_covered_only_gives_the_comparison_of_the_sessions_in_both_files():
@@ -110,36 +112,39 @@ def test_covered_only_gives_the_comparison_of_the_sessions_in_both_files():
     )
 
 
-def test_a_log_that_matches_nothing_or_breaks_the_rules_throughout_gets_a_warning():
+def test_a_log_that_matches_nothing_is_refused_and_one_that_breaks_a_given_rule_is_scored():
     candidates, asked = bids(10, 0), {"quick": True, "unmatched": "zero", **ONE}
     other_ids = layout_of(candidates).with_columns(pl.col("session") + 100)
-    assert "ids are written alike" in compare(candidates, served=other_ids, **asked).warnings[0]
-    (warning,) = compare(candidates, served=layout_of(candidates), first_slot=3, **asked).warnings
+    with pytest.raises(InputError, match="ids are written alike"):
+        compare(candidates, served=other_ids, **asked)
+    stricter = compare(candidates, served=layout_of(candidates), **asked | {"first_slot": 3})
+    (warning,) = stricter.warnings
     assert warning.startswith("Many served ads break first_slot")
 
 
-def test_each_kind_of_log_is_doubted_when_it_is_read_as_the_other():
+def test_each_kind_of_log_is_refused_when_it_is_read_as_the_other():
     candidates = bids(1000, 0)
     layout = layout_of(candidates)
     log = read(layout, 0)[0]
-    missing, short = compare(candidates, served=log, quick=True, **ONE).warnings
-    assert f"{1000 - log['session'].n_unique()} of 1,000 sessions have no served ad" in missing
-    assert "stop early" in short
+    for sessions in (candidates, candidates.join(log, "session", how="semi")):
+        with pytest.raises(InputError, match=r"stop early.*--served-as impressions"):
+            compare(sessions, served=log, quick=True, **ONE)
     as_seen = {"served_as": "impressions", "quick": True, **ONE}
-    assert "may list unseen ads" in compare(candidates, served=layout, **as_seen).warnings[0]
+    with pytest.raises(InputError, match="lists unseen ads too"):
+        compare(candidates, served=layout, **as_seen)
     half = log.filter(pl.col("session") < 500)
-    assert "may lack sessions" in compare(candidates, served=half, **as_seen).warnings[0]
+    with pytest.raises(InputError, match=r"lacks sessions.*--all-sessions"):
+        compare(candidates, served=half, **as_seen)
+    assert compare(candidates, served=half, covered_only=False, **as_seen).sessions == 1000
 
 
-def test_a_log_that_shuns_the_top_or_the_bottom_of_the_feed_gets_a_note():
-    candidates = bids(10, 0)
-    served = layout_of(candidates).filter(pl.col("slot") < 10)
-    wide = compare(candidates, served=served, quick=True, **ONE).notes
-    assert wide[-1].endswith("If that is a rule, add --first-slot 2.")
-    assert compare(candidates, served=served, **ONE).answer[-1] == wide[-1]
-    assert wide[-2].startswith("No served ad is below slot 6.")
-    alike = compare(candidates, served=served, quick=True, **ONE | {"first_slot": 2, "n_slots": 7})
-    assert "No served ad" not in " ".join(alike.notes)
+def test_impressions_show_a_cap_only_where_many_readers_would_have_seen_another_ad():
+    candidates, asked = bids(1000, 0), {"served_as": "impressions", "quick": True, **ONE}
+    log = read(layout_of(candidates), 0)[0]
+    assert compare(candidates, served=log, **asked).rules == {}
+    assert compare(candidates, served=log.remove(ad=2), **asked).rules == {"max_ads": 2}
+    few = pl.col("session") < 10
+    assert compare(candidates.filter(few), served=log.filter(few).remove(ad=2), **asked).rules == {}
 
 
 def test_scoring_on_a_second_estimate_removes_the_bias_from_noise():
@@ -159,6 +164,10 @@ def test_scoring_on_a_second_estimate_removes_the_bias_from_noise():
     )
     assert real < 0 < 0.2 < naive.policies["lift"][0]
     assert scored.policies["lift_low"][0] <= real <= scored.policies["lift_high"][0]
-    assert naive.headline["averaged_lift"] < 0.02
-    assert "--score-reward" in naive.warnings[0]
+    low, high = naive.headline["lift_range"]
+    assert (naive.headline["lift"], low < 0.02, high > 0.2) == (None, True, True)
+    assert f"between {low:+.1%} and {high:+.1%}" in naive.answer[0]
+    assert "--score-reward" in naive.answer[2]
+    exact = compare(noisy, served=served, exact_rewards=True, **ONE).headline
+    assert (exact["lift"], exact["lift_range"]) == (high, None)
     assert (scored.warnings, scored.headline["averaged_lift"]) == ((), None)

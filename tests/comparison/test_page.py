@@ -15,8 +15,9 @@ def test_the_page_says_what_it_is_and_shows_a_name_as_text(tmp_path, width):
     label = "<b>a & b</b>"
     bids = bid_sessions(5, 4, 9).with_columns(country=pl.lit(label))
     served = allocate_sessions(bids, 0.1, "fixed-interval").filter(pl.col("session") > 0)
+    asked = {"algorithms": ["refined", nothing], "caps": [1, 2], "by": "country", "min_gap": 6}
     result = compare(
-        bids, algorithms=["refined", nothing], caps=[1, 2], served=served, by="country"
+        bids, 0.1, n_slots=9, served=served, covered_only=False, exact_rewards=True, **asked
     )
     result.write_html(tmp_path / "page.html")
     text = shown_text(tmp_path / "page.html", width)
@@ -32,6 +33,6 @@ def test_the_page_says_what_it_is_and_shows_a_name_as_text(tmp_path, width):
 def test_the_page_can_be_made_from_impressions_which_give_no_items_read(tmp_path, quick):
     bids = bid_sessions(5, 4, 9)
     served = allocate_sessions(bids, max_ads=1)
-    result = compare(bids, served=served, served_as="impressions", quick=quick)
+    result = compare(bids, 0.1, n_slots=9, served=served, served_as="impressions", quick=quick)
     result.write_html(tmp_path / "page.html")
     assert "may cost reading" in (tmp_path / "page.html").read_text("utf-8")

@@ -21,7 +21,7 @@ if not os.fork():
     print(one_feed() == expected, flush=True)
     for name in ("allocate_sessions", "compare", "read_instance", "fit_attention"):
         try:
-            getattr(feedads, name)(rows)
+            getattr(feedads, name)(rows, *([0.1] if name == "compare" else []))
         except RuntimeError as error:
             print(error, flush=True)
     os._exit(0)

@@ -37,7 +37,9 @@ def answers():
     items = rows.select("session", q=0.1 + pl.col("session") / 10).unique()
     served = feedads.allocate_sessions(rows, algorithm="fixed-interval")
     for candidates in (rows, rows.filter(slot=1).drop("slot")):
-        found.append(feedads.compare(candidates, served=served, items=items, n_slots=9).to_dict())
+        found.append(
+            feedads.compare(candidates, 0.1, served=served, items=items, n_slots=9).to_dict()
+        )
     found.append(feedads.simulate_readers(instance, result.ads, result.slots, readers=99).mean)
     return found
 

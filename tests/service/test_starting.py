@@ -16,10 +16,10 @@ def start(monkeypatch, capsys):
     """Run the command up to where it would bind. Returns what it would serve, or its error."""
     monkeypatch.delenv("FEEDADS_TOKEN", raising=False)
 
-    def run(flags, token=None):
+    def run(flags, token=None, rates="--q 0.1"):
         served = []
         monkeypatch.setattr(server, "run", lambda service, *_: served.append(service) or True)
-        monkeypatch.setattr(sys, "argv", ["feedads", "serve", *flags.split()])
+        monkeypatch.setattr(sys, "argv", ["feedads", "serve", *rates.split(), *flags.split()])
         if token is not None:
             monkeypatch.setenv("FEEDADS_TOKEN", token)
         with pytest.raises(SystemExit) as ended:
@@ -63,11 +63,11 @@ def test_a_bad_start_is_explained_without_the_token(start, flags, token, words):
     assert "s3cret" not in error
 
 
-def test_the_flags_are_the_policy_and_a_default_rate_is_in_every_answer(start):
+def test_the_flags_are_the_policy_and_it_needs_a_quit_rate(start):
     service = start("--min-gap 3 --blocked 3,7")
     assert (service.policy.settings.min_gap, service.policy.settings.blocked) == (3, (3, 7))
-    assert "the paper's q" in service.warnings[0]
-    assert start("--q 0.2").warnings == ()
+    assert service.warnings == ()
+    assert "Give their quit rate with --q" in start("", rates="")
 
 
 def test_without_the_extra_the_error_says_what_to_install(start, monkeypatch):

@@ -198,7 +198,7 @@ def test_budgets_and_payments_do_not_go_together():
     frame, budgets = small_day(0)
     for run in (
         lambda **s: allocate_budgeted(frame, budgets, **s),
-        lambda **s: feedads.compare(frame, budgets=budgets, **s),
+        lambda **s: feedads.compare(frame, 0.1, budgets=budgets, **s),
     ):
         with pytest.raises(InputError, match="Leave out payments"):
             run(payments="vcg")
@@ -212,6 +212,9 @@ def test_a_comparison_paces_every_policy_and_bills_the_served_log():
         frame,
         algorithms=["refined"],
         intervals=[4],
+        q=0.1,
+        n_slots=12,
+        served_rules=False,
         served=served,
         budgets=budgets,
         by=["half"],
@@ -252,6 +255,7 @@ def test_rescoring_and_impressions_are_billed_too():
             0.5,
             algorithms=["refined"],
             intervals=[],
+            n_slots=1,
             budgets=budgets,
             served=served,
             quick=True,
@@ -277,5 +281,5 @@ def test_an_advertiser_is_never_taken_for_a_total_and_an_absent_one_may_be_skipp
 
 def test_rewards_that_ignore_the_slot_are_not_said_to_vary_under_budgets():
     frame, budgets = budgeted_day(0, 12, n_advertisers=10)
-    result = feedads.compare(frame.filter(slot=1).drop("slot"), n_slots=6, budgets=budgets)
+    result = feedads.compare(frame.filter(slot=1).drop("slot"), 0.1, n_slots=6, budgets=budgets)
     assert result.headline["averaged_lift"] is None

@@ -41,7 +41,7 @@ def day(tmp_path):
 @pytest.mark.parametrize("command", ["allocate", "compare"])
 def test_a_command_prints_on_workers_what_it_prints_here(cluster, day, command):
     def output(*more):
-        arguments = ["feedads", command, day.name, "--q", "0.2", "--json", *more]
+        arguments = ["feedads", command, day.name, "--q", "0.2", "--slots", "6", "--json", *more]
         return json.loads(subprocess.check_output(arguments, cwd=day.parent))
 
     before = cluster.scheduler.n_tasks
@@ -53,6 +53,7 @@ def test_a_served_layout_and_the_items_are_used_on_workers(cluster, day):
     served = allocate_sessions(BIDS, 0.1, "matching").select("session", "ad", "slot")
     items = pl.DataFrame({"session": range(60), "q": [0.05, 0.3] * 30})
     asked = {"served": served, "items": items, "min_gap": 2, "keep_items": 0.98}
+    asked |= {"q": 0.1, "n_slots": 6}
     there = compare(day, scheduler=cluster.scheduler_address, **asked)
     assert there.to_dict() == compare(day, **asked).to_dict()
 

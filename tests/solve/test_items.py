@@ -103,7 +103,8 @@ def test_in_parts_the_results_and_warnings_are_the_same(tmp_path, monkeypatch, c
 
     def results():
         settings = {"items": items, "q_ad": 0.2}
-        return allocate_sessions(day, **settings).rows(), compare(day, **settings).to_dict()
+        compared = compare(day, 0.1, n_slots=6, **settings)
+        return allocate_sessions(day, **settings).rows(), compared.to_dict()
 
     whole = results()
     monkeypatch.setattr(prepared, "ROWS_IN_MEMORY", 10)
@@ -122,7 +123,8 @@ def test_rows_that_fit_no_feed_and_sessions_with_no_rate_are_counted(caplog):
 def test_a_served_ad_in_a_blocked_slot_is_a_counted_breach():
     served = BIDS.filter(slot=2).unique("session").drop("reward")
     items = pl.DataFrame({"session": [0, 1, 2], "slot": [2, None, 3], "blocked": True})
-    assert compare(BIDS, served=served, items=items, quick=True).breaches == {"blocked": 2}
+    result = compare(BIDS, 0.1, n_slots=6, served=served, items=items, quick=True)
+    assert result.breaches == {"blocked": 2}
 
 
 @pytest.mark.parametrize(

@@ -238,6 +238,19 @@ def test_a_cursor_of_version_1_keeps_its_gap_its_cap_and_its_ads():
     assert placed_of(page) == {3: "tea"}
 
 
+@pytest.mark.parametrize("size", [1, 3, 10])
+def test_a_cursor_gives_away_no_bid_and_their_level_only_within_a_factor_of_two(size):
+    def cursor_after(rewards):
+        first = allocate_page(Instance.from_matrix(rewards), max_ads=0)
+        return allocate_page(Instance.from_matrix(rewards), cursor=first.cursor, max_ads=0).cursor
+
+    bids = np.random.default_rng(0).uniform(1.1, 1.9, (4, size))
+    level = bids.max(axis=0).mean()
+    alike = {cursor_after(bids / level * each) for each in np.linspace(1.05, 1.95, 20)}
+    raised = np.where(bids == bids.max(), bids * 1.002, bids)
+    assert alike == {cursor_after(raised)} != {cursor_after(2 * bids)}
+
+
 def test_what_a_page_cannot_take_is_named():
     feed = Instance.from_matrix([[1.0]])
     with pytest.raises(InputError, match="each call is one page"):
@@ -252,7 +265,7 @@ def test_sessions_and_a_comparison_show_what_paging_costs():
     for (session,), rows in frame.group_by("session"):
         alone = feedads.allocate(feedads.read_instance(rows), **rules).to_frame()
         assert placements.filter(session=session).drop("session").equals(alone)
-    result = feedads.compare(frame, quick=True, **rules)
+    result = feedads.compare(frame, 0.1, quick=True, **rules)
     rewards = dict(result.policies["policy", "reward"].rows())
     whole = feedads.allocate_sessions(frame, min_gap=3)["expected"].sum() / 6
     assert rewards["refined"] == pytest.approx(placements["expected"].sum() / 6)

@@ -46,6 +46,8 @@ def test_a_comparison_does_not_depend_on_the_parts(tmp_path, monkeypatch, served
         BIDS.filter(pl.col("ad") % 11 > 0).with_columns(odd=pl.col("session") % 2), tmp_path / "day"
     )
     asked = {
+        "q": 0.1,
+        "n_slots": 6,
         "served": given,
         "unmatched": "drop-session",
         "max_ads": 2,

@@ -170,7 +170,9 @@ def test_sessions_and_a_comparison_carry_the_payments(tmp_path):
     for (session,), rows in frame.group_by("session"):
         alone = feedads.allocate(feedads.read_instance(rows), **VCG).to_frame()
         assert placements.filter(session=session).drop("session").equals(alone)
-    result = feedads.compare(frame, keep_items=1, per_session=tmp_path / "each.csv", **VCG)
+    result = feedads.compare(
+        frame, 0.1, n_slots=8, keep_items=1, per_session=tmp_path / "each.csv", **VCG
+    )
     paid = dict(result.policies["policy", "payments"].rows())
     assert paid["refined"] == pytest.approx(placements["payment"].sum() / 5)
     assert paid["refined-keep-items"] > 0
@@ -178,7 +180,7 @@ def test_sessions_and_a_comparison_carry_the_payments(tmp_path):
     assert pl.read_csv(tmp_path / "each.csv").filter(policy="refined")[
         "payments"
     ].mean() == pytest.approx(paid["refined"])
-    assert "payments" not in feedads.compare(frame, quick=True).policies
+    assert "payments" not in feedads.compare(frame, 0.1, n_slots=8, quick=True).policies
     result.write_html(tmp_path / "page.html")
     assert "What advertisers would pay" in (tmp_path / "page.html").read_text()
     json.dumps(result.to_dict(), allow_nan=False)
@@ -213,12 +215,12 @@ def test_a_replay_claims_no_bound_on_a_lie_across_pages(caplog):
 
 def test_a_comparison_prices_its_headline_and_refuses_where_nothing_can_be_priced():
     frame = bid_sessions(5, 6, 8)
-    result = feedads.compare(frame, algorithms=["matching"], **VCG)
+    result = feedads.compare(frame, 0.1, n_slots=8, algorithms=["matching"], **VCG)
     own = feedads.allocate_sessions(frame, item_value=result.headline["item_value"], **VCG)
     assert result.headline["payments"] == pytest.approx(own["payment"].sum() / 5)
     assert "advertisers would pay" in result.answer[-1]
     with pytest.raises(InputError, match="None of these policies can honour payments"):
-        feedads.compare(frame, algorithms=["matching"], quick=True, **VCG)
+        feedads.compare(frame, 0.1, n_slots=8, algorithms=["matching"], quick=True, **VCG)
 
 
 def test_kept_text_comes_as_numbers_only_if_all_of_its_column_is_plain(tmp_path):

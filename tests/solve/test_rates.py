@@ -170,7 +170,8 @@ def test_simulated_readers_agree_with_the_scorer(seed):
 def test_a_comparison_scores_every_layout_and_doubles_every_rate():
     frame = candidates()
     served = feedads.allocate_sessions(frame, 0.1, "fixed-interval")
-    result = feedads.compare(frame, 0.1, served=served, keep_items=1, read_options=NAMED)
+    asked = {"served_rules": False, "exact_rewards": True, "keep_items": 1, "read_options": NAMED}
+    result = feedads.compare(frame, 0.1, n_slots=SLOTS, served=served, **asked)
 
     def served_reward(rows):
         total = 0
@@ -191,7 +192,16 @@ def test_a_comparison_scores_every_layout_and_doubles_every_rate():
     ours = feedads.allocate_sessions(
         frame, 0.1, item_value=result.headline["item_value"], read_options=NAMED
     )
-    lift = feedads.compare(halved, 0.1, served=ours, quick=True, read_options=NAMED)
+    lift = feedads.compare(
+        halved,
+        0.1,
+        n_slots=SLOTS,
+        served=ours,
+        served_as="layout",
+        covered_only=False,
+        quick=True,
+        read_options=NAMED,
+    )
     row = result.sensitivity.row(
         by_predicate=(pl.col("q_ad_times") == 0.5) & (pl.col("q_times") == 1), named=True
     )
@@ -201,7 +211,7 @@ def test_a_comparison_scores_every_layout_and_doubles_every_rate():
 
 def test_a_comparison_takes_fitted_columns_and_breaks_down_by_one_of_them():
     frame = candidates()
-    result = feedads.compare(frame, FITTED, by=["platform"], quick=True)
+    result = feedads.compare(frame, FITTED, n_slots=SLOTS, by=["platform"], quick=True)
     rewards = [by_arithmetic(rows).reward for rows in frame.partition_by("session")]
     by_platform = result.segments.filter(policy="refined")["reward"].to_list()
     assert by_platform == pytest.approx([np.mean(rewards[::2]), np.mean(rewards[1::2])])
@@ -213,7 +223,7 @@ def test_a_served_ad_outside_its_slots_keeps_its_own_rate():
     )
     served = pl.DataFrame({"ad": ["pop", "b"], "slot": [1, 3]})
     result = feedads.compare(
-        frame, 0, served=served, unmatched="zero", quick=True, read_options=NAMED
+        frame, 0, n_slots=3, served=served, unmatched="zero", quick=True, read_options=NAMED
     )
     assert result.policies.filter(policy="served")["reward"].item() == pytest.approx(2)
 

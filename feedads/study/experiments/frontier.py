@@ -118,7 +118,7 @@ def _points(
         for share in keep_items:
             lead = find_lead(passes, lineup, share, averages=True)
             tallied = last_pass(passes, lineup, lead, [], None)
-            results.append(assemble(tallied, lineup, lead, passes, inputs))
+            results.append(assemble(tallied, lineup, lead, passes, inputs, exact_rewards=True))
             lineup = lineup._replace(capped=[])
     first, by_value = results[0], pl.concat(each.frontier for each in results)
     baseline = first.policies.filter(policy=first.baseline)
