@@ -30,9 +30,8 @@ Candidates = Annotated[
     str,
     typer.Argument(
         metavar="FILE",
-        help="Candidates with ad, slot, reward and optionally session and advertiser: CSV, TSV, "
-        "JSON Lines, Parquet, xlsx, a folder of parts, or - for standard input. With "
-        "--column q_ad=NAME, each row has its own quit rate.",
+        help="Candidates with ad, slot, reward and optionally session, advertiser and q_ad: CSV, "
+        "TSV, JSON Lines, Parquet, xlsx, a folder of parts, or - for standard input.",
     ),
 ]
 Json = Annotated[bool, option("Output", "Print one JSON object and nothing else.", None, "--json")]
@@ -84,6 +83,7 @@ _READING: list[tuple[str, Any, Any, str, str | None]] = [
     ("totals", str, "auto", "Rows labelled as totals: auto, skip or keep.", "WHAT"),
     ("missing", _TEXTS, None, "Text that means no value, as NULL does. Repeat for more.", "TEXT"),
     ("not_missing", _TEXTS, None, "Text such as NULL that is a real id. Repeat for more.", "TEXT"),
+    ("exact_ids", bool, False, "Keep ids such as 17 and 17.0 apart.", None),
     ("decimal", _TEXT, None, "The decimal mark, . or ,", "MARK"),
     ("delimiter", _TEXT, None, "One character, or tab.", "CHAR"),
     ("encoding", _TEXT, None, "The encoding of a text file.", "NAME"),

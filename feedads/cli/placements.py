@@ -7,7 +7,7 @@ import shutil
 import sys
 import tempfile
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import IO, Any, NamedTuple
 
@@ -85,6 +85,10 @@ def deliver(
         if as_json:
             _print_json(policy, totals, day, warnings, spool)
             return
+    if (
+        totals.layout is not None and "q_ad" in totals.layout
+    ):  # a pipe shows that only once it is read
+        policy = replace(policy, per_edge=policy.per_edge or not policy.attention._effects.ad_by)
     print(f"{policy.name}, with {printable(policy.described(has_items))}\n")
     if totals.sessions == 1 and totals.layout is not None:
         _print_layout(totals.layout)

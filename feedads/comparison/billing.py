@@ -46,6 +46,10 @@ class Budgets:
         return self._plans[key]
 
     def doubts(self) -> list[str]:
+        units = [doubt for plan in self._plans.values() for doubt in plan.doubts()]
+        return [*units[:1], *self._overspending()]
+
+    def _overspending(self) -> list[str]:
         if self.served_spend is None or not (spent := self.served_spend.sum()):
             return []
         unbilled = 1 - self.ledger.billed(self.served_spend) / spent

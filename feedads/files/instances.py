@@ -1,19 +1,18 @@
 """From a table of candidates to the instance of one feed."""
 
 from contextlib import suppress
-from os import PathLike
-from pathlib import Path
 
 import polars as pl
 
-from feedads.files.formats.sources import Source
+from feedads.files.columns.selection import Selector
+from feedads.files.formats.folder import path_of
+from feedads.files.formats.sources import Source, read_raw
 from feedads.files.options import ReadOptions
 from feedads.files.reading import read_candidates
-from feedads.files.table import Table
+from feedads.files.table import BIDS, Table
 from feedads.files.wording import quoted
 from feedads.model.errors import InputError, RowError
 from feedads.model.instance import Instance
-from feedads.model.instance_file import holds_rates
 from feedads.model.limits import MAX_SLOT
 from feedads.model.scalars import whole_number
 
@@ -23,7 +22,7 @@ def read_instance(
 ) -> Instance:
     """Read one feed's candidates from a CSV, JSON Lines, Parquet or xlsx file, or a data frame.
 
-    The columns are ad, reward, and optionally slot and advertiser, and q_ad if `options` name it.
+    The columns are ad, reward, and optionally slot, advertiser and q_ad.
     Without slot, each ad may take any of `n_slots` slots. A file from `Instance.write_parquet`
     comes back whole. A bad row raises InputError with its number, and whatever the reader had to
     decide is logged to "feedads".
@@ -59,13 +58,19 @@ def instance_of(table: Table, n_slots: int | None = None) -> Instance:
 
 
 def gives_q_ad(source: Source, options: ReadOptions | None) -> bool:
-    """Tell, without reading any rows, whether a table of candidates will have a q_ad column."""
+    """Tell from its header whether a table of candidates has a q_ad column.
+
+    A pipe can be read only once, so it counts as having none, unless the options name it.
+    """
     if isinstance(options, ReadOptions) and "q_ad" in options.columns:
         return bool(options.columns["q_ad"])
-    with suppress(OSError, ValueError, LookupError, TypeError, pl.exceptions.PolarsError):
-        if isinstance(source, str | PathLike) and Path(source).is_file():
-            return holds_rates(Path(source))
-    return False  # the reader names any fault of the file
+    with suppress(InputError, OSError):  # the reader names any fault of the table
+        if hasattr(source, "head"):
+            source = source.head(0)
+        elif not (path := path_of(source)) or not (path.is_file() or path.is_dir()):
+            return False
+        return "q_ad" in read_raw(source, Selector(BIDS, options)).selection.columns
+    return False
 
 
 def slots_for_all(table: Table, n_slots: int | None) -> int:

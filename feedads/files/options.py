@@ -14,7 +14,7 @@ from feedads.model.scalars import flag
 MARKERS = (
     *("\\N", "NULL", "null", "Null", "(null)", "<null>", "(not set)", "(none)", "--", "---"),
     *("(NULL)", "[NULL]", "<NULL>", "\\\\N", "(blank)"),
-    *("None", "NaN", "nan", "N/A", "n/a", "<NA>"),
+    *("None", "NaN", "nan", "N/A", "n/a", "<NA>", "undefined", ".", "[]", "{}", '[""]', "[null]"),
 )
 
 
@@ -32,6 +32,8 @@ class ReadOptions:
     zero_based: slots and positions start at 0 in the table. Results still count from 1.
     totals: "auto" skips plain totals and refuses doubtful ones, "skip" skips both, "keep" neither.
     missing, not_missing: further spellings of a missing value, and usual ones that are ids here.
+    exact_ids: keep ids apart that differ only in outer spaces, a final .0 or Unicode form, and
+        match fitted levels in their letter case.
 
     >>> options = ReadOptions(columns={"ad": "creative_id"}, reward="bid * pctr")
     >>> options.columns
@@ -49,6 +51,7 @@ class ReadOptions:
     totals: Literal["auto", "skip", "keep"] = "auto"
     missing: Sequence[str] = ()
     not_missing: Sequence[str] = ()
+    exact_ids: bool = False
 
     def __post_init__(self) -> None:
         for name in ("reward", "where", "decimal", "delimiter", "encoding", "sheet"):
@@ -63,6 +66,7 @@ class ReadOptions:
         if self.reward is not None and self.columns.get("reward"):
             raise InputError("--reward and --column reward=... both give the reward. Keep one.")
         flag("zero_based", self.zero_based)
+        flag("exact_ids", self.exact_ids)
         if self.totals not in ("auto", "skip", "keep"):
             raise InputError(f"--totals is {quoted(self.totals)}, but must be auto, skip or keep.")
         for name in ("missing", "not_missing"):

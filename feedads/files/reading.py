@@ -7,12 +7,12 @@ from functools import partial
 
 import polars as pl
 
-from feedads.files.columns.ids import as_text, id_notes
-from feedads.files.columns.names import key
+from feedads.files.columns.ids import as_text, id_notes, merge_spellings
 from feedads.files.columns.numbers import Survey
 from feedads.files.columns.parsing import number_columns, parse_slice
 from feedads.files.columns.raw import LINES, Cells, RawSlice, RawTable
 from feedads.files.columns.selection import Selector
+from feedads.files.columns.suspects import check_suspects, suspect_cells
 from feedads.files.formats.sources import Source, read_raw
 from feedads.files.options import ReadOptions
 from feedads.files.table import (
@@ -28,10 +28,11 @@ from feedads.files.wording import listed, quoted
 from feedads.model.errors import InputError, RowError
 from feedads.model.limits import check_fits
 from feedads.runtime.forks import check_polars_works
+from feedads.runtime.numbers import counted
 
 
 def read_candidates(source: Source, options: ReadOptions | None = None) -> Table:
-    """Read ad and reward, and any of session, slot and advertiser."""
+    """Read ad and reward, and any of session, slot, advertiser and q_ad."""
     return read_table(source, BIDS, options)
 
 
@@ -52,7 +53,12 @@ def read_table(source: Source, kind: Kind, options: ReadOptions | None) -> Table
 
 def surveyed(raw: RawTable, selector: Selector, survey: Survey) -> Iterator[RawSlice]:
     """Yield a streamed table's slices, and show their numbers to the survey."""
-    for cells in raw.slices:
+    for number, cells in enumerate(raw.slices):
+        if not number:  # so that a long table is not read to its end for nothing
+            lines = cells[LINES].values.to_numpy()
+            place = partial(line_place, raw.name, raw.files, lines)
+            with naming_rows(place), _naming_table(raw.name):
+                check_suspects(suspect_cells(cells, raw, selector), raw, selector, is_all=True)
         for column in (
             number_columns(cells, raw, selector) if raw.origin in ("text", "sheet") else ()
         ):
@@ -95,10 +101,9 @@ def parse_table(raw: RawTable, selector: Selector) -> Table:
     notes += [note for formula in selector.formulas.values() for note in formula.notes]
     if unused := raw.selection.unused():
         notes.append(f"{raw.name}: columns not used: {listed([quoted(name) for name in unused])}.")
-    for ours in selector.kind.on_request:
-        if ours not in selector.options.columns and ours in map(key, unused):
-            notes.append(f"{raw.name}: to use its {ours} column, add --column {ours}={ours}.")
+    suspects = []
     for cells in raw.slices:
+        suspects.append(suspect_cells(cells, raw, selector))
         with naming_rows(raw.place, n_rows, raw.is_whole), _naming_table(raw.name):
             frames.append(parse_slice(cells, raw, selector))
         n_rows += frames[-1].height
@@ -109,7 +114,19 @@ def parse_table(raw: RawTable, selector: Selector) -> Table:
         notes += [f"{raw.name}: --where selects no row."] if raw.is_whole else []
     elif not n_rows and raw.n_slots is None:
         notes.append(f"{raw.name}: the table has no rows.")
+    with naming_rows(raw.place), _naming_table(raw.name):
+        check_suspects(pl.concat(suspects), raw, selector, raw.is_whole)
     frame = pl.concat(frames, rechunk=False)
+    # The ids of an instance file were accepted as they are.
+    for ours in () if selector.options.exact_ids or raw.n_slots is not None else ID_COLUMNS:
+        merged, found = merge_spellings(frame.get_column(ours, default=pl.Series()))
+        if found:
+            changed = counted(int((merged != frame[ours]).sum()), "row")
+            notes.append(
+                f"{raw.place(found.rows)}: {found.fault} Such ids count as one, which changes "
+                f"{changed}. --exact-ids keeps them apart."
+            )
+            frame = frame.with_columns(merged)
     for ours in POSITION_COLUMNS if selector.options.zero_based and raw.n_slots is None else ():
         if ours in frame and n_rows and raw.is_whole and not (frame[ours] == 1).any():
             notes.append(f"{raw.name}: read {ours} as counting from 0, though no row has a 0.")
@@ -119,7 +136,7 @@ def parse_table(raw: RawTable, selector: Selector) -> Table:
 
 
 def _others(raw: RawTable) -> pl.DataFrame:
-    columns, unused = {}, raw.selection.unused()
+    columns, unused = {}, set(raw.selection.unused())
     for values in raw.unused:
         if (header := raw.selection.headers[int(values.name)]) in unused:
             with suppress(pl.exceptions.PolarsError):  # such as a list, which has no text

@@ -31,7 +31,8 @@ class Kind(NamedTuple):
     score: str | None = None  # a second reward, as SQL, for the column "score"
     # The user's own columns, each kept as LABEL and its name, with the option that asks for it.
     labels: tuple[tuple[str, str], ...] = ()
-    on_request: tuple[str, ...] = ()  # optional ones that are read only if an option names them
+    spare_with_q_ad: tuple[str, ...] = ()  # the labels that a table with that column may lack
+    checked: tuple[str, ...] = ()  # columns that are only read to see that they have one value
     times: tuple[str, ...] = ()  # the labels that are left unparsed, as TIME and their name
     kept: tuple[str, ...] = ()  # the labels that also go to the output, as KEPT and their name
     sampled: bool = False  # it needs `Table.others`
@@ -42,15 +43,16 @@ ITEM_COLUMNS = ("q", "item_value", "blocked")
 LABEL = "by:"
 TIME = "time:"
 KEPT = "kept:"
+CHECKED = ("currency", "bidder")
 
 # A layout does not depend on who reads it, so to allocate, only the BIDS are read.
-BIDS = Kind(("ad", "reward"), ("session", "slot", "advertiser"), on_request=("q_ad",))
+BIDS = Kind(("ad", "reward"), ("session", "slot", "advertiser", "q_ad"), checked=CHECKED)
 CANDIDATES = BIDS._replace(optional=(*BIDS.optional, "user"), sampled=True)
 SERVED = Kind(
     ("ad", "slot"), ("session", "user"), companion=True, flag="--served-column", sampled=True
 )
 ITEMS = Kind((), ("session", "slot", *ITEM_COLUMNS), companion=True, one_of=ITEM_COLUMNS, flag=None)
-BUDGETS = Kind(("advertiser", "budget"), companion=True, flag=None)
+BUDGETS = Kind(("advertiser", "budget"), companion=True, flag=None, checked=("currency",))
 LOG = Kind(("session", "position"), ("is_ad", "feed_ended", "user", "event"), sampled=True)
 LENGTHS = Kind(("length",), ("session", "sessions", "feed_ended"), sampled=True)
 SESSIONS = Kind((), ("session",), companion=True)
@@ -67,7 +69,7 @@ COUNT_COLUMNS = ("length", "sessions")
 # In the order of a table's frame.
 COLUMNS = (
     *("session", "ad", "slot", "reward", "advertiser", "q_ad", "budget"),
-    *("position", "is_ad", "feed_ended", "length", "sessions", *LOOSE_IDS),
+    *("position", "is_ad", "feed_ended", "length", "sessions", *LOOSE_IDS, *CHECKED),
 )
 
 

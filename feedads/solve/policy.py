@@ -127,7 +127,7 @@ def make_policy(
     name = getattr(own, "__name__", type(own).__name__) if own else _known(algorithm)
     follows = settings.q_ad is None and not isinstance(q, Attention)
     if not own:
-        _check_honours(name, settings, varies_by_edge(q, settings, per_edge))
+        check_honours(name, settings, varies_by_edge(q, settings, per_edge))
     if settings.payments and (own or not ALGORITHMS[name].proves):
         raise NotHonoured(
             f"{name} cannot honour payments (--payments), which are truthful only as far as each "
@@ -193,7 +193,7 @@ def _known(algorithm: object) -> str:
     return algorithm
 
 
-def _check_honours(algorithm: str, rules: Rules, per_edge: bool) -> None:
+def check_honours(algorithm: str, rules: Rules, per_edge: bool) -> None:
     if refused := ALGORITHMS[algorithm].refused(rules, per_edge):
         able = [name for name, entry in ALGORITHMS.items() if not entry.refused(rules, per_edge)]
         named = " or ".join(

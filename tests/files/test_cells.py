@@ -159,13 +159,20 @@ def test_a_blank_id_is_missing(saved, ad):
         read_candidates(saved(f"ad,reward\n{ad},2\n"))
 
 
-@pytest.mark.parametrize(
-    "pair", [("Acme", "ACME"), ("Acme", " Acme "), ("é", "e\u0301"), ("101", "101.0")]
-)
-def test_ids_that_look_alike_stay_apart_with_a_note(saved, pair):
-    table = read_candidates(saved("ad,reward\n{},1\n{},2\n".format(*pair)))
-    assert tuple(table.frame["ad"]) == pair
+@pytest.mark.parametrize("pair", [("Acme", " Acme "), ("é", "e\u0301"), ("101", "101.0")])
+def test_two_spellings_of_an_id_count_as_one_with_a_note(saved, pair):
+    frame = pl.DataFrame({"ad": [*pair, "ACME", "7.0"], "reward": 1})
+    for source in (frame, saved(frame.write_csv())):
+        table = read_candidates(source)
+        assert table.frame["ad"].to_list() == [pair[0], pair[0], "ACME", "7.0"]
+        assert "changes 1 row" in table.notes[0]
+        assert read_candidates(source, ReadOptions(exact_ids=True)).frame["ad"].equals(frame["ad"])
     assert table.notes[0].startswith("bids.csv, rows 2 and 3: ad")
+
+
+def test_a_negative_id_reads_alike_with_an_apostrophe_and_without(saved):
+    ids = read_candidates(saved("ad,reward\n'-1,1\n-2,1\n'=a,1\n")).frame["ad"]
+    assert ids.to_list() == ["-1", "-2", "=a"]
 
 
 def test_apostrophes_stay_in_a_file_that_we_cannot_have_written(saved):

@@ -33,7 +33,7 @@ def test_columns_are_mapped_and_switched_off():
     ],
 )
 def test_a_near_miss_is_refused_until_it_is_mapped_or_switched_off(header, ours):
-    frame = bids(**{header: [1]})
+    frame = pl.DataFrame({"ad": ["a", "b", "c"], "reward": 1.0, header: [1, 1, 2]})
     with pytest.raises(
         InputError, match=f"--column {ours}={header} to use it, or --column {ours}= "
     ):

@@ -10,12 +10,13 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from feedads import InputError
+from feedads import InputError, ReadOptions
 from feedads.files import TABLE_SUFFIXES, check_output, outputs_together, read_table, write_table
 from feedads.files.table import SERVED
 
 AWKWARD = ["=1+1", "'=1+1", "''", "+a", "-5", "@a", "\tx", "\rx", " =x", "a;=b;", '"q"', "a\nb"]
 AWKWARD += [" a ", " ", "007", "NA", "1.2E+19", "#N/A", "\ufeffa", "a\r", "a\0", "Total", "ad"]
+EXACT = ReadOptions(exact_ids=True)
 
 
 def placements(ads):
@@ -26,7 +27,7 @@ def placements(ads):
 def test_streamed_frames_read_back_the_same(tmp_path, suffix):
     frame, path = placements(AWKWARD), tmp_path / "new" / f"out[1]{suffix}"
     write_table(iter([frame[:0], frame[:5], frame[5:]]), path)
-    assert read_table(path, SERVED, None).frame.equals(frame)
+    assert read_table(path, SERVED, EXACT).frame.equals(frame)
     assert list(path.parent.iterdir()) == [path]
 
 
@@ -38,7 +39,7 @@ def test_streamed_frames_read_back_the_same(tmp_path, suffix):
 def test_no_id_starts_a_formula_and_all_read_back(tmp_path_factory, ads, suffix):
     path = tmp_path_factory.getbasetemp() / f"ids{suffix}"
     write_table([placements(ads)], path)
-    assert read_table(path, SERVED, None).frame["ad"].to_list() == ads
+    assert read_table(path, SERVED, EXACT).frame["ad"].to_list() == ads
     with path.open(newline="") as file:
         cells = [row[0] for row in csv.reader(file, delimiter="," if suffix == ".csv" else "\t")]
     assert not any(cell.lstrip(" ").startswith(tuple("=+-@")) for cell in cells)

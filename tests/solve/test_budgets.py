@@ -283,3 +283,14 @@ def test_rewards_that_ignore_the_slot_are_not_said_to_vary_under_budgets():
     frame, budgets = budgeted_day(0, 12, n_advertisers=10)
     result = feedads.compare(frame.filter(slot=1).drop("slot"), 0.1, n_slots=6, budgets=budgets)
     assert result.headline["averaged_lift"] is None
+
+
+@pytest.mark.parametrize("sessions", [[1] * 20, range(20)], ids=["one part", "several"])
+def test_two_spellings_in_two_pieces_of_a_table_are_refused(tmp_path, monkeypatch, sessions):
+    monkeypatch.setattr(prepared, "ROWS_IN_MEMORY", 10)
+    monkeypatch.setattr(prepared, "ROWS_PER_PART", 10)
+    owners = ["17"] * 10 + ["17.0"] * 10
+    bids = pl.DataFrame({"session": sessions, "ad": range(20), "advertiser": owners, "reward": 1})
+    bids.write_parquet(path := tmp_path / "bids.parquet")
+    with pytest.raises(InputError, match=r"'17' and '17\.0' differ only"):
+        allocate_budgeted(path, pl.DataFrame({"advertiser": [17], "budget": 2}), n_slots=1)

@@ -144,3 +144,12 @@ def test_a_served_ad_in_a_blocked_slot_is_a_counted_breach():
 def test_a_bad_table_is_refused(rows, message):
     with pytest.raises(InputError, match=message):
         allocate_sessions(BIDS, items=pl.DataFrame(rows))
+
+
+@pytest.mark.parametrize(
+    ("sessions", "message"),
+    [(["s1", "s2"], "no row of the items is for a session"), (["1", "2.0"], "spell session '2.0'")],
+)
+def test_items_that_miss_their_sessions_are_refused(sessions, message):
+    with pytest.raises(InputError, match=message):
+        allocate_sessions(BIDS, items=pl.DataFrame({"session": sessions, "blocked": True}))

@@ -52,10 +52,35 @@ def test_each_session_gets_what_its_own_instance_gets(algorithm):
         assert_frame_equal(placements.filter(session=session).drop("session"), alone.to_frame())
 
 
-def test_a_column_called_q_ad_is_used_only_if_it_is_named(caplog):
-    frame = candidates().rename({"leaves": "q_ad"})
-    assert_frame_equal(feedads.allocate_sessions(frame), feedads.allocate_sessions(candidates()))
-    assert "add --column q_ad=q_ad" in caplog.text
+def test_a_column_called_q_ad_is_used_with_no_option(tmp_path):
+    frame, q = candidates().rename({"leaves": "q_ad"}), [0.1] * SLOTS
+    frame.write_csv(path := tmp_path / "bids.csv")
+    named = feedads.allocate_sessions(candidates(), q, read_options=NAMED)
+    for source in (frame, frame.lazy(), path):
+        assert_frame_equal(feedads.allocate_sessions(source, q).cast(named.schema), named)
+
+
+def test_an_empty_q_ad_takes_the_fitted_effect_of_its_ad():
+    frame = pl.DataFrame(
+        {"ad": [1, 2], "slot": [1, 2], "reward": 1, "q_ad": [0.1, None], "format": "video"}
+    )
+    rates = Attention(0, 0.2, _effects=Effects(ad_by=AD_BY))
+    placed = feedads.allocate_sessions(frame, rates)
+    assert placed["q_ad"].to_list() == pytest.approx([0.1, times_odds(0.2, 3)])
+    with pytest.raises(InputError, match=r"row 1 .*the fitted rate needs 'format'"):
+        feedads.allocate_sessions(frame.drop("format"), rates)
+
+
+@pytest.mark.parametrize(
+    ("known", "exact_ids", "ratio"),
+    [({"video": 3}, False, 3), ({"video": 3}, True, 1), ({"video": 3, "VIDEO": 2}, False, 1)],
+)
+def test_a_level_in_another_case_takes_the_one_fitted_effect(caplog, known, exact_ids, ratio):
+    frame = pl.DataFrame({"ad": [1], "slot": 1, "reward": 1, "format": "Video"})
+    rates = Attention(0, 0.2, _effects=Effects(ad_by={"format": known}))
+    placed = feedads.allocate_sessions(frame, rates, read_options=ReadOptions(exact_ids=exact_ids))
+    assert placed["q_ad"].item() == pytest.approx(times_odds(0.2, ratio))
+    assert ("another letter case" in caplog.text) == (ratio == 3)
 
 
 def test_an_instance_file_keeps_its_rates_for_every_reader(tmp_path):

@@ -58,11 +58,11 @@ def test_a_fault_names_the_function_and_the_cause(build, expression, options, me
         build(expression, **options)
 
 
-def test_an_own_instance_has_rates_if_its_options_name_them_or_its_file_stores_them(tmp_path):
+def test_an_own_instance_has_rates_if_its_file_has_them_unless_they_are_switched_off(tmp_path):
     source, first, second = (tmp_path / name for name in ("a.csv", "b.parquet", "c.parquet"))
     source.write_text("ad,slot,reward,q_ad\ntea,1,1,0.5\ncar,2,40,\n")
-    import_instance(source, first)
+    import_instance(source, first, options=ReadOptions(columns={"q_ad": None}))
     assert read_instance(first).edge_q_ad is None
-    import_instance(source, first, options=ReadOptions(columns={"q_ad": "q_ad"}))
+    import_instance(source, first)
     import_instance(first, second)
     assert read_instance(second).to_frame()["q_ad"].to_list() == [0.5, None]

@@ -22,8 +22,12 @@ _DATE = r"[0-9]{4}-[0-9]{2}-[0-9]{2} 00:00:00|1899-12-3[01] [0-9:.]+"
 
 _EXPORT_AGAIN = "Export the table again, with the column formatted as text."
 
-# What a spreadsheet leaves of a long number, and of an id that it took for a formula.
-_ROUNDED = r"[0-9](?:[.,][0-9]+)?[eE]\+(?:1[1-9]|[2-9][0-9])"
+_NOT_PLAIN = r"[^ -~]|^ | $|\.0+$"
+_PLAIN_NUMBER = r"^[+-][0-9]+(?:\.[0-9]+)?$"
+
+# What a spreadsheet or pandas leaves of a long number, and of an id that it took for a formula.
+# Floats skip whole numbers from about 9e15.
+_ROUNDED = r"[0-9](?:[.,][0-9]+)?[eE]\+(?:1[1-9]|[2-9][0-9])|-?(?:9[0-9]{15}|[0-9]{17,})\.0"
 _ERROR_VALUE = r"#(?:N/A|NAME\?|REF!|VALUE!|DIV/0!|NUM!|NULL!)"
 
 # Printable UTF-8, as pairs of hexadecimal digits.
@@ -81,7 +85,7 @@ def plain_spelling(ids: pl.Series) -> pl.Series:
     >>> plain_spelling(pl.Series(["Nike ", "17.0", "007", "1.10"])).to_list()
     ['Nike', '17', '007', '1.10']
     """
-    if not ids.str.contains(r"[^!-~]|\.0+$").any():
+    if not ids.str.contains(_NOT_PLAIN).any():
         return ids
     return ids.str.normalize("NFC").str.strip_chars().str.replace(r"^(-?[0-9]+)\.0+$", "$1")
 
@@ -119,28 +123,31 @@ _AS_TEXT: dict[Any, Callable[[pl.Series], pl.Series]] = {
 
 
 def id_notes(ids: pl.Series, written: pl.Series, place: Place) -> list[str]:
-    """Tell of ids that were unescaped, and of two that a person would take for one."""
-    notes = []
+    """Tell of ids that were unescaped."""
     if (changed := written.str.contains("'", literal=True) & (ids != written)).any():
         row = changed.arg_true()[0]
-        notes.append(
+        return [
             f"{place([row])}: read {ids.name} {quoted(written[row])} as {quoted(ids[row])}, and "
             "others likewise, since that apostrophe is there to stop a spreadsheet formula."
-        )
-    # ASCII in one case, with no space and no final .0, looks like nothing but itself.
-    if any(not ids.str.contains(rf"[^!-~]|[{case}]|\.0+$").any() for case in ("A-Z", "a-z")):
-        return notes
+        ]
+    return []
+
+
+def merge_spellings(ids: pl.Series) -> tuple[pl.Series, RowError | None]:
+    """Give each id that is spelt in two ways its plain spelling, and describe those, if any."""
+    if ids.dtype != pl.String or not ids.str.contains(_NOT_PLAIN).any():
+        return ids, None
     distinct = ids.unique(maintain_order=True)
-    looks = distinct.str.normalize("NFKC").str.strip_chars().str.to_lowercase()
-    looks = looks.str.replace(r"^([0-9]+)\.0+$", "$1")
-    if looks.n_unique() < len(looks):
-        pair = distinct.filter(looks == looks.filter(looks.is_duplicated())[0])[:2]
-        rows = [(ids == one).arg_true()[0] for one in pair]
-        notes.append(
-            f"{place(rows)}: {ids.name} {quoted(pair[0])} and {quoted(pair[1])} count as two ids, "
-            "though they differ only in case, spaces, a final .0 or how a letter is encoded."
-        )
-    return notes
+    plain = plain_spelling(distinct)
+    if not (twice := plain.is_duplicated()).any():
+        return ids, None
+    merged = ids.replace(distinct.filter(twice), plain.filter(twice))
+    pair = distinct.filter(plain == plain.filter(twice)[0])[:2]
+    fault = (
+        f"{ids.name} {quoted(pair[0])} and {quoted(pair[1])} differ only in outer spaces, a final "
+        ".0 or how a letter is encoded."
+    )
+    return merged, RowError([(ids == one).arg_true()[0] for one in pair], fault)
 
 
 def _with_numbers(text: pl.Series, numbers: pl.Series, name: str) -> pl.Series:
@@ -164,11 +171,11 @@ def _fault(name: str, value: str | None, markers: Collection[str], is_needed: bo
     if value.strip() in markers:
         return (
             f"{name} is missing: {quoted(value)} stands for no value. Give every row an id{off}. "
-            f"If that is an id, pass --not-missing={safe_text(shlex.quote(value.strip()))}."
+            f"Pass --not-missing={safe_text(shlex.quote(value.strip()))} if that is an id."
         )
     return (
-        f"{name} is {quoted(value)}, which is what a spreadsheet leaves of an id that it took "
-        f"for a number, a date or a formula. {_EXPORT_AGAIN}"
+        f"{name} is {quoted(value)}, which is what a spreadsheet or pandas leaves of an id that "
+        f"it took for a number, a date or a formula. {_EXPORT_AGAIN}"
     )
 
 
@@ -178,12 +185,14 @@ def escape(ids: pl.Series) -> pl.Series:
     An apostrophe goes wherever a formula could start. Where apostrophes already stand there, one
     more is added, so that taking one away always gives the id back.
 
-    >>> escape(pl.Series(["=1+1", "'=1+1", "'tis"])).to_list()
-    ["'=1+1", "''=1+1", "'tis"]
+    >>> escape(pl.Series(["=1+1", "'=1+1", "'tis", "-44"])).to_list()
+    ["'=1+1", "''=1+1", "'tis", '-44']
     """
+    escaped = ids
     for before, after in _ESCAPES:
-        ids = ids.str.replace_all(f"({before})('*(?:{after}))", "${1}'${2}")
-    return ids
+        escaped = escaped.str.replace_all(f"({before})('*(?:{after}))", "${1}'${2}")
+    is_number = ids.str.contains(_PLAIN_NUMBER) & ~ids.str.contains(f"^(?:{_ROUNDED})$")
+    return ids.zip_with(is_number, escaped)
 
 
 def _unescape(ids: pl.Series) -> pl.Series:
@@ -193,4 +202,5 @@ def _unescape(ids: pl.Series) -> pl.Series:
     plain = ids
     for before, after in reversed(_ESCAPES):
         plain = plain.str.replace_all(f"({before})'('*(?:{after}))", "${1}${2}")
-    return plain if escape(plain).equals(ids) else ids
+    # A negative number has an apostrophe in the files of earlier releases.
+    return plain if ((escape(plain) == ids) | plain.str.contains(_PLAIN_NUMBER)).all() else ids

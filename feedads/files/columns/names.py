@@ -17,6 +17,9 @@ _READERS = "(session|user|visit|visitor|reader)s?"
 _SPELLINGS = {
     "is_ad": r"(is|has|was)?(ad|advert|advertisement|sponsored|promoted|paid)s?(flag|shown)?",
     "feed_ended": r"(is|was|reached)?(feed)?(end|ended|exhausted|censored|finished)(offeed)?",
+    "currency": r"(bid|price|original|local|account)?(currency|cur|ccy)(code|iso)?",
+    "bidder": r"(bidder|seat|dsp|buyer|(ad)?network|demand(source|partner))(id|code|name)?",
+    "q_ad": r"(ad(quit|exit|leave)|(quit|exit|leave)afterad)(rate|prob|probability)?|adq|qads?",
     "length": r"(session|visit)?(len|length|depth)s?|(n|num)?(items|views|pageviews)(read|seen)?",
     "sessions": rf"(n|no|num|number|count|total)(of)?({_READERS})?|{_READERS}(count|cnt)"
     r"|users|visits|visitors|readers|cnt|counts|freq|frequency|weights?",
@@ -46,7 +49,7 @@ def resembles(header: str, ours: str) -> bool:
     word = re.sub(r"[\W_]", "", key(header).rpartition(".")[2] or key(header))
     if ours in _SPELLINGS and re.fullmatch(_SPELLINGS[ours], word):
         return True
-    if ours == "sessions":  # or else session_id would pass for it
+    if ours in ("sessions", "q_ad"):  # or else session_id and ad would pass for them
         return False
     stems = {word, re.sub(rf"^id|({_AFFIXES})$", "", word), word.removesuffix("s")}
     name = ours.replace("_", "")

@@ -16,6 +16,7 @@ _MARK_NAMES = {".": "a decimal point", ",": "a decimal comma"}
 _OTHER = {".": ",", ",": "."}
 _GROUPING_SPACES = " \u00a0\u202f\u2009'\u2019"
 _AMBIGUOUS = r"^[+-]?[1-9][0-9]{0,2}[.,][0-9]{3}$"
+_HUNDREDS = r"^\s*[+-]?[1-9][0-9]{2}\s*$"
 _CODES = "USD|EUR|GBP|JPY|CNY|CAD|AUD|CHF|INR|BRL|MXN|SEK|NOK|DKK|PLN|CZK|KRW|SGD|HKD|NZD|ZAR|TRY"
 _CURRENCY = rf"(?:[A-Z]{{0,3}}\p{{Sc}}|{_CODES}|kr\.?|zł|Kč)"
 _UNIT = rf"^[+-]?({_CURRENCY})\s*[+-]?[0-9.,]|[0-9]\s*({_CURRENCY}|%)$"
@@ -49,6 +50,7 @@ class Survey:
     def __init__(self) -> None:
         self._marks: dict[int, str] = {}
         self._units: dict[int, str] = {}
+        self._hundreds, self._ambiguous = set[int](), set[int]()
         self._plain: dict[int, type[pl.DataType] | None] = {}
 
     def add_kept(self, index: int, cells: Cells) -> None:
@@ -68,6 +70,10 @@ class Survey:
         if not _is_text(cells.values) or column.whole:
             return
         text = _text(cells)
+        if column.index not in self._marks:
+            for columns, pattern in ((self._hundreds, _HUNDREDS), (self._ambiguous, _AMBIGUOUS)):
+                if column.index not in columns and text.str.contains(pattern).any():
+                    columns.add(column.index)
         if _plain(text) is not None:
             if column.index not in self._marks and text.str.contains(_SHOWS_A_POINT).any():
                 self._marks[column.index] = "."
@@ -92,8 +98,8 @@ class Survey:
         else:
             shown = {mark for column in unused for mark in _marks_of_numbers(column)}
             # Spreadsheets write semicolons where the comma is the decimal mark, and money seldom
-            # has three decimals.
-            is_doubtful = delimiter == ";" or currencies
+            # has three decimals. Beside 980, 1.250 may well be the next larger number.
+            is_doubtful = delimiter == ";" or currencies or self._hundreds & self._ambiguous
             assume = None if "," in shown or (is_doubtful and not shown) else "."
         if len(currencies) > 1:
             one, other, *_ = map(quoted, currencies.values())

@@ -20,7 +20,10 @@ _WITHOUT = {
     "session": "read all rows as one feed",
     "slot": "let every ad take every slot",
     "advertiser": "allow several ads of one advertiser",
+    "q_ad": "give all ads one quit rate",
 }
+# Amounts under such a header are in one currency, or it converts them.
+_CONVERTED = re.compile(r"(^|_)(usd|eur|gbp|fx|exchange)($|_)")
 
 # What pandas calls a row index when it saves one.
 _INDEX = re.compile(r"unnamed:_\d+|index(_level_\d+)?")
@@ -40,7 +43,8 @@ def not_among(columns: Mapping[str, str | None], headers: Iterable[str]) -> dict
 class Selection:
     """The index in `headers` of each of our columns, each input to a formula, and each label.
 
-    Those that are `tested` select the rows.
+    Those that are `tested` select the rows. The `suspects` look like a column of ours, which is the
+    first word of their name, and are read only to be judged.
     """
 
     headers: Sequence[str]
@@ -48,6 +52,7 @@ class Selection:
     inputs: dict[str, int]
     labels: dict[str, int]
     tested: dict[str, int] = field(default_factory=dict)
+    suspects: dict[str, int] = field(default_factory=dict)
 
     @property
     def _kinds(self) -> dict[str, dict[str, int]]:
@@ -72,7 +77,7 @@ class Selection:
 
     def unused(self) -> list[str]:
         """Return the headers left over, but for those of an index or an empty column."""
-        used = self.indices
+        used = {index for (kind, _), index in self.roles().items() if kind != "suspects"}
         rest = [header for index, header in enumerate(self.headers) if index not in used]
         return [header for header in rest if key(header) and not _INDEX.fullmatch(key(header))]
 
@@ -110,31 +115,38 @@ class Selector:
         needed += [bool(keys.intersection(self.kind.one_of))] if self.kind.one_of else []
         return all(needed), sum(needed) + len(keys.intersection(self.kind.optional))
 
-    def select(self, headers: Sequence[str], table: str, is_ours: bool = False) -> Selection:
-        """Find our columns among the headers, or say which option would.
-
-        An instance file `is_ours`, so each of its columns means what we mean by that name.
-        """
+    def select(self, headers: Sequence[str], table: str) -> Selection:
+        """Find our columns among the headers, or say which option would."""
         if other := self._instead(headers):
             return other.select(headers, table)
-        columns, named = {}, self.options.columns
-        asked = [n for n in self.kind.on_request if named.get(n, is_ours and n in headers)]
-        wanted = (*self._required, *self.kind.optional, *asked)
+        columns, suspects = {}, dict[str, int]()
+        wanted = (*self._required, *self.kind.optional)
         for ours in sorted(wanted, key=_ORDER.index):
             found = (find_column(name, headers, table) for name in self._names(ours))
             if (index := next((index for index in found if index is not None), None)) is not None:
                 columns[ours] = index
         for ours in wanted:
             if ours not in columns and self._names(ours):
-                self._check_absent(ours, headers, table, columns.values())
+                suspects |= self._look_alikes(ours, headers, table, columns.values())
         if self.kind.one_of and not columns.keys() & self.kind.one_of:
             raise InputError(
                 f"{table}: there is no column called {' or '.join(self.kind.one_of)}. "
                 f"{_columns_are(headers)} Rename yours."
             )
         inputs = {n: _find_named(n, flag, headers, table) for n, flag in self._inputs.items()}
-        labels = {n: self._find_label(n, who, headers, table) for n, who in self.kind.labels}
-        return Selection(headers, columns, inputs, labels, self._find_tested(headers, table))
+        spare = self.kind.spare_with_q_ad if "q_ad" in columns else ()
+        labels = {
+            name: self._find_label(name, who, headers, table)
+            for name, who in self.kind.labels
+            if name not in spare or name in columns or find_column(name, headers, table) is not None
+        }
+        amounts = [*inputs.values(), *(columns[n] for n in ("reward", "budget") if n in columns)]
+        is_converted = any(_CONVERTED.search(key(headers[index])) for index in amounts)
+        for ours in self.kind.checked:
+            if self._names(ours) and not (ours == "currency" and is_converted):
+                suspects |= self._look_alikes(ours, headers, table, [*columns.values(), *amounts])
+        tested = self._find_tested(headers, table)
+        return Selection(headers, columns, inputs, labels, tested, suspects)
 
     def _find_tested(self, headers: Sequence[str], table: str) -> dict[str, int]:
         names = self.where.inputs if self.where else []
@@ -167,7 +179,8 @@ class Selector:
         """Return the headers that may hold one of our columns, best first."""
         theirs = self.options.columns.get(ours, ours)
         if theirs is None:
-            return [ours] if self._is_borrowed(ours) and ours not in ("session", "user") else []
+            is_off = ours in ("session", "user", *self.kind.checked) or not self._is_borrowed(ours)
+            return [] if is_off else [ours]
         usual = USUAL_NAMES.get(ours, [ours])
         if ours not in self.options.columns:
             return usual
@@ -179,39 +192,41 @@ class Selector:
     def _option(self, ours: str, theirs: str) -> str:
         return f"{self.kind.flag} " + safe_text(shlex.quote(f"{ours}={theirs.strip()}"))
 
-    def _check_absent(
+    def _look_alikes(
         self, ours: str, headers: Sequence[str], table: str, used: Iterable[int]
-    ) -> None:
-        """Pass only if the table may do without this column and plainly does not have it."""
+    ) -> dict[str, int]:
+        """Return the suspects for a column that is absent, or refuse if it is needed."""
         theirs = self.options.columns.get(ours)
+        if theirs and (index := find_column(theirs, headers, table)) is not None:
+            return {f"{ours} named": index}
         if theirs and not self._is_borrowed(ours):
             raise InputError(
                 f"{table}: {self._option(ours, theirs)} names a column that is not there. "
                 f"{_columns_are(headers)}"
             )
-        if ours in LOOSE_IDS:
-            return
+        # A session's id only labels its length.
+        if ours in LOOSE_IDS or (ours == "session" and "length" in self._required):
+            return {}
         taken = {key(name) for name in self.options.columns.values() if name}
-        if ours in (*FLAG_COLUMNS, *COUNT_COLUMNS):  # session_length is no count of sessions
-            taken |= {key(headers[index]) for index in used} | {key(n) for n, _ in self.kind.labels}
-        like = next((h for h in headers if key(h) not in taken and resembles(h, ours)), None)
+        taken |= {key(headers[index]) for index in used}
+        if ours in (*FLAG_COLUMNS, *COUNT_COLUMNS):
+            taken |= {key(name) for name, _ in self.kind.labels}
+        like = [h for h in headers if key(h) not in taken and resembles(h, ours)]
         if ours in self._required:
-            option = self._option(ours, like or "NAME")
+            option = self._option(ours, like[0] if like else "NAME")
             compute = ', or compute it, as in --reward "bid * pctr"' if ours == "reward" else ""
             raise InputError(
                 f"{table}: there is no {ours} column. {_columns_are(headers)} "
                 + (f"Name yours with {option}{compute}." if self.kind.flag else "Rename yours.")
                 + (self._other_logs(headers) if self._otherwise else "")
             )
-        # A session's id only labels its length.
-        if like is not None and not (ours == "session" and "length" in self._required):
-            fix = f"Rename it to {ours} to use it, or else remove it."
-            if self.kind.flag:
-                use, without = self._option(ours, like), self._option(ours, "")
-                fix = f"Pass {use} to use it, or {without} to {_WITHOUT[ours]}."
-            raise InputError(
-                f"{table}: there is no {ours} column, but {quoted(like)} looks like one. {fix}"
-            )
+        return {f"{ours} {key(header)}": headers.index(header) for header in like}
+
+    def how_to_settle(self, ours: str, header: str) -> str:
+        if not self.kind.flag:
+            return f"Rename it to {ours} to use it, or else remove it."
+        use, without = self._option(ours, header), self._option(ours, "")
+        return f"Pass {use} to use it, or {without} to {_WITHOUT[ours]}."
 
     def _other_logs(self, headers: Sequence[str]) -> str:
         like = next((h for h in headers if resembles(h, "length")), "NAME")

@@ -70,7 +70,8 @@ def _input(
         if flags.count() == (~is_missing(cells.values, options.markers)).sum():
             return flags
     column, survey = Column(index, safe_text(name), False, options.markers), Survey()
-    survey.add(column, cells)
+    if raw.origin in ("text", "sheet"):
+        survey.add(column, cells)
     numbers = parse_numbers(column, cells, survey.convention(options.decimal, raw.delimiter, []))
     return numbers.cast(pl.Float64).fill_nan(None)
 

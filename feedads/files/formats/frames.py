@@ -43,10 +43,8 @@ def read_polars(frame: pl.DataFrame | pl.LazyFrame, selector: Selector) -> RawTa
 def sample_of(rows: pl.LazyFrame, indices: Sequence[int]) -> list[pl.Series]:
     """Return the first rows of some unused columns. One that cannot be read must do no harm."""
     with suppress(OSError, pl.exceptions.PolarsError, pl.exceptions.PanicException):
-        types = enumerate(rows.collect_schema().dtypes())
-        flat = [
-            pl.nth(i).alias(str(i)) for i, each in types if i in indices and not each.is_nested()
-        ]
+        types = dict(enumerate(rows.collect_schema().dtypes()))
+        flat = [pl.nth(i).alias(str(i)) for i in indices if i in types and not types[i].is_nested()]
         return rows.head(SAMPLE_ROWS).select(flat).collect().get_columns() if flat else []
     return []
 

@@ -40,7 +40,11 @@ def read_json_lines(
         if any(isinstance(value, dict) for row in first[0] for value in row.values()):
             raise InputError(f"{error} Name a nested key as outer.inner, or flatten it.") from None
         raise
-    needed = {index for (_, ours), index in selection.roles().items() if ours not in LOOSE_IDS}
+    needed = {
+        index
+        for (kind, ours), index in selection.roles().items()
+        if ours not in LOOSE_IDS and kind != "suspects"
+    }
 
     def slices() -> Iterator[RawSlice]:
         for rows, lines, is_lossy in chain([first], blocks):

@@ -24,7 +24,7 @@ from feedads.runtime.atomic import scratch_folder
 
 
 def read_piece(piece: Piece, selector: Selector) -> RawTable:
-    selection = selector.select(piece.headers, piece.name, piece.n_slots is not None)
+    selection = selector.select(piece.headers, piece.name)
     first, unused = piece.slices[0], []
     if not first.offset and (indices := selection.sampled(selector.kind)):
         with reading_parquet(first.name):

@@ -101,10 +101,10 @@ def budgeted_parts(
     table = read_budgets(budgets, inputs.read_options, policy.settings)
     with prepared(inputs, policy.attention) as each_part:
         ledger = open_ledger(each_part, table, allow_absent)
-        for note in ledger.notes:
-            logging.getLogger("feedads").warning("%s", note)
-        warnings += ledger.notes
         plans.append(plan := find_plan(each_part, policy, ledger))
+        for note in (*ledger.notes, *plan.doubts()):
+            logging.getLogger("feedads").warning("%s", note)
+            warnings.append(note)
         run = partial(_paced, plan.schedule)
         yield from placed_parts(each_part, policy, warnings, run, names_advertiser=True)
 

@@ -24,6 +24,10 @@ _GAINS = (1.0, 0.5, 0.25)  # of each paced pass, times the root of a bidder's nu
 _LEAST_MULTIPLIER = 1e-6
 _CLOSE_ENOUGH, _WIDE_GAP = 1e-3, 7e-3  # of the bound
 _ROUNDING = 1e-12
+_SPENT = 1 - 1e-9  # of a budget: in floats, ten spends of 0.3 fall short of 3
+_OTHER_UNITS = (
+    100  # a CPM is 1,000 times too large, and a day's demand may be ten times its budgets
+)
 
 
 class Plan(NamedTuple):
@@ -32,8 +36,28 @@ class Plan(NamedTuple):
     objective: float
     multiplier: Floats  # those of the lowest bound, or else of the last pass
     bound: float  # or NaN, if the algorithm proves none
-    unconstrained: float  # the reward with no budgets
+    demand: Floats  # each bidder's spend with no budgets
     until_spent: float  # what is billed with no pacing, if each bidder just stops
+
+    @property
+    def unconstrained(self) -> float:
+        return float(self.demand.sum())
+
+    def doubts(self) -> list[str]:
+        """Tell of budgets so far from the rewards that they may be in other units."""
+        budget = self.schedule.ledger.budget
+        if not (limited := (budget > 0) & (budget < math.inf)).any() or not self.unconstrained:
+            return []
+        fix = "Check that the budgets are in the reward's units, and for these sessions only."
+        if (times := budget[limited].min() / self.unconstrained) > _OTHER_UNITS:
+            return [
+                f"The least budget is {times:,.0f} times the day's reward, so none binds. {fix}"
+            ]
+        if (times := self.demand[limited].sum() / budget[limited].sum()) > _OTHER_UNITS:
+            return [
+                f"With no limit, advertisers would spend {times:,.0f} times their budgets. {fix}"
+            ]
+        return []
 
 
 def find_plan(each_part: EachPart, policy: Policy, ledger: Ledger) -> Plan:
@@ -42,9 +66,10 @@ def find_plan(each_part: EachPart, policy: Policy, ledger: Ledger) -> Plan:
     free = latest = search.at(np.ones(len(ledger.budget)))
     until_spent = free
     if (free.total > ledger.budget).any():
-        until_spent = search.serve(
-            search.fixed(search.multiplier)._replace(stops=True), "Serving until spent"
+        unpaced = search.fixed(search.multiplier)._replace(
+            stops=True, budget=ledger.budget * _SPENT
         )
+        until_spent = search.serve(unpaced, "Serving until spent")
         multiplier, step, excess = (
             search.multiplier,
             np.full(len(ledger.budget), _FIRST_STEP),
@@ -70,7 +95,7 @@ def find_plan(each_part: EachPart, policy: Policy, ledger: Ledger) -> Plan:
             search.prove(np.where(slack, 0.0, multiplier))
         search.prove_with_care()
     best, billed = search.best, ledger.billed(until_spent.total)
-    figures = search.bound, float(free.total.sum()), billed
+    figures = search.bound, free.total, billed
     return Plan(best.schedule, best.total, best.objective, search.multiplier, *figures)
 
 

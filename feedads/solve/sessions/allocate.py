@@ -46,11 +46,11 @@ def allocate_sessions(
     """Do what `allocate` does for each session, on all cores, and return the placements.
 
     `frame` is a polars or pandas frame, a file or a folder of parts, with the columns
-    session, ad, slot, reward and optionally advertiser, in any row order. Without slot, each ad
-    may take any of `n_slots` slots. Large input passes through the `scratch` folder in
+    session, ad, slot, reward and optionally advertiser and q_ad, in any row order. Without slot,
+    each ad may take any of `n_slots` slots. Large input passes through the `scratch` folder in
     parts, so only the placements have to fit in memory. `scheduler` is a Dask address.
     `items` is a table that gives q, item_value or blocked by session, by slot or by both.
-    `read_options` may name a column q_ad, and fitted rates take the columns they were fitted by.
+    Fitted rates take the columns they were fitted by.
 
     The result has session, ad, slot, reward, reach and expected, in order of session and slot.
     `payments` adds payment and payment_per_view, and `keep` names further columns of the candidates

@@ -1,5 +1,6 @@
 """Gives a part's sessions and ads the effects that were fitted for their columns."""
 
+from collections import Counter
 from collections.abc import Collection, Mapping
 from typing import NamedTuple
 
@@ -9,7 +10,7 @@ import polars as pl
 from feedads.files import Table
 from feedads.files.columns.levels import levels_of
 from feedads.files.table import LABEL
-from feedads.files.wording import quoted
+from feedads.files.wording import listed, quoted
 from feedads.model.arrays import Floats, Ints
 from feedads.model.effects import NO_LEVEL, Effects
 from feedads.model.errors import RowError
@@ -18,12 +19,13 @@ from feedads.solve.policy import Policy
 from feedads.solve.sessions.counts import Counts
 
 ASKER = "the fit of the quit rates"  # in an error about a missing column
-_UNSEEN, _UNRATED = "unseen level of ", "no q_ad"
+_UNSEEN, _RECASED, _UNRATED = "unseen level of ", "level in another case of ", "no q_ad"
 
 
 class Fitted(NamedTuple):
     effects: Effects
     markers: Collection[str]
+    exact_ids: bool = False
 
 
 class Grouped(NamedTuple):
@@ -44,13 +46,27 @@ class Odds(NamedTuple):
 def odds_of(table: Table, fitted: Fitted | None, grouped: Grouped) -> Odds:
     """Multiply the odds ratios of each session's levels, and of each row's."""
     counts, frame = Counts(), table.frame
-    if "q_ad" in frame:
-        counts.add(_UNRATED, frame["q_ad"].is_nan().to_numpy(), lambda row: table.place([row]))
-    effects, markers = fitted or (Effects(), ())
+    effects, markers, exact_ids = fitted or Fitted(Effects(), ())
+    ad_by, is_rated = effects.ad_by, None
+    if "q_ad" in frame:  # which wins, so the ads' effects are only for its empty cells
+        is_rated = frame["q_ad"].is_not_nan()
+        counts.add(_UNRATED, ~is_rated.to_numpy(), lambda row: table.place([row]))
+        ad_by = {} if is_rated.all() else ad_by
+        if absent := [quoted(column) for column in ad_by if LABEL + column not in frame]:
+            fault = f"q_ad is missing, and the fitted rate needs {listed(absent)}. Add either."
+            with table.naming_rows():
+                raise RowError.among(~is_rated, lambda row: fault)
 
     def ratios(levels: pl.Series, column: str, known: Mapping[str, float]) -> Floats:
         found = levels.replace_strict(dict(known), default=None, return_dtype=pl.Float64)
-        unseen = found.is_null().to_numpy()
+        if found.has_nulls() and not exact_ids:
+            other = levels.str.to_lowercase().replace_strict(
+                _in_any_case(known), default=None, return_dtype=pl.Float64
+            )
+            recased = (found.is_null() & other.is_not_null()).to_numpy()
+            counts.add(_RECASED + column, recased, lambda index: levels[index])
+            found = found.fill_null(other)
+        unseen = (found.is_null() & levels.is_not_null()).to_numpy()
         counts.add(_UNSEEN + column, unseen, lambda index: levels[index])
         return found.fill_null(1.0).to_numpy()
 
@@ -62,9 +78,22 @@ def odds_of(table: Table, fitted: Fitted | None, grouped: Grouped) -> Odds:
         ratios(one_per_session(table, levels(column), grouped, fix), column, known)
         for column, known in effects.by.items()
     ]
-    of_rows = [ratios(levels(column), column, known) for column, known in effects.ad_by.items()]
+    of_rows = [
+        ratios(
+            levels(column) if is_rated is None else levels(column).set(is_rated, None),
+            column,
+            known,
+        )
+        for column, known in ad_by.items()
+    ]
     reader, ad = (np.prod(each, axis=0) if each else np.empty(0) for each in (of_sessions, of_rows))
     return Odds(reader, ad, counts)
+
+
+def _in_any_case(known: Mapping[str, float]) -> dict[str, float]:
+    """Return the ratios by each level in lower case, but for levels that only their case parts."""
+    spellings = Counter(map(str.lower, known))
+    return {level.lower(): ratio for level, ratio in known.items() if spellings[level.lower()] == 1}
 
 
 def one_per_session(table: Table, column: pl.Series, grouped: Grouped, fix: str) -> pl.Series:
@@ -87,6 +116,12 @@ def effect_warnings(counts: Counts, policy: Policy) -> list[str]:
     effects, warnings = policy.attention._effects, []
     for columns, unit in ((effects.by, "session"), (effects.ad_by, "row")):
         for column in columns:
+            if count := counts.of[_RECASED + column]:
+                warnings.append(
+                    f"In {counted(count, unit)} of the candidates, {quoted(column)} is taken for "
+                    "the fitted level in another letter case (first: "
+                    f"{quoted(counts.example[_RECASED + column])}). --exact-ids keeps them apart."
+                )
             if count := counts.of[_UNSEEN + column]:
                 level = counts.example[_UNSEEN + column]
                 first = "an empty cell" if level == NO_LEVEL else quoted(level)
@@ -98,7 +133,7 @@ def effect_warnings(counts: Counts, policy: Policy) -> list[str]:
     if count := counts.of[_UNRATED]:
         usual = f"q_ad={policy.attention.q_ad:.4g}"
         if len(effects.q_ad) or effects.by or effects.ad_by:
-            usual = "the fitted rate of an average ad"
+            usual = "the fitted rate"
         warnings.append(
             f"The candidates give no q_ad in {counted(count, 'row')} (first: "
             f"{counts.example[_UNRATED]}), so {usual} is used there."

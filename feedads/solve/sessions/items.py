@@ -13,6 +13,7 @@ from feedads.solve.policy import Policy
 from feedads.solve.sessions.counts import Counts
 
 _NO_SESSION, _PAST_THE_END = "item with no session", "item past the end"
+_MATCHED, _SESSIONS = "item with a session", "session beside items"
 HAS_VALUES = "item with a value"
 
 
@@ -88,6 +89,8 @@ class SessionItems:
 
         owners = self._owners[self._order]
         counts.add(_NO_SESSION, owners < 0, row)
+        counts.add(_MATCHED, owners >= 0)
+        counts.add(_SESSIONS, order >= 0, lambda index: repr(sessions[int(order[index])]))
         counts.add(_PAST_THE_END, items.slot > np.append(lengths, np.inf)[owners], row)
         for name, given in (("q", items.stay), ("item_value", items.value)):
             so_far = np.append(0, np.cumsum(~np.isnan(given)))
@@ -106,6 +109,13 @@ def sliced(items: Items, span: range) -> Items:
 
 
 def item_warnings(counts: Counts, policy: Policy) -> list[str]:
+    """Refuses items that are for none of the sessions, given the counts of all the parts."""
+    if counts.of[_NO_SESSION] and counts.of[_SESSIONS] and not counts.of[_MATCHED]:
+        raise InputError(
+            f"{counts.example[_NO_SESSION]}: no row of the items is for a session of the "
+            f"candidates, such as {counts.example[_SESSIONS]}. Write the ids as they do, or leave "
+            "out the items (--items)."
+        )
     unused = {
         _NO_SESSION: "whose session has no candidates ({}). Check that the ids are written alike.",
         _PAST_THE_END: "past the end of their feed ({}). n_slots (--slots) sets its length.",

@@ -8,10 +8,12 @@ import numpy as np
 import polars as pl
 
 from feedads.files import Table
+from feedads.files.columns.ids import merge_spellings, plain_spelling
 from feedads.files.instances import slots_for_all
 from feedads.files.table import KEPT
+from feedads.files.wording import quoted
 from feedads.model.arrays import Ints, Records, read_only
-from feedads.model.errors import InputError
+from feedads.model.errors import InputError, RowError
 from feedads.model.feed import ABSENT, NO_RATES, OWN_LENGTH, Clash, Rows, feed_length, refuse_clash
 from feedads.model.grouping import stable_order
 from feedads.model.ids import number_ids, order_key, run_starts, sort_keys
@@ -24,6 +26,7 @@ from feedads.solve.sessions.items import SessionItems
 # Enough to hide Python's overhead, and few enough to stay in the processor's cache.
 ROWS_PER_CHUNK = 250_000
 _FOR_KERNELS = ("ad", "slot", "reward", "advertiser", "score", "q_ad")
+_SPELL_ALIKE = "Write the ids alike, or pass --exact-ids if they are two."
 _SLOTS_COUNTED = 50  # a row with no slot costs about as much as this many rows, at most
 
 
@@ -77,7 +80,8 @@ class Part:
         self.order = order_key(self.sessions).arg_sort().to_numpy().astype(np.int64)
         self.most_rows = int(np.diff(self._cuts).max(initial=0))
         check_fits(self.most_rows, "rows")
-        owners = None if items is None or "session" not in items.frame else self.index_of(items)
+        self.exact_ids = bool(fitted and fitted.exact_ids)
+        owners = None if items is None or "session" not in items.frame else self._owners(items)
         self.grouped = Grouped(self._cuts, self._regrouped)
         self.odds = odds_of(table, fitted, self.grouped)
         self.items = SessionItems(items, owners, len(self.sessions), self.odds.of_sessions)
@@ -98,6 +102,23 @@ class Part:
         known = pl.Enum(self.sessions.cast(pl.String))
         index = other.frame["session"].cast(pl.String).cast(known, strict=False).to_physical()
         return index.cast(pl.Int64).fill_null(-1).to_numpy(writable=True)
+
+    def _owners(self, items: Table) -> Ints:
+        """Return each item's session, or -1. Refuses one that misses it only by its spelling."""
+        owners, ids = self.index_of(items), items.frame["session"].cast(pl.String)
+        if self.exact_ids or (owners >= 0).all():
+            return owners
+        known = plain_spelling(self.sessions.cast(pl.String)).implode()
+        if (misspelt := (owners < 0) & plain_spelling(ids).is_in(known).to_numpy()).any():
+            with items.naming_rows():
+                raise RowError.among(
+                    misspelt,
+                    lambda row: (
+                        f"the candidates spell session {quoted(ids[row])} in another way. "
+                        + _SPELL_ALIKE
+                    ),
+                )
+        return owners
 
     @property
     def per_edge(self) -> bool:
@@ -160,6 +181,12 @@ class Part:
             names.insert(0, "advertiser")
         more = [frame[name].gather(rows).alias(name.removeprefix(KEPT)) for name in names]
         return placements_frame(outcome.placements, ids, self.per_edge, is_priced, more)
+
+
+def check_spelt_alike(ids: pl.Series) -> None:
+    """The reader merges the spellings of an id, but only within one piece of a large table."""
+    if found := merge_spellings(ids)[1]:
+        raise RowError(found.rows, f"{found.fault} {_SPELL_ALIKE}")
 
 
 def _index(rows: Ints | range) -> Ints | slice:

@@ -19,18 +19,18 @@ import polars as pl
 
 from feedads.files import Reading, ReadOptions, Table
 from feedads.files.staging import AnyPiece
-from feedads.files.table import Place
+from feedads.files.table import ID_COLUMNS, Place
 from feedads.model.arrays import Ints
 from feedads.model.attention import Attention
 from feedads.model.errors import InputError
 from feedads.model.ids import order_key
 from feedads.model.limits import check_fits
 from feedads.model.parquet import scan
-from feedads.runtime.atomic import atomic_write, scratch_folder
+from feedads.runtime.atomic import NO_ROOM, atomic_write, scratch_folder
 from feedads.runtime.progress import progress
 from feedads.solve.sessions.effects import ASKER, Fitted
 from feedads.solve.sessions.inputs import Inputs
-from feedads.solve.sessions.part import Part
+from feedads.solve.sessions.part import Part, check_spelt_alike
 from feedads.solve.sessions.run import Advance
 from feedads.solve.workers import Mapper, workers
 
@@ -69,12 +69,13 @@ class EachPart(Protocol):
 def prepared(inputs: Inputs, attention: Attention) -> Iterator[EachPart]:
     """The parts also get the columns that the `attention` was fitted by, and their effects."""
     effects, options = attention._effects, inputs.read_options
-    if inputs.has_q_ad:  # which wins over the ads' effects, so their columns are not needed
-        effects = replace(effects, ad_by={})
-    fitted = Fitted(
-        effects, (options if isinstance(options, ReadOptions) else ReadOptions()).markers
+    given = options if isinstance(options, ReadOptions) else ReadOptions()
+    fitted = Fitted(effects, given.markers, given.exact_ids)
+    needed = (*((name, ASKER) for name in effects.by), *inputs.kind.labels)
+    kind = inputs.kind._replace(
+        labels=(*((name, ASKER) for name in effects.ad_by), *needed),
+        spare_with_q_ad=tuple(effects.ad_by.keys() - dict(needed).keys()),
     )
-    labels = (*((name, ASKER) for name in (*effects.by, *effects.ad_by)), *inputs.kind.labels)
     with ExitStack() as stack:
         folder, numbers = cache(partial(_enter_scratch, stack, inputs.scratch)), count()
 
@@ -83,7 +84,7 @@ def prepared(inputs: Inputs, attention: Attention) -> Iterator[EachPart]:
                 most_rows, ROWS_PER_PART, lambda: folder() / f"cells-{next(numbers)}.parquet"
             )
 
-        candidates = Reading(inputs.candidates, inputs.kind._replace(labels=labels), options)
+        candidates = Reading(inputs.candidates, kind, options)
         found = read(candidates, 0 if inputs.scheduler else ROWS_IN_MEMORY)
         if isinstance(found, Table):
             if inputs.scheduler and not isinstance(inputs.candidates, str | PathLike):
@@ -134,6 +135,8 @@ def _enter_scratch(stack: ExitStack, parent: str | PathLike[str] | None) -> Path
     try:
         return stack.enter_context(scratch_folder(Path(parent) if parent else None, "feedads-"))
     except OSError as error:
+        if error.errno in NO_ROOM:
+            raise
         raise InputError(
             f"{parent}: no scratch folder can be made here ({error.strerror}). "
             "Give scratch (--scratch) a folder that exists and has room for a copy of the input."
@@ -223,6 +226,12 @@ def _slices(spills: list[_Spill], part: int) -> list[_Spill]:
 
 def _run_part(job: Job[T], n_slots: int | None, fitted: Fitted, task: _Task) -> T:
     tables = {name: _gather(spills) for name, spills in task[1].items()}
+    if not fitted.exact_ids:
+        with tables["candidates"].naming_rows():
+            for ids in tables["candidates"].frame.select(
+                pl.selectors.by_name(ID_COLUMNS, require_all=False)
+            ):
+                check_spelt_alike(ids)
     return job(
         Part(tables.pop("candidates"), n_slots, fitted, index=task[0], **tables), lambda share: None
     )

@@ -20,7 +20,7 @@ from feedads.model.terms import Terms
 from feedads.runtime.child import map_in_processes
 from feedads.runtime.kernel import always_compile, kernel, pointer
 from feedads.runtime.threads import map_in_threads
-from feedads.solve.policy import Policy, check_advertiser_rule
+from feedads.solve.policy import Policy, check_advertiser_rule, check_honours
 from feedads.solve.sessions.items import sliced
 from feedads.solve.sessions.part import Chunk, Part
 from feedads.solve.single import allocate, check_any_slot_fits, compile_unless_tiny, solve_feed
@@ -60,6 +60,8 @@ def prepare_run(part: Part, policy: Policy) -> Run:
     frame = part.table.frame
     check_advertiser_rule("advertiser" in frame, policy.settings)
     if "q_ad" in frame:
+        if not policy.own:  # the header of a pipe was not known when the policy was made
+            check_honours(policy.name, policy.settings, per_edge=True)
         with part.table.naming_rows():
             check_edges_rated(policy.attention, frame["q_ad"].to_numpy())
     terms, items = policy.terms(part.longest), part.items.under(policy)

@@ -13,7 +13,6 @@ from pydantic import Field, model_validator
 
 from feedads.datasets.rng import random_stream
 from feedads.datasets.synthetic import Constants
-from feedads.files import ReadOptions
 from feedads.model.arrays import Floats
 from feedads.model.scalars import number, whole_number
 from feedads.model.settings import Settings
@@ -109,7 +108,6 @@ def run_budgets(
         about["settings"] = marking_assumed(conditions, setup.q, rules.q_ad)
         factors = random_stream(feed.seed, "the budgets").lognormal(0, spread, advertisers)
         keywords = {"q": attention, "n_slots": sizes["n_slots"], **used.settings}
-        keywords["read_options"] = ReadOptions(columns={"q_ad": "q_ad"} if feed.per_edge else {})
         return [about | row for row in _billed(day, factors, levels, keywords)] if len(day) else []
 
     days = Datasets(stored or {}, constants).sized(

@@ -9,7 +9,6 @@ from typing import TYPE_CHECKING, Annotated, Any
 import polars as pl
 from pydantic import Field
 
-from feedads.files import ReadOptions
 from feedads.files.wording import listed
 from feedads.model.attention import Attention
 from feedads.model.errors import InputError
@@ -108,11 +107,10 @@ def _points(
         return []
     frames = [each.to_frame().with_columns(session=s) for s, each in enumerate(drawn)]
     frame, lengths = pl.concat(frames, how="diagonal"), {each.n_slots for each in drawn}
-    rated = ReadOptions(columns={"q_ad": "q_ad"}) if "q_ad" in frame else None
     # Sessions that differ in length each end at their last candidate.
-    inputs = Inputs(frame, max(lengths) if len(lengths) == 1 else None, rated, None, None, None)
+    inputs = Inputs(frame, max(lengths) if len(lengths) == 1 else None)
     attention, results = open_ended(q, rules.q_ad), []
-    lineup = make_lineup(attention, rules, bool(rated), [], None, [interval], caps, False, None)
+    lineup = make_lineup(attention, rules, "q_ad" in frame, [], None, [interval], caps, False, None)
     with prepared(inputs, attention) as each_part:
         passes = Passes(each_part, lineup.refined, None, [], None)
         for share in keep_items:
