@@ -28,6 +28,7 @@ class Model(NamedTuple):
 
 
 class Check(NamedTuple):
+    by_depth: bool  # of the model to write
     curve: list[dict[str, Any]]
     models: list[dict[str, Any]]
     preferred: str | None
@@ -35,76 +36,82 @@ class Check(NamedTuple):
     doubts: tuple[str, ...] = ()
 
 
-def check_held_out(log: Log, fitted: Model, min_views: int) -> Check:
-    known, unseen = (log.counts.only(each) for each in (~log.counts.held_out, log.counts.held_out))
-    if known.is_ad.all() or unseen.is_ad.all():
-        return Check([], [], None, "The log has too few sessions to hold any out for a check.")
-    predictions = _predictions(known, unseen, min_views)
-    depths = int((log.reached >= np.clip(log.held_out // 10, 1, _FEWEST_READERS)).sum())
-    survival = _Survival(unseen, log.reached[: max(depths, 1)])
-    observed, curves = survival.given(unseen.quits), {}
-    for model, log_odds in predictions.items():
-        curves[model] = survival.given(unseen.views * special.expit(log_odds))
-    fits = {
-        model: float(log_likelihoods(log_odds, unseen.views, unseen.quits).sum())
-        for model, log_odds in predictions.items()
-    }
-    best = predictions[max(fits, key=fits.__getitem__)]
-    preferred = next(m for m, each in predictions.items() if _is_as_good(each, best, unseen))
+class HeldOut:
+    """A log in two halves. The columns' effects are fitted once, for checks with any bands."""
 
-    predicted = curves[fitted]
-    gaps = abs(predicted - observed)
-    # Both halves are samples, so the gap has twice the variance of one.
-    noise = np.sqrt(2 * survival.variance(predicted))
-    misses = bool((gaps > np.maximum(_TOLERATED_GAP, _GAP_ERRORS * noise)).any())
-    worst = int(gaps.argmax())
-    gap = f"{100 * gaps[worst]:.1f} points"
-    verdict = (
-        f"On {counted(log.held_out, 'held-out session')}, the predicted share of readers who reach "
-        f"each item is off by at most {gap}, at item {worst + 1:,}"
-        f"{', which chance can explain' if gaps[worst] > _TOLERATED_GAP and not misses else ''}. "
-        f"{_advice(fitted, preferred)}"
-    )
-    fix = "Fit them by_depth (--by-depth)."
-    if fitted.by_depth:
-        fix = (
-            "Check that feed_ended marks each feed's end, and that no sessions were filtered out. "
-            "Where a band has several slots, a lower min_views (--min-views) may help."
+    def __init__(self, log: Log) -> None:
+        self._log, is_held_out = log, log.counts.held_out
+        known, unseen = self._halves = log.counts.only(~is_held_out), log.counts.only(is_held_out)
+        self._is_possible = not (known.is_ad.all() or unseen.is_ad.all())
+        self._offsets = {False: (np.zeros(len(known.views)), np.zeros(len(unseen.views)))}
+        if known.columns and self._is_possible:
+            hazard = fit_hazard(known)
+            self._offsets[True] = hazard.offsets(known), hazard.offsets(unseen)
+
+    def check(self, by_depth: bool | None, min_views: int, one_rate_misleads: bool) -> Check:
+        """Score each model, and prefer the simplest that passes and is as good as the best."""
+        log, unseen = self._log, self._halves[1]
+        if not self._is_possible:
+            verdict = "The log has too few sessions to hold any out for a check."
+            return Check(bool(by_depth), [], [], None, verdict)
+        predictions = self._predictions(min_views)
+        depths = int((log.reached >= np.clip(log.held_out // 10, 1, _FEWEST_READERS)).sum())
+        survival = _Survival(unseen, log.reached[: max(depths, 1)])
+        observed = survival.given(unseen.quits)
+        curves, fits = {}, {}
+        for model, log_odds in predictions.items():
+            curves[model] = survival.given(unseen.views * special.expit(log_odds))
+            fits[model] = float(log_likelihoods(log_odds, unseen.views, unseen.quits).sum())
+        sound = [model for model in predictions if model.by_depth or not one_rate_misleads]
+        sound = [model for model in sound if not survival.misses(curves[model])] or sound
+        best = predictions[max(sound, key=fits.__getitem__)]
+        preferred = next(each for each in sound if _is_as_good(predictions[each], best, unseen))
+        fitted = Model(preferred.by_depth if by_depth is None else by_depth, bool(unseen.columns))
+
+        predicted = curves[fitted]
+        gaps, misses = abs(predicted - observed), survival.misses(predicted)
+        worst = int(gaps.argmax())
+        gap = f"{100 * gaps[worst]:.1f} points"
+        none_passes = survival.misses(curves[preferred])
+        verdict = (
+            f"On {counted(log.held_out, 'held-out session')}, the predicted share of readers who "
+            f"reach each item is off by at most {gap}, at item {worst + 1:,}"
+            f"{', which chance can explain' * bool(gaps[worst] > _TOLERATED_GAP and not misses)}. "
+            + ("No model passes the check." if none_passes else _advice(fitted, preferred))
         )
-    doubt = (
-        f"The rates fail their held-out check by {gap}: they predict that {predicted[worst]:.1%} "
-        f"of readers reach item {worst + 1:,}, and {observed[worst]:.1%} did. {fix}"
-    )
-    pairs = enumerate(zip(observed.tolist(), predicted.tolist(), strict=True), 1)
-    return Check(
-        [{"depth": depth, "observed": seen, "predicted": told} for depth, (seen, told) in pairs],
-        [
-            {
-                "model": str(model),
-                "log_likelihood": fits[model] / log.held_out,
-                "largest_gap": float(abs(curves[model] - observed).max()),
-            }
-            for model in predictions
-        ],
-        str(preferred),
-        verdict,
-        (doubt,) if misses else (),
-    )
+        fix = "Check that feed_ended marks each feed's end, and that no sessions were filtered out."
+        doubt = (
+            f"The rates fail their held-out check by {gap}: they predict that "
+            f"{predicted[worst]:.1%} of readers reach item {worst + 1:,}, and "
+            f"{observed[worst]:.1%} did. {fix if none_passes else _advice(fitted, preferred)}"
+        )
+        pairs = enumerate(zip(observed.tolist(), predicted.tolist(), strict=True), 1)
+        return Check(
+            fitted.by_depth,
+            [{"depth": at, "observed": seen, "predicted": told} for at, (seen, told) in pairs],
+            [
+                {
+                    "model": str(model),
+                    "log_likelihood": fits[model] / log.held_out,
+                    "largest_gap": float(abs(curves[model] - observed).max()),
+                }
+                for model in predictions
+            ],
+            str(preferred),
+            verdict,
+            (doubt,) if misses else (),
+        )
 
-
-def _predictions(known: Counts, unseen: Counts, min_views: int) -> dict[Model, Floats]:
-    """Return each model's log-odds for the unseen cells, with the simplest model first."""
-    offsets = {False: (np.zeros(len(known.views)), np.zeros(len(unseen.views)))}
-    if known.columns:
-        hazard = fit_hazard(known)
-        offsets[True] = hazard.offsets(known), hazard.offsets(unseen)
-    # Half the views in half the sessions give the bands of the whole log.
-    starts = {False: ONE_BAND, True: bands(known.only(~known.is_ad), max(min_views // 2, 1))}
-    return {
-        Model(by_depth, with_columns): Rates.of(known, ours, each).log_odds(unseen, theirs)
-        for with_columns, (ours, theirs) in offsets.items()
-        for by_depth, each in starts.items()
-    }
+    def _predictions(self, min_views: int) -> dict[Model, Floats]:
+        """Return each model's log-odds for the unseen cells, with the simplest model first."""
+        known, unseen = self._halves
+        # Half the views in half the sessions give the bands of the whole log.
+        starts = {False: ONE_BAND, True: bands(known.only(~known.is_ad), max(min_views // 2, 1))}
+        return {
+            Model(by_depth, with_columns): Rates.of(known, ours, each).log_odds(unseen, theirs)
+            for with_columns, (ours, theirs) in self._offsets.items()
+            for by_depth, each in starts.items()
+        }
 
 
 def _is_as_good(log_odds: Floats, best: Floats, cells: Counts) -> bool:
@@ -118,10 +125,10 @@ def _is_as_good(log_odds: Floats, best: Floats, cells: Counts) -> bool:
 
 def _advice(fitted: Model, preferred: Model) -> str:
     if preferred == fitted:
-        return f"Prefer this model, {fitted}."
+        return f"The check prefers this model, {fitted}."
     steps = []
     if preferred.by_depth != fitted.by_depth:
-        steps.append(f"{'add' if preferred.by_depth else 'drop'} by_depth (--by-depth)")
+        steps.append(f"drop by_depth (--{'' if fitted.by_depth else 'no-'}by-depth)")
     if preferred.with_columns != fitted.with_columns:
         steps.append("drop the columns")
     how = "better" if preferred.by_depth > fitted.by_depth else "as well"
@@ -151,7 +158,15 @@ class _Survival:
         staying = np.maximum(1 - self._steps(quits) / self._at_risk, 0)
         return np.asarray(np.cumprod(staying.prod(axis=0)))
 
-    def variance(self, curve: Floats) -> Floats:
+    def misses(self, predicted: Floats) -> bool:
+        """Tell whether a gap is both large and beyond chance."""
+        observed = self.given(self._cells.quits)
+        # Both halves are samples, so the gap has twice the variance of one.
+        noise = np.sqrt(2 * np.maximum(self._variance(predicted), self._variance(observed)))
+        allowed = np.maximum(_TOLERATED_GAP, _GAP_ERRORS * noise)
+        return bool((abs(predicted - observed) > allowed).any())
+
+    def _variance(self, curve: Floats) -> Floats:
         """Greenwood's formula."""
         before = np.append(1, curve[:-1])
         odds = np.divide(before - curve, curve, out=np.zeros_like(curve), where=curve > 0)

@@ -19,7 +19,6 @@ from feedads.model.errors import InputError
 
 # The fit holds a dense matrix of the largest column's levels by those of all the others.
 _MOST_LEVELS, _MOST_OTHER_LEVELS = 20_000, 1_000
-_FEW = 10  # sessions, which may share the longest length by chance
 _NEVER_AN_ID = 20  # levels, however short the log
 
 
@@ -42,6 +41,7 @@ class Counts:
     held_out: Flags
     views: Ints
     quits: Ints
+    user: Ints  # 0 unless users return, and this one is in their sample
     columns: list[Column]
 
     @classmethod
@@ -57,9 +57,16 @@ class Counts:
             cells["depth", "position", "views", "quits"].cast(pl.Int64).to_numpy().T
         )
         is_ad, held_out = cells["is_ad"].to_numpy(), cells["held_out"].to_numpy()
+        user = cells["user"].cast(pl.Int64).to_numpy() if "user" in cells else np.zeros_like(depth)
         # One order of cells gives one order of sums, and so the same digits every time.
-        order = np.lexsort([*(each.codes for each in columns), held_out, is_ad, position, depth])
-        return cls(depth, position, is_ad, held_out, views, quits, columns).only(order)
+        keys = [user, *(each.codes for each in columns), held_out, is_ad, position, depth]
+        counts = cls(depth, position, is_ad, held_out, views, quits, user, columns)
+        return counts.only(np.lexsort(keys))
+
+    @property
+    def items_seen(self) -> Ints:
+        """How many items a reader who quits in each cell has seen."""
+        return self.depth - self.is_ad
 
     def only(self, cells: Flags | Ints) -> Self:
         arrays = {name: each[cells] for name, each in vars(self).items() if name != "columns"}
@@ -79,9 +86,6 @@ class Log(NamedTuple):
     sessions: int
     held_out: int
     reached: Ints  # how many held-out sessions saw item 1, 2, ...
-    notes: tuple[str, ...] = ()
-    doubts: tuple[str, ...] = ()
-    ad_doubts: tuple[str, ...] = ()
 
 
 def check_levels(log: Table, levels: dict[str, tuple[int, int]]) -> None:
@@ -97,15 +101,3 @@ def check_levels(log: Table, levels: dict[str, tuple[int, int]]) -> None:
             f"{log.name}: {quoted(names[-2])} has {levels[names[-2]][0]:,} levels, but beside "
             f"{quoted(names[-1])} the columns may have {_MOST_OTHER_LEVELS:,} in all. {fix}"
         )
-
-
-def assuming_quits(sessions: int, longest: int, as_long: int) -> str:
-    """Say what is assumed without feed_ended. `as_long` sessions have the longest one's items."""
-    doubt = (
-        "The log has no feed_ended column, so every session is taken to end with a quit. "
-        "If some readers reached the end of their feed, the rates are too high, and the effects "
-        "are off too."
-    )
-    if as_long > max(_FEW, sessions / 100):
-        doubt += f" {as_long / sessions:.0%} of the sessions stop at item {longest:,}, the deepest."
-    return doubt

@@ -1,80 +1,98 @@
 """Quit rates and their effects, from a log."""
 
 from collections.abc import Iterable, Sequence
+from datetime import timedelta
 
-from feedads.attention.check import Model, check_held_out
-from feedads.attention.counts import Counts
+from feedads.attention.check import Check, HeldOut
+from feedads.attention.choices import Choices, Said, idle_seconds
+from feedads.attention.counts import Counts, Log
+from feedads.attention.cuts import ALL_QUIT, without_feed_end, without_filtered_top
 from feedads.attention.fitted import FORMAT_VERSION, FittedAttention
-from feedads.attention.hazard import fit_hazard
+from feedads.attention.hazard import Hazard, fit_hazard
 from feedads.attention.lengths import count_lengths
+from feedads.attention.lookalikes import check_other_columns
 from feedads.attention.rates import ONE_BAND, Rates, Steps, bands
 from feedads.attention.remarks import Remarks
+from feedads.attention.returning import Returning
 from feedads.attention.views import count_views
 from feedads.files import ReadOptions, Source, read_log
 from feedads.files.columns.names import key
 from feedads.files.wording import quoted
+from feedads.model.arrays import Ints
 from feedads.model.errors import InputError
 from feedads.model.scalars import flag, whole_number
 from feedads.model.settings import DEFAULT_MIN_VIEWS
 
 Names = str | Sequence[str] | None
 
+_BAND_VIEWS = (DEFAULT_MIN_VIEWS, 100, 20)  # tried in turn, until a model passes
+
 
 def fit_attention(
     log: Source,
     *,
-    by_depth: bool = False,
-    min_views: int = DEFAULT_MIN_VIEWS,
+    by_depth: bool | None = None,
+    min_views: int | None = None,
     order_by: Names = None,
     by: Names = None,
     ad_by: Names = None,
+    idle_gap: str | timedelta | None = None,
+    min_length: int | None = None,
+    max_length: int | None = None,
     read_options: ReadOptions | None = None,
 ) -> FittedAttention:
     """Estimate q, q_ad and what changes them, with 95% intervals, from a frame or a file.
 
     The log has a row for each thing seen: session, position or the time that `order_by` names, and
-    any of is_ad and feed_ended. Or it has each session's `length`, and perhaps a count of
-    `sessions`. With `by_depth`, the rates are fitted per slot, and slots are pooled until each band
-    has `min_views` views. `by` names columns that describe a session, and `ad_by` those that
-    describe an ad.
+    any of is_ad, feed_ended, user and event. Or it has each session's `length`, and perhaps a count
+    of `sessions`. `by` names columns that describe a session, and `ad_by` those that describe an
+    ad.
 
-    The fit checks itself on held-out sessions. Its `notes` say what it assumed, and what the log
-    cannot tell. The cost is that of sorting the log.
+    A check on held-out sessions chooses between one rate and rates by depth, unless `by_depth`
+    does. Slots are pooled until each band has `min_views` views. A pause of `idle_gap` ("30m"
+    unless given, or "off") starts a session. `min_length` says that the log lacks the sessions with
+    fewer items, and `max_length` leaves out those with more rows.
+
+    The `notes` say what was corrected and assumed. The cost is that of sorting the log.
 
     >>> import polars as pl
     >>> fit_attention(pl.DataFrame({"length": [2, 3]})).q
     0.4
     """
-    whole_number("min_views", min_views, 1)
-    flag("by_depth", by_depth)
+    if by_depth is not None:
+        by_depth = bool(flag("by_depth", by_depth))
+    sizes = {"min_views": min_views, "min_length": min_length, "max_length": max_length}
+    for name, size in sizes.items():
+        if size is not None:
+            whole_number(name, size, 1)
     order_by, by, ad_by = _checked_names(order_by=order_by, by=by, ad_by=ad_by)
-    table = read_log(log, read_options, order_by=order_by, by=by, ad_by=ad_by).announced()
-    is_lengths = "length" in table.frame
-    seen = (
-        count_lengths(table, by, ad_by) if is_lengths else count_views(table, order_by, by, ad_by)
-    )
-    del table
-    counts = seen.counts
-    items, ads = counts.only(~counts.is_ad), counts.only(counts.is_ad)
-    _check_someone_stays(seen.name, items, "an item")
-    if len(ads.views):
-        _check_someone_stays(seen.name, ads, "an ad")
+    columns = read_options.columns if isinstance(read_options, ReadOptions) else {}
+    choices = Choices(order_by, by, ad_by, columns, idle_seconds(idle_gap), min_length, max_length)
+    said = Said()
+    seen = _counted(log, read_options, choices, said)
 
+    counts, ads = seen.counts, seen.counts.only(seen.counts.is_ad)
     hazard = fit_hazard(counts)
-    offsets, starts = hazard.offsets(counts), bands(items, min_views)
-    rates = Rates.of(counts, offsets, starts if by_depth else ONE_BAND)
-    of_ads = Steps.of(ads, offsets[counts.is_ad]).rows("ad") if len(ads.views) else []
+    offsets = hazard.offsets(counts)
+    check, starts = _checked_model(seen, hazard, by_depth, min_views, said)
+    rates = Rates.of(counts, offsets, starts if check.by_depth else ONE_BAND)
+    users = Returning.of(counts, rates.log_odds(counts, offsets))
+    hazard, rows = (
+        users.widened(hazard),
+        rates.items.rows("item", users.of_bands(rates.items.starts)),
+    )
+    if len(ads.views):
+        rows += Steps.of(ads, offsets[counts.is_ad]).rows("ad", users.of_ads())
     follows_depth = len(rates.items.starts) > 1 and ads.quits.any()
-    check = check_held_out(seen, Model(bool(by_depth), bool(counts.columns)), min_views)
-    remarks = Remarks(seen, hazard, offsets, rates, starts, by_depth)
-    doubts = [*seen.doubts, *remarks.doubts(), *check.doubts]
-    ad_doubts = [*remarks.ad_doubts(), *seen.ad_doubts]
+    remarks = Remarks(counts, hazard, offsets, rates, starts, check.by_depth)
+    doubts = [*said.doubts, *check.doubts]
+    ad_doubts = [*remarks.ad_doubts(), *said.ad_doubts]
     return FittedAttention._of(
         {
             "version": FORMAT_VERSION,
             "sessions": seen.sessions,
-            "rates": [*rates.items.rows("item"), *of_ads],
-            "notes": [*remarks.notes(), *seen.notes, *doubts, *ad_doubts],
+            "rates": rows,
+            "notes": [*remarks.notes(), *said.notes, *doubts, *ad_doubts],
             "warnings": [*doubts, *ad_doubts],
             "ad_warnings": ad_doubts,
             "ad_rates": rates.ad_rows() if follows_depth else [],
@@ -87,6 +105,56 @@ def fit_attention(
             "verdict": check.verdict,
         }
     )
+
+
+def _counted(source: Source, options: ReadOptions | None, choices: Choices, said: Said) -> Log:
+    """Read the log, and return the views at which readers had a choice that it could show."""
+    table = read_log(source, options, order_by=choices.order_by, by=choices.by, ad_by=choices.ad_by)
+    check_other_columns(table.announced(), choices)
+    log = (count_lengths if "length" in table.frame else count_views)(table, choices, said)
+    counts = log.counts
+    if "feed_ended" not in table.frame:
+        if "feed_ended" in choices.columns:
+            said.doubts.append(ALL_QUIT)
+        else:
+            counts = without_feed_end(counts, said)
+    if "is_ad" not in table.frame and "length" not in table.frame:
+        said.doubts.append("The log has no is_ad column, so every row is taken to be an item.")
+    if len(counts.views) and not counts.quits.any():
+        raise InputError(
+            f"{log.name}: every session ends where its feed does, so the log shows no reader who "
+            "left. feed_ended marks where the feed ran out, and not each session's last row. To "
+            "take every session to end with a quit, pass --column feed_ended=."
+        )
+    counts = without_filtered_top(log.name, counts, choices.min_length, said)
+    _check_someone_stays(log.name, counts.only(~counts.is_ad), "an item")
+    if counts.is_ad.any():
+        _check_someone_stays(log.name, counts.only(counts.is_ad), "an ad")
+    return log._replace(counts=counts)
+
+
+def _checked_model(
+    log: Log, hazard: Hazard, by_depth: bool | None, min_views: int | None, said: Said
+) -> tuple[Check, Ints]:
+    """Return the check and the bands. Where the usual bands hide the curve, try narrower ones."""
+    counts, held_out = log.counts, HeldOut(log)
+    items, offsets = counts.only(~counts.is_ad), hazard.offsets(counts)
+    one_rate, tried = Rates.of(counts, offsets, ONE_BAND), []
+    for views in (min_views,) if min_views else _BAND_VIEWS:
+        starts = bands(items, views)
+        misleads = Remarks(counts, hazard, offsets, one_rate, starts, False).misleads
+        check = held_out.check(by_depth, views, misleads and len(starts) > 1)
+        tried.append((check, starts))
+        is_blind = len(starts) == 1 and (misleads or by_depth is None)
+        is_overruled = by_depth is False and "depth" in str(check.preferred)
+        if is_overruled or not (check.doubts or is_blind):
+            if len(tried) > 1 and check.by_depth:
+                said.notes.append(
+                    f"Bands of {DEFAULT_MIN_VIEWS} views hide how q changes with depth, so these "
+                    f"have {views} or more. --min-views sets another number."
+                )
+            return check, starts
+    return tried[0]
 
 
 def _checked_names(**given: Names) -> list[list[str]]:

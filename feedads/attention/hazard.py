@@ -160,7 +160,8 @@ def _commonest_first(counts: Counts, column: Column, factor: Factor) -> Ints:
     A level at which nobody left, or nobody stayed, would be no use as the reference.
     """
     views, quits = factor.sums(counts.views), factor.sums(counts.quits)
-    sizes = views if column.of_ads else factor.sums(counts.views * (counts.position == 1))
+    is_first = counts.position == counts.position.min()
+    sizes = views if column.of_ads else factor.sums(counts.views * is_first)
     order = np.argsort(-sizes, kind="stable")
     first = int(((quits > 0) & (quits < views))[order].argmax())
     return np.append(order[first], np.delete(order, first))

@@ -1,11 +1,10 @@
 """Binomial logistic regression on categorical factors, with a Gaussian prior on each."""
 
 from collections.abc import Sequence
-from itertools import combinations
 from typing import NamedTuple
 
 import numpy as np
-from scipy import optimize, special
+from scipy import optimize, sparse, special
 
 from feedads.model.arrays import Floats, Ints
 
@@ -13,6 +12,7 @@ _MOST_STEPS = 500
 _DECREMENT = 1e-7  # twice the log-likelihood that a further Newton step would gain
 _LEAST_SCALE = 1e-9
 _SETTLED = 0.01  # the relative change at which a prior's scale stops
+_BLOCK = 1_000  # levels, whose covariances with the other factors are held at once
 
 
 class Factor(NamedTuple):
@@ -33,36 +33,52 @@ class Factor(NamedTuple):
     def of_cells(self, by_level: Floats) -> Floats:
         return np.append(by_level, 0.0)[self.codes]
 
+    def design(self) -> sparse.csr_array:
+        """Return a row for each cell, with a 1 at its level."""
+        applies = self.codes < self.size
+        entries = np.ones(applies.sum()), self.codes[applies], np.append(0, np.cumsum(applies))
+        return sparse.csr_array(entries, shape=(len(applies), self.size))
+
+
+class _Design(NamedTuple):
+    """The design matrix, as the columns of the largest factor and those of the rest."""
+
+    sizes: list[int]
+    largest: int
+    own: sparse.csr_array  # a row for each level
+    others: sparse.csr_array  # the same
+    by_cell: sparse.csr_array  # `others`, transposed
+
+    @classmethod
+    def of(cls, factors: Sequence[Factor]) -> "_Design":
+        sizes, blocks = [each.size for each in factors], [each.design() for each in factors]
+        own = blocks.pop(largest := int(np.argmax(sizes)))
+        by_cell = sparse.hstack(blocks, format="csr")
+        return cls(sizes, largest, own.T.tocsr(), by_cell.T.tocsr(), by_cell)
+
 
 class Posterior:
     """The Laplace approximation: the mode, and the inverse of the Hessian there.
 
     A factor's own block of the Hessian is diagonal. The largest is eliminated by its Schur
-    complement, so the cost is linear in its levels, and cubic only in those of the rest.
+    complement. Its border is sparse, so the cost is linear in the cells, and cubic only in the
+    levels of the rest.
     """
 
-    def __init__(
-        self, factors: Sequence[Factor], mode: Floats, weights: Floats, scales: Floats
-    ) -> None:
-        sizes = [each.size for each in factors]
-        self.mode = mode
+    def __init__(self, design: _Design, mode: Floats, weights: Floats, scales: Floats) -> None:
+        sizes, self.mode = design.sizes, mode
         self.spans = [slice(end - n, end) for n, end in zip(sizes, np.cumsum(sizes), strict=True)]
-        self.information = np.concatenate([each.sums(weights) for each in factors])
-        diagonal = self.information + np.repeat(scales, sizes) ** -2.0
-        largest = int(np.argmax(sizes))
-        self._own, self._rest = self.spans[largest], np.ones(len(mode), np.bool_)
+        self._own, self._rest = self.spans[design.largest], np.ones(len(mode), np.bool_)
         self._rest[self._own] = False
-        others = [each for index, each in enumerate(factors) if index != largest]
-        blocks = [_crossed(factors[largest], each, weights) for each in others]
-        border, self._diagonal = np.hstack(blocks), diagonal[self._own]
-        self._slopes = border / self._diagonal[:, None]
-        schur = np.diag(diagonal[self._rest]) - border.T @ self._slopes
-        ends = np.cumsum([0, *(each.size for each in others)])
-        for i, j in combinations(range(len(others)), 2):
-            block = _crossed(others[i], others[j], weights)
-            schur[ends[i] : ends[i + 1], ends[j] : ends[j + 1]] += block
-            schur[ends[j] : ends[j + 1], ends[i] : ends[i + 1]] += block.T
-        self._inverse = np.linalg.inv(schur)
+        self.information, precision = np.empty_like(mode), np.repeat(scales, sizes) ** -2.0
+        self.information[self._own] = design.own @ weights
+        self.information[self._rest] = design.others @ weights
+        self._diagonal = (self.information + precision)[self._own]
+        weighted = _rows_times(design.by_cell, weights)
+        border = design.own @ weighted
+        self._slopes = _rows_times(border, 1 / self._diagonal)
+        schur = (design.others @ weighted).toarray() - (border.T @ self._slopes).toarray()
+        self._inverse = np.linalg.inv(schur + np.diag(precision[self._rest]))
 
     def times(self, vector: Floats) -> Floats:
         """Multiply by the covariance."""
@@ -72,8 +88,10 @@ class Posterior:
         return result
 
     def variances(self) -> Floats:
-        result, borrowed = np.empty_like(self.mode), self._slopes @ self._inverse * self._slopes
-        result[self._own] = 1 / self._diagonal + borrowed.sum(axis=1)
+        result = np.empty_like(self.mode)
+        blocks = (self._slopes[at : at + _BLOCK] for at in range(0, len(self._diagonal), _BLOCK))
+        borrowed = [each.multiply(each @ self._inverse).sum(axis=1) for each in blocks]
+        result[self._own] = 1 / self._diagonal + np.concatenate(borrowed)
         result[self._rest] = np.diag(self._inverse)
         return result
 
@@ -83,13 +101,14 @@ def fit_logistic(factors: Sequence[Factor], views: Ints, quits: Ints, offset: fl
 
     The priors keep it strictly concave, so separation and collinear factors leave it finite.
     """
-    sizes = [each.size for each in factors]
+    design = _Design.of(factors)
+    sizes = design.sizes
     mode, scales = np.zeros(sum(sizes)), np.array([each.scale for each in factors])
     log_odds = np.full(len(views), offset)
     fit = log_likelihoods(log_odds, views, quits).sum()
     for _ in range(_MOST_STEPS):
         chance, precision = special.expit(log_odds), np.repeat(scales, sizes) ** -2.0
-        posterior = Posterior(factors, mode, views * chance * (1 - chance), scales)
+        posterior = Posterior(design, mode, views * chance * (1 - chance), scales)
         residuals = quits - views * chance
         gradient = np.concatenate([each.sums(residuals) for each in factors]) - precision * mode
         step = posterior.times(gradient)
@@ -112,6 +131,11 @@ def fit_logistic(factors: Sequence[Factor], views: Ints, quits: Ints, offset: fl
         elif is_solved:
             return posterior
     raise ArithmeticError(f"The hazard model did not converge in {_MOST_STEPS} steps.")
+
+
+def _rows_times(matrix: sparse.csr_array, by_row: Floats) -> sparse.csr_array:
+    entries = matrix.data * np.repeat(by_row, np.diff(matrix.indptr))
+    return sparse.csr_array((entries, matrix.indices, matrix.indptr), shape=matrix.shape)
 
 
 def log_likelihoods(log_odds: Floats, views: Ints, quits: Ints) -> Floats:
@@ -142,9 +166,3 @@ def _likeliest_scale(scores: Floats, evidence: Floats, ceiling: float) -> float:
         return float(1 + np.sum((scores / precision / scale) ** 2 - evidence / precision))
 
     return ceiling if slope(ceiling) >= 0 else float(optimize.brentq(slope, _LEAST_SCALE, ceiling))
-
-
-def _crossed(one: Factor, other: Factor, weights: Floats) -> Floats:
-    height, width = one.size + 1, other.size + 1
-    sums = np.bincount(one.codes * width + other.codes, weights, height * width)
-    return np.asarray(sums.reshape(height, width)[:-1, :-1], np.float64)

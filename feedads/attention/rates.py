@@ -76,11 +76,15 @@ class Steps:
     def at(self, depth: Ints) -> Floats:
         return self.log_odds[np.searchsorted(self.starts, depth, "right") - 1]
 
-    def rows(self, after: str) -> list[dict[str, Any]]:
-        """Return each rate with its Clopper-Pearson interval, which the shift moves with it."""
-        quits, stays = self.quits, self.views - self.quits
-        low = np.where(quits > 0, special.betaincinv(quits, stays + 1, LEVEL / 2), 0.0)
-        high = special.betaincinv(quits + 1, stays, 1 - LEVEL / 2)
+    def rows(self, after: str, design_effects: Floats) -> list[dict[str, Any]]:
+        """Return each rate with its Clopper-Pearson interval, which the shift moves with it.
+
+        The counts are divided by their design effect first, as Korn and Graubard do.
+        """
+        quits = self.quits
+        left, stayed = quits / design_effects, (self.views - quits) / design_effects
+        low = np.where(quits > 0, special.betaincinv(left, stayed + 1, LEVEL / 2), 0.0)
+        high = special.betaincinv(left + 1, stayed, 1 - LEVEL / 2)
         rates = np.array([quits / self.views, low, high])
         if self.shift.any():
             rates = with_odds(rates, np.exp(self.shift))

@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from feedads.attention.counts import Counts, Log
+from feedads.attention.counts import Counts
 from feedads.attention.fitted import NO_AD_RATE
 from feedads.attention.hazard import (
     MANY_LEVELS,
@@ -22,14 +22,13 @@ from feedads.files.wording import listed, quoted
 from feedads.model.arrays import Flags, Floats, Ints
 
 _MISLEADING = np.log(1.1)  # between the pooled odds ratio and the one at equal depth
-_TELLING_QUITS = 10  # where so many are expected, none is no accident
 # An error this large that is so many times the plain one comes from the prior, not from the log.
 _VAGUE_ERROR, _INFLATED = 1.0, 3.0
 
 
 @dataclass(frozen=True)
 class Remarks:
-    log: Log
+    counts: Counts
     hazard: Hazard
     offsets: Floats
     rates: Rates
@@ -37,67 +36,44 @@ class Remarks:
     by_depth: bool
 
     def notes(self) -> Iterator[str]:
-        counts, ad = self.log.counts, self.hazard.average_ad
+        counts, ad = self.counts, self.hazard.average_ad
         if ad is not None and self.by_depth:
             if (ratio := with_interval(*ad))["low"] < 1 < ratio["high"]:
                 yield (
                     "The log cannot separate q_ad from q: one rate for both explains it as well "
                     "at equal depth, at the 5% level."
                 )
-        elif ad is not None and not (self._misleads or self._ads_differ):
+        elif ad is not None and not (self.misleads or self._ads_differ):
             yield (
                 "The log cannot separate q_ad from q: one rate for both explains it as well, "
                 "at the 5% level."
             )
-        differ = self._differ(self.bands)
         if self.by_depth and len(self.bands) == 1:
             yield "The log has too few views to separate the depths, so q is one number."
-        elif self.by_depth and not differ:
+        elif self.by_depth and not self._differ(self.bands):
             yield "The log cannot separate the depths: one q explains it as well."
-        elif not self.by_depth and differ:
-            yield "q differs by depth, at the 5% level. Consider by_depth (--by-depth)."
+        if not self._items.quits.any():
+            yield "No reader left after an item, so q is 0. Its interval gives a safer value."
         if ad is not None and not counts.quits[counts.is_ad].any():
             yield "No reader left after an ad, so q_ad is 0. Its interval gives a safer value."
         yield from _references(self.hazard.columns)
         for each in self.hazard.columns:
             yield from _column_notes(each)
 
-    def doubts(self) -> Iterator[str]:
-        counts = self.log.counts
-        views, quits = self._items.by_depth(self._items.views), counts.by_depth(counts.quits)
-        first = int((quits > 0).argmax())
-        if not self._items.quits.any():
-            yield (
-                "No reader left after an item, so q is 0, and its interval gives a safer value. "
-                "Check feed_ended: it marks where the feed ran out, and not every session's end."
-            )
-        if 0 < first < len(views) and self._quits_expected(views, first) > _TELLING_QUITS:
-            yield (
-                f"No session has fewer than {first + 1:,} items, which suggests that short ones "
-                "were filtered out, or that one id covers several visits. If so, the rates "
-                "overstate how many readers reach every slot."
-            )
-
-    def _quits_expected(self, views: Floats, first: int) -> float:
-        """Return how many would leave above the `first` depth at which any does."""
-        counts = self.log.counts
-        there = counts.by_depth(counts.quits)[first] / views[first]
-        overall = counts.quits.sum() / counts.views.sum()
-        return float(max(views[0] * there, views[:first].sum() * overall))
-
     def ad_doubts(self) -> Iterator[str]:
         if self.hazard.average_ad is None:
             yield NO_AD_RATE
             return
-        if self._misleads:
+        if self.misleads:
             ratio = with_interval(*self.hazard.average_ad)
             yield (
                 "One rate makes q_ad misleading, since q changes with depth and ads lie at other "
                 f"depths than items. It gives an ad {np.exp(self.rates.ad):.2f} times an item's "
                 f"odds of ending the session, but at equal depth that is {ratio['odds_ratio']:.2f} "
-                f"({ratio['low']:.2f} to {ratio['high']:.2f}). Fit by_depth (--by-depth)."
+                f"({ratio['low']:.2f} to {ratio['high']:.2f}). Fit by_depth (--by-depth), with a "
+                "lower min_views (--min-views) if the log is short."
             )
-        if not positions_vary(self.log.counts) and (self.by_depth or self._depth_matters):
+        if not positions_vary(self.counts) and (self.by_depth or self._depth_matters):
             yield (
                 "The log cannot separate ads from depth: its ads are always, or mostly, at the "
                 "same positions. So the ad's effect includes whatever else makes readers leave "
@@ -107,15 +83,15 @@ class Remarks:
 
     @cached_property
     def _items(self) -> Counts:
-        return self.log.counts.only(~self.log.counts.is_ad)
+        return self.counts.only(~self.counts.is_ad)
 
     @cached_property
     def _ads_differ(self) -> bool:
-        return rates_differ(self.log.counts, self.offsets, self.log.counts.is_ad.astype(np.int64))
+        return rates_differ(self.counts, self.offsets, self.counts.is_ad.astype(np.int64))
 
     def _differ(self, starts: Ints) -> bool:
         groups = np.searchsorted(starts, self._items.depth, "right") - 1
-        return rates_differ(self._items, self.offsets[~self.log.counts.is_ad], groups)
+        return rates_differ(self._items, self.offsets[~self.counts.is_ad], groups)
 
     @cached_property
     def _depth_matters(self) -> bool:
@@ -124,8 +100,9 @@ class Remarks:
         return self._differ(self.bands if len(self.bands) > 1 else strata(items.depth, items.views))
 
     @cached_property
-    def _misleads(self) -> bool:
-        ad, counts = self.hazard.average_ad, self.log.counts
+    def misleads(self) -> bool:
+        """Whether these are one rate for all depths, and so misstate what an ad does."""
+        ad, counts = self.hazard.average_ad, self.counts
         if ad is None or len(self.rates.items.starts) > 1 or not counts.quits[counts.is_ad].any():
             return False
         return abs(self.rates.ad - ad[0]) > _MISLEADING and self._depth_matters
@@ -136,8 +113,9 @@ def _references(columns: list[Levels]) -> Iterator[str]:
         terms = [quoted(each.term(each.reference)) for each in columns]
         of_ads = [term for term, each in zip(terms, columns, strict=True) if each.column.of_ads]
         yield (
-            "The rates are those of the log's average reader and ad. Each level's odds ratio is "
-            f"against its column's commonest: {listed(terms)}."
+            "The rates are those of the log's average reader and ad, and so differ from its quits "
+            "over its views, which mix all levels. Each level's odds ratio is against its column's "
+            f"commonest: {listed(terms)}."
             + (f" The term 'ad' is for an ad with {listed(of_ads)}." if of_ads else "")
         )
 

@@ -17,26 +17,27 @@ class Shown(NamedTuple):
 def rates_table(fitted: "FittedAttention") -> Shown:
     """By depth, each band also has the rate of an ad that stands in its items' place."""
     bands, rows = fitted.rates.filter(after="item").to_dicts(), []
-    by_slot = fitted._effects.q_ad
+    by_slot, has_columns = fitted._effects.q_ad, bool(fitted._effects.by or fitted._effects.ad_by)
     for row, below in zip(bands, [*bands[1:], None], strict=True):
         first, last = row["from_slot"], below["from_slot"] - 1 if below else "the end"
         after = f"item {first}" if last == first else f"items {first} to {last}"
-        rows.append([after if len(bands) > 1 else "an item (q)", *_rate(row)])
+        rows.append([after if len(bands) > 1 else "an item (q)", *_rate(row, has_columns)])
         if len(by_slot):
             slot = min(max(first - 1, 1), len(by_slot))
             rows[-1].append("-" if last == 1 else f"{by_slot[slot - 1]:.4f}")
     for row in fitted.rates.filter(after="ad").to_dicts():
-        rows.append(
-            ["all ads", *_rate(row), "-"] if len(by_slot) else ["an ad (q_ad)", *_rate(row)]
-        )
-    rate = "the average's rate" if fitted._effects.by or fitted._effects.ad_by else "rate"
-    headers = ["after", rate, "95% interval", "views", "quits"]
+        cells = _rate(row, has_columns)
+        rows.append(["all ads", *cells, "-"] if len(by_slot) else ["an ad (q_ad)", *cells])
+    headers = ["after", "rate", "95% interval", "views", "quits"]
+    if has_columns:
+        headers = ["after", "the average's rate", *headers[2:], "all levels' rate"]
     return Shown([*headers, "an ad instead"] if len(by_slot) else headers, rows)
 
 
-def _rate(row: dict[str, Any]) -> list[str]:
+def _rate(row: dict[str, Any], has_columns: bool) -> list[str]:
     interval = f"{row['low']:.4f} to {row['high']:.4f}"
-    return [f"{row['rate']:.4f}", interval, f"{row['views']:,}", f"{row['quits']:,}"]
+    pooled = [f"{row['quits'] / row['views']:.4f}"] if has_columns else []
+    return [f"{row['rate']:.4f}", interval, f"{row['views']:,}", f"{row['quits']:,}", *pooled]
 
 
 def effects_table(fitted: "FittedAttention", most_levels: int) -> Shown:

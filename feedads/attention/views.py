@@ -5,32 +5,31 @@ from collections.abc import Sequence
 
 import numpy as np
 import polars as pl
+from numpy.typing import NDArray
 
-from feedads.attention.counts import Counts, Log, assuming_quits, check_levels
-from feedads.attention.sequence import CLOSES, OPENS, earliest, in_sequence, tie_remarks
+from feedads.attention.choices import Choices, Said
+from feedads.attention.counts import Counts, Log, check_levels
+from feedads.attention.sequence import CLOSES, OPENS, earliest
+from feedads.attention.sessions import sessions_of
 from feedads.files import Table
 from feedads.files.table import LABEL
 from feedads.files.wording import quoted
-from feedads.model.arrays import Flags
 from feedads.model.effects import NO_LEVEL
 from feedads.model.errors import InputError, RowError
+from feedads.runtime.numbers import counted
 
 _GOLDEN = np.uint32(0x9E3779B1)  # 2^32 over the golden ratio, for multiplicative hashing
 _IS_AD, _IS_VIEW = pl.col("is_ad"), ~pl.col("feed_ended")
+# A sample of users with so many rows shows how alike a user's views are. It has so many users.
+_SAMPLE_ROWS, _SAMPLE_USERS = 200_000, 500
 
 
-def count_views(
-    log: Table, order_by: Sequence[str], by: Sequence[str], ad_by: Sequence[str]
-) -> Log:
+def count_views(log: Table, choices: Choices, said: Said) -> Log:
     """A row at which the feed ended is censored: the reader had no choice, so it is not a view."""
-    rows = in_sequence(log, order_by)
-    is_held_out = _held_out(
-        log.frame["session"].gather(rows.select(pl.col("row").filter(OPENS))["row"])
-    )
-    sessions = len(is_held_out)
-    notes = _check_columns(log, rows, sessions, by, ad_by)
+    rows, by, ad_by = sessions_of(log, choices, said), choices.by, choices.ad_by
+    sessions = _sessions(log, rows, said)
+    said.notes += _check_columns(log, rows, sessions.height, by, ad_by)
     rows = rows.with_columns(pl.when(_IS_AD).then(LABEL + name) for name in ad_by)
-    ties = tie_remarks(log, rows, order_by, ad_by)
 
     is_item = (~_IS_AD).cast(pl.UInt32)
     before = is_item.cum_sum() - is_item
@@ -38,9 +37,9 @@ def count_views(
         "is_ad",
         "feed_ended",
         *(LABEL + name for name in (*by, *ad_by)),
+        *(pl.lit(each).gather(OPENS.cum_sum() - 1) for each in sessions),
         depth=_from_each_start(before),
         position=_from_each_start(pl.int_range(pl.len(), dtype=pl.UInt32)),
-        held_out=pl.lit(pl.Series(is_held_out)).gather(OPENS.cum_sum() - 1),
         quits=CLOSES,
     )
     cells = (
@@ -51,29 +50,45 @@ def count_views(
         .collect()
     )
     is_ad, depth, held_out = (rows[name].to_numpy() for name in ("is_ad", "depth", "held_out"))
-    reached = np.bincount(depth[~is_ad], minlength=1)
-    doubts = [*ties.doubts]
-    if "feed_ended" not in log.frame:
-        doubts.append(assuming_quits(sessions, len(reached) - 1, reached[-1]))
-    if "is_ad" not in log.frame:
-        doubts.append("The log has no is_ad column, so every row is taken to be an item.")
     return Log(
         log.name,
         Counts.of(cells, by, ad_by),
-        sessions,
-        int(is_held_out.sum()),
+        sessions.height,
+        int(sessions["held_out"].sum()),
         np.bincount(depth[held_out & ~is_ad])[1:],
-        (*notes, *ties.notes),
-        tuple(doubts),
-        ties.ad_doubts,
     )
 
 
-def _held_out(ids: pl.Series) -> Flags:
-    """Hold out about half of the sessions, by a hash of each id's text that no release changes."""
-    texts = ids.cast(pl.String).cast(pl.Binary)
-    sums = np.fromiter(map(zlib.crc32, texts), np.uint32, len(texts))
-    return np.asarray(sums * _GOLDEN >> 31 == 1)
+def _sessions(log: Table, rows: pl.DataFrame, said: Said) -> pl.DataFrame:
+    """Return whether each session is `held_out`, and if users return, a number for its `user`.
+
+    A session with no user stands for one, with any others that pauses split from its id.
+    """
+    ids = log.frame["session"].gather(rows.select(pl.col("row").filter(OPENS))["row"])
+    draws = users = _hashed(ids)
+    if "user" in rows:
+        known = rows.group_by("visit", maintain_order=True).agg(pl.col("user").drop_nulls().last())
+        users = np.where(known["user"].is_null(), draws, _hashed(known["user"]) ^ _GOLDEN)
+    if ids.n_unique() < len(ids):
+        pairs = pl.DataFrame({"id": ids, "user": users})
+        turn = pairs.select(pl.int_range(pl.len(), dtype=pl.UInt32).over("id", "user"))
+        draws = draws + users * _GOLDEN + turn.to_series().to_numpy()
+    sessions = pl.DataFrame({"held_out": draws * _GOLDEN >> 31 == 1})
+    distinct = pl.Series(users).n_unique()
+    if not 1 < distinct < len(ids):
+        return sessions
+    said.notes.append(
+        f"The {len(ids):,} sessions are from {counted(distinct, 'user')}, and the intervals allow "
+        "for that."
+    )
+    share = max(_SAMPLE_ROWS / rows.height, _SAMPLE_USERS / distinct)
+    return sessions.with_columns(user=users * (users * _GOLDEN / 2**32 < share))
+
+
+def _hashed(ids: pl.Series) -> NDArray[np.uint32]:
+    """Return a hash of each id's text that no release changes."""
+    texts = ids.cast(pl.String).fill_null("").cast(pl.Binary)
+    return np.fromiter(map(zlib.crc32, texts), np.uint32, len(texts))
 
 
 def _from_each_start(running: pl.Expr) -> pl.Expr:

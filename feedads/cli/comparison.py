@@ -16,7 +16,7 @@ def print_comparison(result: Comparison, show_caps: bool) -> None:
     if not (sys.stdout.isatty() and sys.stderr.isatty()):  # where they have just been logged
         _print_lines(f"Warning: {each}" for each in result.warnings)
     _print_lines(result.answer)
-    print(f"Means over {counted(result.sessions, 'session')}, with {result.settings}")
+    print(f"Means over {counted(result.sessions, 'session')}, with {printable(result.settings)}")
     print(f"The lift is over {printable(result.baseline)}.\n")
     _print_figures(result.policies.to_dicts(), ["policy"])
     value = result.headline.get("item_value")

@@ -15,7 +15,7 @@ from feedads.runtime.terminal import print_table, printable
 if TYPE_CHECKING:
     from feedads import FittedAttention
 
-_MODEL, _OUTPUT = "The model", "Output"
+_MODEL, _SESSIONS, _OUTPUT = "The model", "Sessions", "Output"
 _LEVELS_SHOWN = 12
 
 
@@ -26,16 +26,28 @@ def fit_attention(
         typer.Argument(
             metavar="LOG",
             help="A row for each thing seen: session, position (or a time, with --order-by), and "
-            "any of is_ad and feed_ended. Or each session's length, with or without a count of "
-            "sessions.",
+            "any of is_ad, feed_ended, user and event. Or each session's length, with or without a "
+            "count of sessions.",
         ),
     ],
     by_depth: Annotated[
-        bool, flag(_MODEL, "Fit the rates for each slot.", None, "--by-depth")
-    ] = False,
+        bool | None,
+        flag(
+            _MODEL,
+            "Force rates for each slot, or one for all. With neither, a held-out check chooses.",
+            None,
+            "--by-depth/--no-by-depth",
+        ),
+    ] = None,
     min_views: Annotated[
-        int, flag(_MODEL, "For rates by depth: pool slots until they have this many views.", "N")
-    ] = DEFAULT_MIN_VIEWS,
+        int | None,
+        flag(
+            _MODEL,
+            f"For rates by depth: pool slots until they have this many views. {DEFAULT_MIN_VIEWS}, "
+            "or fewer if the check needs it.",
+            "N",
+        ),
+    ] = None,
     by: Annotated[
         list[str] | None, flag(_MODEL, "Columns that describe a session.", "platform,country")
     ] = None,
@@ -50,6 +62,17 @@ def fit_attention(
             "time",
         ),
     ] = None,
+    idle_gap: Annotated[
+        str | None,
+        flag(_SESSIONS, "A pause that starts a new session: 30m unless given, or off.", "TIME"),
+    ] = None,
+    min_length: Annotated[
+        int | None,
+        flag(_SESSIONS, "The log lacks sessions with fewer items. 1 says that it lacks none.", "N"),
+    ] = None,
+    max_length: Annotated[
+        int | None, flag(_SESSIONS, "Leave out sessions with more rows, and keep all others.", "N")
+    ] = None,
     out: Annotated[
         Path | None, flag(_OUTPUT, "Write a .json file for --attention.", "FILE")
     ] = None,
@@ -60,7 +83,7 @@ def fit_attention(
 ) -> None:
     """Estimate how often readers leave after an item and after an ad, from a browsing log."""
     import feedads
-    from feedads.files import check_output
+    from feedads.files import check_output, outputs_together
 
     if out:
         check_output(out, [log], (".json",))
@@ -73,12 +96,16 @@ def fit_attention(
         order_by=shared.names_in(order_by),
         by=shared.names_in(by),
         ad_by=shared.names_in(ad_by),
+        idle_gap=idle_gap,
+        min_length=min_length,
+        max_length=max_length,
         read_options=reading,
     )
-    if out:
-        fitted.write_json(out)
-    if html:
-        fitted.write_html(html)
+    with outputs_together():
+        if out:
+            fitted.write_json(out)
+        if html:
+            fitted.write_html(html)
     if json:
         print(dumps(fitted.to_dict()))
         return

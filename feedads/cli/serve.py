@@ -8,6 +8,7 @@ import typer
 
 from feedads.cli import options as shared
 from feedads.model.errors import InputError
+from feedads.runtime.terminal import printable
 
 _EXTRA = {"starlette": "starlette", "uvicorn": "uvicorn", "prometheus_client": "prometheus-client"}
 
@@ -56,7 +57,7 @@ def serve(
     described = describe_settings(policy.attention, policy.settings, needs_rates)
 
     def announce(url: str) -> None:
-        print(f"Ready at {url} with {described}", flush=True)
+        print(f"Ready at {url} with {printable(described)}", flush=True)
 
     if not run(Service(policy, tuple(doubts), token), address, workers, announce):
         raise typer.Exit(1)

@@ -18,7 +18,7 @@ from feedads.files.formats.pieces import parquet_pieces
 from feedads.files.formats.sources import Source, read_raw
 from feedads.files.options import ReadOptions
 from feedads.files.reading import parse_table, settled, with_slices
-from feedads.files.table import LABEL, LENGTHS, LOG, LOOSE_IDS, TIME, Kind, Place, Table
+from feedads.files.table import LABEL, LENGTHS, LOG, TIME, Kind, Place, Table
 from feedads.files.wording import listed
 from feedads.model.errors import InputError
 from feedads.model.limits import check_fits
@@ -46,7 +46,7 @@ def read_log(
     """
     check_polars_works()
     selector = Selector(_kind(options, order_by, by, ad_by), options)
-    names = ("session", *LOOSE_IDS, *(LABEL + name for name in (*by, *ad_by)))
+    names = ("session", "user", *(LABEL + name for name in (*by, *ad_by)))
     dtypes = {name: pl.Categorical(pl.Categories.random()) for name in names}
     pieces, times, starts = list[Table](), {name: list[Readings]() for name in order_by}, [0]
     for piece, readings in _ahead(partial(_coded, selector, dtypes), _pieces(source, selector)):
@@ -74,7 +74,8 @@ def _kind(
     labels = tuple((name, flag) for flag, names in named.items() for name in names)
     views, lengths = (each._replace(labels=labels) for each in (LOG, LENGTHS))
     if order_by:
-        return views._replace(required=("session",), times=tuple(order_by))
+        optional = ("position", *views.optional)
+        return views._replace(required=("session",), optional=optional, times=tuple(order_by))
     if isinstance(options, ReadOptions) and options.columns.get("length"):
         return lengths
     return views._replace(otherwise=lengths)
@@ -115,8 +116,14 @@ def _coded(
         for each in piece.frame
         if not each.name.startswith(TIME)
     ]
+    columns = [_hashed(each) if each.name == "event" else each for each in columns]
     coded = [each.cast(dtypes[each.name]) if each.dtype == pl.String else each for each in columns]
     return replace(piece, frame=pl.DataFrame(coded)), times
+
+
+def _hashed(ids: pl.Series) -> pl.Series:
+    """Nearly every event has its own id, whose text would take more memory than all the rest."""
+    return ids.cast(pl.String).hash().set(ids.is_null(), None)
 
 
 def _ahead(

@@ -41,13 +41,28 @@ def test_the_observed_curve_is_the_true_one_though_most_feeds_end_first(ad_share
     ],
 )
 def test_the_model_that_made_the_log_is_preferred(truth, model):
-    fitted = fit_attention(simulated_log(6_000, **truth), by="platform")
-    assert fitted.preferred == model
-    assert ("fail their held-out check" in " ".join(fitted.warnings)) == ("depth" in model)
+    log = simulated_log(6_000, **truth)
+    fitted, forced = (fit_attention(log, by="platform", by_depth=each) for each in (None, False))
+    assert fitted.preferred == forced.preferred == model
+    assert (np.size(fitted.q) > 1, fitted.warnings) == ("depth" in model, ())
+    assert ("fail their held-out check" in " ".join(forced.warnings)) == ("depth" in model)
+
+
+def test_a_short_log_gets_the_narrower_bands_that_its_check_needs():
+    lengths = pl.DataFrame({"length": range(1, 9), "sessions": [400, 9, 8, 7, 6, 5, 4, 3]})
+    fitted = fit_attention(lengths)
+    assert fitted.q[0] == 400 / 442
+    assert "held-out check" not in " ".join(fitted.warnings)
+
+
+def test_a_model_that_fails_is_not_recommended():
+    fitted = fit_attention(simulated_log(3_000), min_views=10**6)
+    assert "fail their held-out check" in fitted.warnings[0]
+    assert fitted.verdict.endswith("No model passes the check.")
 
 
 def test_the_prediction_has_not_seen_the_held_out_sessions():
-    lengths = pl.DataFrame({"length": [1, 2, 3, 4], "sessions": 50})
+    lengths = pl.DataFrame({"length": [1, 2, 3, 4], "sessions": 50, "feed_ended": False})
     fitted = fit_attention(lengths, by_depth=True, min_views=1)
     _, observed, predicted = fitted.check.row(1)
     held_out = int(fitted.verdict.split()[1])
@@ -96,7 +111,7 @@ def real(request):
 
 
 def test_real_sessions_are_predicted_within_two_points_by_depth_and_not_by_one_rate(real):
-    one, curve = fit_attention(real), fit_attention(real, by_depth=True)
+    one, curve = fit_attention(real, by_depth=False), fit_attention(real)
     assert curve.largest_gap < 0.02 < one.largest_gap
     assert one.preferred == curve.preferred == "by depth"
     assert ("filtered out" in " ".join(curve.warnings)) == (real.stem == "fifa")

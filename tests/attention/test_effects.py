@@ -136,14 +136,14 @@ def test_a_column_that_cannot_serve_is_refused(arguments, message):
 
 def test_one_rate_is_quits_over_views_and_warns_that_harmless_ads_look_safe():
     log = simulated_log(20_000, ad=1, formats={"image": 1}, platforms={"web": 1})
-    fitted = fit_attention(log)
+    fitted = fit_attention(log, by_depth=False)
     views = log.with_columns(quit=pl.col("session").is_last_distinct()).filter(feed_ended=False)
     for is_ad, rate in ((False, fitted.q), (True, fitted.q_ad)):
         assert rate == views.filter(is_ad=is_ad)["quit"].sum() / views.filter(is_ad=is_ad).height
     assert fitted.q_ad < 0.8 * fitted.q
     assert ratios(fitted)["ad"][0] == pytest.approx(1, abs=0.06)
     assert "One rate makes q_ad misleading" in fitted.warnings[-1]
-    assert fit_attention(log, by_depth=True).warnings == ()
+    assert fit_attention(log).warnings == ()
 
 
 @pytest.mark.parametrize("where", ["random", "spaced", "single", "fixed"])

@@ -47,7 +47,8 @@ def test_known_rates_by_depth_are_recovered():
     q = [0.3, 0.2, 0.1, 0.05, 0.05, 0.05]
     log = simulated(q, 0.15)
     assert fit_attention(log, by_depth=True).per_slot(6) == pytest.approx(q, abs=0.01)
-    assert "differs by depth" in fit_attention(log).notes[0]
+    assert fit_attention(log).to_dict() == fit_attention(log, by_depth=True).to_dict()
+    assert isinstance(fit_attention(log, by_depth=False).q, float)
 
 
 def test_the_intervals_cover_the_true_rates_at_least_nine_times_in_ten():
@@ -70,7 +71,7 @@ def test_an_ad_may_share_the_position_of_its_item():
         (lambda: simulated(0.1, 0.11, 100), False, "cannot separate q_ad from q: one rate"),
         (lambda: simulated(0.1, 0.5, 100), True, "too few views"),
         (lambda: simulated(0.1, 0.5), True, "cannot separate the depths"),
-        (lambda: log_of("iiI"), False, "No reader left"),
+        (lambda: log_of("iiI", "ia", "iaI"), False, "No reader left"),
     ],
 )
 def test_what_a_log_cannot_tell_is_said(log, by_depth, note):
@@ -81,7 +82,7 @@ def test_what_a_log_cannot_tell_is_said(log, by_depth, note):
     ("log", "message"),
     [
         (log_of("iii").filter(pl.col("position") != 2), "has position 3 but not 2"),
-        (pl.concat([log_of("ii"), log_of("i")]), "has position 1 twice"),
+        (log_of("iI", "iaiI", "iiI"), "every session ends where its feed does"),
         (log_of("iIi"), "the feed ended here"),
         (log_of("i", "i"), "no reader went on after an item"),
         (log_of("iia", "ia"), "no reader went on after an ad"),
@@ -109,18 +110,17 @@ def test_another_file_is_not_taken_for_rates(tmp_path, text):
         read_attention(tmp_path / "rates.json")
 
 
-def test_a_log_whose_every_session_is_marked_as_ended_warns_every_use():
-    assert "Check feed_ended" in fit_attention(log_of("iI", "iaiI", "iiI")).warnings[0]
-
-
-def test_an_id_that_covers_several_visits_is_doubted():
+def test_an_id_that_covers_several_visits_is_refused():
     lengths = np.random.default_rng(0).geometric(0.1, (2000, 8)).sum(axis=1)
-    fitted = fit_attention(pl.DataFrame({"length": lengths, "feed_ended": False}), by_depth=True)
-    assert "one id covers several visits" in " ".join(fitted.warnings)
+    table = pl.DataFrame({"length": lengths, "feed_ended": False})
+    with pytest.raises(InputError, match=r"--min-length 1\. If one id covers several visits"):
+        fit_attention(table)
+    assert fit_attention(table, by_depth=False, min_length=1).q == 2000 / lengths.sum()
 
 
-def test_many_repeated_rows_under_a_time_order_warn_every_use():
+def test_many_items_at_one_time_are_refused_where_no_ad_ties():
     log = simulated(0.1, 0.3, 500).rename({"position": "time"})
     repeated = pl.concat([log, log.filter(~pl.col("is_ad"), ~pl.col("feed_ended"))[::3]])
     assert fit_attention(log, order_by="time").warnings == ()
-    assert "remove any repeats" in fit_attention(repeated, order_by="time").warnings[0]
+    with pytest.raises(InputError, match="If they are repeats, remove them"):
+        fit_attention(repeated, order_by="time")

@@ -68,7 +68,7 @@ def test_a_file_in_many_pieces_gives_that_fit_and_names_its_rows(
     with pytest.raises(
         InputError, match=rf"(and|row) {log.height + 1 + (suffix == 'csv')}: 'platform'"
     ):
-        fit_attention(path, order_by="time", **COLUMNS)
+        fit_attention(path, order_by="time", idle_gap="off", **COLUMNS)
 
 
 @pytest.mark.parametrize(
@@ -95,16 +95,16 @@ def test_seconds_and_their_fractions_count_however_many_digits_they_have(ending)
     even = ["09:59:59.500", "10:00:00.000", "10:00:00.250", "10:00:01.125"]
     for clocks in (ragged, even):
         log = pl.DataFrame({"session": 1, "t": [f"2026-05-31T{each}{ending}" for each in clocks]})
-        keys = read_log(log, order_by=["t"]).frame["time:t"]
+        keys = read_log(log, order_by=["t"]).frame["time:t"].dt.epoch("us")
         assert (keys - keys[0]).to_list() == [0, 500_000, 750_000, 1_625_000]
 
 
 def test_ties_are_counted_and_a_second_column_breaks_them(by_position):
-    log = LOG.with_columns(time=pl.col("position") // 2)
+    log = LOG.with_columns(time=pl.col("position") // 2).rename({"position": "n"})
     tied = fit_attention(log, order_by="time", **COLUMNS)
     assert tied.to_dict()["rates"] == by_position["rates"]
     assert "ties in time between an ad and another row" in tied.warnings[-1]
-    broken = fit_attention(log.reverse(), order_by=["time", "position"], **COLUMNS)
+    broken = fit_attention(log.reverse(), order_by=["time", "n"], **COLUMNS)
     assert broken.to_dict() == by_position
 
 
@@ -168,9 +168,11 @@ def test_a_table_that_may_not_be_lengths_is_refused(table, message):
     ("table", "remark"),
     [
         ({"session_id": ["a", "b"], "length": [0, 3]}, "leaves out 1 session of length 0"),
-        ({"length": range(1, 30), "people": 100}, "No two rows have the same length"),
-        ({"length": [3, 4, 5], "sessions": 100}, "No session has fewer than 3 items"),
-        ({"length": [1, 2, 9], "sessions": 100}, "33% of the sessions stop at item 9"),
+        (
+            {"length": [3, 4, 5], "sessions": 100, "feed_ended": 0},
+            "leaves out 600 views at the top",
+        ),
+        ({"length": [1, 2, 9], "sessions": 100}, "9 for the feed's end, since 100 sessions stop"),
     ],
 )
 def test_what_is_odd_in_the_lengths_is_said(table, remark):

@@ -83,7 +83,7 @@ def placebos():
         yield row(f"{name}, gap by depth", 100 * curve.largest_gap, "points", at_most=2)
         for where, seeds in (("random", 20), ("spaced", 20), ("single", 20), ("fixed", 1)):
             logs = (with_placebos(pl.read_csv(path), where, seed) for seed in range(seeds))
-            fits = [feedads.fit_attention(log) for log in logs]
+            fits = [feedads.fit_attention(log, by_depth=False) for log in logs]
             ratios = [fit.effects["odds_ratio"][0] for fit in fits]
             pooled = np.mean([fit.q_ad / (1 - fit.q_ad) * (1 - fit.q) / fit.q for fit in fits])
             measured = f"{np.mean(ratios):.3f} ({min(ratios):.3f} to {max(ratios):.3f})"

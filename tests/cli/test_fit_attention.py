@@ -27,6 +27,32 @@ def test_the_terminal_the_json_and_the_page_show_the_fit_that_python_gives(feeda
     assert second.endswith(f"{fitted.q_ad_per_slot(1)[0]:.4f}")
 
 
+def test_the_check_chooses_the_model_unless_a_flag_does(feedads):
+    simulated_log(2_000).write_csv("log.csv")
+    chosen, by_depth, one = (
+        json.loads(feedads(f"fit-attention log.csv --json {flag}").out)
+        for flag in ("", "--by-depth", "--no-by-depth")
+    )
+    assert chosen == by_depth
+    assert len(chosen["rates"]) > len(one["rates"]) == 2
+
+
+def test_an_escape_code_in_a_fitted_columns_name_never_reaches_the_terminal(feedads):
+    name = "os\x1b[31m"
+    log = simulated_log(300).rename({"platform": name})
+    fit_attention(log, by=name).write_json("rates.json")
+    log.write_csv("log.csv")
+    offers = {"session": [1, 2], "ad": "a", "slot": 1, "reward": 1, name: ["web", "tv"]}
+    pl.DataFrame(offers).write_csv("offers.csv")
+    for line in (
+        f"fit-attention log.csv --by {name}",
+        "allocate offers.csv --attention rates.json",
+        "compare offers.csv --attention rates.json --slots 3",
+    ):
+        done = feedads(line)
+        assert (done.status, "\x1b" in done.out + done.err) == (0, False), line
+
+
 def test_a_page_that_cannot_be_written_is_refused_before_any_file_is(feedads):
     Path("log.csv").write_text("length\n2\n3\n")
     assert feedads("fit-attention log.csv --out rates.json --html page.txt").status == 2

@@ -114,8 +114,9 @@ def test_users_and_events_are_found_by_their_usual_names_and_may_be_blank(stored
             "eventId": ["e", "NULL", None],
         }
     )
-    frame = read_log(stored(log)).frame["user", "event"].cast(pl.String)
-    assert frame.rows() == [("7", "e"), (None, None), ("8", None)]
+    frame = read_log(stored(log)).frame
+    assert frame["user"].cast(pl.String).to_list() == ["7", None, "8"]
+    assert frame["event"].is_null().to_list() == [False, True, True]
     named = read_log(stored(log), ReadOptions(columns={"user": "user_id", "event": None})).frame
     assert named.drop("session", "position").rows() == [(None,), (None,), ("x",)]
     assert "event" not in read_log(stored(log.drop("eventId"))).frame

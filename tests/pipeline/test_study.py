@@ -275,8 +275,8 @@ def test_each_session_of_a_file_is_a_feed_under_fitted_rates(tmp_path):
     project = Project(tmp_path).create(datasets=[], own_instances={"team": "feeds.csv"}, **FEW_RUNS)
     project.write({"feeds.csv": "session,ad,reward\nz,a,4\ny,a,8\nx,b,6\n"})
     project.set({"options.team": {"n_slots": 3}, "attention": "rates.json", "pages.seeds": 1})
-    lengths = pl.DataFrame({"length": [1, 3], "sessions": [50, 50]})
-    feedads.fit_attention(lengths).write_json(tmp_path / "rates.json")
+    lengths = pl.DataFrame({"length": [1, 3], "sessions": [50, 50], "feed_ended": False})
+    feedads.fit_attention(lengths, by_depth=False).write_json(tmp_path / "rates.json")
     project.repro("tables")
     best = pl.read_parquet(project.results / "runs.parquet")
     assert best.filter(algorithm="optimal", experiment="main")["reward"].to_list() == [2, 4, 3]

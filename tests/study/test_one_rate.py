@@ -57,7 +57,9 @@ def test_a_pooled_fit_of_simulated_readers_finds_the_rate_that_is_told():
     assert logit(q[0]) - logit(q[-1]) == pytest.approx(np.log(16))
     feed, slots = feedads.Instance.from_matrix(np.ones((4, 20))), [1, 6, 11, 16]
     readers = feedads.simulate_readers(feed, range(4), slots, q, q_ad=0.3, readers=100_000)
-    assert feedads.fit_attention(readers.to_log()).q == pytest.approx(0.1, abs=0.0015)
+    assert feedads.fit_attention(readers.to_log(), by_depth=False).q == pytest.approx(
+        0.1, abs=0.0015
+    )
 
 
 def test_a_fall_gives_the_loss_and_the_sentence_worked_by_hand(tmp_path):

@@ -22,7 +22,7 @@ _SPELLINGS = {
     "q_ad": r"(ad(quit|exit|leave)|(quit|exit|leave)afterad)(rate|prob|probability)?|adq|qads?",
     "length": r"(session|visit)?(len|length|depth)s?|(n|num)?(items|views|pageviews)(read|seen)?",
     "sessions": rf"(n|no|num|number|count|total)(of)?({_READERS})?|{_READERS}(count|cnt)"
-    r"|users|visits|visitors|readers|cnt|counts|freq|frequency|weights?",
+    r"|users|visits|visitors|readers|people|cnt|counts|freq|frequency|weights?",
 }
 # The ids that are used with no flag, best first. One that a browser keeps comes before that of a
 # login, which is often blank. A column called just event is a type.

@@ -1,6 +1,5 @@
 """From raw cells to checked columns under our names."""
 
-import re
 from collections.abc import Mapping
 from typing import Any
 
@@ -8,6 +7,7 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
+from feedads.files.columns.flags import parse_flags
 from feedads.files.columns.formula import Formula
 from feedads.files.columns.ids import as_text, parse_ids, parse_loose_ids
 from feedads.files.columns.missing import is_missing
@@ -35,11 +35,6 @@ from feedads.model.terms import ALL_SLOTS
 
 _NUMBER_COLUMNS = (*POSITION_COLUMNS, *COUNT_COLUMNS, "reward", "q_ad", "budget", "q", "item_value")
 _MOST_COUNTED = {"length": MAX_SLOT, "sessions": 10**11}  # their product fits in 63 bits
-_YES = "true t yes y ja oui si sí sì sim wahr vrai verdadero verdadeiro vero waar sant sann sand"
-_YES += " tosi prawda pravda igaz doğru истина"
-_NO = "false f no n nein nee nej non não falsch faux falso onwaar falskt usann falsk"
-_NO += " epätosi fałsz nepravda hamis yanliş yanl\u0131ş ложь"
-FLAG_WORDS = dict.fromkeys(_YES.split(), True) | dict.fromkeys(_NO.split(), False)
 
 
 def parse_slice(cells: RawSlice, raw: RawTable, selector: Selector) -> pl.DataFrame:
@@ -73,9 +68,12 @@ def parse_slice(cells: RawSlice, raw: RawTable, selector: Selector) -> pl.DataFr
         elif ours == "budget":
             columns[ours] = _budgets(numbers[index], cells[index].values)
         elif ours in FLAG_COLUMNS:
-            columns[ours] = _parse_flags(cells[index].values, ours)
+            columns[ours] = parse_flags(cells[index].values, ours)
         elif ours in COUNT_COLUMNS:
             columns[ours] = _counts(numbers[index], ours)
+        elif ours == "position" and selector.kind.times:
+            text = as_text(cells[index].values).str.strip_chars()
+            columns[ours] = text.cast(pl.Float64, strict=False).fill_nan(None)
         elif ours in POSITION_COLUMNS:
             values = numbers[index].to_numpy()
             columns[ours] = pl.Series(
@@ -105,7 +103,9 @@ def parse_slice(cells: RawSlice, raw: RawTable, selector: Selector) -> pl.DataFr
 def number_columns(cells: RawSlice, raw: RawTable, selector: Selector) -> list[Column]:
     """Return every column that must hold numbers."""
     selection, formulas = raw.selection, selector.formulas.values()
-    indices = [index for ours, index in selection.columns.items() if ours in _NUMBER_COLUMNS]
+    # Beside times, a position only tells views apart, so any cell will do.
+    needed = set(_NUMBER_COLUMNS) - ({"position"} if selector.kind.times else set())
+    indices = [index for ours, index in selection.columns.items() if ours in needed]
     for name, index in selection.inputs.items():
         is_text = any(formula.reads_as_text(name) for formula in formulas)
         if not is_text and cells[index].values.dtype != pl.Boolean:
@@ -150,7 +150,7 @@ def _item_column(name: str, values: pl.Series, selector: Selector) -> pl.Series:
         values = values.fill_nan(None) if values.dtype.is_float() else values
         blank = is_missing(values.cast(pl.String), selector.options.markers)
         filled = values.cast(pl.String).set(blank, "0") if blank.any() else values
-        return _parse_flags(filled, name)
+        return parse_flags(filled, name)
     numbers = values.cast(pl.Float64).to_numpy()
     empty = np.isnan(numbers)
     if name == "slot":
@@ -232,35 +232,3 @@ def _computed(formula: Formula, inputs: Mapping[str, pl.Series], n_rows: int) ->
     except RowError as error:
         fault = f"with {formula.flag} {quoted(formula.text)}, {error.fault}"
         raise RowError(error.rows, fault, error.count) from None
-
-
-def _parse_flags(values: pl.Series, name: str) -> pl.Series:
-    """Return a Boolean column with nothing missing, or raise RowError for the first other cell."""
-    if values.dtype == pl.Boolean:
-        flags = values
-    elif values.dtype.is_numeric():
-        flags = (values == 1).set((values != 0) & (values != 1), None)
-    elif values.dtype in (pl.String, pl.Categorical, pl.Enum, pl.Null):
-        values = values.cast(pl.String)
-        meanings = {word: _flag_of(word) for word in values.drop_nulls().unique()}
-        yes, no = ([word for word in meanings if meanings[word] is flag] for flag in (True, False))
-        is_yes = values.is_in(yes)
-        flags = is_yes.set(~is_yes & ~values.is_in(no), None)
-    else:
-        raise InputError(f"{name} holds {quoted(values.dtype)}, but must hold 1 or 0. Convert it.")
-    if flags.has_nulls():
-        raise RowError.among(
-            flags.is_null(),
-            lambda row: (
-                f"{name} is {'missing' if values[row] is None else quoted(values[row])}. "
-                "Write 1 or 0, true or false, or yes or no."
-            ),
-        )
-    return flags
-
-
-def _flag_of(word: str) -> bool | None:
-    word = word.strip().lower()
-    if number := re.fullmatch(r"([01])(?:[.,]0+)?(?:e[+-]?0+)?", word):
-        return number[1] == "1"
-    return FLAG_WORDS.get(word)

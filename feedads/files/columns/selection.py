@@ -14,9 +14,6 @@ from feedads.model.errors import InputError
 
 _ORDER = (*COLUMNS, *ITEM_COLUMNS)
 _WITHOUT = {
-    "is_ad": "count every row as an item",
-    "feed_ended": "take every session to end with a quit",
-    "sessions": "count each row as one session",
     "session": "read all rows as one feed",
     "slot": "let every ad take every slot",
     "advertiser": "allow several ads of one advertiser",
@@ -202,15 +199,15 @@ class Selector:
         if theirs and not self._is_borrowed(ours):
             raise InputError(
                 f"{table}: {self._option(ours, theirs)} names a column that is not there. "
-                f"{_columns_are(headers)}"
+                f"{_columns_are(headers)}{_if_nested(theirs, headers)}"
             )
-        # A session's id only labels its length.
-        if ours in LOOSE_IDS or (ours == "session" and "length" in self._required):
+        # The fit judges a log's other columns. A session's id only labels its length.
+        is_of_logs = ours in (*FLAG_COLUMNS, *COUNT_COLUMNS, "position")
+        is_of_logs |= "length" in self._required
+        if ours in LOOSE_IDS or (is_of_logs and ours not in self._required):
             return {}
         taken = {key(name) for name in self.options.columns.values() if name}
         taken |= {key(headers[index]) for index in used}
-        if ours in (*FLAG_COLUMNS, *COUNT_COLUMNS):
-            taken |= {key(name) for name, _ in self.kind.labels}
         like = [h for h in headers if key(h) not in taken and resembles(h, ours)]
         if ours in self._required:
             option = self._option(ours, like[0] if like else "NAME")
@@ -252,9 +249,19 @@ def _find_named(name: str, flag: str, headers: Sequence[str], table: str, fix: s
     if index is None:
         raise InputError(
             f"{table}: {flag} uses {quoted(name)}, which is not a column. "
-            f"{_columns_are(headers)}{fix}"
+            f"{_columns_are(headers)}{_if_nested(name, headers) or fix}"
         )
     return index
+
+
+def _if_nested(name: str, headers: Sequence[str]) -> str:
+    outer, dot, _ = name.partition(".")
+    if not dot or key(outer) not in map(key, headers):
+        return ""
+    return (
+        f" Fields within {quoted(outer)} are not read, so flatten it into columns first, as with "
+        "polars' unnest or pandas' json_normalize."
+    )
 
 
 def _columns_are(headers: Sequence[str]) -> str:

@@ -6,15 +6,12 @@ It stops the run only if they fit the role, and could change the answer.
 import polars as pl
 
 from feedads.files.columns.ids import parse_loose_ids
-from feedads.files.columns.parsing import FLAG_WORDS
 from feedads.files.columns.raw import RawSlice, RawTable
 from feedads.files.columns.selection import Selector
-from feedads.files.table import FLAG_COLUMNS
 from feedads.files.wording import quoted
 from feedads.model.errors import InputError, RowError
 
 _FRACTION = r"^-?[0-9]*[.,][0-9]+$"
-_NO = ["0", *(word for word, flag in FLAG_WORDS.items() if not flag)]
 
 
 def suspect_cells(cells: RawSlice, raw: RawTable, selector: Selector) -> pl.DataFrame:
@@ -39,12 +36,8 @@ def check_suspects(frame: pl.DataFrame, raw: RawTable, selector: Selector, is_al
 
 
 def _matters(frame: pl.DataFrame, values: pl.Series, ours: str, is_all: bool) -> bool:
-    if ours in FLAG_COLUMNS:  # an ad's id, which is blank for an item, is a flag too
-        is_flag = values.n_unique() <= 2 or values.has_nulls()
-        return is_flag and not values.str.to_lowercase().is_in(_NO).all()
-    if ours in ("slot", "sessions"):
-        is_whole = 2 * values.str.contains("^[0-9]+$").sum() > values.count()
-        return is_whole and (ours == "slot" or (values != "1").any())
+    if ours == "slot":
+        return values.str.contains("^[0-9]+$").all()
     if ours == "q_ad":
         return values.str.contains(r"^0?[.,][0-9]|%$").any()
     if values.str.contains(_FRACTION).all():

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Collection, Iterator, Sequence
 
+import numpy as np
 import polars as pl
 
 from feedads.files.columns.ids import as_text
@@ -24,8 +25,10 @@ _ZONES = {"{} and a zone": "%#z", "{} and no zone": ""}
 _MINUTE = "[0-9]{4}-[0-9]{2}-[0-9]{2}[T ][0-9]{2}:[0-9]{2}"
 _USE_ISO = "Write the times as 2026-05-31T14:03:09Z, or as numbers."
 
-# Seconds since 1970 passed this in 1973. No log spans a hundred times as long.
-_LEAST_EPOCH, _WIDEST_SPAN = 1e8, 100
+# Seconds since 1970, in 1990 and 2100. Any other time is a counter, or from a clock never set.
+_EARLIEST, _LATEST = 631e6, 4_102e6
+_TICKS = (1, 1e3, 1e6, 1e9)  # in a second
+_NEARBY = 1e8  # seconds, or three years
 
 
 def read_times(values: pl.Series, name: str, markers: Collection[str]) -> Readings:
@@ -34,7 +37,9 @@ def read_times(values: pl.Series, name: str, markers: Collection[str]) -> Readin
     if dtype.is_numeric() or dtype.is_temporal():
         _check_filled(values.is_null(), name)
         if dtype.is_temporal():
-            return {quoted(dtype): values.to_physical()}
+            return {
+                quoted(dtype): values if dtype in (pl.Date, pl.Datetime) else values.to_physical()
+            }
         numbers = values.cast(pl.Int64, strict=False) if dtype.is_integer() else None
         if numbers is None or numbers.has_nulls():
             numbers = values.cast(pl.Float64)
@@ -60,7 +65,10 @@ def read_times(values: pl.Series, name: str, markers: Collection[str]) -> Readin
 
 
 def settle_times(pieces: Sequence[Readings], name: str) -> pl.Series:
-    """Join the pieces of a column. If it reads in two ways, both must give the same order."""
+    """Join the pieces of a column. If it reads in two ways, both must give the same order.
+
+    Dates come back as dates, in the reading that spans the least time.
+    """
     pieces, name = [each for each in pieces if each], safe_text(name)
     if not pieces:
         return pl.Series(dtype=pl.Int64)
@@ -68,22 +76,47 @@ def settle_times(pieces: Sequence[Readings], name: str) -> pl.Series:
     if not ways:
         seen = dict.fromkeys(next(iter(each)) for each in pieces)
         raise InputError(f"{name} mixes {' with '.join(seen)}. {_USE_ISO}")
-    keys, *others = (
+    readings = [
         pl.concat([each[way].to_frame("key") for each in pieces], how="vertical_relaxed")["key"]
         for way in ways
-    )
+    ]
+    if len(readings) > 1:
+        readings.sort(key=lambda each: np.ptp(each.to_numpy()))
+    keys, *others = readings
     if any(not other.gather(keys.arg_sort()).is_sorted() for other in others):
         raise InputError(
             f"the dates in {name} may have the day or the month first, and the order of the rows "
             f"depends on which. {_USE_ISO}"
         )
-    least, largest = (float(keys.to_numpy().min()), float(keys.to_numpy().max()))
-    if ways == [_NUMBERS] and least > _LEAST_EPOCH and largest > _WIDEST_SPAN * least:
-        raise InputError(
-            f"{name} runs from {least:.0f} to {largest:.0f}, so it seems to mix units, such as "
-            "seconds and milliseconds. Convert them to one."
-        )
-    return keys
+    return keys.cast(pl.Datetime("us")) if ways[0].startswith("dates") else keys
+
+
+def seconds_since_1970(times: pl.Series) -> pl.Series | None:
+    """Return None if these are no times by a clock, and null for each that is not.
+
+    Numbers may be in seconds, or in milli-, micro- or nanoseconds. One in another unit than the
+    median's counts only if it lies near the median.
+
+    >>> times = pl.Series([1_780_000_000_500, 1_780_000_002_000, 1_780_000_003, 7])
+    >>> seconds_since_1970(times).to_list()
+    [1780000000.5, 1780000002.0, 1780000003.0, None]
+    """
+    if times.dtype.is_temporal():
+        times = times.dt.epoch("us")
+    if (middle := times.quantile(0.5, "higher")) is None:
+        return None
+    usual = next((each for each in _TICKS if _EARLIEST <= middle / each <= _LATEST), None)
+    if usual is None:
+        return None
+    number = pl.col("time").cast(pl.Float64)
+    readings = [pl.when((number / usual).is_between(_EARLIEST, _LATEST)).then(number / usual)]
+    seconds = times.to_frame("time").select(readings).to_series()
+    if not seconds.has_nulls():
+        return seconds
+    for ticks in _TICKS:
+        is_near = (number / ticks - middle / usual).abs() < _NEARBY
+        readings.append(pl.when(is_near).then(number / ticks))
+    return times.to_frame("time").select(pl.coalesce(readings)).to_series()
 
 
 def _check_filled(missing: pl.Series, name: str) -> None:

@@ -8,11 +8,11 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
+from feedads.files.columns.flags import FLAG_WORDS
 from feedads.files.columns.formula import Formula
 from feedads.files.columns.ids import as_text
 from feedads.files.columns.missing import is_missing
 from feedads.files.columns.numbers import Column, Survey, parse_numbers
-from feedads.files.columns.parsing import FLAG_WORDS
 from feedads.files.columns.raw import LINES, Cells, RawSlice, RawTable
 from feedads.files.columns.selection import Selector
 from feedads.files.table import Place, line_place, naming_rows

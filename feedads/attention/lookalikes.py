@@ -1,0 +1,144 @@
+"""Unused columns that would change the fit, if they mean what they seem to.
+
+Such a column stops the fit only if ours is absent, its values suit the role, and they could change
+the answer. An option that names the column, or that switches ours off, settles the matter.
+"""
+
+import re
+import shlex
+from collections.abc import Iterator
+
+import polars as pl
+
+from feedads.attention.choices import Choices
+from feedads.files import Table
+from feedads.files.columns.flags import flag_of, marked_ads, names_an_ad, words_in
+from feedads.files.columns.names import resembles
+from feedads.files.table import TIME
+from feedads.files.wording import listed, quoted, safe_text
+from feedads.model.errors import InputError
+
+_KINDS = {"type", "kind", "category", "class", "format", "event", "action", "name"}
+_SEEN = {"viewed", "seen", "visible", "viewable", "shown", "displayed", "impressed", "inview"}
+_VIEWS = {"impression", "impressions", "imp", "view", "show", "exposure", "expose", *_SEEN}
+_OF_A_ROW = {"is", "was", "has", "been", "item", "card", "post", "flag"}
+_MOST_KINDS = 30
+_TELLING_ROWS = 10
+_SURELY_A_TALLY = 20  # rows, of which so many real sessions would share a length
+_WITHOUT = {
+    "is_ad": "count every row as an item",
+    "feed_ended": "take every session to end with a quit",
+    "sessions": "count each row as one session",
+    "position": "count every row as a view",
+    "session": "count each row as one session",
+}
+
+
+def check_other_columns(log: Table, choices: Choices) -> None:
+    for column in log.others:
+        values = column.str.strip_chars().drop_nulls()
+        values = values.filter(values != "")
+        if values.is_empty():
+            continue
+        for ours in _roles(log, column, values):
+            is_open = ours not in log.frame and ours not in choices.columns
+            if is_open and _lies_like(ours, log, column):
+                use = _shell(f"{ours}={column.name.strip()}")
+                raise InputError(
+                    f"{log.name}: there is no {ours} column, but {quoted(column.name)} looks like "
+                    f"one. Pass --column {use} to use it, or --column {ours}= to {_WITHOUT[ours]}."
+                )
+        if "length" not in log.frame:
+            _check_all_were_seen(log, values)
+
+
+def _roles(log: Table, column: pl.Series, values: pl.Series) -> Iterator[str]:
+    """Yield those of our columns that this one could be. The `values` are its filled cells."""
+    name, distinct = values.name, values.unique().to_list()
+    flags = set(map(flag_of, distinct))
+    # A sample with no flag set does not show that the rest has none.
+    may_be_set = True in flags or log.others.height < log.frame.height
+    is_flag = None not in flags and may_be_set
+    if is_flag and resembles(name, "feed_ended"):
+        yield "feed_ended"
+    if "length" not in log.frame:
+        is_of_ads = resembles(name, "is_ad") or resembles(name, "ad")
+        has_kinds = _tells_kinds(values) and any(map(names_an_ad, distinct))
+        ads = marked_ads(column) if is_of_ads or has_kinds else None
+        if (ads is not None and not ads.all()) or (is_flag and is_of_ads):
+            yield "is_ad"
+        if resembles(name, "position") and all(map(str.isdigit, distinct)):
+            yield "position"
+        return
+    if resembles(name, "session") and len(distinct) < len(values) and "sessions" not in log.frame:
+        yield "session"
+    numbers = values.str.replace_all("[, ]", "").cast(pl.Float64, strict=False)
+    if not numbers.has_nulls() and (numbers >= 0).all() and (numbers != 1).any():
+        is_tally = log.frame.n_unique() == log.frame.height >= _SURELY_A_TALLY
+        is_id = "session" in log.frame or resembles(name, "session")
+        if resembles(name, "sessions") or (is_tally and not is_id):
+            yield "sessions"
+
+
+def _lies_like(ours: str, log: Table, column: pl.Series) -> bool:
+    """A feed ends at a session's last row, a session is not all ads, and only repeats matter."""
+    if "length" in log.frame:
+        return True
+    if ours == "position":
+        views = log.frame.select(pl.col("^(session|user|is_ad)$")).head(len(column))
+        return views.with_columns(position=column).filter(column != "").is_duplicated().any()
+    flags = column.is_in(list(filter(flag_of, column.drop_nulls().unique()))).fill_null(False)
+    ads = marked_ads(column) if ours == "is_ad" else None
+    is_set = (flags if ads is None else ads).alias("is_set")
+    order = next((name for name in log.frame.columns if name.startswith(TIME)), "position")
+    rows = log.frame.select("session", is_last=pl.col(order) == pl.col(order).max().over("session"))
+    rows = (
+        rows.head(len(column)).with_columns(is_set).filter(pl.col("is_set").any().over("session"))
+    )
+    if ours == "is_ad":
+        several = rows.filter(pl.len().over("session") > 1)
+        return several.height < _TELLING_ROWS or not several["is_set"].all()
+    ends = rows.filter("is_last")["is_set"]
+    return len(ends) < _TELLING_ROWS or ends.sum() > 0.9 * len(ends)
+
+
+def _tells_kinds(values: pl.Series) -> bool:
+    is_named_so = bool(_KINDS.intersection(words_in(values.name)[-1:]))
+    return is_named_so and values.n_unique() <= _MOST_KINDS
+
+
+def _check_all_were_seen(log: Table, values: pl.Series) -> None:
+    """Refuse rows that a column shows to be no views: those only loaded, or likes and clicks."""
+    name, distinct = values.name, values.unique().sort().to_list()
+    words = words_in(name)
+    column = name if re.fullmatch(r"[a-z_][a-z0-9_]*", name) else _sql(name, '"')
+    if "".join(each for each in words if each not in _OF_A_ROW) in _SEEN:
+        if set(map(flag_of, distinct)) != {True, False}:
+            return
+        views = [each for each in distinct if flag_of(each)]
+    # With positions, a like or a click repeats its view's, and so changes nothing.
+    elif _tells_kinds(values) and "position" not in log.frame:
+        views = [each for each in distinct if _VIEWS.intersection(words_in(each))]
+        is_of_events = bool({"event", "action"}.intersection(words)) or words == ["type"]
+        if not is_of_events or len(views) in (0, len(distinct)):
+            return
+    else:
+        return
+    others = listed([quoted(each) for each in distinct if each not in views])
+    texts = [each if each.isdigit() else _sql(each, "'") for each in views]
+    test = f"= {texts[0]}" if len(texts) == 1 else f"IN ({', '.join(texts)})"
+    raise InputError(
+        f"{log.name}: {quoted(name)} is {others} in some rows, which seem to be no views. Fit the "
+        f"others with --where {_shell(f'{column} {test}')}. If every row is a thing seen, pass "
+        f"--where {_shell(f'{column} IS NULL OR {column} IS NOT NULL')}."
+    )
+
+
+def _sql(text: str, mark: str) -> str:
+    return mark + text.replace(mark, 2 * mark) + mark
+
+
+def _shell(text: str) -> str:
+    """Quote text for a shell, in the way that is easiest to read."""
+    is_plain = " " in text and not re.search(r'["$`\\!]', text)
+    return safe_text(f'"{text}"' if is_plain else shlex.quote(text))
