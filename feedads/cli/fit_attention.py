@@ -128,6 +128,6 @@ def _print_fit(fitted: "FittedAttention") -> None:
             if table.left_out:
                 print(f"--json lists {counted(table.left_out, 'rarer level')} too.")
             print()
-    print(fitted.verdict)
+    print(printable(fitted.verdict))
     for note in fitted.notes:
         print(printable(f"Warning: {note}" if note in fitted.warnings else note))

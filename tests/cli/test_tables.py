@@ -132,3 +132,15 @@ def test_budgets_in_other_units_get_a_warning(allocate, budget, words):
 def test_absent_budgets_are_skipped_only_if_another_is_there(allocate):
     assert allocate(day("x"), "--allow-absent", "x,1|y,1").status == 0
     assert "have no advertiser 'y'" in allocate(day("x"), "--allow-absent", "y,1").err
+
+
+@pytest.mark.parametrize("command", ["allocate", "compare --quick"])
+def test_an_escape_code_in_a_fitted_column_does_not_reach_the_terminal(feedads, command):
+    name = "os\x1b[2J"
+    rows = (f"{s},{k},{s % 2}\n" for s in range(400) for k in range(1, 2 + s % 7))
+    Path("log.csv").write_text(f"session,position,{name}\n" + "".join(rows))
+    Path("bids.csv").write_text(f"ad,reward,{name}\na,1,7\n")
+    fit = feedads("fit-attention log.csv --out rates.json --by", name)
+    used = feedads(f"{command} bids.csv --slots 9 --attention rates.json")
+    assert (fit.status, used.status) == (0, 0)
+    assert "\x1b" not in fit.out + fit.err + used.out + used.err

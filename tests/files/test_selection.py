@@ -1,4 +1,5 @@
 import pickle
+from datetime import timedelta
 
 import polars as pl
 import pytest
@@ -89,3 +90,8 @@ def test_a_bad_option_is_refused_by_name(options, message):
 def test_options_survive_pickling():
     options = ReadOptions(columns={"ad": "creative"}, reward="bid", delimiter="tab")
     assert pickle.loads(pickle.dumps(options)) == options
+
+
+@pytest.mark.parametrize("value", [timedelta(1), [1], "top"])
+def test_a_near_miss_whose_values_do_not_fit_is_only_noted(value):
+    assert "'position'" in read_candidates(bids(position=[value])).notes[0]

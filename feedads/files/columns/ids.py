@@ -117,6 +117,7 @@ _AS_TEXT: dict[Any, Callable[[pl.Series], pl.Series]] = {
     **dict.fromkeys((pl.Categorical, pl.Enum, pl.Int128, pl.UInt128), lambda ids: ids.cast(str)),
     pl.Decimal: _decimal_text,
     pl.Binary: _binary_text,
+    pl.Duration: lambda values: values.dt.to_string(),
     pl.Object: _object_text,
     pl.Extension: lambda values: as_text(values.ext.storage()),
 }

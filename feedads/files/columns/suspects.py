@@ -16,10 +16,15 @@ _FRACTION = r"^-?[0-9]*[.,][0-9]+$"
 
 def suspect_cells(cells: RawSlice, raw: RawTable, selector: Selector) -> pl.DataFrame:
     """Return each suspect as text, beside the ids that it is judged against."""
-    ids = {ours: i for ours, i in raw.selection.columns.items() if ours in ("session", "ad")}
-    columns = (ids | raw.selection.suspects).items() if raw.selection.suspects else ()
+    columns = raw.selection.suspects
+    if any(name.startswith(("advertiser", "bidder")) for name in columns):
+        columns = columns | {
+            n: i for n, i in raw.selection.columns.items() if n in ("session", "ad")
+        }
     markers = selector.options.markers
-    return pl.DataFrame({n: parse_loose_ids(cells[i].values, markers, True) for n, i in columns})
+    return pl.DataFrame(
+        {n: parse_loose_ids(cells[i].values, markers, True) for n, i in columns.items()}
+    )
 
 
 def check_suspects(frame: pl.DataFrame, raw: RawTable, selector: Selector, is_all: bool) -> None:

@@ -59,7 +59,7 @@ def read_budgets(source: Source, options: ReadOptions | None, settings: Settings
         isinstance(options, ReadOptions | None)
         and (options := options or ReadOptions()).totals == "auto"
     ):
-        # Round budgets add up by chance. A real total names no advertiser, and so is refused.
+        # An advertiser may be called Total. A real total has no candidates, and so is refused.
         options = replace(options, totals="keep")
     table = Reading(source, BUDGETS, options).whole().announced()
     ids = table.frame["advertiser"].cast(pl.String)
