@@ -78,19 +78,22 @@ class Records(NamedTuple):
 
 def read_records(texts: Iterable[Text], shape: Shape, line: int, name: str) -> Iterator[Records]:
     """Yield the rows of each block, from the one that starts at `line`."""
-    waiting, one_line = b"", _row_pattern(shape, is_plain=True)
+    waiting, plain = b"", _row_pattern(shape, is_plain=True)
     for data, is_last in texts:
         text = waiting + data
         is_cut = bool(text) and not text.endswith((b"\n", b"\r"))
         text += b"\n" if is_cut else b""
         block = pl.Series([text]).cast(pl.String)
-        if block.str.contains(rf"^(?:{one_line}\r?\n)*$").item():
+        if block.str.contains(rf"^(?:{plain}\r?\n)*$").item():
             lines = line + np.arange(text.count(b"\n"))
             widths, line, waiting = np.full(len(lines), shape.width), line + len(lines), b""
         else:
-            rows, line, waiting = _irregular(block, shape, line, is_last, name)
-            text = (rows["text"] + "\n").str.join().item().encode()
-            lines, widths = rows["line"].to_numpy(), rows["width"].to_numpy()
+            pieces, line, waiting = _mended(_pieces(block, shape, line), shape, is_last, name)
+            text = pieces["text"].str.join("\n").item().encode() + b"\n" if len(pieces) else b""
+            counts = pieces["rows"].to_numpy()
+            offsets = pieces["line"].to_numpy() - (np.cumsum(counts) - counts)
+            lines = np.repeat(offsets, counts) + np.arange(counts.sum())
+            widths = np.repeat(pieces["width"].to_numpy(), counts)
         yield Records(text, lines, widths, shape, is_last, is_cut)
 
 
@@ -107,28 +110,40 @@ def _row_pattern(shape: Shape, is_plain: bool) -> str:
     return f'(?:"{start}{quoted}|{start}{bare}){cell}{{{least - 1}}}(?:{ending})?'
 
 
-def _irregular(
-    block: pl.Series, shape: Shape, line: int, is_last: bool, name: str
-) -> tuple[pl.DataFrame, int, bytes]:
-    """Return the rows, then the line and the text of one that goes on in the next block."""
-    mark, whole = pl.escape_regex(shape.delimiter), f"^{_row_pattern(shape, is_plain=False)}$"
+def _pieces(block: pl.Series, shape: Shape, line: int) -> pl.DataFrame:
+    """Cut a block into runs of plain rows and single other rows, and mark those that need `csv`."""
+    mark, plain = pl.escape_regex(shape.delimiter), _row_pattern(shape, is_plain=True) + r"\r?\n"
     cell = rf'(?: *"(?:[^"]|"")*"|[^"{mark}\r\n][^{mark}\r\n]*)?'
-    written = block.str.extract_all(rf"(?:{cell}(?:{mark}{cell})*|[^\r\n]*){_END}").explode()
-    heights = written.str.count_matches(_END).to_numpy()
-    lines = line + np.append(0, np.cumsum(heights, dtype=np.int64))
-    texts = written.str.strip_chars_end("\r\n")
-    is_odd = ~texts.str.contains(whole)
+    cuts = block.str.extract_all(rf"(?:{plain})+|(?:{cell}(?:{mark}{cell})*|[^\r\n]*){_END}")
+    whole, written = f"^{_row_pattern(shape, is_plain=False)}$", pl.col("written")
+    text, height = written.str.strip_chars_end("\r\n"), written.str.count_matches(_END)
+    pieces = pl.LazyFrame({"written": cuts.explode()}).with_columns(
+        text=text, height=height.cast(pl.Int64), is_run=written.str.contains(f"^{plain}")
+    )
+    text, height, is_run = pl.col("text"), pl.col("height"), pl.col("is_run")
+    single = pl.when(~is_run).then(text)
     if block.str.contains('\\"', literal=True).item():  # as Spark writes a quote within quotes
-        doubled = texts.str.replace_all('\\"', '""', literal=True)
-        is_escaped = is_odd & doubled.str.contains(whole)
-        texts, is_odd = doubled.zip_with(is_escaped, texts), is_odd & ~is_escaped
-    if heights.max() > 1:
-        is_odd |= texts.str.count_matches(mark) >= 2 * (shape.width - 1)
-    odd = (is_odd & texts.str.contains(rf"[^{mark}\s]")).arg_true()
+        doubled = single.str.replace_all('\\"', '""', literal=True)
+        is_escaped = ~single.str.contains(whole) & doubled.str.contains(whole)
+        pieces = pieces.with_columns(text=pl.when(is_escaped).then(doubled).otherwise(text))
+    marks = single.str.count_matches(shape.delimiter, literal=True)
+    may_hold_rows = (height > 1) & (marks >= 2 * (shape.width - 1))
+    return pieces.with_columns(
+        line=line + height.cum_sum() - height,
+        rows=pl.when(is_run).then(height).otherwise(1),
+        is_odd=(may_hold_rows | ~single.str.contains(whole)) & text.str.contains(rf"[^{mark}\s]"),
+    ).collect()
+
+
+def _mended(
+    pieces: pl.DataFrame, shape: Shape, is_last: bool, name: str
+) -> tuple[pl.DataFrame, int, bytes]:
+    """Return the pieces as strict CSV, then the line and the text that wait for the next block."""
+    odd, texts, lines = pieces["is_odd"].arg_true(), pieces["text"], pieces["line"]
     widths, strict, end = np.full(len(texts), shape.width), [], len(texts)
     for at, text in zip(odd, texts.gather(odd), strict=True):
         if (cells := _cells(text, shape)) is None:
-            if not is_last and written[at:].str.len_bytes().sum() < _LONGEST_ROW:
+            if not is_last and pieces["written"][at:].str.len_bytes().sum() < _LONGEST_ROW:
                 end = at
                 break
             raise InputError(
@@ -139,9 +154,9 @@ def _irregular(
         if len(cells) != shape.usual or any(cells[shape.width :]):
             widths[at] = len(cells)
     texts = texts.scatter(odd[: len(strict)], pl.Series(strict, dtype=pl.String))
-    rows = pl.DataFrame({"text": texts, "line": lines[:-1], "width": widths})[:end]
-    filled = rows.filter(pl.col("text").str.contains(rf'[^"{mark}\s]'))
-    return filled, int(lines[end]), "".join(written[end:]).encode()
+    done = pieces.with_columns(text=texts, width=widths)[:end]
+    filled = done.filter(pl.col("text").str.contains(rf'[^"{pl.escape_regex(shape.delimiter)}\s]'))
+    return filled, lines[0] + done["height"].sum(), "".join(pieces["written"][end:]).encode()
 
 
 def _cells(text: str, shape: Shape) -> list[str] | None:
