@@ -46,6 +46,9 @@ SAVED_FORMS = {
     "R's row names": '"ad","slot","reward"\n"4","007",1,.5\n"7","NA",2,1250.25\n"9","Café",3,2\n',
     "R's, unquoted": "ad\tslot\treward\n1\t007\t1\t.5\n2\tNA\t2\t1250.25\n3\tCafé\t3\t2\n",
     "R's, and an empty column": 'ad,slot,reward,x\n"1",007,1,.5,\n"2",NA,2,1250.25,\n"3",Café,3,2,',
+    "R's, and a cell of two lines": (
+        'ad,slot,reward,x,y\n"1",007,1,.5,"a\nb",\n"2",NA,2,1250.25,,\n"3",Café,3,2,,\n'
+    ),
     "prose with commas": CLEAN.replace("\n", ',"a\nb, c, d, e"\n'),
     "too wide for a pattern": CLEAN.replace("\n", ",x" * 1001 + "\n"),
     "wrapped header": CLEAN.replace("\n", ",x\n").replace(",x", ',"long\nname"', 1),

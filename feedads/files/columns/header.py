@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Sequence
 
 from feedads.files.columns.selection import Selection, Selector
-from feedads.files.streams.head import Head, Row
+from feedads.files.streams.head import Head, Row, usual_width
 from feedads.files.streams.records import NUMBER
 from feedads.files.table import ID_COLUMNS
 from feedads.files.wording import quoted, rows_named
@@ -25,10 +25,11 @@ def find_header(rows: Iterable[Row], selector: Selector) -> Row | None:
 
 def has_row_names(head: Head, header: Row, name: str) -> bool:
     """Tell whether each row starts with its number, which R leaves out of the header."""
-    rows = head.sample(header.line + header.height)
-    numbers = [row.cells[0] for row in rows]
-    if {len(row.cells) for row in rows} != {len(header.cells) + 1}:
+    rows, width = head.sample(header.line + header.height), len(header.cells) + 1
+    if usual_width([row.cells for row in rows]) != width:
         return False
+    rows = [row for row in rows if len(row.cells) == width]
+    numbers = [row.cells[0] for row in rows]
     if not all(map(str.isdigit, numbers)) or len(set(numbers)) < len(rows):
         return False
     is_count = numbers == [str(number + 1) for number in range(len(rows))]

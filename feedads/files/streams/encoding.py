@@ -15,7 +15,7 @@ ENCODING_FIX = "Save the file as UTF-8, or name its encoding with --encoding."
 
 # Stands for a bad byte. Unicode keeps it for a program's own use, whereas real ids hold U+FFFD.
 UNREADABLE = "\ufdd0"
-codecs.register_error("feedads", lambda error: (UNREADABLE, error.end))  # type: ignore[attr-defined]
+codecs.register_error("feedads", lambda error: (UNREADABLE, error.end))
 
 
 class Text(NamedTuple):
