@@ -149,9 +149,8 @@ def compare(
     """Predict the lift over what you serve, or over fixed intervals, and its cost in reading."""
     import feedads
     from feedads.cli.comparison import print_comparison
-    from feedads.files import check_output, write_table
+    from feedads.files import check_output, outputs_together, write_table
     from feedads.files.instances import gives_q_ad
-    from feedads.files.output import outputs_together
 
     shared.check_one_stream(file, served, items, budgets)
     inputs = [path for path in (file, served, attention, items, budgets) if path]
