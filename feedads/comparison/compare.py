@@ -104,9 +104,9 @@ def compare(
     if q is None and items is None:
         raise InputError(NO_QUIT_RATE)
     # These may be iterators, and are gone through twice.
-    algorithms, intervals, caps = (
-        None if each is None else listed(each) for each in (algorithms, intervals, caps)
-    )
+    algorithms = None if algorithms is None else listed(algorithms)
+    intervals = None if intervals is None else listed(intervals)
+    caps = [] if caps is None else listed(caps)
 
     def lineup_under(rules: Settings) -> Lineup:
         rates = PAPER_Q if q is None else q  # which `survey` shows to have no effect
@@ -178,10 +178,10 @@ def compare(
         lead = lead and replace(lead, policy=lineup.with_payments(lead.policy))
         tallied = last_pass(passes, lineup.priced(), lead, by, out)
     result = assemble(tallied, lineup, lead, passes, inputs, exact_rewards)
-    if rules:
-        said_in = "answer" if lead else "notes"
-        said = {said_in: (*getattr(result, said_in), taken.sentence())}
-        result = replace(result, rules=rules, **said)
+    if rules and lead:
+        result = replace(result, rules=rules, answer=(*result.answer, taken.sentence()))
+    elif rules:
+        result = replace(result, rules=rules, notes=(*result.notes, taken.sentence()))
     for warning in result.warnings:
         logging.getLogger("feedads").warning("Warning: %s", warning)
     return result

@@ -25,6 +25,7 @@ class MeasuredItems(NamedTuple):
     implied: float
     standard_error: float
     sessions: int
+    without_ads: float
 
     def widened(self, row: Point, slope: float) -> Point:
         """Allow for the sampling error of the target, which costs `slope` of reward per item.
@@ -56,7 +57,11 @@ def measured_items(counts: Counts, log: ServedLog, attention: Attention) -> Meas
         reach = np.cumprod(np.append(1, 1 - np.clip(rates[:-1] + shift, 0, 1)))
         low, high = (shift, high) if reach.sum() > mean else (low, shift)
     variance = reach @ np.arange(1, 2 * len(reach), 2) - reach.sum() ** 2
-    return MeasuredItems(log.items_read, implied, math.sqrt(max(variance, 0) / sessions), sessions)
+    error, without_ads = (
+        math.sqrt(max(variance, 0) / sessions),
+        1 + np.cumprod(1 - rates[:-1]).sum(),
+    )
+    return MeasuredItems(log.items_read, implied, error, sessions, float(without_ads))
 
 
 def check_impressions(counts: Counts, log: ServedLog, attention: Attention) -> None:
@@ -78,7 +83,9 @@ def check_impressions(counts: Counts, log: ServedLog, attention: Attention) -> N
             f"{finding} If the file lacks sessions, leave them out of the candidates. If they were "
             "served no ad, add --all-sessions. Otherwise give higher quit rates."
         )
-    given, items, error, _ = measured_items(counts, log, attention)
+    given, items, error, _, without_ads = measured_items(counts, log, attention)
+    # Readers who happen to stay long also see more ads, whose tolls lower the implied figure.
+    error *= max(without_ads / max(items, 1), 1)
     if given and abs(given - items) > max(_ITEMS_OFF_BY * items, _STANDARD_ERRORS * error):
         raise InputError(
             f"served_items_read is {given:g}, but at these quit rates the impressions imply about "

@@ -34,7 +34,7 @@ class Lineup(NamedTuple):
     refined: Policy  # under the settings as they were given
     named: dict[str, Policy | None]  # None is the served layout
     baseline: str
-    intervals: list[int]
+    intervals: Sequence[int]
     capped: list[tuple[int, Policy]]
     notes: list[str]
     payments: str | None
@@ -95,7 +95,6 @@ def make_lineup(
         policies.insert(min(len(policies), 1), (UNPAGED, whole))
     if intervals is None:
         intervals = sorted({max(interval, settings.min_gap) for interval in _DEFAULT_INTERVALS})
-    intervals, caps = listed(intervals), listed(() if caps is None else caps)
     policies += [(f"{INTERVAL}{each}", fixed_interval(refined, each)) for each in intervals]
     policies += [(SERVED, None)] if has_served else []
     baseline = _baseline(baseline, [name for name, _ in policies], intervals)
@@ -129,7 +128,7 @@ def _algorithms(
 ) -> tuple[Sequence[str | Algorithm], list[str]]:
     """Return the algorithms to run, and a note if the rules leave out some of the usual ones."""
     if asked is not None:
-        return listed(asked), []
+        return asked, []
     refused = {name: ALGORITHMS[name].refused(settings, per_edge) for name in _DEFAULT_ALGORITHMS}
     left_out = ", ".join(f"{name} ({' and '.join(why)})" for name, why in refused.items() if why)
     notes = [f"Left out, as they cannot honour a rule: {left_out}."] if left_out else []

@@ -216,7 +216,8 @@ def _deepest_candidates(part: Part) -> Ints:
     if not part.has_slots:
         return np.full(len(part.order), part.longest)
     slots, (cuts, rows) = part.table.frame["slot"].to_numpy(), part.grouped
-    return np.maximum.reduceat(slots if rows is None else slots[rows], cuts[:-1])[part.order]
+    deepest = np.maximum.reduceat(slots if rows is None else slots[rows], cuts[:-1])
+    return np.asarray(deepest[part.order], np.int64)
 
 
 def _count_shapes(outcome: Outcome, open_to: Ints, kept: Flags, counts: Counts) -> None:

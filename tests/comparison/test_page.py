@@ -36,3 +36,12 @@ def test_the_page_can_be_made_from_impressions_which_give_no_items_read(tmp_path
     result = compare(bids, 0.1, n_slots=9, served=served, served_as="impressions", quick=quick)
     result.write_html(tmp_path / "page.html")
     assert "may cost reading" in (tmp_path / "page.html").read_text("utf-8")
+
+
+def test_the_page_leads_with_a_range_where_the_lift_may_be_noise(tmp_path):
+    result = compare(bid_sessions(20, 4, 9), 0.1, n_slots=9, baseline="fixed-interval-3", min_gap=3)
+    low, high = result.headline["lift_range"]
+    result.write_html(tmp_path / "page.html")
+    assert f"<strong>{low:+.1%} to {high:+.1%}</strong>" in (tmp_path / "page.html").read_text(
+        "utf-8"
+    )
