@@ -71,6 +71,7 @@ def test_a_table_gives_its_true_reward(allocate, rows, flags, reward, note):
         (CURRENCIES.format("reward", "JPY"), "rows 2 and 3: 'currency' is 'USD' and 'JPY'"),
         (BIDDERS.format(1), "rows 2 and 3: 'bidder' is 'x' and 'y'"),
         ("ad,reward,position,pos|a,1,top,1", "--column slot=pos "),
+        ("ad,reward,position|a,1,1|b,1,2|c,1,top", "--column slot=position "),
         ("ad,reward,ad_quit_rate|a,1,0.5", "--column q_ad=ad_quit_rate"),
         ("ad,reward,session_id" + "|a,1,s" * 3000 + "|a,1,t", "--column session=session_id"),
     ],

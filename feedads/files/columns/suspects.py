@@ -42,7 +42,7 @@ def check_suspects(frame: pl.DataFrame, raw: RawTable, selector: Selector, is_al
 
 def _matters(frame: pl.DataFrame, values: pl.Series, ours: str, is_all: bool) -> bool:
     if ours == "slot":
-        return values.str.contains("^[0-9]+$").all()
+        return 2 * values.str.contains("^[0-9]+$").sum() > values.count()
     if ours == "q_ad":
         return values.str.contains(r"^0?[.,][0-9]|%$").any()
     if values.str.contains(_FRACTION).all():
