@@ -10,10 +10,11 @@ from collections.abc import Iterator
 
 import polars as pl
 
-from feedads.attention.choices import Choices
+from feedads.attention.choices import USUAL_IDLE_GAP, Choices
 from feedads.files import Table
 from feedads.files.columns.flags import flag_of, marked_ads, names_an_ad, words_in
 from feedads.files.columns.names import resembles
+from feedads.files.columns.times import read_times, seconds_since_1970, settle_times
 from feedads.files.table import TIME
 from feedads.files.wording import listed, quoted, safe_text
 from feedads.model.errors import InputError
@@ -22,6 +23,8 @@ _KINDS = {"type", "kind", "category", "class", "format", "event", "action", "nam
 _SEEN = {"viewed", "seen", "visible", "viewable", "shown", "displayed", "impressed", "inview"}
 _VIEWS = {"impression", "impressions", "imp", "view", "show", "exposure", "expose", *_SEEN}
 _OF_A_ROW = {"is", "was", "has", "been", "item", "card", "post", "flag"}
+_ACTS = {"click", "tap", "like", "share", "comment", "scroll", "load", "loaded", "request"}
+_TIMES = {"time", "timestamp", "ts", "tstamp", "datetime", "at"}
 _MOST_KINDS = 30
 _TELLING_ROWS = 10
 _SURELY_A_TALLY = 20  # rows, of which so many real sessions would share a length
@@ -49,7 +52,9 @@ def check_other_columns(log: Table, choices: Choices) -> None:
                     f"one. Pass --column {use} to use it, or --column {ours}= to {_WITHOUT[ours]}."
                 )
         if "length" not in log.frame:
-            _check_all_were_seen(log, values)
+            _check_all_were_seen(log, column, values)
+            if not choices.order_by and _TIMES.intersection(words_in(column.name)):
+                _check_no_later_visit(log, column)
 
 
 def _roles(log: Table, column: pl.Series, values: pl.Series) -> Iterator[str]:
@@ -107,7 +112,7 @@ def _tells_kinds(values: pl.Series) -> bool:
     return is_named_so and values.n_unique() <= _MOST_KINDS
 
 
-def _check_all_were_seen(log: Table, values: pl.Series) -> None:
+def _check_all_were_seen(log: Table, cells: pl.Series, values: pl.Series) -> None:
     """Refuse rows that a column shows to be no views: those only loaded, or likes and clicks."""
     name, distinct = values.name, values.unique().sort().to_list()
     words = words_in(name)
@@ -116,11 +121,13 @@ def _check_all_were_seen(log: Table, values: pl.Series) -> None:
         if set(map(flag_of, distinct)) != {True, False}:
             return
         views = [each for each in distinct if flag_of(each)]
-    # With positions, a like or a click repeats its view's, and so changes nothing.
-    elif _tells_kinds(values) and "position" not in log.frame:
+    elif _tells_kinds(values):
         views = [each for each in distinct if _VIEWS.intersection(words_in(each))]
-        is_of_events = bool({"event", "action"}.intersection(words)) or words == ["type"]
-        if not is_of_events or len(views) in (0, len(distinct)):
+        has_acts = any(_ACTS.intersection(words_in(each)) for each in distinct)
+        if not views or not (has_acts or "event" in words):
+            return
+        # Beside positions, another column than the event's may tell what came of each view.
+        if not _adds_views(log, ~cells.str.strip_chars().is_in(views), "event" in words):
             return
     else:
         return
@@ -132,6 +139,37 @@ def _check_all_were_seen(log: Table, values: pl.Series) -> None:
         f"others with --where {_shell(f'{column} {test}')}. If every row is a thing seen, pass "
         f"--where {_shell(f'{column} IS NULL OR {column} IS NOT NULL')}."
     )
+
+
+def _adds_views(log: Table, marked: pl.Series, may_stand_alone: bool) -> bool:
+    """A like that repeats the position of its view changes nothing."""
+    if "position" not in log.frame or not marked.any():
+        return marked.any()
+    adds = log.frame["position"].is_null()
+    if may_stand_alone:
+        adds |= log.frame.select(pl.col("^(session|position|is_ad)$")).is_unique()
+    return (adds.head(len(marked)) & marked).any()
+
+
+def _check_no_later_visit(log: Table, column: pl.Series) -> None:
+    """Without their times, the visits under one id would pass for one that scrolls back."""
+    rows = log.frame.select(pl.col("^(session|user|position|is_ad)$")).head(len(column))
+    is_start = rows.is_duplicated() & (rows["position"] == 1)
+    if not is_start.any():
+        return
+    try:
+        times = settle_times([read_times(column.filter(is_start), column.name, ())], column.name)
+    except InputError:  # the column holds something else
+        return
+    if (seconds := seconds_since_1970(times)) is not None:
+        starts = rows.filter(is_start).with_columns(seconds=seconds)
+        since_first = pl.col("seconds") - pl.col("seconds").min().over(rows.columns)
+        if starts.select((since_first >= USUAL_IDLE_GAP).any()).item():
+            raise InputError(
+                f"{log.name}: sessions start again at position 1, and {quoted(column.name)} shows "
+                f"that they do so much later. Pass --order-by {_shell(column.name)} to tell such "
+                "visits apart, with --idle-gap off if they are one."
+            )
 
 
 def _sql(text: str, mark: str) -> str:

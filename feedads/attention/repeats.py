@@ -18,7 +18,8 @@ def without_repeats(rows: pl.DataFrame, name: str, choices: Choices, said: Said)
     """Keep the first of the sorted rows that share a session, is_ad and their value of `name`."""
     if name not in rows or (rows[name].min() == rows[name].max() and name == "event"):
         return rows
-    if name == "position" and rows.select((OPENS | (_POSITION.diff() > 0)).all()).item():
+    rises = OPENS | (_POSITION.diff() > 0).fill_null(False)
+    if name == "position" and rows.select(rises.all()).item():
         return rows
     # Rows at two positions are two views, whatever their event id.
     keys = [each for each in dict.fromkeys(["visit", "is_ad", name, "position"]) if each in rows]

@@ -12,7 +12,7 @@ from scipy import special
 
 from feedads.attention.counts import Counts
 from feedads.attention.hazard import Hazard, Z
-from feedads.model.arrays import Floats, Ints
+from feedads.model.arrays import Flags, Floats, Ints
 
 
 @dataclass(frozen=True)
@@ -29,10 +29,10 @@ class Returning:
 
     def of_bands(self, starts: Ints) -> Floats:
         band = np.searchsorted(starts, self.cells.depth, "right") - 1
-        return self._design_effects(band, len(starts), 1.0 * ~self.cells.is_ad)
+        return self._design_effects(band, len(starts), ~self.cells.is_ad)
 
     def of_ads(self) -> Floats:
-        return self._design_effects(np.zeros_like(self.cells.user), 1, 1.0 * self.cells.is_ad)
+        return self._design_effects(np.zeros_like(self.cells.user), 1, self.cells.is_ad)
 
     def widened(self, hazard: Hazard) -> Hazard:
         """Return the effects with errors that allow for the users."""
@@ -70,8 +70,8 @@ class Returning:
         independent = variances.sum() * (1 - shares @ shares)
         return float(np.sqrt(max(by_user / independent * _for_few(len(users)), 1)))
 
-    def _design_effects(self, groups: Ints, size: int, counts: Floats) -> Floats:
-        residuals, variances = (each * counts for each in self._residuals())
+    def _design_effects(self, groups: Ints, size: int, applies: Flags) -> Floats:
+        residuals, variances = (each * applies for each in self._residuals())
         pairs, pair = np.unique(self.cells.user * size + groups, return_inverse=True)
         by_user = np.bincount(pairs % size, np.bincount(pair, residuals) ** 2, size)
         independent = np.bincount(groups, variances, size)

@@ -61,14 +61,14 @@ def _split_by_user(
     A blank takes the id's next user, who has logged in since, or else its last one. Positions that
     carry on from one user to the next show a single reader.
     """
-    if "user" not in rows:
+    if "user" not in rows or not rows["user"].count():
         return rows, pl.lit(False)
     users = rows.select("visit", "row", *times, user=_numbered(rows["user"]))
     several = users.filter(_USER.min().over("visit") != _USER.max().over("visit"))
     several = several.sort("visit", *times, "row").with_columns(
         _USER.backward_fill().forward_fill().over("visit"), is_blank=_USER.is_null()
     )
-    if "position" in rows:
+    if "position" in rows and rows["position"].count():
         position = rows["position"].gather(several["row"])
         opens = (position == rows["position"].min()).fill_null(False)
         openers = several.filter(opens).group_by("visit").agg(_USER.n_unique())

@@ -118,6 +118,12 @@ def test_beside_times_positions_may_start_at_0_skip_or_be_blank(position):
     assert counts(BOTH.with_columns(position=position)) == TRUE
 
 
+def test_a_blank_position_hides_no_repeat():
+    log = pl.DataFrame({"session": 1, "time": range(5), "position": [1, 2, None, 2, 3]})
+    assert counts(log) == [(4, 1)]
+    assert counts(log.with_columns(position=None, user_id=7)) == [(5, 1)]
+
+
 def test_positions_of_several_visits_under_one_id_are_refused():
     with pytest.raises(InputError, match="its id seems to cover several visits"):
         fit(CLEAN.with_columns(SESSION // 2))
@@ -256,10 +262,36 @@ def test_a_column_that_would_change_the_fit_stops_it_with_a_fix_that_works(log):
     assert following_the_advice(log).rates["views", "quits"].rows() == TRUE
 
 
+def test_likes_stop_a_fit_only_if_they_do_not_repeat_a_position():
+    views = BOTH.with_columns(event_type=pl.lit("view"))
+    likes = views[::5].with_columns(TIME + 9, event_type=pl.lit("like"))
+    assert counts(shuffled(views, likes)) == TRUE
+    unplaced = shuffled(views, likes.with_columns(position=None))
+    assert following_the_advice(unplaced).rates["views", "quits"].rows() == TRUE
+
+
+def test_an_unused_time_that_shows_later_visits_stops_the_fit():
+    log = BOTH.rename({"time": "seen_at"})
+    again = log.filter(position=1).with_columns(pl.col("seen_at") + 60_000)
+    assert counts(shuffled(log, again)) == TRUE
+    with pytest.raises(InputError, match="Pass --order-by seen_at"):
+        fit(log.with_columns(SESSION // 3))
+
+
+@pytest.mark.parametrize("log", [CLEAN, BOTH], ids=["position", "time"])
+def test_a_log_with_no_row_left_is_refused(log):
+    log = log.with_columns(user_id=1, event_id=2).drop("feed_ended")
+    for nothing in ({"where": "session < 0"}, {"min_length": 999}, {"max_length": 1}):
+        with pytest.raises(InputError, match="no reader went on"):
+            fit(log, **nothing)
+
+
 def test_columns_that_only_sound_like_ours_stop_nothing():
     log = CLEAN["session", "position"].with_columns(
         type=either(POSITION % 2 == 0, "photo", "video"),
         traffic_type=either(SESSION % 2 == 0, "ad", "search"),
+        action=either(POSITION % 2 == 0, "view", "like"),
+        kind=either(POSITION % 2 == 0, "show", "film"),
         paid=POSITION * 0.37,
         ads=SESSION % 5,
         end=pl.lit("2026-05-31"),
