@@ -25,6 +25,8 @@ def test_the_terminal_the_json_and_the_page_show_the_fit_that_python_gives(feeda
     assert r"platform=\x1b[31m[b]" in shown
     (second,) = (line for line in shown.splitlines() if line.startswith("item 2 "))
     assert second.endswith(f"{fitted.q_ad_per_slot(1)[0]:.4f}")
+    views, quits, pooled = second.replace(",", "").split()[-4:-1]
+    assert pooled == f"{int(quits) / int(views):.4f}"
 
 
 def test_the_check_chooses_the_model_unless_a_flag_does(feedads):
