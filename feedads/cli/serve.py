@@ -29,6 +29,10 @@ def serve(
     ] = False,
     q: shared.Q = None,
     attention: shared.Rates = None,
+    exact_ids: Annotated[
+        bool,
+        shared.option("Attention", "Keep levels such as iOS and ios apart.", None, "--exact-ids"),
+    ] = False,
     **settings: Any,
 ) -> None:
     """Choose the ads of a feed over HTTP, a page at a time: POST /v1/allocate."""
@@ -59,7 +63,8 @@ def serve(
     def announce(url: str) -> None:
         print(f"Ready at {url} with {printable(described)}", flush=True)
 
-    if not run(Service(policy, tuple(doubts), token), address, workers, announce):
+    service = Service(policy, tuple(doubts), token, exact_ids=exact_ids)
+    if not run(service, address, workers, announce):
         raise typer.Exit(1)
 
 

@@ -26,9 +26,11 @@ class Answered(NamedTuple):
 class Pages:
     """Answers requests under one policy. Every answer repeats the `warnings`."""
 
-    def __init__(self, policy: Policy, warnings: Sequence[str] = ()) -> None:
+    def __init__(
+        self, policy: Policy, warnings: Sequence[str] = (), exact_ids: bool = False
+    ) -> None:
         self.policy, self.limits = policy, limits_for(policy.settings)
-        self._rates, self._warnings = Rates(policy), tuple(warnings)
+        self._rates, self._warnings = Rates(policy, exact_ids), tuple(warnings)
 
     def answer(self, body: bytes) -> Answered:
         """Raises Refusal for any fault in the request, before the page is solved."""

@@ -13,6 +13,7 @@ from feedads.model.effects import level_text
 from feedads.model.feed import NO_RATES
 from feedads.runtime.numbers import counted
 from feedads.service.remarks import (
+    LEVEL_CASE,
     NO_LEVEL,
     NO_Q_AD,
     UNSEEN_LEVEL,
@@ -24,18 +25,24 @@ from feedads.service.remarks import (
 )
 from feedads.service.schema import Candidate, Levels
 from feedads.solve.policy import Policy
+from feedads.solve.sessions.effects import in_any_case
 
 _READERS_KEPT = 1_024  # combinations of levels, whose policies are made once
 _AVERAGE = "that column's average effect is used"
+_RECASED = "is taken for the fitted level in another letter case"
 
 
 class Rates:
     """A level that is missing, or that the fitted log lacks, has no effect and adds a doubt."""
 
-    def __init__(self, policy: Policy) -> None:
+    def __init__(self, policy: Policy, exact_ids: bool) -> None:
         self._policy, self._effects = policy, policy.attention._effects
         self._levels = {
             column: f"The log has {listed(list(map(as_json, ratios)))}."
+            for column, ratios in {**self._effects.by, **self._effects.ad_by}.items()
+        }
+        self._by_lower_case = {
+            column: {} if exact_ids else in_any_case({level: level for level in ratios})
             for column, ratios in {**self._effects.by, **self._effects.ad_by}.items()
         }
         self._policy_given = lru_cache(_READERS_KEPT)(self._new_policy)
@@ -50,6 +57,9 @@ class Rates:
                 doubts.append(Doubt(NO_LEVEL, f"{field} is missing, so {_AVERAGE}."))
             elif (text := level_text(level)) in ratios:
                 known.append((column, text))
+            elif fitted := self._by_lower_case[column].get(text.lower()):
+                known.append((column, fitted))
+                doubts.append(Doubt(LEVEL_CASE, f"{field} {_RECASED}, {as_json(fitted)}."))
             else:
                 unseen = f"{field} is {as_json(level)}, which the fitted log lacks, so {_AVERAGE}."
                 doubts.append(Doubt(UNSEEN_LEVEL, f"{unseen} {self._levels[column]}"))
@@ -84,7 +94,9 @@ class Rates:
         if not columns:
             return q_ad, NO_RATES
         ratios = [
-            _ratios(candidates, column, known, self._levels[column], doubts)
+            _ratios(
+                candidates, column, known, self._by_lower_case[column], self._levels[column], doubts
+            )
             for column, known in columns.items()
         ]
         return q_ad, read_only(math.prod(ratios[1:], start=ratios[0]))
@@ -110,11 +122,12 @@ def _ratios(
     candidates: Sequence[Candidate],
     column: str,
     known: Mapping[str, float],
+    by_lower_case: Mapping[str, str],
     hint: str,
     doubts: list[Doubt],
 ) -> Floats:
     """A candidate's own q_ad wins, so its level is not needed."""
-    ratios, missing, unseen = [1.0] * len(candidates), [], []
+    ratios, missing, unseen, recased = [1.0] * len(candidates), [], [], 0
     for index, each in enumerate(candidates):
         if each.get("q_ad") is not None:
             continue
@@ -122,9 +135,13 @@ def _ratios(
             missing.append(f"candidates[{index}]")
         elif ratio := known.get(str(level)) or known.get(level_text(level)):
             ratios[index] = ratio
+        elif fitted := by_lower_case.get(level_text(level).lower()):
+            ratios[index], recased = known[fitted], recased + 1
         else:
             unseen.append((index, level))
     field = field_name(["levels", column])
+    if recased:
+        doubts.append(Doubt(LEVEL_CASE, f"In {counted(recased, 'candidate')}, {field} {_RECASED}."))
     if missing:
         where = f"{counted(len(missing), 'candidate')} (first: {missing[0]})"
         doubts.append(Doubt(NO_LEVEL, f"{field} is missing in {where}, so {_AVERAGE} there."))

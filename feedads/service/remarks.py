@@ -33,7 +33,8 @@ class Doubt(NamedTuple):
     text: str
 
 
-UNSEEN_LEVEL, NO_LEVEL, NO_Q_AD, CURSOR = DOUBTS = "unseen_level", "no_level", "no_q_ad", "cursor"
+DOUBTS = "unseen_level", "level_case", "no_level", "no_q_ad", "cursor"
+UNSEEN_LEVEL, LEVEL_CASE, NO_LEVEL, NO_Q_AD, CURSOR = DOUBTS
 
 
 def field_name(path: Path) -> str:

@@ -38,12 +38,17 @@ class Service:
     warnings: tuple[str, ...]
     token: bytes | None = field(repr=False)
     metrics_folder: str | None = None  # set where there are several workers
+    exact_ids: bool = False
 
     def __call__(self) -> ASGIApp:
         if self.metrics_folder:
             threading.Thread(target=_stop_with_parent, daemon=True).start()
             load_kernels(self.policy)
-        app = make_app(Pages(self.policy, self.warnings), self.token, Metrics(self.metrics_folder))
+        app = make_app(
+            Pages(self.policy, self.warnings, self.exact_ids),
+            self.token,
+            Metrics(self.metrics_folder),
+        )
         # A full collection would walk all of numba's objects, and stall a request while it did.
         gc.collect()
         gc.freeze()

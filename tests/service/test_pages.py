@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 
 import feedads
+from feedads.service.pages import Pages
 from feedads.solve.pages.cursor import AD, read_cursor
 from tests.service.asking import FITTED, ad, ask, layout, pages_of
 
@@ -147,7 +148,7 @@ def test_a_page_with_no_candidates_needs_no_reader():
 
 
 def test_the_warning_for_an_unseen_level_lists_the_logs():
-    answer = ask(pages_of(FITTED), 1, [ad(levels={"format": "Video"})], reader={"platform": "iOS"})
+    answer = ask(pages_of(FITTED), 1, [ad(levels={"format": "3d"})], reader={"platform": "tv"})
     of_reader, of_ad = answer["warnings"]
     assert of_reader.endswith('average effect is used. The log has "ios" and "web".')
     assert of_ad.endswith('The log has "video", "text", "7" and "true".')
@@ -161,3 +162,16 @@ def test_missed_pages_may_be_sent_one_by_one_or_as_one():
     later = [ad("a", 2.0, slot=1), ad("b", slot=2), ad("c", slot=3)]
     for caught_up in (one_by_one, as_one):
         assert layout(ask(pages, 4, later, cursor=caught_up["cursor"], last=True)) == [("c", 3)]
+
+
+def test_a_level_in_another_letter_case_is_the_fitted_one_unless_ids_are_exact():
+    def answer(pages, platform, kind):
+        candidates = [ad(name, levels={"format": kind}) for name in "ab"]
+        return ask(pages, 2, candidates, reader={"platform": platform}, last=True)
+
+    pages = pages_of(FITTED)
+    plain, recased = answer(pages, "ios", "video"), answer(pages, "iOS", "Video")
+    assert (recased["placements"], plain["warnings"]) == (plain["placements"], [])
+    assert ["another letter case" in each for each in recased["warnings"]] == [True, True]
+    exact = answer(Pages(pages.policy, exact_ids=True), "iOS", "Video")
+    assert exact["placements"] == answer(pages, "tv", "3d")["placements"] != plain["placements"]

@@ -2,7 +2,7 @@
 
 from collections import Counter
 from collections.abc import Collection, Mapping
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 import polars as pl
@@ -17,6 +17,8 @@ from feedads.model.errors import RowError
 from feedads.runtime.numbers import counted
 from feedads.solve.policy import Policy
 from feedads.solve.sessions.counts import Counts
+
+T = TypeVar("T")
 
 ASKER = "the fit of the quit rates"  # in an error about a missing column
 _UNSEEN, _RECASED, _UNRATED = "unseen level of ", "level in another case of ", "no q_ad"
@@ -61,7 +63,7 @@ def odds_of(table: Table, fitted: Fitted | None, grouped: Grouped) -> Odds:
         found = levels.replace_strict(dict(known), default=None, return_dtype=pl.Float64)
         if found.has_nulls() and not exact_ids:
             other = levels.str.to_lowercase().replace_strict(
-                _in_any_case(known), default=None, return_dtype=pl.Float64
+                in_any_case(known), default=None, return_dtype=pl.Float64
             )
             recased = (found.is_null() & other.is_not_null()).to_numpy()
             counts.add(_RECASED + column, recased, lambda index: levels[index])
@@ -90,10 +92,10 @@ def odds_of(table: Table, fitted: Fitted | None, grouped: Grouped) -> Odds:
     return Odds(reader, ad, counts)
 
 
-def _in_any_case(known: Mapping[str, float]) -> dict[str, float]:
-    """Return the ratios by each level in lower case, but for levels that only their case parts."""
+def in_any_case(known: Mapping[str, T]) -> dict[str, T]:
+    """Return the values by each level in lower case, but for levels that only their case parts."""
     spellings = Counter(map(str.lower, known))
-    return {level.lower(): ratio for level, ratio in known.items() if spellings[level.lower()] == 1}
+    return {level.lower(): value for level, value in known.items() if spellings[level.lower()] == 1}
 
 
 def one_per_session(table: Table, column: pl.Series, grouped: Grouped, fix: str) -> pl.Series:
