@@ -9,7 +9,7 @@ import polars as pl
 
 from feedads.model.errors import InputError
 from feedads.model.parquet import ROW_GROUP_SIZE
-from feedads.runtime.atomic import atomic_write
+from feedads.runtime.outputs import output_file
 
 FORMAT_VERSION = 2  # which added the column q_ad
 _KEY = "feedads.instance"
@@ -19,7 +19,7 @@ def write_instance_file(edges: pl.DataFrame, path: Path, notes: Mapping[str, Any
     # Release 1.0 would read past the rates, so only a file that has them is kept from it.
     version = FORMAT_VERSION if "q_ad" in edges else 1
     metadata = {_KEY: json.dumps({"version": version, **notes}, sort_keys=True)}
-    with atomic_write(path) as partial:
+    with output_file(path) as partial:
         # Rewards hardly compress. Snappy skips them, in a third of zstd's time for 7% more bytes.
         edges.write_parquet(
             partial, compression="snappy", metadata=metadata, row_group_size=ROW_GROUP_SIZE

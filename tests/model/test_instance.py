@@ -107,3 +107,11 @@ def test_a_file_keeps_ads_and_slots_that_have_no_edges(tmp_path):
     instance.write_parquet(tmp_path / "a[1].parquet")
     back = read_instance(tmp_path / "a[1].parquet")
     assert (back.n_ads, back.n_slots, edges_of(back)) == (2, 3, {(1, 1): 1})
+
+
+def test_writing_keeps_a_files_mode_and_follows_its_link(tmp_path):
+    (target := tmp_path / "feed.parquet").touch(0o600)
+    (link := tmp_path / "latest.parquet").symlink_to(target)
+    Instance.from_matrix([[2.0]]).write_parquet(link)
+    assert (link.is_symlink(), target.stat().st_mode & 0o777) == (True, 0o600)
+    assert target.read_bytes().startswith(b"PAR1")

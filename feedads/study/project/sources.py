@@ -9,7 +9,7 @@ from pathlib import Path
 
 from feedads.datasets.sources.kinds import holds_secret
 from feedads.model.errors import InputError
-from feedads.runtime.atomic import atomic_write
+from feedads.runtime.outputs import output_file
 from feedads.study.project.params import WITH_ROWS, Params
 from feedads.study.project.paths import PARAMS
 
@@ -35,7 +35,7 @@ def swap_sources(sources: Mapping[str, str]) -> dict[str, str]:
         if not found:
             raise InputError(f"{PARAMS} has no line for {dataset}.source. Set it by hand.")
         text, before[dataset] = text[: found.start(1)] + source + text[found.end(1) :], found[1]
-    with atomic_write(PARAMS) as partial:
+    with output_file(PARAMS) as partial:
         partial.write_bytes(text.encode())
     return before
 
@@ -63,6 +63,6 @@ def add_lines(file: Path, lines: list[str]) -> bool:
     """Append the lines that a file lacks, and tell whether there were any."""
     theirs = file.read_bytes().splitlines() if file.exists() else []
     if missing := [line.encode() for line in lines if line.encode() not in theirs]:
-        with atomic_write(file) as partial:
+        with output_file(file) as partial:
             partial.write_bytes(b"\n".join([*theirs, *missing, b""]))
     return bool(missing)

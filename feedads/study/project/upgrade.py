@@ -9,7 +9,7 @@ from pathlib import Path
 
 from ruamel.yaml import YAML
 
-from feedads.runtime.atomic import atomic_write_text
+from feedads.runtime.outputs import output_file
 from feedads.study.experiments.registry import EXPERIMENTS
 from feedads.study.project import paths
 from feedads.study.project.params import FORMAT_VERSION, Params, read_values
@@ -53,7 +53,8 @@ def migrate_params() -> list[str]:
     if added:
         new = f"{new.rstrip()}\n\n{''.join(added.values())}"
     if new != text:
-        atomic_write_text(paths.PARAMS, new)
+        with output_file(paths.PARAMS) as partial:
+            partial.write_text(new, encoding="utf-8")
     return [*added, *(f"sweeps.{key}" for key in nested)]
 
 
