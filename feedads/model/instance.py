@@ -38,10 +38,13 @@ class Instance:
     (array([0, 1], dtype=int32), array([1., 4.]))
     """
 
-    def __init__(self, feed: Feed, ad_ids: Ids, advertiser_ids: Ids | None = None) -> None:
+    def __init__(
+        self, feed: Feed, ad_ids: Ids, advertiser_ids: Ids | None = None, has_length: bool = True
+    ) -> None:
         # The arrays stay writable, since numba would compile each kernel again for read-only
         # ones. The public properties hand out read-only views.
         self._feed, self._ad_ids, self._advertiser_ids = feed, ad_ids, advertiser_ids
+        self._has_length = has_length  # or else it just ends with its last candidate
 
     @classmethod
     def from_edges(
@@ -85,7 +88,8 @@ class Instance:
         feed, clash = build_feed(rows, 0)
         refuse_clash(clash, rows, ads, owners)
         owner_ids = None if owners is None else ids_at(owners, feed.first_row)
-        return cls(feed._replace(row=_NONE), ids_at(ads, feed.first_row), owner_ids)
+        ad_ids = ids_at(ads, feed.first_row)
+        return cls(feed._replace(row=_NONE), ad_ids, owner_ids, has_length=n_slots is not None)
 
     @classmethod
     def from_matrix(cls, rewards: ArrayLike) -> Self:

@@ -77,4 +77,4 @@ def one_page():
 
 def _page(frame, depth):
     ads, slots, rewards = frame.filter(frame["slot"].is_between(depth + 1, depth + 10))
-    return feedads.Instance.from_edges(ads, slots - depth, rewards)
+    return feedads.Instance.from_edges(ads, slots - depth, rewards, 10)

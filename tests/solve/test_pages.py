@@ -166,14 +166,14 @@ def test_under_a_cap_it_does_not_wait_for_ever_for_a_better_ad(rewards):
 
 
 def test_the_items_after_the_page_count_in_an_ads_toll():
-    feed = Instance.from_edges(["a"], [2], [0.9])  # the toll is q_ad x 1 / q = 1
+    feed = Instance.from_edges(["a"], [2], [0.9], 2)  # the toll is q_ad x 1 / q = 1
     assert allocate_page(feed, 0.1, item_value=1).slots.tolist() == []
     assert allocate_page(feed, 0.1, item_value=0.8).slots.tolist() == [2]
     assert allocate_page(feed, 0.1, item_value=1, last=True).slots.tolist() == [2]
 
 
 def test_an_id_is_known_again_as_text_and_an_advertiser_by_another_ad():
-    first = allocate_page(Instance.from_edges([7], [1], [1], advertiser=["x"]))
+    first = allocate_page(Instance.from_edges([7], [1], [1], 1, advertiser=["x"]))
     later = Instance.from_edges(["7", "8", "x"], [1, 2, 3], [1, 1, 1], advertiser=["y", "x", "7"])
     assert allocate_page(later, cursor=first.cursor, last=True).ads.tolist() == ["x"]
 
@@ -249,6 +249,18 @@ def test_a_cursor_gives_away_no_bid_and_their_level_only_within_a_factor_of_two(
     alike = {cursor_after(bids / level * each) for each in np.linspace(1.05, 1.95, 20)}
     raised = np.where(bids == bids.max(), bids * 1.002, bids)
     assert alike == {cursor_after(raised)} != {cursor_after(2 * bids)}
+
+
+def test_a_page_needs_its_length_since_the_next_one_counts_from_it():
+    rows = pl.DataFrame({"ad": ["a"], "slot": [2], "reward": [1.0]})
+    for unknown in (Instance.from_edges(*rows), feedads.read_instance(rows)):
+        with pytest.raises(InputError, match=r"would end at slot 2.*n_slots"):
+            allocate_page(unknown, first_slot=5)
+        assert allocate_page(unknown, last=True).slots.tolist() == [2]
+    for size, placed in ((10, [2]), (2, [])):
+        page = Instance.from_edges(*rows, size)
+        cursor = allocate_page(page, first_slot=5).cursor
+        assert allocate_page(page, cursor=cursor, last=True, first_slot=5).slots.tolist() == placed
 
 
 def test_what_a_page_cannot_take_is_named():

@@ -46,7 +46,7 @@ def allocate_page(
 ) -> Page:
     """Choose the ads for one page of a feed, given the `cursor` of the page before.
 
-    The instance has the page's candidates, and its `n_slots` is the number of items on the page.
+    The instance has the page's candidates, and needs `n_slots`, the number of items on the page.
     The settings are those of `allocate`, and describe the whole feed: `first_slot`, `blocked` and
     lists by slot count from its top, and a list's last entry serves all deeper slots. Every rule
     holds across the pages. Unless `last` is set, the default plans for the pages still to come.
@@ -61,7 +61,13 @@ def allocate_page(
     """
     per_edge = check_instance(instance)._per_edge
     policy = page_policy(algorithm, q, Settings(**settings), options, per_edge)
-    page = solve_page(instance, policy, read_cursor(cursor), flag("last", last))
+    if not (flag("last", last) or instance._has_length):
+        raise InputError(
+            f"The instance has no n_slots, so this page would end at slot {instance.n_slots}, with "
+            "its last candidate, and the next page would start there. Build it with n_slots, the "
+            "number of items on the page."
+        )
+    page = solve_page(instance, policy, read_cursor(cursor), last)
     idle = policy.idle_settings(given_pages=True)
     for doubt in (*policy.planning_doubts(), *idle, *page.warnings):
         logging.getLogger("feedads").warning("%s", doubt)
