@@ -8,7 +8,7 @@ from typing import NamedTuple, Self
 
 import polars as pl
 
-from feedads.files.wording import listed, rows_named
+from feedads.files.wording import listed, quoted, rows_named
 from feedads.model.arrays import Ints
 from feedads.model.errors import InputError, RowError, others_like_it
 
@@ -100,6 +100,20 @@ class Table:
     def naming_rows(self) -> AbstractContextManager[None]:
         """Turn a RowError raised in the block into an InputError that names the user's rows."""
         return naming_rows(self.place)
+
+
+def refuse_cells(bad: pl.Series, cells: pl.Series, name: str, fault: str) -> None:
+    """Raise a RowError if any cell is bad. It says what the first one is, and then the fault."""
+    if bad.any():
+        cell = (cells.fill_nan(None) if cells.dtype.is_float() else cells).filter(bad)[0]
+        shown = f"{cell:.15g}" if isinstance(cell, float) else quoted(cell)
+        what = "missing" if cell is None else shown
+        raise RowError.among(bad, lambda row: f"{name} is {what}, {fault}")
+
+
+def line_error(name: str, lines: Sequence[int] | Ints, fault: str, is_whole: bool) -> InputError:
+    """Name the first of some lines of a file, and count them all."""
+    return InputError(f"{name}, row {lines[0]}: {fault}{others_like_it(len(lines), is_whole)}")
 
 
 @contextmanager

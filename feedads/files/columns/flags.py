@@ -6,8 +6,9 @@ import polars as pl
 
 from feedads.files.columns.missing import is_missing
 from feedads.files.options import MARKERS
+from feedads.files.table import refuse_cells
 from feedads.files.wording import quoted
-from feedads.model.errors import InputError, RowError
+from feedads.model.errors import InputError
 
 _YES = "true t yes y ja oui si sí sì sim wahr vrai verdadero verdadeiro vero waar sant sann sand"
 _YES += " tosi prawda pravda igaz doğru истина"
@@ -34,14 +35,7 @@ def parse_flags(values: pl.Series, name: str) -> pl.Series:
         flags = is_yes.set(~is_yes & ~values.is_in(no), None)
     else:
         raise InputError(f"{name} holds {quoted(values.dtype)}, but must hold 1 or 0. Convert it.")
-    if flags.has_nulls():
-        raise RowError.among(
-            flags.is_null(),
-            lambda row: (
-                f"{name} is {'missing' if values[row] is None else quoted(values[row])}. "
-                "Write 1 or 0, true or false, or yes or no."
-            ),
-        )
+    refuse_cells(flags.is_null(), values, name, "but must be 1 or 0, true or false, or yes or no.")
     return flags
 
 

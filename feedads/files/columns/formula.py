@@ -122,11 +122,8 @@ class Formula:
             name = "log10"
             self.notes.append(f"{self.flag}: log(x) has base 10. Write ln(x) for the natural one.")
         elif name == "log" and (_is_constant(first) or not _is_constant(rest)):
-            inside = [
-                *rest,
-                ",",
-                *first,
-            ]  # databases disagree on the order, and polars has the base last
+            # Databases disagree on the order, and polars has the base last.
+            inside = [*rest, ",", *first]
             if _is_constant(first) == _is_constant(rest):
                 self.notes.append(f"{self.flag}: in log(b, x), b is the base.")
         return [name, "(", *inside, ")"]

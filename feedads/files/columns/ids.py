@@ -9,7 +9,7 @@ import polars as pl
 from feedads.files.columns.missing import is_missing
 from feedads.files.columns.raw import Cells, Origin
 from feedads.files.options import MARKERS
-from feedads.files.table import Place
+from feedads.files.table import Place, refuse_cells
 from feedads.files.wording import quoted, safe_text
 from feedads.model.errors import RowError
 from feedads.model.ids import as_ids
@@ -152,14 +152,8 @@ def merge_spellings(ids: pl.Series) -> tuple[pl.Series, RowError | None]:
 
 
 def _with_numbers(text: pl.Series, numbers: pl.Series, name: str) -> pl.Series:
-    if (long := numbers.abs() >= _LOSES_DIGITS).any():
-        raise RowError.among(
-            long,
-            lambda row: (
-                f"{name} is the number {numbers[row]:.15g}, and a spreadsheet keeps only 15 digits "
-                f"of a number. {_EXPORT_AGAIN}"
-            ),
-        )
+    fault = f"and a spreadsheet keeps only 15 digits of a number. {_EXPORT_AGAIN}"
+    refuse_cells(numbers.abs() >= _LOSES_DIGITS, numbers, name, fault)
     has_fraction = (numbers != numbers.floor()).fill_null(False)
     return numbers.cast(pl.String).zip_with(has_fraction, text)
 

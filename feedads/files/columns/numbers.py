@@ -9,6 +9,7 @@ import polars as pl
 from feedads.files.columns.missing import NO_NUMBER, is_missing
 from feedads.files.columns.names import key
 from feedads.files.columns.raw import Cells, Convention
+from feedads.files.table import refuse_cells
 from feedads.files.wording import quoted
 from feedads.model.errors import InputError, RowError
 
@@ -39,9 +40,12 @@ class _Readings(NamedTuple):
 
     text: pl.Series
     digits: pl.Series
-    units: pl.Series | None
+    units: pl.Series
     by_mark: dict[str, pl.Series]
     proof: dict[str, pl.Series]
+
+    def with_unit(self) -> str | None:
+        return next(iter(self.text.filter(self.units.is_not_null())), None)
 
 
 class Survey:
@@ -82,10 +86,8 @@ class Survey:
         if readings.proof:
             first = min(readings.proof, key=lambda mark: readings.proof[mark].arg_true()[0])
             self._marks.setdefault(column.index, first)
-        if readings.units is not None:
-            self._units.setdefault(
-                column.index, readings.text.filter(readings.units.is_not_null())[0]
-            )
+        if example := readings.with_unit():
+            self._units.setdefault(column.index, example)
 
     def convention(
         self, chose: str | None, delimiter: str | None, unused: Iterable[pl.Series]
@@ -125,10 +127,8 @@ def parse_numbers(column: Column, cells: Cells, convention: Convention) -> pl.Se
             )
         is_wide = dtype.is_decimal() or dtype in (pl.Int128, pl.UInt128)
         return cells.values.cast(pl.Float64) if is_wide else cells.values
-    text, mark = (
-        _text(cells),
-        convention.chose or convention.marks.get(column.index) or convention.assume,
-    )
+    text = _text(cells)
+    mark = convention.chose or convention.marks.get(column.index) or convention.assume
     is_simple = mark == "." and column.index not in convention.units
     if not is_simple or (parsed := _plain(text)) is None:
         parsed = _settle(column, _read_both_ways(text, column), mark, convention)
@@ -157,7 +157,7 @@ def _unit_of(cell: str) -> str:
 def _read_both_ways(text: pl.Series, column: Column) -> _Readings:
     text = text.str.strip_chars()
     digits = text = text.set(is_missing(text, [*column.markers, *NO_NUMBER]), None)
-    units = None
+    units = text.clear(len(text))
     if column.whole:  # a slot of 3.0 is 3 under either mark
         digits = text.str.replace(r"^([0-9]+)[.,]00?$", "$1")
     elif text.str.contains(_UNIT).any():
@@ -171,7 +171,7 @@ def _read_both_ways(text: pl.Series, column: Column) -> _Readings:
     )
 
 
-def _read(text: pl.Series, mark: str, units: pl.Series | None) -> pl.Series:
+def _read(text: pl.Series, mark: str, units: pl.Series) -> pl.Series:
     """Return null for a cell that is no number under this decimal mark."""
     group = f"[{_OTHER[mark]}{_GROUPING_SPACES}]"
     # Groups of two come before the last three digits in India.
@@ -182,7 +182,7 @@ def _read(text: pl.Series, mark: str, units: pl.Series | None) -> pl.Series:
     if mark == ",":
         text = text.set(text.str.contains(".", literal=True), None)
         text = text.str.replace(",", ".", literal=True)
-    if units is not None:  # as an exponent, 2.5% is the very float that 0.025 is
+    if units.count():  # as an exponent, 2.5% is the very float that 0.025 is
         text = (text + "e-2").zip_with(units.eq_missing("%"), text)
     return text.cast(pl.Float64, strict=False)
 
@@ -220,24 +220,11 @@ def _check_one_unit(
     name: str, readings: _Readings, numbers: pl.Series, example: str | None
 ) -> None:
     """A bare number may stand among amounts of money. Among percentages, only 0 may."""
-    units = (
-        pl.repeat(None, len(numbers), dtype=pl.String, eager=True)
-        if readings.units is None
-        else readings.units
-    )
-    if not units.count() and example is None:
-        return
-    example = example or readings.text.filter(units.is_not_null())[0]
-    differs = units.str.replace_all(".", "", literal=True) != _unit_of(example)
-    differs = differs.fill_null(numbers != 0) if "%" in example else differs
-    if differs.any():
-        raise RowError.among(
-            differs,
-            lambda row: (
-                f"{name} is {quoted(readings.text[row])}, but also {quoted(example)}. "
-                "Write the whole column in one currency or unit."
-            ),
-        )
+    if example := example or readings.with_unit():
+        differs = readings.units.str.replace_all(".", "", literal=True) != _unit_of(example)
+        differs = differs.fill_null(numbers != 0) if "%" in example else differs
+        fault = f"but also {quoted(example)}. Write the whole column in one currency or unit."
+        refuse_cells(differs, readings.text, name, fault)
 
 
 def _not_a_number(name: str, cell: str) -> str:

@@ -1,11 +1,9 @@
 """From raw cells to checked columns under our names."""
 
 from collections.abc import Mapping
-from typing import Any
 
 import numpy as np
 import polars as pl
-from numpy.typing import NDArray
 
 from feedads.files.columns.flags import parse_flags
 from feedads.files.columns.formula import Formula
@@ -25,6 +23,7 @@ from feedads.files.table import (
     POSITION_COLUMNS,
     SERVED,
     TIME,
+    refuse_cells,
 )
 from feedads.files.wording import quoted, safe_text
 from feedads.model.arrays import Ints
@@ -75,17 +74,16 @@ def parse_slice(cells: RawSlice, raw: RawTable, selector: Selector) -> pl.DataFr
             text = as_text(cells[index].values).str.strip_chars()
             columns[ours] = text.cast(pl.Float64, strict=False).fill_nan(None)
         elif ours in POSITION_COLUMNS:
-            values = numbers[index].to_numpy()
-            columns[ours] = pl.Series(
-                as_slots(values) if is_ours else _positions(values, ours, selector)
-            )
+            values = numbers[index]
+            slots = as_slots(values.to_numpy()) if is_ours else _positions(values, ours, selector)
+            columns[ours] = pl.Series(slots)
         else:
             columns[ours] = pl.Series(as_rewards(numbers[index].to_numpy()))
     for ours, formula in selector.formulas.items():
-        indices = {name: raw.selection.inputs[name] for name in formula.inputs}
         inputs = {
             name: _input(name, numbers.get(index, cells[index].values), formula)
-            for name, index in indices.items()
+            for name, index in raw.selection.inputs.items()
+            if name in formula.inputs
         }
         columns[ours] = _computed(formula, inputs, len(columns["ad"]))
     for name, index in raw.selection.labels.items():
@@ -115,68 +113,49 @@ def number_columns(cells: RawSlice, raw: RawTable, selector: Selector) -> list[C
     return [Column(i, name, i in whole, selector.options.markers) for i, name in names.items()]
 
 
-def _positions(values: NDArray[Any], name: str, selector: Selector) -> Ints:
-    flag = "--served-zero-based" if selector.kind.flag == SERVED.flag else "--zero-based"
+def _positions(values: pl.Series, name: str, selector: Selector) -> Ints:
     if selector.options.zero_based:
-        if (values < 0).any():
-            fault = "is {:g}, but must be 0 or more. Check the column."
-            raise RowError.among(values < 0, lambda row: f"{name} {fault.format(values[row])}")
-        return as_slots(values.astype(float) + 1, name)
-    try:
-        return as_slots(values, name)
-    except RowError as error:
-        if values[error.rows[0]] != 0:
-            raise
-        fault = f"{name} is 0, but {name}s start at 1. Add {flag} if yours start at 0."
-        raise RowError.among(values == 0, lambda row: fault) from None
+        refuse_cells(values < 0, values, name, "but must be 0 or more. Check the column.")
+        return as_slots(values.to_numpy().astype(float) + 1, name)
+    flag = "--served-zero-based" if selector.kind.flag == SERVED.flag else "--zero-based"
+    fault = f"but {name}s start at 1. Add {flag} if yours start at 0."
+    refuse_cells(values == 0, values, name, fault)
+    return as_slots(values.to_numpy(), name)
 
 
 def _counts(values: pl.Series, name: str) -> pl.Series:
-    numbers, most = values.cast(pl.Float64).to_numpy(), _MOST_COUNTED[name]
-    if not (good := (numbers >= 0) & (numbers <= most) & (numbers == np.floor(numbers))).all():
-        raise RowError.among(
-            ~good,
-            lambda row: (
-                f"{name} is {'missing' if np.isnan(numbers[row]) else f'{numbers[row]:.15g}'}, "
-                f"but must be a whole number from 0 to {most:,}. Check the column."
-            ),
-        )
-    return pl.Series(numbers.astype(np.int64))
+    numbers, most = values.cast(pl.Float64), _MOST_COUNTED[name]
+    good = numbers.is_between(0, most) & (numbers == numbers.floor())
+    fault = f"but must be a whole number from 0 to {most:,}. Check the column."
+    refuse_cells(~good.fill_null(False), numbers, name, fault)
+    return numbers.cast(pl.Int64)
 
 
 def _item_column(name: str, values: pl.Series, selector: Selector) -> pl.Series:
     """An empty cell gives nothing: it becomes ALL_SLOTS, False or NaN."""
+    values = values.fill_nan(None) if values.dtype.is_float() else values
     if name == "blocked":
-        values = values.fill_nan(None) if values.dtype.is_float() else values
         blank = is_missing(values.cast(pl.String), selector.options.markers)
         filled = values.cast(pl.String).set(blank, "0") if blank.any() else values
         return parse_flags(filled, name)
-    numbers = values.cast(pl.Float64).to_numpy()
-    empty = np.isnan(numbers)
+    numbers = values.cast(pl.Float64)
     if name == "slot":
-        slots = _positions(np.where(empty, 1, numbers), name, selector)
-        return pl.Series(np.where(empty, ALL_SLOTS, slots))
+        slots = _positions(numbers.fill_null(1), name, selector)
+        return pl.Series(np.where(numbers.is_null(), ALL_SLOTS, slots))
     below = 1 if name == "q" else MAX_REWARD
-    if (bad := (numbers < 0) | (numbers >= below)).any():
-        fault = f"but must be at least 0 and below {below:g}."
-        raise RowError.among(bad, lambda row: f"{name} is {numbers[row]:g}, {fault}")
-    return pl.Series(numbers + 0.0)  # turns -0.0 into 0.0
+    bad = (numbers < 0) | (numbers >= below)
+    refuse_cells(bad, numbers, name, f"but must be at least 0 and below {below:g}.")
+    return pl.Series(numbers.to_numpy() + 0.0)  # turns -0.0 into 0.0
 
 
 def _budgets(values: pl.Series, written: pl.Series) -> pl.Series:
-    if written.dtype == pl.String and (share := written.str.contains("%", literal=True)).any():
+    if written.dtype == pl.String:
         fault = "but must be an amount in the reward's units, and not a share."
-        raise RowError.among(share, lambda row: f"budget is {quoted(written[row])}, {fault}")
-    numbers = values.cast(pl.Float64).to_numpy()
-    if not (good := (numbers >= 0) & (numbers <= MAX_REWARD)).all():
-        raise RowError.among(
-            ~good,
-            lambda row: (
-                f"budget is {'missing' if np.isnan(numbers[row]) else f'{numbers[row]:g}'}, but "
-                "must be 0 or more, and finite. For an advertiser with no limit, remove the row."
-            ),
-        )
-    return pl.Series(numbers + 0.0)
+        refuse_cells(written.str.contains("%"), written, "budget", fault)
+    numbers = values.cast(pl.Float64)
+    fault = "but must be 0 or more, and finite. For an advertiser with no limit, remove the row."
+    refuse_cells(~numbers.is_between(0, MAX_REWARD).fill_null(False), numbers, "budget", fault)
+    return pl.Series(numbers.to_numpy() + 0.0)
 
 
 def _kept(
@@ -215,14 +194,9 @@ def _input(name: str, values: pl.Series, formula: Formula) -> pl.Series:
         values = values.cast(pl.Float64)
         values = values.fill_nan(None) if values.is_nan().any() else values
     # GREATEST and CASE would pass over a missing value without a word.
-    if values.has_nulls() and not formula.handles_missing:
-        raise RowError.among(
-            values.is_null(),
-            lambda row: (
-                f"{safe_text(name)} is missing, and {formula.flag} needs it. "
-                "Fill it in, or give it a default with COALESCE."
-            ),
-        )
+    if not formula.handles_missing:
+        fault = f"and {formula.flag} needs it. Fill it in, or give it a default with COALESCE."
+        refuse_cells(values.is_null(), values, safe_text(name), fault)
     return values
 
 

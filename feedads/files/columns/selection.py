@@ -52,21 +52,13 @@ class Selection:
     suspects: dict[str, int] = field(default_factory=dict)
 
     @property
-    def _kinds(self) -> dict[str, dict[str, int]]:
-        return {kind: each for kind, each in vars(self).items() if kind != "headers"}
-
-    @property
     def indices(self) -> list[int]:
         return sorted(set(self.roles().values()))
 
     def roles(self) -> dict[tuple[str, str], int]:
         """Return the index of each column by what it is for."""
-        return {(kind, name): i for kind, each in self._kinds.items() for name, i in each.items()}
-
-    def within(self, width: int) -> "Selection":
-        """Return the part that lies in the first columns."""
-        kinds = self._kinds.values()
-        return Selection(self.headers, *({n: i for n, i in k.items() if i < width} for k in kinds))
+        kinds = {kind: each for kind, each in vars(self).items() if kind != "headers"}
+        return {(kind, name): i for kind, each in kinds.items() for name, i in each.items()}
 
     def sampled(self, kind: Kind) -> list[int]:
         """Return the indices of the columns for `Table.others`."""

@@ -4,13 +4,12 @@ A label alone proves nothing, since an ad may be called Total. Nor do sums: a re
 up by chance, and the total of a top ten does not.
 """
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 
 import numpy as np
 
 from feedads.files.columns.footers import Grid, find_footers
 from feedads.files.columns.missing import is_missing
-from feedads.files.columns.selection import Selection
 from feedads.files.options import ReadOptions
 from feedads.files.table import ID_COLUMNS, POSITION_COLUMNS
 from feedads.files.wording import quoted, rows_named
@@ -37,8 +36,8 @@ _WORDED = rf"{_SUBTOTAL}|^\W*(?:{_TOTAL})[\s(]"
 class RowSorter:
     """Sorts the blocks of one table, and keeps the notes."""
 
-    def __init__(self, selection: Selection, options: ReadOptions, name: str) -> None:
-        self._columns, self._options, self._name = selection.columns, options, name
+    def __init__(self, columns: Mapping[str, int], options: ReadOptions, name: str) -> None:
+        self._columns, self._options, self._name = columns, options, name
         self._skipped: dict[str, tuple[list[int], str]] = {}
 
     def data_rows(self, grid: Grid) -> Flags:

@@ -2,7 +2,7 @@
 
 import os
 import re
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from pathlib import Path, PurePath
 from urllib.parse import unquote
 
@@ -27,7 +27,6 @@ _TABLE_FORMATS = {
     "a Paimon table": (["snapshot/snapshot-*"], "Spark's Paimon reader"),
     "a transactional Hive table": (["delete_delta_*_*"], "Hive"),
 }
-_LEVELS_ABOVE = 6  # a partition's folder may lie this far below its table's
 
 
 def path_of(source: object) -> Path | None:
@@ -39,10 +38,7 @@ def path_of(source: object) -> Path | None:
         raise InputError(f"{quoted(text)} is not a path. Name a file or a folder.")
     if "://" in text:
         raise InputError(f"{safe_text(text)}: feedads reads local files only. Download it first.")
-    try:
-        return Path(text).expanduser()
-    except RuntimeError:  # a name such as ~bids.csv
-        return Path(text)
+    return Path(os.path.expanduser(text))  # noqa: PTH111 (pathlib's fails on ~bids.csv)
 
 
 def unreadable(name: str, error: Exception) -> InputError:
@@ -66,9 +62,9 @@ def data_files(folder: Path, skipped: list[str]) -> list[Path]:
     """Return the files below a folder in order of path, and add all others' names to `skipped`."""
     try:
         inner = Path(os.path.realpath(folder))
-        for _ in range(_LEVELS_ABOVE):
-            if "=" in inner.name or inner.name == "data":
-                _refuse_table_formats(inner := inner.parent, folder)
+        while "=" in inner.name or inner.name == "data":  # a partition, below its table's folder
+            inner = inner.parent
+            _refuse_table_formats(inner.glob, safe_text(folder))
         markers: list[Path] = []
         parts = list(_walk(folder, {}, markers))
         manifests: dict[PurePath, bytes] = {
@@ -100,24 +96,18 @@ def partition_of(path: PurePath) -> dict[str, str | None]:
     }
 
 
-def _refuse_table_formats(folder: Path, given: Path) -> None:
-    for kind, (patterns, reader) in _TABLE_FORMATS.items():
-        if any(next(folder.glob(pattern), None) for pattern in patterns):
-            raise _keeps_deleted_rows(safe_text(given), kind, reader)
-
-
 def refuse_archived_table(member: PurePath, archive: str) -> None:
+    paths = [each for each in (member, *member.parents) if each.name]
+    _refuse_table_formats(lambda pattern: (path for path in paths if path.match(pattern)), archive)
+
+
+def _refuse_table_formats(glob: Callable[[str], Iterator[PurePath]], name: str) -> None:
     for kind, (patterns, reader) in _TABLE_FORMATS.items():
-        paths = [each for each in (member, *member.parents) if each.name]
-        if any(path.match(pattern) for path in paths for pattern in patterns):
-            raise _keeps_deleted_rows(archive, kind, reader)
-
-
-def _keeps_deleted_rows(name: str, kind: str, reader: str) -> InputError:
-    return InputError(
-        f"{name}: this is {kind}, whose files include deleted rows. Read it with {reader}, and "
-        "pass the frame to feedads in Python, or export plain Parquet."
-    )
+        if any(any(glob(pattern)) for pattern in patterns):
+            raise InputError(
+                f"{name}: this is {kind}, whose files include deleted rows. Read it with {reader}, "
+                "and pass the frame to feedads in Python, or export plain Parquet."
+            )
 
 
 def _walk(folder: Path, seen: dict[str, Path], markers: list[Path]) -> Iterator[Path]:
@@ -126,7 +116,7 @@ def _walk(folder: Path, seen: dict[str, Path], markers: list[Path]) -> Iterator[
             f"{safe_text(folder)}: this is {safe_text(first)} again, through a link. "
             "Remove the link."
         )
-    _refuse_table_formats(folder, folder)
+    _refuse_table_formats(folder.glob, safe_text(folder))
     for path in sorted(folder.iterdir()):
         if is_marker(path.name) and not (path.is_dir() and "=" in path.name):
             markers.append(path)

@@ -11,7 +11,7 @@ import numpy as np
 import polars as pl
 
 from feedads.files.columns.raw import Cells, RawTable
-from feedads.files.columns.selection import Selector
+from feedads.files.columns.selection import Selection, Selector
 from feedads.files.table import SAMPLE_ROWS
 from feedads.files.wording import cause, quoted, rows_named
 from feedads.model.errors import InputError
@@ -36,15 +36,19 @@ def read_polars(frame: pl.DataFrame | pl.LazyFrame, selector: Selector) -> RawTa
     except (OSError, pl.exceptions.PolarsError) as error:
         raise InputError(f"The lazy frame's query failed: {cause(error)}.") from error
     cells = dict(zip(selection.indices, map(Cells, columns), strict=True))
-    unused = sample_of(frame.lazy(), selection.sampled(selector.kind))
+    unused = sample_of(frame.lazy(), selection, selector)
     return RawTable(_NAME, "typed", selection, [cells], _place, unused=unused)
 
 
-def sample_of(rows: pl.LazyFrame, indices: Sequence[int]) -> list[pl.Series]:
+def sample_of(rows: pl.LazyFrame, selection: Selection, selector: Selector) -> list[pl.Series]:
     """Return the first rows of some unused columns. One that cannot be read must do no harm."""
+    wanted = {selection.headers[index]: str(index) for index in selection.sampled(selector.kind)}
     with suppress(OSError, pl.exceptions.PolarsError, pl.exceptions.PanicException):
-        types = dict(enumerate(rows.collect_schema().dtypes()))
-        flat = [pl.nth(i).alias(str(i)) for i in indices if i in types and not types[i].is_nested()]
+        flat = [
+            pl.nth(at).alias(wanted[name])
+            for at, (name, dtype) in enumerate(rows.collect_schema().items())
+            if name in wanted and not dtype.is_nested()
+        ]
         return rows.head(SAMPLE_ROWS).select(flat).collect().get_columns() if flat else []
     return []
 

@@ -5,7 +5,9 @@ each number as it was written.
 """
 
 import json
+import re
 from collections.abc import Iterator, Mapping
+from contextlib import suppress
 from itertools import chain, product
 from typing import Any
 
@@ -15,12 +17,13 @@ from feedads.files.columns.raw import LINES, Cells, RawSlice, RawTable
 from feedads.files.columns.selection import Selector, not_among
 from feedads.files.streams.encoding import ENCODING_FIX, UNREADABLE, read_texts
 from feedads.files.streams.packing import Member
-from feedads.files.table import LOOSE_IDS, SAMPLE_ROWS
+from feedads.files.table import LOOSE_IDS, SAMPLE_ROWS, line_error
 from feedads.files.wording import quoted
-from feedads.model.errors import InputError, others_like_it
+from feedads.model.errors import InputError
 
 Block = tuple[list[dict[str, Any]], list[int], bool]  # objects, their lines, and if any is lossy
 
+_BAD_TEXT = re.compile(rf"[{UNREADABLE}\ud800-\udfff]")
 _decode = json.JSONDecoder(parse_float=str, parse_int=str, parse_constant=str).decode
 
 
@@ -88,10 +91,8 @@ def _blocks(file: Member, selector: Selector, name: str) -> Iterator[Block]:
         rows = _parsed(b"[%b]" % b",".join(filled.values()))
         if not isinstance(rows, list) or len(rows) != len(filled) or set(map(type, rows)) - {dict}:
             bad = [line for line, data in filled.items() if type(_parsed(data)) is not dict]
-            raise InputError(
-                f"{name}, row {bad[0]}: this line is not one whole JSON object. JSON Lines has one "
-                f"on each line.{others_like_it(len(bad), text.is_last)}"
-            )
+            fault = "this line is not one whole JSON object. JSON Lines has one on each line."
+            raise line_error(name, bad, fault, text.is_last)
         for parent, row in product(parents, rows):
             _lift(row, parent, named)
         yield rows, list(filled), UNREADABLE.encode() in text.data
@@ -117,25 +118,17 @@ def _parsed(data: bytes) -> Any:
 def _column(
     values: list[Any], header: str, lines: list[int], is_lossy: bool, name: str
 ) -> pl.Series:
-    def is_bad(value: Any) -> bool:
-        if isinstance(value, str):
-            return (is_lossy and UNREADABLE in value) or value != value.encode(
-                errors="ignore"
-            ).decode()
-        return isinstance(value, list | dict)
-
     kinds = set(map(type, values))
     if bool in kinds:
-        values = [str(each).lower() if type(each) is bool else each for each in values]
-    try:
-        if not is_lossy and not kinds & {list, dict}:
+        values = [_if_plain(each) if type(each) is bool else each for each in values]
+    if not is_lossy and not kinds & {list, dict}:
+        with suppress(UnicodeError, TypeError):
             return pl.Series(values, dtype=pl.String)
-    except (UnicodeError, TypeError):
-        pass
-    if bad := [line for line, value in zip(lines, values, strict=True) if is_bad(value)]:
-        raise InputError(
-            f"{name}, row {bad[0]}: {quoted(header)} is a list, an object or unreadable text, but "
-            f"must be one plain value. Flatten a list or an object. {ENCODING_FIX}"
-            + others_like_it(len(bad), False)
-        )
+    if bad := [
+        line
+        for line, value in zip(lines, values, strict=True)
+        if isinstance(value, list | dict) or _BAD_TEXT.search(value or "")
+    ]:
+        fault = "is a list, an object or unreadable text. Flatten a list or an object."
+        raise line_error(name, bad, f"{quoted(header)} {fault} {ENCODING_FIX}", False)
     return pl.Series(values, dtype=pl.String)

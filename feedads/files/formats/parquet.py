@@ -7,18 +7,18 @@ from functools import partial
 import polars as pl
 
 from feedads.files.columns.raw import LINES, Cells, RawSlice, RawTable
-from feedads.files.columns.selection import Selection, Selector, find_column, not_among
+from feedads.files.columns.selection import Selection, Selector, find_column
 from feedads.files.formats.frames import sample_of
 from feedads.files.formats.pieces import (
     Piece,
     Slice,
+    file_piece,
     piece_place,
     reading_parquet,
     scan_any,
-    whole_piece,
 )
 from feedads.files.streams.packing import Member, read_whole
-from feedads.files.wording import listed, quoted, safe_text
+from feedads.files.wording import listed, quoted
 from feedads.model.errors import InputError
 from feedads.runtime.atomic import scratch_folder
 
@@ -26,12 +26,9 @@ from feedads.runtime.atomic import scratch_folder
 def read_piece(piece: Piece, selector: Selector) -> RawTable:
     selection = selector.select(piece.headers, piece.name)
     first, unused = piece.slices[0], []
-    if not first.offset and (indices := selection.sampled(selector.kind)):
+    if not first.offset and selector.kind.sampled:
         with reading_parquet(first.name):
-            rows = scan_any(first.path).head(first.length)
-            # A later file of a folder may have its columns in another order.
-            stored = tuple(rows.collect_schema())
-        unused = sample_of(rows, indices) if stored == piece.headers[: len(stored)] else []
+            unused = sample_of(scan_any(first.path).head(first.length), selection, selector)
     return RawTable(
         piece.name,
         "typed",
@@ -54,17 +51,9 @@ def read_parquet_stream(
     with scratch_folder(None, "feedads-") as folder:
         path = folder / "table.parquet"
         path.write_bytes(read_whole(file.stream, name))
-        try:
-            piece = whole_piece(path)
-        except InputError as error:
-            raise InputError(str(error).replace(safe_text(path), name)) from error
-        assert piece is not None
-        extra = not_among(given, piece.headers)
-        only = replace(piece.slices[0], name=name, partition=tuple(extra.items()))
-        raw = read_piece(
-            replace(piece, slices=(only,), name=name, headers=(*piece.headers, *extra)), selector
-        )
-        lines = Cells(pl.int_range(1, only.length + 1, eager=True))
+        piece = file_piece(path, name, given)
+        raw = read_piece(piece, selector)
+        lines = Cells(pl.int_range(1, piece.rows + 1, eager=True))
         return replace(raw, slices=[cells | {LINES: lines} for cells in raw.slices], place=None)
 
 

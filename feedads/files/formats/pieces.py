@@ -9,9 +9,11 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import polars as pl
 
 from feedads.files.columns.names import key
+from feedads.files.columns.selection import not_among
 from feedads.files.formats.folder import (
     data_files,
     partition_of,
@@ -19,11 +21,11 @@ from feedads.files.formats.folder import (
     skipped_notes,
     unreadable,
 )
-from feedads.files.wording import cause, listed, rows_named, safe_text
+from feedads.files.table import LINES_PER_FILE, line_place
+from feedads.files.wording import cause, safe_text
 from feedads.model.errors import InputError
 from feedads.model.instance_file import read_instance_notes
 from feedads.model.parquet import scan
-from feedads.model.scalars import whole_number
 
 
 @dataclass(frozen=True)
@@ -64,7 +66,6 @@ def parquet_pieces(source: object, rows: int) -> list[Piece] | None:
 
     Returns None for any other source. A source with no rows gives one empty piece.
     """
-    rows = whole_number("rows", rows, 1)
     path = path_of(source)
     whole = None if path is None else whole_piece(path)
     if whole is None:
@@ -75,15 +76,11 @@ def parquet_pieces(source: object, rows: int) -> list[Piece] | None:
 
 def piece_place(piece: Piece, rows: Sequence[int]) -> str:
     """Name rows of a piece by their file and their number in it, counted from 1."""
-    by_file: dict[str, list[int]] = {}
-    for row in rows:
-        for file in piece.slices:
-            if row < file.length:
-                by_file.setdefault(file.name, []).append(file.offset + row + 1)
-                break
-            row -= file.length
-    places = [f"{name}, {rows_named(numbers)}" for name, numbers in by_file.items()]
-    return listed(places) or piece.name
+    lines = [
+        number * LINES_PER_FILE + file.offset + np.arange(1, file.length + 1)
+        for number, file in enumerate(piece.slices)
+    ]
+    return line_place(piece.name, [file.name for file in piece.slices], np.concatenate(lines), rows)
 
 
 def whole_piece(path: Path) -> Piece | None:
@@ -102,13 +99,14 @@ def whole_piece(path: Path) -> Piece | None:
             f"{safe_text(others[0])}: this is not a Parquet file, as others in its folder are. "
             "Convert it, move it out, or start its name with _ to have it skipped."
         )
-    files = [_describe(each, partition_of(each.relative_to(path))) for each in paths]
+    if not is_folder:
+        return file_piece(path, safe_text(path), {})
+    files = [_describe(one, safe_text(one), partition_of(one.relative_to(path))) for one in paths]
     # A file with no rows often has no types either.
     files = [(file, schema) for file, schema in files if file.length] or files[:1]
     headers, mixed = _unite([schema for _, schema in files])
     notes = tuple(skipped_notes(safe_text(path), skipped))
-    piece = Piece(tuple(file for file, _ in files), safe_text(path), headers, mixed, notes=notes)
-    return piece if is_folder else _with_instance_notes(piece, path)
+    return Piece(tuple(file for file, _ in files), safe_text(path), headers, mixed, notes=notes)
 
 
 def _is_parquet(path: Path) -> bool:
@@ -129,19 +127,17 @@ def scan_any(path: Path) -> pl.LazyFrame:
     return scan(path)
 
 
-def _with_instance_notes(piece: Piece, path: Path) -> Piece:
+def file_piece(path: Path, name: str, partition: Mapping[str, str | None]) -> Piece:
+    """Describe one Parquet file, which may be an instance's."""
+    file, schema = _describe(path, name, partition)
     try:
-        notes = read_instance_notes(path)
-        if not notes:
-            return piece
-        idle = tuple(notes["ads_without_edges"])
-        return replace(piece, n_slots=notes["n_slots"], ads_without_edges=idle)
+        notes = read_instance_notes(path) or {"n_slots": None, "ads_without_edges": ()}
+        n_slots, idle = notes["n_slots"], tuple(notes["ads_without_edges"])
     except InputError:
         raise
     except (KeyError, TypeError, ValueError) as error:
-        raise InputError(
-            f"{piece.name}: its instance notes are damaged. Write it again."
-        ) from error
+        raise InputError(f"{name}: its instance notes are damaged. Write it again.") from error
+    return Piece((file,), name, tuple(schema), n_slots=n_slots, ads_without_edges=idle)
 
 
 @contextmanager
@@ -164,16 +160,17 @@ def reading_parquet(name: str, what: str = "this file") -> Iterator[None]:
         ) from error
 
 
-def _describe(path: Path, partition: Mapping[str, str | None]) -> tuple[Slice, dict[str, Any]]:
-    with reading_parquet(safe_text(path)):
+def _describe(
+    path: Path, name: str, partition: Mapping[str, str | None]
+) -> tuple[Slice, dict[str, Any]]:
+    with reading_parquet(name):
         rows = scan_any(path.absolute())
         schema: dict[str, Any] = dict(rows.collect_schema())
         length = rows.select(pl.len()).collect().item()
     # Some writers keep the partition's column in the file too, where it has its true type.
-    stored = {key(header) for header in schema}
-    given = tuple((name, value) for name, value in partition.items() if key(name) not in stored)
-    schema |= {name: pl.String for name, _ in given}
-    return Slice(path.absolute(), safe_text(path), 0, length, given), schema
+    given = not_among(partition, schema)
+    schema |= dict.fromkeys(given, pl.String)
+    return Slice(path.absolute(), name, 0, length, tuple(given.items())), schema
 
 
 def _unite(schemas: list[dict[str, Any]]) -> tuple[tuple[str, ...], frozenset[int]]:

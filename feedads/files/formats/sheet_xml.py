@@ -1,11 +1,11 @@
 """What a sheet's XML says and fastexcel leaves out: its extent, errors, formulas and merges."""
 
-import html
 import re
 import zipfile
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from functools import lru_cache, reduce
+from xml.etree import ElementTree
 
 _TAG = rb"<(?:\w+:)?"
 _CELL = re.compile(_TAG + rb"""c\s[^>]*?(?<=\s)r=["']([A-Z]+)(\d+)["'][^>]*(?<!/)>(?!</)""")
@@ -33,41 +33,28 @@ class SheetFacts:
     """Columns count from 0, and rows from 1."""
 
     filled: int = 0
-    width: int = 0
+    last_column: bytes = b"A"
     height: int = 0
     errors: dict[int, dict[int, str]] = field(default_factory=dict)  # by column and row
     blank_formulas: dict[int, list[int]] = field(default_factory=dict)  # saved as 0 or as nothing
     computed: set[int] = field(default_factory=set)  # the columns with any other saved result
     merges: list[tuple[int, int, int]] = field(default_factory=list)  # column, first and last row
 
-    @property
-    def corner(self) -> str:
-        letters, number = "", self.width
-        while number:
-            number, last = divmod(number - 1, 26)
-            letters = chr(ord("A") + last) + letters
-        return f"{letters}{self.height}"
-
 
 def sheet_facts(archive: zipfile.ZipFile) -> dict[str, SheetFacts]:
     """Return the facts of each sheet, by its name."""
     book, links = archive.read("xl/workbook.xml"), archive.read("xl/_rels/workbook.xml.rels")
-    targets = {each.get("Id"): each.get("Target", "") for each in _tags(links, b"Relationship")}
+    targets = {each.get("Id"): each.get("Target", "") for each in ElementTree.fromstring(links)}
     # A program that cannot calculate saves 0 for each formula, and asks the spreadsheet to do it.
     zeros_are_blank = bool(re.search(rb"""fullCalcOnLoad=["'](1|true)""", book))
     facts = {}
-    for sheet in _tags(book, b"sheet"):
-        path = "xl/" + targets.get(sheet.get("id"), "").lstrip("/").removeprefix("xl/")
+    for sheet in ElementTree.fromstring(book).iterfind("{*}sheets/{*}sheet"):
+        link = next((value for name, value in sheet.items() if name.endswith("}id")), None)
+        path = "xl/" + targets.get(link, "").lstrip("/").removeprefix("xl/")
         facts[sheet.get("name", "")] = found = SheetFacts()
         for block in _rows(archive, path) if path in archive.namelist() else ():
             _scan(block, found, zeros_are_blank)
     return facts
-
-
-def _tags(xml: bytes, name: bytes) -> Iterator[dict[str, str]]:
-    for tag in re.findall(_TAG + name + rb"""(\s(?:[^>"']|"[^"]*"|'[^']*')*)>""", xml):
-        pairs = re.findall(r"""(\w+)=(["'])(.*?)\2""", tag.decode(errors="replace"))
-        yield {key: html.unescape(value) for key, _, value in pairs}
 
 
 def _rows(archive: zipfile.ZipFile, path: str) -> Iterator[bytes]:
@@ -82,17 +69,17 @@ def _rows(archive: zipfile.ZipFile, path: str) -> Iterator[bytes]:
 def _scan(xml: bytes, facts: SheetFacts, zeros_are_blank: bool) -> None:
     cells = _CELL.findall(xml)
     facts.filled += len(cells) or xml.count(b"v>") // 2
-    facts.width = max([facts.width, *(_column(each) + 1 for each in {cell[0] for cell in cells})])
+    facts.last_column = max({facts.last_column, *(cell[0] for cell in cells)}, key=column_index)
     facts.height = max(
         [facts.height, *(int(cell[1]) for cell in cells), *map(int, _ROW.findall(xml))]
     )
-    facts.merges += [(_column(c), int(first), int(last)) for c, first, last in _MERGE.findall(xml)]
+    facts.merges += [(column_index(c), int(top), int(end)) for c, top, end in _MERGE.findall(xml)]
     for attributes, content in (
         _SPECIAL.findall(xml) if re.search(rb"""f[ >/]|t=["']e["']""", xml) else ()
     ):
         if not (place := _PLACE.search(attributes)):
             continue
-        column, row, found = _column(place[1]), int(place[2]), _VALUE.search(content)
+        column, row, found = column_index(place[1]), int(place[2]), _VALUE.search(content)
         value = found[1] if found else None
         if re.search(rb"""\bt=["']e["']""", attributes):
             facts.errors.setdefault(column, {})[row] = (value or b"#N/A").decode(errors="replace")
@@ -103,5 +90,5 @@ def _scan(xml: bytes, facts: SheetFacts, zeros_are_blank: bool) -> None:
 
 
 @lru_cache(maxsize=1024)
-def _column(letters: bytes) -> int:
+def column_index(letters: bytes) -> int:
     return reduce(lambda number, letter: 26 * number + letter - ord("A") + 1, letters, 0) - 1

@@ -12,11 +12,10 @@ from feedads.files.columns.raw import LINES, Cells, RawSlice, RawTable
 from feedads.files.columns.selection import Selector, not_among
 from feedads.files.columns.totals import MAY_HOLD_A_LABEL, RowSorter
 from feedads.files.streams.encoding import ENCODING_FIX, UNREADABLE, read_texts
-from feedads.files.streams.head import MAX_HEADER_LINE, Head, Row
+from feedads.files.streams.head import MAX_HEADER_LINE, Head
 from feedads.files.streams.packing import Member
 from feedads.files.streams.records import read_records
 from feedads.files.table import SAMPLE_ROWS
-from feedads.files.wording import quoted
 from feedads.model.errors import InputError
 
 
@@ -44,7 +43,9 @@ def read_text(
     try:
         selection = selector.select([*header.cells, *given], name)
     except InputError as error:
-        raise _explained(error, head, header, selector, name) from None
+        if selector.fit(header.cells)[0]:
+            raise
+        raise _explained(error, head, name) from None
     above = [row for row in head.rows() if row.line < header.line] if header.line > 1 else []
     notes, width = skip_titles(above, selection, name), len(header.cells)
     if is_numbered:
@@ -55,7 +56,8 @@ def read_text(
     stored = [index for index in selection.indices if index < width]
     body = header.line + header.height
     shape = head.shape(body, width, stored)
-    sorter = RowSorter(selection.within(width), selector.options, name)
+    own = {ours: index for ours, index in selection.columns.items() if index < width}
+    sorter = RowSorter(own, selector.options, name)
     unused: list[pl.Series] = []
 
     def slices() -> Iterator[RawSlice]:
@@ -91,29 +93,20 @@ def _may_hold_a_label(text: bytes) -> bool:
     return bool(pl.Series([text]).cast(pl.String).str.contains(MAY_HOLD_A_LABEL).item())
 
 
-def _explained(
-    error: InputError, head: Head, header: Row, selector: Selector, name: str
-) -> InputError:
+def _explained(error: InputError, head: Head, name: str) -> InputError:
     """Where no row is a header, a list of some row's cells may not help."""
-    if selector.fit(header.cells)[0]:
-        return error
     start = next(line.strip() for line in head.lines if line.strip())
     if start.startswith(("<", "[{")) or start == "[":
         return InputError(
             f"{name}: this looks like a JSON list or a web page, and not a table. "
             "Save it as CSV, xlsx, Parquet, or JSON Lines with one object on each line."
         )
-    for line, text in enumerate(head.lines[:MAX_HEADER_LINE], 1):
-        for mark in sorted(set(re.findall(r"[^\w\r\n\"\x80-\U0010ffff]", text)) - {head.delimiter}):
-            if selector.fit(text.strip().split(mark))[0]:
-                flag = "tab" if mark == "\t" else quoted(mark)
-                return InputError(
-                    f"{name}, row {line}: the header's cells are split by {quoted(mark)}. "
-                    f"Say so with --delimiter {flag}."
-                )
+    advice = [str(error)]
+    if any(len(row.cells) == 1 for row in head.sample(1)):
+        advice.append("If another character splits the cells, name it with --delimiter.")
     if len(head.lines) > MAX_HEADER_LINE:
-        return InputError(f"{error} The header must be within the first {MAX_HEADER_LINE:,} rows.")
-    return error
+        advice.append(f"The header must be within the first {MAX_HEADER_LINE:,} rows.")
+    return InputError(" ".join(advice))
 
 
 def _is_padded(header_line: str, delimiter: str) -> bool:

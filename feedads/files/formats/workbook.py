@@ -5,6 +5,7 @@ import zipfile
 import zlib
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Literal, NamedTuple
+from xml.etree.ElementTree import ParseError
 
 import numpy as np
 import polars as pl
@@ -15,12 +16,13 @@ from feedads.files.columns.names import key
 from feedads.files.columns.raw import LINES, Cells, RawTable
 from feedads.files.columns.selection import Selection, Selector
 from feedads.files.columns.totals import RowSorter
-from feedads.files.formats.sheet_xml import SheetFacts, sheet_facts
+from feedads.files.formats.sheet_xml import SheetFacts, column_index, sheet_facts
 from feedads.files.streams import packing
 from feedads.files.streams.head import MAX_HEADER_LINE, Row
-from feedads.files.table import ID_COLUMNS, SAMPLE_ROWS
+from feedads.files.table import ID_COLUMNS, SAMPLE_ROWS, line_error
 from feedads.files.wording import cause, listed, quoted
-from feedads.model.errors import InputError, others_like_it
+from feedads.model.arrays import Ints
+from feedads.model.errors import InputError
 from feedads.model.limits import check_fits
 
 if TYPE_CHECKING:
@@ -59,7 +61,7 @@ def read_workbook(
         return _read_sheet(book, _choose_sheet(book, facts, name, selector), name, selector)
     except InputError:
         raise
-    except (fastexcel.FastExcelError, KeyError, *_ZIP_ERRORS) as error:
+    except (fastexcel.FastExcelError, LookupError, ParseError, *_ZIP_ERRORS) as error:
         raise InputError(
             f"{name}: this workbook is damaged ({cause(error)}). Save it again."
         ) from error
@@ -77,7 +79,7 @@ def _read_sheet(book: "ExcelReader", sheet: _Sheet, name: str, selector: Selecto
     text, source = _with_merges(sheet, selection, header.line, name, notes)
     filled = text.select(pl.any_horizontal(pl.all().str.contains(r"\S")).fill_null(False))
     lines = np.flatnonzero(filled.to_series().to_numpy()) + 1
-    lines, sorter = lines[lines > header.line], RowSorter(selection, selector.options, name)
+    lines, sorter = lines[lines > header.line], RowSorter(selection.columns, selector.options, name)
     is_data = sorter.data_rows(Grid(text[lines - 1], lines, np.zeros(len(lines), np.bool_)))
     lines, skipped = lines[is_data], np.append(np.arange(header.line + 1), lines[~is_data])
 
@@ -85,11 +87,9 @@ def _read_sheet(book: "ExcelReader", sheet: _Sheet, name: str, selector: Selecto
     floats, booleans = (_load(book, sheet.name, dtype)[0] for dtype in ("float", "boolean"))
     cells = {LINES: Cells(pl.Series(lines))}
     for index in selection.indices:
-        _check_calculated(sheet, index, skipped, f"{name}, row {{}}: {quoted(header.cells[index])}")
-        values, at = (
-            text.to_series(index)[lines - 1],
-            source.get(index, np.arange(text.height))[lines - 1],
-        )
+        _check_calculated(sheet, index, skipped, name, header.cells[index])
+        values = text.to_series(index)[lines - 1]
+        at = source.get(index, np.arange(text.height))[lines - 1]
         # Text such as "1.234" also reads as a float, but no text reads as a boolean.
         is_number = booleans.to_series(index)[at].is_not_null() & ~values.is_in(["true", "false"])
         cells[index] = Cells(
@@ -123,15 +123,13 @@ def _with_merges(
     return text, source
 
 
-def _check_calculated(sheet: _Sheet, index: int, skipped: np.ndarray, place: str) -> None:
+def _check_calculated(sheet: _Sheet, index: int, skipped: Ints, name: str, header: str) -> None:
     """A row of nothing but such formulas looks blank, so all rows count but the skipped ones."""
     column = index + sheet.offset
     blank = np.setdiff1d(sheet.facts.blank_formulas.get(column, []), skipped).astype(int)
     if len(blank) and column not in sheet.facts.computed:
-        raise InputError(
-            f"{place.replace('{}', str(blank[0]), 1)} is a formula that was never calculated. Open "
-            f"the workbook in a spreadsheet program, and save it.{others_like_it(len(blank), True)}"
-        )
+        fault = "is a formula that was never calculated. Open it as a spreadsheet, and save it."
+        raise line_error(name, blank, f"{quoted(header)} {fault}", True)
 
 
 def _choose_sheet(
@@ -164,10 +162,11 @@ def _choose_sheet(
 
 
 def _sheet(book: "ExcelReader", sheet: str, facts: SheetFacts, name: str) -> _Sheet:
-    area = max(facts.width, 1) * facts.height
+    area = (column_index(facts.last_column) + 1) * facts.height
     if area > max(_FEW_CELLS, _CELLS_PER_FILLED * facts.filled):
+        corner = f"{facts.last_column.decode()}{facts.height}"
         raise InputError(
-            f"{name}: sheet {quoted(sheet)} reaches to cell {facts.corner}, but only "
+            f"{name}: sheet {quoted(sheet)} reaches to cell {corner}, but only "
             f"{facts.filled:,} of its cells are filled. Delete the stray cells far from the table, "
             "choose another sheet with --sheet, or save it as CSV."
         )

@@ -35,7 +35,6 @@ _DECOMPRESSORS: dict[bytes, tuple[str, Callable[[Any], Any]]] = {
     rb"\x28\xb5\x2f\xfd|[\x50-\x5f]\x2a\x4d\x18": ("zstd", zstd.open),
 }
 _ZIP, _TAR = rb"PK\x03\x04|PK\x05\x06", rb"(?s:.{257})ustar(\x00| {2})"
-PACKED = re.compile(b"|".join([*_DECOMPRESSORS, _ZIP, _TAR]))
 
 _DAMAGE = (EOFError, OSError, tarfile.TarError, zipfile.BadZipFile, zlib.error, lzma.LZMAError)
 _OFFICE_MARKS = {"[Content_Types].xml", "xl/workbook.xml", "mimetype"}

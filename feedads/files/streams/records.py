@@ -13,8 +13,9 @@ import numpy as np
 import polars as pl
 
 from feedads.files.streams.encoding import ENCODING_FIX, UNREADABLE, Text
+from feedads.files.table import line_error
 from feedads.model.arrays import Flags, Ints
-from feedads.model.errors import InputError, others_like_it
+from feedads.model.errors import InputError
 
 NUMBER = re.compile(r"\s*[-+]?[\d.,]*\d([eE][-+]?\d+)?\s*")
 
@@ -64,16 +65,14 @@ class Records(NamedTuple):
             if found > width:
                 fix = f"Quote any cell that holds {self.shape.delimiter!r}, or name every column."
             fault = f"this row has {found} cell{'s' if found > 1 else ''}"
-            raise self._refusal(ragged, f"{fault}, but the table has {width}. {fix}", name)
+            fault += f", but the table has {width}. {fix}"
+            raise line_error(name, self.lines[ragged], fault, self.is_last)
         if self.shape.used and UNREADABLE.encode() in self.text:
             marked = pl.col(list(map(str, self.shape.used))).str.contains(UNREADABLE, literal=True)
             bad = cells.select(pl.any_horizontal(marked).fill_null(False)).to_series().to_numpy()
             if (bad := bad & is_data).any():
-                raise self._refusal(bad, f"a cell has unreadable bytes. {ENCODING_FIX}", name)
-
-    def _refusal(self, bad: Flags, fault: str, name: str) -> InputError:
-        others = others_like_it(int(bad.sum()), self.is_last)
-        return InputError(f"{name}, row {self.lines[bad.argmax()]}: {fault}{others}")
+                fault = f"a cell has unreadable bytes. {ENCODING_FIX}"
+                raise line_error(name, self.lines[bad], fault, self.is_last)
 
 
 def read_records(texts: Iterable[Text], shape: Shape, line: int, name: str) -> Iterator[Records]:
