@@ -95,3 +95,11 @@ def test_options_survive_pickling():
 @pytest.mark.parametrize("value", [timedelta(1), [1], "top"])
 def test_a_near_miss_whose_values_do_not_fit_is_only_noted(value):
     assert "'position'" in read_candidates(bids(position=[value])).notes[0]
+
+
+@pytest.mark.parametrize("header", ["request_id", "auctionId", "feed_id"])
+def test_feeds_under_another_name_are_not_merged_but_one_feed_reads(header):
+    frame = pl.DataFrame({header: ["r1", "r2"], "ad": ["a", "b"], "reward": [1.0, 2.0]})
+    with pytest.raises(InputError, match=f"--column session={header}"):
+        read_candidates(frame)
+    assert read_candidates(frame.with_columns(pl.lit("r1").alias(header))).frame.height == 2

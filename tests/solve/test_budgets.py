@@ -184,7 +184,7 @@ def test_without_advertisers_a_budget_is_an_ads():
         ("0,1\n1,2\n0,1\n", r"rows 2 and 4: advertiser '0' has two budgets"),
         ("0,50%\n", "row 2: budget is '50%', but must be an amount"),
         ("0,1\n,2\n", r"advertiser is missing\. Give every row an id\.$"),
-        ("0,1\n1,2\nTotal,3\n", "row 4: the candidates have no advertiser 'Total'"),
+        ("0,1\n1,2\nTotal,3\n", "row 4: 'Total 3' may be a total, or data"),
         ("0,1\nghost,2\n", r"row 3: the candidates have no advertiser 'ghost'"),
     ],
 )
@@ -272,7 +272,9 @@ def test_rescoring_and_impressions_are_billed_too():
 
 def test_an_advertiser_is_never_taken_for_a_total_and_an_absent_one_may_be_skipped(tmp_path):
     frame = pl.DataFrame({"ad": [*"abc"], "advertiser": ["x", "y", "Total Wine"], "reward": 20.0})
-    (path := tmp_path / "budgets.csv").write_text("advertiser,budget\nx,5\ny,5\nTotal Wine,10\n")
+    (path := tmp_path / "budgets.csv").write_text(
+        "advertiser,budget\nx,5\ny,5\nTotal Wine,10\nGrand Total,20\n"
+    )
     assert allocate_budgeted(frame, path, 0, n_slots=3).reward == 20
     day = allocate_budgeted(frame[1:], path, 0, n_slots=3, allow_absent=True)
     assert day.reward == 15

@@ -15,6 +15,7 @@ _SYNONYMS = {
 # What logs call these columns, once spacing is dropped.
 _READERS = "(session|user|visit|visitor|reader)s?"
 _SPELLINGS = {
+    "session": r"(ad|bid)?(request|req|auction|feed|pageview|visit)(id|uuid|key)",
     "is_ad": r"(is|has|was)?(ad|advert|advertisement|sponsored|promoted|paid)s?(flag|shown)?",
     "feed_ended": r"(is|was|reached)?(feed)?(end|ended|exhausted|censored|finished)(offeed)?",
     "currency": r"(bid|price|original|local|account)?(currency|cur|ccy)(code|iso)?",

@@ -1,6 +1,5 @@
 """The day's bidders, with the budgets that the user's table gives them."""
 
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -55,12 +54,6 @@ def read_budgets(source: Source, options: ReadOptions | None, settings: Settings
             "budgets (--budgets) count spend at the bid, and with them VCG payments would no "
             "longer make truthful bidding best. Leave out payments (--payments), or the budgets."
         )
-    if (
-        isinstance(options, ReadOptions | None)
-        and (options := options or ReadOptions()).totals == "auto"
-    ):
-        # An advertiser may be called Total. A real total has no candidates, and so is refused.
-        options = replace(options, totals="keep")
     table = Reading(source, BUDGETS, options).whole().announced()
     ids = table.frame["advertiser"].cast(pl.String)
     if (again := ~ids.is_first_distinct()).any():
