@@ -20,6 +20,9 @@ _FEW = 10  # readers or quits, which chance can explain
 _NEARLY_ALL = 0.9
 _NEARBY = 3  # places, whose rate predicts the next one's
 _CHANCE = 1e-6
+_LEAP = 3  # times the rate on either side, at the end of a shorter feed
+_TREND = 10  # items, whose rates show how leaving rises
+_POWERS = np.linspace(0, 3, 61)  # of depth, from a flat rate to a steep rise
 
 
 class _Pile(NamedTuple):
@@ -46,13 +49,35 @@ def without_feed_end(counts: Counts, said: Said) -> Counts:
     else:
         said.doubts.append(ALL_QUIT)
         return counts
+    shorter = _shorter_ends(counts, places, pile.place)
+    said.notes += [
+        f"The fit takes {unit} {each.place:,} for the end of a shorter feed, since "
+        f"{counted(each.stopped, 'session')} stop there, where the rates around it predict "
+        f"{each.readers * each.usual_rate:,.0f}."
+        for each in shorter
+    ]
     said.notes.append(
         f"The fit takes {unit} {pile.place:,} for the feed's end, since "
         f"{counted(pile.stopped, 'session')} stop there, where the rates before it predict "
         f"{pile.readers * pile.usual_rate:,.0f}. Every other session is taken to end with a quit. "
         "To count these as quits too, pass --column feed_ended=."
     )
-    return counts.only(places != pile.place)
+    return counts.only(~np.isin(places, [each.place for each in (*shorter, pile)]))
+
+
+def _shorter_ends(counts: Counts, places: Ints, end: int) -> list[_Pile]:
+    """Where feeds are known to end unmarked, a spike in leaving after an item is another's end."""
+    views, quits = (
+        np.bincount(places, each * ~counts.is_ad)[:end] for each in (counts.views, counts.quits)
+    )
+    piles = []
+    for place in range(2, end - 1):
+        sides = slice(max(place - _NEARBY, 1), place), slice(place + 1, place + 1 + _NEARBY)
+        usual_rate = max((quits[each].sum() + 1) / (views[each].sum() + 2) for each in sides)
+        pile = _Pile(place, int(views[place]), int(quits[place]), usual_rate)
+        if pile.stopped > _LEAP * usual_rate * pile.readers and pile.is_beyond_chance():
+            piles.append(pile)
+    return piles
 
 
 def _pile(counts: Counts, places: Ints, arrives: Flags) -> _Pile | None:
@@ -80,7 +105,8 @@ def without_filtered_top(name: str, counts: Counts, least: int | None, said: Sai
     is_top = (counts.items_seen < first) | (counts.position < counts.position[left].min())
     rest, unseen = counts.only(~is_top), int(counts.views[is_top].sum())
     if least is None:
-        if unseen * rest.quits.sum() / rest.views.sum() <= _FEW:
+        at_one_rate = unseen * rest.quits.sum() / rest.views.sum()
+        if at_one_rate <= _FEW or _quits_by_trend(counts.only(is_top), rest, first) <= _FEW:
             return counts
         _check_is_a_cliff(name, rest, first)
     said.doubts.append(
@@ -89,6 +115,18 @@ def without_filtered_top(name: str, counts: Counts, least: int | None, said: Sai
         "hold there too. If no session is missing, pass --min-length 1."
     )
     return rest
+
+
+def _quits_by_trend(top: Counts, rest: Counts, first: int) -> float:
+    """Predict the top's quits from the next items, by the likeliest rate a * depth ** power.
+
+    That is Weibull's hazard. Leaving that rises with depth explains a top with no quits.
+    """
+    near = rest.only(rest.items_seen < first + _TREND)
+    depths, quits = np.maximum(near.items_seen, 1), near.quits.sum()
+    exposures = np.array([near.views @ depths**power for power in _POWERS])
+    best = np.argmax(_POWERS * (near.quits @ np.log(depths)) - quits * np.log(exposures))
+    return float(quits / exposures[best] * (top.views @ top.items_seen ** _POWERS[best]))
 
 
 def _check_is_a_cliff(name: str, rest: Counts, first: int) -> None:

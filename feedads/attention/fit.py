@@ -14,8 +14,9 @@ from feedads.attention.lookalikes import check_other_columns
 from feedads.attention.rates import ONE_BAND, Rates, Steps, bands
 from feedads.attention.remarks import Remarks
 from feedads.attention.returning import Returning
+from feedads.attention.strays import read_views
 from feedads.attention.views import count_views
-from feedads.files import ReadOptions, Source, read_log
+from feedads.files import ReadOptions, Source
 from feedads.files.columns.names import key
 from feedads.files.wording import quoted
 from feedads.model.arrays import Ints
@@ -109,8 +110,8 @@ def fit_attention(
 
 def _counted(source: Source, options: ReadOptions | None, choices: Choices, said: Said) -> Log:
     """Read the log, and return the views at which readers had a choice that it could show."""
-    table = read_log(source, options, order_by=choices.order_by, by=choices.by, ad_by=choices.ad_by)
-    check_other_columns(table.announced(), choices)
+    table = read_views(source, options, choices)
+    check_other_columns(table, choices)
     log = (count_lengths if "length" in table.frame else count_views)(table, choices, said)
     counts = log.counts
     if "feed_ended" not in table.frame:

@@ -4,28 +4,22 @@ Such a column stops the fit only if ours is absent, its values suit the role, an
 the answer. An option that names the column, or that switches ours off, settles the matter.
 """
 
-import re
-import shlex
 from collections.abc import Iterator
 
 import polars as pl
 
 from feedads.attention.choices import USUAL_IDLE_GAP, Choices
+from feedads.attention.strays import for_shell, tells_kinds
 from feedads.files import Table
 from feedads.files.columns.flags import flag_of, marked_ads, names_an_ad, words_in
 from feedads.files.columns.names import resembles
 from feedads.files.columns.times import read_times, seconds_since_1970, settle_times
 from feedads.files.table import TIME
-from feedads.files.wording import listed, quoted, safe_text
+from feedads.files.wording import quoted
 from feedads.model.errors import InputError
 
-_KINDS = {"type", "kind", "category", "class", "format", "event", "action", "name"}
-_SEEN = {"viewed", "seen", "visible", "viewable", "shown", "displayed", "impressed", "inview"}
-_VIEWS = {"impression", "impressions", "imp", "view", "show", "exposure", "expose", *_SEEN}
-_OF_A_ROW = {"is", "was", "has", "been", "item", "card", "post", "flag"}
-_ACTS = {"click", "tap", "like", "share", "comment", "scroll", "load", "loaded", "request"}
+_OF_ADS = {"campaign", "creative", "advertiser", "sponsor", "adgroup", "adset", "lineitem"}
 _TIMES = {"time", "timestamp", "ts", "tstamp", "datetime", "at"}
-_MOST_KINDS = 30
 _TELLING_ROWS = 10
 _SURELY_A_TALLY = 20  # rows, of which so many real sessions would share a length
 _WITHOUT = {
@@ -46,15 +40,16 @@ def check_other_columns(log: Table, choices: Choices) -> None:
         for ours in _roles(log, column, values):
             is_open = ours not in log.frame and ours not in choices.columns
             if is_open and _lies_like(ours, log, column):
-                use = _shell(f"{ours}={column.name.strip()}")
+                use = for_shell(f"{ours}={column.name.strip()}")
                 raise InputError(
                     f"{log.name}: there is no {ours} column, but {quoted(column.name)} looks like "
                     f"one. Pass --column {use} to use it, or --column {ours}= to {_WITHOUT[ours]}."
                 )
-        if "length" not in log.frame:
-            _check_all_were_seen(log, column, values)
-            if not choices.order_by and _TIMES.intersection(words_in(column.name)):
+        if "length" not in log.frame and not choices.order_by:
+            if _TIMES.intersection(words_in(column.name)):
                 _check_no_later_visit(log, column)
+            if resembles(column.name, "page") and values.str.contains("^[0-9]+$").all():
+                _check_one_page(log, column)
 
 
 def _roles(log: Table, column: pl.Series, values: pl.Series) -> Iterator[str]:
@@ -68,8 +63,9 @@ def _roles(log: Table, column: pl.Series, values: pl.Series) -> Iterator[str]:
         yield "feed_ended"
     if "length" not in log.frame:
         is_of_ads = resembles(name, "is_ad") or resembles(name, "ad")
-        has_kinds = _tells_kinds(values) and any(map(names_an_ad, distinct))
-        ads = marked_ads(column) if is_of_ads or has_kinds else None
+        has_kinds = tells_kinds(values) and any(map(names_an_ad, distinct))
+        is_an_ads_id = "".join(words_in(name)).removesuffix("id").removesuffix("name") in _OF_ADS
+        ads = marked_ads(column) if is_of_ads or has_kinds or is_an_ads_id else None
         if (ads is not None and not ads.all()) or (is_flag and is_of_ads):
             yield "is_ad"
         if resembles(name, "position") and all(map(str.isdigit, distinct)):
@@ -107,50 +103,6 @@ def _lies_like(ours: str, log: Table, column: pl.Series) -> bool:
     return len(ends) < _TELLING_ROWS or ends.sum() > 0.9 * len(ends)
 
 
-def _tells_kinds(values: pl.Series) -> bool:
-    is_named_so = bool(_KINDS.intersection(words_in(values.name)[-1:]))
-    return is_named_so and values.n_unique() <= _MOST_KINDS
-
-
-def _check_all_were_seen(log: Table, cells: pl.Series, values: pl.Series) -> None:
-    """Refuse rows that a column shows to be no views: those only loaded, or likes and clicks."""
-    name, distinct = values.name, values.unique().sort().to_list()
-    words = words_in(name)
-    column = name if re.fullmatch(r"[a-z_][a-z0-9_]*", name) else _sql(name, '"')
-    if "".join(each for each in words if each not in _OF_A_ROW) in _SEEN:
-        if set(map(flag_of, distinct)) != {True, False}:
-            return
-        views = [each for each in distinct if flag_of(each)]
-    elif _tells_kinds(values):
-        views = [each for each in distinct if _VIEWS.intersection(words_in(each))]
-        has_acts = any(_ACTS.intersection(words_in(each)) for each in distinct)
-        if not views or not (has_acts or "event" in words):
-            return
-        # Beside positions, another column than the event's may tell what came of each view.
-        if not _adds_views(log, ~cells.str.strip_chars().is_in(views), "event" in words):
-            return
-    else:
-        return
-    others = listed([quoted(each) for each in distinct if each not in views])
-    texts = [each if each.isdigit() else _sql(each, "'") for each in views]
-    test = f"= {texts[0]}" if len(texts) == 1 else f"IN ({', '.join(texts)})"
-    raise InputError(
-        f"{log.name}: {quoted(name)} is {others} in some rows, which seem to be no views. Fit the "
-        f"others with --where {_shell(f'{column} {test}')}. If every row is a thing seen, pass "
-        f"--where {_shell(f'{column} IS NULL OR {column} IS NOT NULL')}."
-    )
-
-
-def _adds_views(log: Table, marked: pl.Series, may_stand_alone: bool) -> bool:
-    """A like that repeats the position of its view changes nothing."""
-    if "position" not in log.frame or not marked.any():
-        return marked.any()
-    adds = log.frame["position"].is_null()
-    if may_stand_alone:
-        adds |= log.frame.select(pl.col("^(session|position|is_ad)$")).is_unique()
-    return (adds.head(len(marked)) & marked).any()
-
-
 def _check_no_later_visit(log: Table, column: pl.Series) -> None:
     """Without their times, the visits under one id would pass for one that scrolls back."""
     rows = log.frame.select(pl.col("^(session|user|position|is_ad)$")).head(len(column))
@@ -167,16 +119,18 @@ def _check_no_later_visit(log: Table, column: pl.Series) -> None:
         if starts.select((since_first >= USUAL_IDLE_GAP).any()).item():
             raise InputError(
                 f"{log.name}: sessions start again at position 1, and {quoted(column.name)} shows "
-                f"that they do so much later. Pass --order-by {_shell(column.name)} to tell such "
-                "visits apart, with --idle-gap off if they are one."
+                f"that they do so much later. Pass --order-by {for_shell(column.name)} to tell "
+                "such visits apart, with --idle-gap off if they are one."
             )
 
 
-def _sql(text: str, mark: str) -> str:
-    return mark + text.replace(mark, 2 * mark) + mark
-
-
-def _shell(text: str) -> str:
-    """Quote text for a shell, in the way that is easiest to read."""
-    is_plain = " " in text and not re.search(r'["$`\\!]', text)
-    return safe_text(f'"{text}"' if is_plain else shlex.quote(text))
+def _check_one_page(log: Table, column: pl.Series) -> None:
+    """Without their order, the pages of a session would pass for one that scrolls back."""
+    views = log.frame.select(pl.col("^(session|user|position|is_ad)$")).head(len(column))
+    if views.with_columns(page=column).n_unique() > views.n_unique():
+        order = for_shell(f"{column.name},position")
+        raise InputError(
+            f"{log.name}: a session's positions come again with another {quoted(column.name)}. If "
+            f"they start again on each page, pass --order-by {order}. If readers scrolled back, "
+            "pass --order-by position."
+        )

@@ -6,6 +6,7 @@ import polars as pl
 
 from feedads.attention.choices import USUAL_IDLE_GAP, Choices, Said
 from feedads.attention.outliers import longest_kept
+from feedads.attention.paging import numbered_through
 from feedads.attention.repeats import check_one_visit_each, without_repeats
 from feedads.attention.sequence import OPENS, check_ends, check_no_gap, earliest, in_sequence
 from feedads.attention.ties import settle_ties
@@ -18,6 +19,7 @@ from feedads.runtime.numbers import counted
 
 _VISIT, _USER, _POSITION = pl.col("visit"), pl.col("user"), pl.col("position")
 _COARSE_CLOCKS = (86_400, 3_600)  # seconds in a tick
+_LOGIN = 300  # seconds, which are enough to log in
 _UNITS_APART = 100  # no two times since 1970 in one unit have this ratio
 
 
@@ -39,7 +41,7 @@ def sessions_of(log: Table, choices: Choices, said: Said) -> pl.DataFrame:
         rows = _split_at_pauses(rows, choices, said)
         rows = _without_outliers(rows, ids, choices, said)
         if times:
-            rows = without_repeats(rows, "position", choices, said)
+            rows = without_repeats(numbered_through(rows, said), "position", choices, said)
             rows = settle_ties(log, rows, choices, said)
         else:
             check_one_visit_each(rows, ids)
@@ -59,7 +61,7 @@ def _split_by_user(
     """Give each user who shares a session id a session, and tell which rest on a blank user.
 
     A blank takes the id's next user, who has logged in since, or else its last one. Positions that
-    carry on from one user to the next show a single reader.
+    carry on from one user to the next show a single reader, and without positions so do times.
     """
     if "user" not in rows or not rows["user"].count():
         return rows, pl.lit(False)
@@ -73,6 +75,8 @@ def _split_by_user(
         opens = (position == rows["position"].min()).fill_null(False)
         openers = several.filter(opens).group_by("visit").agg(_USER.n_unique())
         several = several.join(openers.filter(_USER > 1), "visit", "semi")
+    elif times and several.height:
+        several = several.join(_logins(several, times[0]), "visit", "anti")
     if several.is_empty():
         return rows, pl.lit(False)
     first = rows.select(_VISIT.max()).item()
@@ -84,6 +88,30 @@ def _split_by_user(
     guessed = visits.filter(several.select(pl.col("is_blank").any().over("visit")).to_series())
     numbers = rows["visit"].clone().scatter(several["row"], visits)
     return rows.with_columns(visit=numbers), _VISIT.is_in(guessed.unique().implode())
+
+
+def _logins(several: pl.DataFrame, time: str) -> pl.DataFrame:
+    """Return the visits in which each user takes over from the last at once, and for good.
+
+    Users who read at the same time do so too, by chance, but less often than they interleave.
+    """
+    changes = _USER.ne_missing(_USER.shift()) & ~OPENS
+    if (seconds := seconds_since_1970(several[time])) is not None:
+        is_soon = pl.lit(seconds.diff() + _tick(seconds) <= _LOGIN)
+    else:
+        step = pl.col(time).to_physical().diff()
+        is_soon = step <= step.filter(~OPENS & ~changes).max()
+    visits = (
+        several.with_columns(changes=changes, is_late=changes & ~is_soon.fill_null(False))
+        .group_by("visit")
+        .agg(pl.col("is_late").any(), interleaves=pl.col("changes").sum() >= _USER.n_unique())
+    )
+    logins = visits.filter(is_late=False, interleaves=False)
+    return logins if logins.height > visits["interleaves"].sum() else logins.clear()
+
+
+def _tick(seconds: pl.Series) -> int:
+    return next((each for each in _COARSE_CLOCKS if (seconds % each == 0).all()), 0)
 
 
 def _split_at_pauses(rows: pl.DataFrame, choices: Choices, said: Said) -> pl.DataFrame:
@@ -98,10 +126,9 @@ def _split_at_pauses(rows: pl.DataFrame, choices: Choices, said: Said) -> pl.Dat
             )
         return rows
     _check_one_unit(rows, name, seconds)
-    # Two rows that are one tick apart may have come a moment apart.
-    tick = next((each for each in _COARSE_CLOCKS if (seconds % each == 0).all()), 0)
     gap = choices.idle_gap or USUAL_IDLE_GAP
-    resumes = pl.lit(seconds.diff() >= gap + tick).fill_null(False) & ~OPENS
+    # Two rows that are one tick apart may have come a moment apart.
+    resumes = pl.lit(seconds.diff() >= gap + _tick(seconds)).fill_null(False) & ~OPENS
     if "position" in rows:
         at_first = pl.when(OPENS).then(_POSITION).forward_fill()
         resumes &= (at_first >= _POSITION).fill_null(True)

@@ -56,6 +56,21 @@ def test_a_reader_who_logs_in_halfway_has_one_session(log, before):
     assert counts(log.with_columns(user_id=user)) == TRUE
 
 
+@pytest.mark.parametrize("time", [TIME, TIME - START], ids=["clock", "counter"])
+def test_times_tell_a_login_from_users_who_share_an_id(time):
+    user = pl.format("{}{}", either(POSITION > 3, "u", "anon"), SESSION)
+    login = BOTH.with_columns(user_id=user, time=time // 1000).drop("position")
+    assert counts(shuffled(login)) == TRUE
+    in_turn = TIMED.with_columns(user_id=SESSION, session=SESSION // 2, time=time // 10_000_000)
+    assert fit(in_turn.with_row_index("n"), order_by=["time", "n"]).sessions == 600
+
+
+def test_users_who_read_at_once_are_split_even_where_one_only_follows_the_other():
+    together = START + POSITION * 4_001 + SESSION % 2 * 500
+    log = BOTH.with_columns(user_id=SESSION, session=SESSION // 2, time=together)
+    assert counts(log.drop("position")) == TRUE
+
+
 def test_a_blank_user_splits_no_session_by_time_and_adds_nothing_to_the_fit():
     log = BOTH.with_columns(user_id=pl.when(POSITION % 4 == 0).then(SESSION)).drop("position")
     assert fit(log).to_dict() == fit(TIMED).to_dict()
@@ -116,6 +131,36 @@ def test_a_position_that_is_scrolled_back_to_is_one_view():
 @pytest.mark.parametrize("position", [POSITION - 1, POSITION * 2, pl.when(~IS_AD).then(POSITION)])
 def test_beside_times_positions_may_start_at_0_skip_or_be_blank(position):
     assert counts(BOTH.with_columns(position=position)) == TRUE
+
+
+@pytest.mark.parametrize(
+    "position",
+    [
+        (POSITION - 1) % 10 + 1,
+        (POSITION - 1) % 10,
+        (POSITION - 1) % (5 + SESSION % 4) + 1,
+    ],
+    ids=["tens", "from 0", "uneven"],
+)
+def test_positions_that_start_again_on_each_page_are_no_repeats(position):
+    log = BOTH.with_columns(position=position).with_row_index("event_id")
+    assert counts(shuffled(log)) == TRUE
+    assert "new pages" in " ".join(fit(log).notes)
+
+
+def test_a_second_pass_from_the_top_is_no_new_page_whatever_its_event_ids():
+    again = BOTH.with_columns(TIME + 600_000)
+    log = shuffled(BOTH, again).drop("feed_ended").with_row_index("event_id")
+    assert counts(log) == counts(BOTH.drop("feed_ended"))
+
+
+def test_an_unused_page_number_stops_the_fit_only_if_positions_start_again():
+    log = CLEAN.with_columns(page=(POSITION - 1) // 10)
+    assert counts(shuffled(log, log.filter(position=2))) == TRUE
+    paged = log.with_columns((POSITION - 1) % 10 + 1)
+    with pytest.raises(InputError, match="--order-by page,position"):
+        fit(paged)
+    assert counts(paged, order_by=["page", "position"]) == TRUE
 
 
 def test_a_blank_position_hides_no_repeat():
@@ -187,6 +232,25 @@ def test_a_pile_up_at_the_deepest_place_is_the_feeds_end(place):
     assert sum(quits for _, quits in counts(log, {"feed_ended": None})) == 600
 
 
+def test_a_spike_is_a_shorter_feeds_end_only_where_feeds_are_seen_to_end():
+    item = (~IS_AD).cum_sum().over(SESSION)
+    log = CLEAN.drop("feed_ended").filter(item <= either(SESSION % 2 == 0, 4, 8))
+    views = log.with_columns(feed_ended=item.is_in([4, 8]))
+    assert counts(log) == counted(views)
+    spike = CLEAN.drop("feed_ended").filter((item <= 4) | (SESSION % 2 == 1))
+    assert sum(quits for _, quits in counts(spike)) == 600
+
+
+def test_leaving_that_rises_from_nothing_is_no_filter():
+    def lengths(rates):
+        sessions = np.round(-250 * np.diff(np.cumprod([1, *(1 - rates)]))).astype(int)
+        return pl.DataFrame({"length": range(1, 61), "sessions": sessions, "feed_ended": False})[2:]
+
+    rising, flat = lengths(0.01 * np.arange(1, 61)), lengths(np.full(60, 0.1))
+    assert fit(rising).to_dict() == fit(rising, min_length=1).to_dict()
+    assert "filtered out" in fit(flat).warnings[0]
+
+
 def test_with_no_pile_up_every_session_ends_with_a_quit():
     assert counts(CLEAN.drop("feed_ended")) == counted(CLEAN.with_columns(feed_ended=False))
 
@@ -255,11 +319,41 @@ def either(test, yes, no):
             TIMED.with_columns(event_type=pl.lit("impression")),
             TIMED[::5].with_columns(TIME + 9, event_type=pl.lit("like")),
         ),
+        CLEAN.with_columns(campaign_id=pl.when(IS_AD).then(SESSION + 100)).drop("is_ad"),
+        TIMED.with_columns(event_type=either(IS_AD, "ad", "impression")).drop("is_ad"),
+        pl.concat(
+            [
+                TIMED.with_columns(name=pl.lit("Post Viewed")),
+                TIMED[::5].with_columns(TIME + 9, name=pl.lit("Post Liked")),
+            ]
+        ),
+        *(
+            pl.concat(
+                [
+                    CLEAN.with_columns(is_bot=pl.lit(no, pl.Boolean)),
+                    CLEAN.with_columns(SESSION + 1_000, is_bot=True),
+                ]
+            )
+            for no in (False, None)
+        ),
     ],
-    ids=["type", "kind", "ad id", "viewed", "events"],
+    ids=[
+        *("type", "kind", "ad id", "viewed", "events", "campaign", "ad event"),
+        *("appended likes", "bots", "bots or blank"),
+    ],
 )
 def test_a_column_that_would_change_the_fit_stops_it_with_a_fix_that_works(log):
     assert following_the_advice(log).rates["views", "quits"].rows() == TRUE
+
+
+def test_likes_in_the_column_that_gives_is_ad_stop_the_fit():
+    views = TIMED.with_columns(event_name=either(IS_AD, "ad_impression", "post_view"))
+    acts = views[::5].with_columns(TIME + 9, event_name=either(IS_AD, "ad_click", "post_like"))
+    log, columns = shuffled(views, acts).drop("is_ad"), {"is_ad": "event_name"}
+    with pytest.raises(InputError, match=r"'post_view'\)\" --column is_ad=event_name"):
+        fit(log)
+    assert following_the_advice(log, columns).rates["views", "quits"].rows() == TRUE
+    assert counts(views.drop("is_ad"), columns) == TRUE
 
 
 def test_likes_stop_a_fit_only_if_they_do_not_repeat_a_position():
@@ -296,6 +390,9 @@ def test_columns_that_only_sound_like_ours_stop_nothing():
         ads=SESSION % 5,
         end=pl.lit("2026-05-31"),
         viewed=True,
+        is_bot=False,
+        campaign_id=pl.when(SESSION % 2 == 0).then(SESSION + 100),
+        name=either(POSITION % 2 == 0, "Post Viewed", "Video Viewed"),
         promoted=SESSION % 2,
         finished=POSITION % 3 == 0,
         event=pl.lit("impression"),
