@@ -105,10 +105,11 @@ def without_filtered_top(name: str, counts: Counts, least: int | None, said: Sai
     is_top = (counts.items_seen < first) | (counts.position < counts.position[left].min())
     rest, unseen = counts.only(~is_top), int(counts.views[is_top].sum())
     if least is None:
-        at_one_rate = unseen * rest.quits.sum() / rest.views.sum()
-        if at_one_rate <= _FEW or _quits_by_trend(counts.only(is_top), rest, first) <= _FEW:
+        if unseen * rest.quits.sum() / rest.views.sum() <= _FEW:
             return counts
         _check_is_a_cliff(name, rest, first)
+        if _quits_by_trend(counts.only(is_top), rest, first) <= _FEW:
+            return counts
     said.doubts.append(
         f"Short sessions seem to be filtered out, so the fit leaves out {counted(unseen, 'view')} "
         "at the top, at which none could end. The first rates that the log shows are assumed to "

@@ -362,6 +362,9 @@ def test_likes_stop_a_fit_only_if_they_do_not_repeat_a_position():
     assert counts(shuffled(views, likes)) == TRUE
     unplaced = shuffled(views, likes.with_columns(position=None))
     assert following_the_advice(unplaced).rates["views", "quits"].rows() == TRUE
+    with pytest.raises(InputError, match=r"position is missing.*with --where"):
+        fit(unplaced.drop("time"))
+    assert counts(unplaced.drop("time"), where="position IS NOT NULL") == TRUE
 
 
 def test_an_unused_time_that_shows_later_visits_stops_the_fit():

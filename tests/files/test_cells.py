@@ -188,7 +188,13 @@ def test_flags_are_read_as_people_write_them(saved, yes, no):
     assert read_log(saved(log)).frame.rows() == [("s", 1, True, False), ("s", 2, False, True)]
 
 
-@pytest.mark.parametrize("flags", [[1, 2], [1.0, float("nan")], ["no", "maybe"], [True, None]])
+@pytest.mark.parametrize("flags", [[True, None], [1.0, float("nan")], ["yes", ""]])
+def test_a_flag_that_is_only_ever_set_is_blank_elsewhere(flags):
+    log = pl.DataFrame({"session": 1, "position": [1, 2], "is_ad": flags, "feed_ended": flags})
+    assert read_log(log).frame["is_ad", "feed_ended"].rows() == [(True, True), (False, False)]
+
+
+@pytest.mark.parametrize("flags", [[1, 2], [0.0, float("nan")], ["yes", "maybe"], [False, None]])
 def test_any_other_flag_is_refused(flags):
     log = pl.DataFrame({"session": 1, "position": [1, 2], "is_ad": flags, "feed_ended": 0})
     with pytest.raises(InputError, match=r"row 1 \(counting from 0\): is_ad is"):

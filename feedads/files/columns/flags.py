@@ -35,6 +35,8 @@ def parse_flags(values: pl.Series, name: str) -> pl.Series:
         flags = is_yes.set(~is_yes & ~values.is_in(no), None)
     else:
         raise InputError(f"{name} holds {quoted(values.dtype)}, but must hold 1 or 0. Convert it.")
+    if flags.any() and flags.all():  # a flag that is only ever set is blank where it is not
+        flags = flags.set(is_missing(values.cast(pl.String), MARKERS), False)
     refuse_cells(flags.is_null(), values, name, "but must be 1 or 0, true or false, or yes or no.")
     return flags
 

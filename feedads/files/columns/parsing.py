@@ -114,6 +114,9 @@ def number_columns(cells: RawSlice, raw: RawTable, selector: Selector) -> list[C
 
 
 def _positions(values: pl.Series, name: str, selector: Selector) -> Ints:
+    if name == "position":
+        fix = "so fill it in, or leave out rows that are no views, such as likes, with --where."
+        refuse_cells(values.cast(pl.Float64).fill_nan(None).is_null(), values, name, fix)
     if selector.options.zero_based:
         refuse_cells(values < 0, values, name, "but must be 0 or more. Check the column.")
         return as_slots(values.to_numpy().astype(float) + 1, name)
