@@ -188,18 +188,18 @@ def test_repeats_come_again_and_a_page_may_be_empty():
     assert slots == [[1], [], [1], [3]]
 
 
-@pytest.mark.parametrize("count", [2, pytest.param(40, marks=pytest.mark.slow)])
-def test_an_endless_feed_keeps_a_bounded_cursor_and_never_repeats(count):
+@pytest.mark.parametrize(("count", "size"), [(5, 8), pytest.param(40, 100, marks=pytest.mark.slow)])
+def test_an_endless_feed_keeps_a_bounded_cursor_and_never_repeats(count, size):
     cursor, shown, pages = None, set(), []
     for number in range(count):
-        ads = [*range(50), *range(100 * number + 50, 100 * number + 150)]
-        feed = Instance.from_edges(ads, None, [2] * 50 + [1] * 100, n_slots=100)
+        ads = [*range(size // 2), *range(100 * number + 50, 100 * number + 50 + size)]
+        feed = Instance.from_edges(ads, None, [2] * (size // 2) + [1] * size, n_slots=size)
         pages.append(page := allocate_page(feed, 0.01, cursor))
         cursor = json.loads(json.dumps(page.cursor))
         assert len(cursor) <= MAX_LENGTH
         assert not shown & {*page.ads.tolist()}
         shown |= {*page.ads.tolist()}
-    assert [(len(page.ads), page.warnings) for page in pages[:5]] == [(100, ())] * min(count, 5)
+    assert [(len(page.ads), page.warnings) for page in pages[:5]] == [(size, ())] * 5
     assert ("Start a new feed" in str(pages[-1].warnings)) == (count == 40)
 
 
