@@ -285,6 +285,7 @@ def test_sessions_and_a_comparison_show_what_paging_costs():
     assert f"of refined by {rewards['refined'] / whole - 1:+.1%}" in " ".join(result.notes)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("rules", [{"q_ad": 0.05, "min_gap": 3, "max_ads": 4}, {"q_ad": 0.1}])
 def test_where_each_page_brings_new_ads_it_keeps_room_for_them_if_told(rules):
     rewards = []
@@ -298,6 +299,17 @@ def test_where_each_page_brings_new_ads_it_keeps_room_for_them_if_told(rules):
         rewards.append([each.reward for each in results])
     whole, unaware, aware, interval = np.mean(rewards, axis=0)
     assert aware > max(unaware, interval, 0.92 * whole)
+
+
+@pytest.mark.parametrize("rules", [{"q_ad": 0.05, "min_gap": 3, "max_ads": 4}, {"q_ad": 0.1}])
+def test_pages_of_new_ads_earn_something_and_no_more_than_the_whole_feed(rules):
+    """It is small enough to run as plain Python too, where every index is checked."""
+    bids = np.random.default_rng(0).lognormal(0, 1, (3, 4, 1))
+    matrix = np.full((12, 15), np.nan)
+    for page in range(3):
+        matrix[4 * page : 4 * page + 4, 5 * page : 5 * page + 5] = bids[page]
+    paged = feedads.allocate(Instance.from_matrix(matrix), page_size=5, fresh_ads=True, **rules)
+    assert 0 < paged.reward <= paged.upper_bound * (1 + 1e-9)
 
 
 def test_ads_that_may_take_any_slot_count_the_items_ahead_on_a_page_solved_alone():
