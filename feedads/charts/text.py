@@ -14,10 +14,10 @@ def ems(text: str) -> float:
     """Return the width of the longest line in the PAPER_FONTS, in multiples of their size."""
     # These are slow to import, and the tables wrap their text without them.
     from matplotlib.font_manager import FontProperties
-    from matplotlib.textpath import text_to_path
+    from matplotlib.textpath import TextToPath
 
     font = FontProperties(family=PAPER_FONTS, size=1)
-    measure = text_to_path.get_text_width_height_descent
+    measure = TextToPath().get_text_width_height_descent
     return float(max(measure(line, font, ismath=False)[0] for line in text.split("\n")))
 
 
