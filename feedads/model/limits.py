@@ -3,9 +3,9 @@
 import math
 import os
 from contextlib import suppress
-from pathlib import Path
 
 from feedads.model.errors import InputError
+from feedads.runtime.machine import memory
 
 # Also catches a timestamp or an id in the slot column.
 MAX_SLOT = 10_000_000
@@ -37,11 +37,4 @@ def _memory_limit(needed: int) -> float:
             if float(text) > 0:
                 return float(text) * 1e9
         raise InputError(f"FEEDADS_MEMORY_GB is {text!r}, but must be a number above 0, such as 8.")
-    if needed <= _ALWAYS_FITS:
-        return math.inf
-    import psutil
-
-    container = math.inf
-    with suppress(OSError, ValueError):  # the file says "max" if there is no limit
-        container = int(Path("/sys/fs/cgroup/memory.max").read_text())
-    return _SHARE_OF_MEMORY * float(min(psutil.virtual_memory().total, container))
+    return math.inf if needed <= _ALWAYS_FITS else _SHARE_OF_MEMORY * memory()

@@ -16,13 +16,17 @@ from typing import IO, Any, Self, TypeVar
 
 import psutil
 
-from feedads.runtime.threads import Jobs, cores, map_on, serve
+from feedads.runtime.machine import at_once
+from feedads.runtime.threads import Jobs, map_on, serve
 
 A = TypeVar("A")
 R = TypeVar("R")
 
 # Importing and compiling make millions of objects that stay, which the collector need not scan.
 SELDOM = 100_000
+
+# A child holds 128 MB once it has loaded the kernels. This leaves as much again for its work.
+CHILD_BYTES = 256_000_000
 
 _ALONE_SECONDS = 0.5
 _GONE = object()
@@ -127,7 +131,7 @@ def map_in_processes(
                 child.call(warm_up)
                 serve(partial(in_child, child), jobs)
 
-    children = [Child() for _ in range(min(cores(), len(tasks)) - 1)]
+    children = [Child() for _ in range(min(at_once(CHILD_BYTES), len(tasks)) - 1)]
     helpers: list[Callable[[Jobs], None]] = [partial(help_out, child) for child in children]
     try:
         yield from map_on([partial(serve, function), *helpers], tasks, halt)

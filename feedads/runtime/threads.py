@@ -1,6 +1,5 @@
 """Work on all cores, for functions that release the GIL."""
 
-import os
 import threading
 import time
 from collections.abc import Callable, Iterator, Sequence
@@ -9,6 +8,8 @@ from contextlib import suppress
 from functools import partial
 from typing import Any, TypeVar
 
+from feedads.runtime.machine import cores
+
 A = TypeVar("A")
 R = TypeVar("R")
 
@@ -16,11 +17,6 @@ Jobs = Iterator[tuple[Any, Future[Any]]]
 
 _POLL_SECONDS = 0.2  # on Windows, only a wait with a limit notices Ctrl-C
 _WIND_DOWN_SECONDS = 1.0
-
-
-def cores() -> int:
-    has_affinity = hasattr(os, "sched_getaffinity")
-    return len(os.sched_getaffinity(0)) if has_affinity else os.cpu_count() or 1
 
 
 def map_in_threads(function: Callable[[A], R], tasks: Sequence[A], halt: Any = None) -> Iterator[R]:

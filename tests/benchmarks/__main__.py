@@ -1,10 +1,10 @@
 """Runs the benchmarks: python -m tests.benchmarks [NAME...]. Nothing here is part of the tests."""
 
-import os
 import platform
 import sys
 
 from feedads.runtime.kernel import always_compile
+from feedads.runtime.machine import cores
 from feedads.runtime.terminal import print_table
 from tests.benchmarks import (
     baselines,
@@ -60,7 +60,7 @@ if __name__ == "__main__":
     if unknown := set(names) - BENCHMARKS.keys():
         sys.exit(f"There is no benchmark {min(unknown)}. The names are {', '.join(BENCHMARKS)}.")
     always_compile()
-    print(f"{platform.platform()}, {os.cpu_count()} cores, Python {platform.python_version()}")
+    print(f"{platform.platform()}, {cores()} cores, Python {platform.python_version()}")
     for name in names:
         print(f"\n{name}: {BENCHMARKS[name].__doc__}")
         print_table(["work", "measured", "target", ""], BENCHMARKS[name]())

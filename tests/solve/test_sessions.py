@@ -79,7 +79,7 @@ def test_searches_in_child_processes_give_the_same_placements(monkeypatch):
 
     helped, child_call, solve_feed = threading.Event(), child.Child.call, run.solve_feed
     expected = one_by_one(BIDS, 0.1, "optimal")
-    monkeypatch.setattr(child, "cores", lambda: 2)
+    monkeypatch.setattr(child, "at_once", lambda _: 2)
     monkeypatch.setattr(child.Child, "call", call)
     monkeypatch.setattr(run, "solve_feed", slowly)
     assert_frame_equal(allocate_sessions(BIDS, 0.1, "optimal"), expected, check_exact=True)

@@ -11,8 +11,9 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from feedads.model.errors import InputError
+from feedads.runtime.machine import at_once
 from feedads.runtime.progress import progress
-from feedads.runtime.threads import cores, map_on, serve
+from feedads.runtime.threads import map_on, serve
 from feedads.study.project import paths
 from feedads.study.project.digests import digest_files, files_in
 from feedads.study.project.inputs import Inputs
@@ -27,7 +28,7 @@ from feedads.study.sections import check_known
 if TYPE_CHECKING:
     from feedads.study.running.experiments import Setup
 
-_MOST_THREADS = 4  # each may hold half a gigabyte of Criteo's rows
+_MOST_THREADS, _THREAD_BYTES = 4, 500_000_000  # each may hold that much of Criteo's rows
 _JOINS_RUNS = ("tables", "report")
 
 
@@ -117,7 +118,7 @@ def stage(*command: str) -> Iterator[Run]:
 
 
 def for_each_seed(work: Callable[[int], object], seeds: Sequence[int]) -> None:
-    lanes = [partial(serve, work)] * min(cores(), len(seeds), _MOST_THREADS)
+    lanes = [partial(serve, work)] * min(at_once(_THREAD_BYTES), len(seeds), _MOST_THREADS)
     with progress("Seeds", len(seeds)) as advance:
         for _ in map_on([*lanes], seeds, None):
             advance(1)

@@ -12,10 +12,11 @@ import numpy as np
 import polars as pl
 
 from feedads.model.errors import InputError
-from feedads.runtime.child import CallFailed, Child, Killed
+from feedads.runtime.child import CHILD_BYTES, CallFailed, Child, Killed
+from feedads.runtime.machine import at_once
 from feedads.runtime.progress import progress
 from feedads.runtime.terminal import printable
-from feedads.runtime.threads import Jobs, cores, map_on, serve
+from feedads.runtime.threads import Jobs, map_on, serve
 from feedads.solve.policy import NotHonoured
 from feedads.solve.workers import workers
 from feedads.study.running.compiling import compile_the_scorer, compiling_jobs
@@ -94,9 +95,9 @@ def refusal(trial: Trial) -> str | None:
 
 @contextmanager
 def children() -> Iterator[list[Child]]:
-    """Yield a process for each core, in which built-in algorithms run."""
+    """Yield a process for each core that has room for one, in which built-in algorithms run."""
     with ExitStack() as stack:
-        yield [stack.enter_context(Child()) for _ in range(cores())]
+        yield [stack.enter_context(Child()) for _ in range(at_once(CHILD_BYTES))]
 
 
 def _results(
