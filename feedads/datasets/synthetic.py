@@ -14,6 +14,7 @@ from feedads.model.arrays import Floats
 from feedads.model.errors import InputError
 from feedads.model.limits import MAX_SLOT, check_fits
 from feedads.model.scalars import number, whole_number
+from feedads.runtime.forks import needs_polars
 
 if TYPE_CHECKING:
     from feedads.model.instance import Instance
@@ -116,6 +117,7 @@ def synthetic_instance(
     return Instance.from_matrix(_draw(family, seed, constants))
 
 
+@needs_polars
 def build_synthetic(family: str, out: Path, *, seed: int, **constants: Any) -> None:
     """Write `synthetic_instance(family, seed=seed, **constants)` to `out`."""
     known = [field.name for field in fields(Constants)]

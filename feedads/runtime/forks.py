@@ -1,8 +1,18 @@
 """polars hangs in a forked child once its parent has used its threads. This fails at once."""
 
 import os
+import sys
+from collections.abc import Callable
 from contextlib import suppress
+from functools import wraps
 from pathlib import Path
+from typing import ParamSpec, TypeVar
+
+P = ParamSpec("P")
+R = TypeVar("R")
+
+_NAME_BYTES = 15  # all that Linux keeps of a thread's name
+_DIGITS = b"0123456789"
 
 _parent_ran_polars = _polars_is_broken = False
 
@@ -20,12 +30,36 @@ def check_polars_works() -> None:
         )
 
 
-def _before_fork() -> None:
-    """Only Linux names its threads, and only there is forking the usual way to start a child."""
-    global _parent_ran_polars
+def needs_polars(function: Callable[P, R]) -> Callable[P, R]:
+    """Make a public function fail before it starts, in a process where polars would hang."""
+
+    @wraps(function)
+    def checked(*args: P.args, **kwargs: P.kwargs) -> R:
+        check_polars_works()
+        return function(*args, **kwargs)
+
+    return checked
+
+
+def _polars_has_threads() -> bool:
+    """Look for its pools: for computing, for streaming, and for files and query plans.
+
+    Each starts on its own first use, and the loss of any one hangs a child. Only Linux names its
+    threads, and only there is forking the usual way to start a child.
+    """
+    computing = os.environ.get("POLARS_THREAD_NAME", "polars")
+    names = (f"{computing}-", "async-executor-", "tokio-rt-worker")
+    pools = {os.fsencode(name)[:_NAME_BYTES].rstrip(_DIGITS) for name in names}
     for name in Path("/proc/self/task").glob("*/comm"):
-        with suppress(OSError):
-            _parent_ran_polars |= name.read_text() == "polars-0\n"
+        with suppress(OSError):  # the thread has just ended
+            if name.read_bytes().removesuffix(b"\n").rstrip(_DIGITS) in pools:
+                return True
+    return False
+
+
+def _before_fork() -> None:
+    global _parent_ran_polars
+    _parent_ran_polars |= "polars" in sys.modules and _polars_has_threads()
 
 
 def _in_child() -> None:

@@ -10,8 +10,10 @@ from feedads.datasets.stage_file import write_stage_file
 from feedads.model.errors import InputError
 from feedads.model.limits import MAX_SLOT
 from feedads.model.scalars import whole_number
+from feedads.runtime.forks import needs_polars
 
 
+@needs_polars
 def simulate_criteo(
     out: Path, *, seed: int, slots: int = 1440, blocks: int = 144, slots_per_block: int = 10
 ) -> None:

@@ -15,9 +15,11 @@ from feedads.model.arrays import Codes, Floats
 from feedads.model.errors import InputError
 from feedads.model.limits import MAX_SLOT, check_fits
 from feedads.model.scalars import number, whole_number
+from feedads.runtime.forks import needs_polars
 from feedads.runtime.progress import progress
 
 
+@needs_polars
 def cluster_criteo(
     raw: Path,
     out: Path,

@@ -8,6 +8,7 @@ from feedads.datasets.sources.kinds import STAND_IN, WebFile, source_value
 from feedads.datasets.sources.published import Dataset
 from feedads.datasets.stage_file import write_stage_file
 from feedads.model.scalars import whole_number
+from feedads.runtime.forks import needs_polars
 
 CRITEO = Dataset(
     name="Criteo",
@@ -34,6 +35,7 @@ CRITEO = Dataset(
 )
 
 
+@needs_polars
 def download_criteo(
     source: str, out: Path, *, stand_in_rows: int = 1_000_000, stand_in_seed: int = 0
 ) -> None:

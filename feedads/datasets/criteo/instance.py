@@ -7,8 +7,10 @@ import polars as pl
 from feedads.datasets.instances import write_edges
 from feedads.datasets.stage_file import open_stage_file
 from feedads.model.errors import InputError
+from feedads.runtime.forks import needs_polars
 
 
+@needs_polars
 def build_criteo(clusters: Path, blocks: Path, out: Path) -> None:
     """Write the instance to `out`, from the outputs of `cluster_criteo` and `simulate_criteo`.
 

@@ -8,6 +8,7 @@ from feedads.datasets.sources.published import Dataset
 from feedads.datasets.stage_file import write_stage_file
 from feedads.datasets.youtube.stand_in import stand_in_videos
 from feedads.model.scalars import whole_number
+from feedads.runtime.forks import needs_polars
 
 YOUTUBE = Dataset(
     name="YouTube",
@@ -17,6 +18,7 @@ YOUTUBE = Dataset(
 )
 
 
+@needs_polars
 def download_youtube(source: str, out: Path, *, stand_in_seed: int = 0) -> None:
     """Write each video's `category` and `adview` to `out`, in the source's order.
 

@@ -11,8 +11,10 @@ from feedads.datasets.youtube.statistics import categories_of, category_codes
 from feedads.model.errors import InputError
 from feedads.model.limits import check_fits
 from feedads.model.scalars import number, whole_number
+from feedads.runtime.forks import needs_polars
 
 
+@needs_polars
 def build_youtube(
     raw: Path,
     session: Path,

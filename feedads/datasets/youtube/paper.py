@@ -16,6 +16,7 @@ from feedads.datasets.instances import write_matrix
 from feedads.datasets.stage_file import open_stage_file
 from feedads.datasets.youtube.statistics import PUBLISHED, Category, categories_of
 from feedads.model.arrays import Floats
+from feedads.runtime.forks import needs_polars
 
 _SEED = 100
 _ORDER = "FDCHEBGA"  # in which the categories first appear in the real file
@@ -25,6 +26,7 @@ _ALPHA_MATCH, _ALPHA_OTHER = 0.8, 0.01
 _PUBLISHED_PRECISION = 1e-6
 
 
+@needs_polars
 def build_youtube_paper(out: Path, raw: Path | None = None) -> None:
     """Write the paper's own YouTube instance to `out`, labelled as regenerated.
 

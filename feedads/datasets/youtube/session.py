@@ -11,8 +11,10 @@ from feedads.datasets.rng import probability, random_stream
 from feedads.datasets.stage_file import open_stage_file, write_stage_file
 from feedads.datasets.youtube.statistics import category_codes
 from feedads.model.arrays import Ints
+from feedads.runtime.forks import needs_polars
 
 
+@needs_polars
 def simulate_youtube(raw: Path, out: Path, *, seed: int, stay: float = 0.5) -> None:
     """Write a session to `out`: each `slot`, the `video` before it (a row of `raw`), its category.
 

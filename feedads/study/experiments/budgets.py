@@ -16,6 +16,7 @@ from feedads.datasets.synthetic import Constants
 from feedads.model.arrays import Floats
 from feedads.model.scalars import number, whole_number
 from feedads.model.settings import Settings
+from feedads.runtime.forks import needs_polars
 from feedads.runtime.numbers import counted, shown, shown_share
 from feedads.runtime.threads import map_in_threads
 from feedads.solve.budgets.allocate import allocate_budgeted
@@ -69,6 +70,7 @@ class Budgets(OnDatasets):
 _UNUSED = ("item_value", "repeat", "page_size")
 
 
+@needs_polars
 def run_budgets(
     out: Path,
     setup: Setup,

@@ -14,6 +14,7 @@ from feedads.model.attention import Attention
 from feedads.model.errors import InputError
 from feedads.model.scalars import number
 from feedads.model.settings import Settings
+from feedads.runtime.forks import needs_polars
 from feedads.runtime.numbers import counted, percent
 from feedads.solve.sessions.inputs import Inputs
 from feedads.solve.sessions.prepared import prepared
@@ -55,6 +56,7 @@ _UNUSED = ("item_value", "tolerance", "time_limit")
 Point = dict[str, Any]
 
 
+@needs_polars
 def run_frontier(
     out: Path,
     *,

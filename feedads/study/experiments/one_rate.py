@@ -14,6 +14,7 @@ from pydantic import Field
 from feedads.datasets.rng import random_stream
 from feedads.model.instance import Instance
 from feedads.model.scalars import number
+from feedads.runtime.forks import needs_polars
 from feedads.runtime.numbers import counted, shown_share
 from feedads.study.experiments.experiment import Experiment, OfAlgorithms, drawn, names_in
 from feedads.study.experiments.true_rates import (
@@ -74,6 +75,7 @@ class _Point(NamedTuple):
     assumed: _World
 
 
+@needs_polars
 def run_one_rate(
     out: Path,
     setup: Setup,

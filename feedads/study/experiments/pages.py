@@ -13,6 +13,7 @@ import polars as pl
 from feedads.algorithms.registry import ALGORITHMS
 from feedads.files.wording import listed
 from feedads.model.scalars import whole_number
+from feedads.runtime.forks import needs_polars
 from feedads.runtime.numbers import counted, shown_share
 from feedads.study.experiments.experiment import (
     Experiment,
@@ -64,6 +65,7 @@ class Pages(OfAlgorithms):
     min_gaps: Counts = [1, 3]
 
 
+@needs_polars
 def run_pages(
     out: Path,
     setup: Setup,

@@ -16,6 +16,7 @@ from feedads.model.arrays import Ints
 from feedads.model.instance import Instance
 from feedads.model.scalars import whole_number
 from feedads.model.settings import Settings
+from feedads.runtime.forks import needs_polars
 from feedads.runtime.numbers import counted, shown
 from feedads.study.experiments.experiment import Experiment, OnDatasets, names_in
 from feedads.study.reporting import captions
@@ -61,6 +62,7 @@ _UNTRUTHFUL = ("floor", "page_size")
 _WITH_BID_SIGMA = ("bids", "sparse-bids")
 
 
+@needs_polars
 def run_payments(
     out: Path,
     setup: Setup,

@@ -1,7 +1,6 @@
 """The report: one page, with each of its figures and tables also as a file."""
 
 import json
-import os
 import platform
 from collections.abc import Mapping, Sequence
 from importlib import metadata
@@ -12,6 +11,8 @@ import polars as pl
 
 from feedads.files import write_table
 from feedads.runtime.atomic import atomic_write, atomic_write_text
+from feedads.runtime.forks import needs_polars
+from feedads.runtime.machine import cores
 from feedads.study import paper
 from feedads.study.reporting import opening
 from feedads.study.reporting.evidence import Evidence
@@ -47,6 +48,7 @@ _STANDARD_ERRORS = 4
 _RECORDED_LIBRARIES = ("feedads", "numpy", "numba", "polars", "scikit-learn", "highspy")
 
 
+@needs_polars
 def write_report(
     results: Path,
     sweeps: Sequence[Path],
@@ -147,7 +149,7 @@ def _provenance(evidence: Evidence, parameters: Mapping[str, Any] | None) -> dic
     return {
         "versions": {name: metadata.version(name) for name in _RECORDED_LIBRARIES},
         "python": platform.python_version(),
-        "machine": f"{platform.system()} {platform.machine()}, {os.cpu_count()} cores",
+        "machine": f"{platform.system()} {platform.machine()}, {cores()} cores",
         "conditions": evidence.conditions,
         "seeds": in_the_means(evidence.runs)["seed"].unique().sort().to_list(),
         "parameters": dict(parameters or {}),

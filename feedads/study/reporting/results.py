@@ -10,6 +10,7 @@ import polars as pl
 
 from feedads.files import write_table
 from feedads.runtime.atomic import atomic_write_text
+from feedads.runtime.forks import needs_polars
 from feedads.study.reporting.evidence import Evidence
 from feedads.study.reporting.latex import write_latex
 from feedads.study.reporting.tables import main_tables
@@ -19,6 +20,7 @@ from feedads.study.tabulating.replication import replication_table
 from feedads.study.tabulating.shares import ABOVE_THE_BOUND, SHARE, summary_table, with_shares
 
 
+@needs_polars
 def write_tables(
     instances: Mapping[str, Mapping[int, Path]], runs: Sequence[Path], out: Path
 ) -> None:

@@ -11,6 +11,7 @@ from feedads.model.errors import InputError
 from feedads.model.instance_file import holds_rates, read_instance_notes
 from feedads.model.parquet import scan
 from feedads.model.settings import Settings, declared
+from feedads.runtime.forks import needs_polars
 from feedads.study import paper
 from feedads.study.running.grid import Cell, refusal, run_grid
 from feedads.study.running.trial import Recipe, Trial
@@ -79,6 +80,7 @@ class Setup:
         ]
 
 
+@needs_polars
 def run_dataset(
     instances: Mapping[str, Mapping[int, Path]],
     out: Path,
@@ -112,6 +114,7 @@ def _may_repeat(instance: Path) -> bool:
     return "advertiser" not in scan(instance).collect_schema()
 
 
+@needs_polars
 def run_replication(instance: Path, out: Path) -> None:
     """Repeat the authors' logged runs on the file of `build_youtube_paper`, and find its optimum.
 

@@ -12,10 +12,12 @@ from feedads.datasets.sources.checksum import checksum
 from feedads.files import ReadOptions, instance_of, read_candidates, read_instance
 from feedads.model.errors import InputError
 from feedads.model.instance import Instance
+from feedads.runtime.forks import needs_polars
 from feedads.study.running.own_code import load_function, naming_the_line
 from feedads.study.sections import MOST_SEEDS
 
 
+@needs_polars
 def import_instance(source: Path, out: Path, *, options: ReadOptions | None = None) -> None:
     """Check a user's file of ad, slot and reward, and write it as one of the study's instances.
 
@@ -51,6 +53,7 @@ def import_sessions(
         instance.write_parquet(out, source=f"file:{source.name}", parameters=notes)
 
 
+@needs_polars
 def build_own_dataset(
     spec: str,
     outs: Mapping[int, Path],

@@ -10,6 +10,7 @@ from typing import Any
 
 from feedads.datasets import FAMILIES
 from feedads.model.errors import InputError
+from feedads.runtime.forks import needs_polars
 from feedads.study.running.experiments import Setup
 from feedads.study.running.feeds import Datasets, Sample, Stored
 from feedads.study.running.grid import Cell, run_grid
@@ -30,6 +31,7 @@ class Sweeps(Section):
     cap: Grid[Count] = [1, 2, 5, 10, 15, 20, 30, 50, 100]
 
 
+@needs_polars
 def run_sweep(
     grids: Mapping[str, Sequence[float]],
     out: Path,

@@ -8,6 +8,7 @@ import numpy as np
 from feedads.datasets import FAMILIES, synthetic_instance
 from feedads.model.instance import Instance
 from feedads.model.settings import Settings
+from feedads.runtime.forks import needs_polars
 from feedads.study import paper
 from feedads.study.running.experiments import FIXED_TIME_LIMIT
 from feedads.study.running.grid import Cell, run_grid
@@ -20,6 +21,7 @@ _REPEAT_SEEDS = 5
 _REPEAT_SIZE = (("n_ads", 8), ("n_slots", 40))
 
 
+@needs_polars
 def run_theorems(out: Path) -> None:
     """Run the paper's two bad cases, and Algorithm 1 with repeats, into the folder `out`."""
     cases = {paper.TIGHT_CASE: (_tight_case, 0.0), paper.MYOPIC_CASE: (_myopic_case, 0.5)}

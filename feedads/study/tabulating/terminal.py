@@ -8,6 +8,7 @@ from pathlib import Path
 import polars as pl
 
 from feedads.model.errors import InputError
+from feedads.runtime.forks import needs_polars
 from feedads.runtime.numbers import shown, shown_share
 from feedads.runtime.terminal import print_table, printable
 from feedads.study.store import describe_conditions, read_results
@@ -28,6 +29,7 @@ from feedads.study.tabulating.shares import (
 _COLUMNS = 100
 
 
+@needs_polars
 def show_rewards(results: Path) -> None:
     """Print the main tables from a folder of results, and say where its files are."""
     runs = read_results(results / "runs.parquet")
