@@ -1,6 +1,7 @@
 """The package's shape: what it loads, what imports what, and what is public."""
 
 import ast
+from graphlib import TopologicalSorter
 from pathlib import Path
 
 import pytest
@@ -34,6 +35,32 @@ def test_imports_point_down_the_layers(package):
     others = {module.split(".")[1] for module in modules - {"feedads"}} - {package}
     assert [other for other in others if LEVEL[other] >= LEVEL[package]] == []
     assert "feedads" not in modules or package == "cli"
+
+
+def import_graph(root, package):
+    """Map each module to those that it imports anywhere: in a function, or only for its types."""
+    files = {
+        ".".join(file.relative_to(root).with_suffix("").parts).removesuffix(".__init__"): file
+        for file in (root / package).rglob("*.py")
+    }
+
+    def imported_by(file):
+        for node in ast.walk(ast.parse(file.read_bytes())):
+            if isinstance(node, ast.Import):
+                yield from (alias.name for alias in node.names)
+            elif isinstance(node, ast.ImportFrom):
+                assert not node.level, f"{file} has a relative import"
+                for alias in node.names:
+                    inner = f"{node.module}.{alias.name}"
+                    yield inner if inner in files else node.module
+
+    return {module: files.keys() & imported_by(file) for module, file in files.items()}
+
+
+def test_no_modules_import_each_other_in_a_cycle():
+    graph = import_graph(ROOT, "feedads")
+    assert "feedads.attention.page" in graph["feedads.attention.fitted"]  # inside a method
+    TopologicalSorter(graph).prepare()  # which raises with the modules of a cycle
 
 
 def test_a_stage_starts_without_the_algorithms(python):

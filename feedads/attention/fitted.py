@@ -12,13 +12,14 @@ import numpy as np
 import polars as pl
 from polars.exceptions import PolarsError
 
+from feedads.attention.estimates import Estimates
 from feedads.files.wording import quoted
 from feedads.model.arrays import Floats, read_only
-from feedads.model.attention import Attention
 from feedads.model.effects import Effects, OddsRatios
 from feedads.model.errors import InputError
 from feedads.model.limits import MAX_SLOT
 from feedads.model.scalars import number
+from feedads.runtime.forks import needs_polars
 from feedads.runtime.outputs import write_output
 
 FORMAT = "feedads.attention"
@@ -54,29 +55,13 @@ _TABLES: dict[str, dict[str, Any]] = {
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class FittedAttention(Attention):
+class FittedAttention(Estimates):
     """Quit rates fitted to a log. Pass it as `q` wherever that is taken.
 
     `q`, `q_ad` and `rates` are those of the log's average reader and ad. In every table, `low` and
     `high` bound a 95% interval.
     """
 
-    rates: pl.DataFrame
-    """A row for each band of items, which runs from `from_slot` to the next, and one for ads."""
-    sessions: int
-    notes: tuple[str, ...]
-    """All that the fit assumed, and that the log cannot tell. The warnings come last."""
-    effects: pl.DataFrame = field(default_factory=pl.DataFrame)
-    """Odds ratios of leaving: an ad against an item at the same depth, and each level against
-    its column's commonest."""
-    check: pl.DataFrame = field(default_factory=pl.DataFrame)
-    """The share of held-out readers who reach the item at each depth, observed and predicted."""
-    models: pl.DataFrame = field(default_factory=pl.DataFrame)
-    """Each model's log-likelihood per held-out session, and its largest gap."""
-    preferred: str | None = None
-    """The simplest of `models` that predicts as well as the best."""
-    verdict: str = ""
-    """The check, in words."""
     _version: int = field(default=FORMAT_VERSION, repr=False)
 
     @classmethod
@@ -115,16 +100,6 @@ class FittedAttention(Attention):
             **tables,
         )
 
-    @property
-    def warnings(self) -> tuple[str, ...]:
-        """The signs that the rates mislead, which every use of them repeats."""
-        return tuple(self._doubts())
-
-    @property
-    def largest_gap(self) -> float | None:
-        """The largest difference between the shares in `check`, or None if there is no check."""
-        return max((abs(seen - told) for _, seen, told in self.check.rows()), default=None)
-
     def to_dict(self) -> dict[str, Any]:
         """Return what the file holds."""
         first = {
@@ -156,6 +131,7 @@ class FittedAttention(Attention):
         """Write a file for `read_attention` and `--attention`."""
         write_output(Path(path), json.dumps(self.to_dict(), indent=2) + "\n")
 
+    @needs_polars
     def write_html(self, path: str | PathLike[str]) -> None:
         """Write one page that needs no network, with the curves, the effects and the check."""
         from feedads.attention.page import write_rates_page

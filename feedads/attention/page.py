@@ -1,18 +1,15 @@
 """The fit as a page."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator, PercentFormatter
 
+from feedads.attention.estimates import Estimates
 from feedads.attention.tables import effects_table, models_table, rates_table
 from feedads.charts.page import write_page
 from feedads.charts.style import legend_below, looks_of, new_axes, to_svg
-
-if TYPE_CHECKING:
-    from feedads.attention.fitted import FittedAttention
 
 _LEVELS_SHOWN = 50
 _LEAST_SHARE = 0.01  # of the readers: the charts end where fewer are left
@@ -21,7 +18,7 @@ _LOOKS = looks_of([])
 _FITTED, _AD, _OBSERVED = (_LOOKS[name]["color"] for name in ("refined", "matching", "optimal"))
 
 
-def write_rates_page(path: Path, fitted: "FittedAttention") -> None:
+def write_rates_page(path: Path, fitted: Estimates) -> None:
     depths = fitted.rates["from_slot"].to_numpy().max()
     if fitted.check.height:
         depths = (fitted.check["observed"] >= _LEAST_SHARE).sum()
@@ -52,7 +49,7 @@ def write_rates_page(path: Path, fitted: "FittedAttention") -> None:
     )
 
 
-def _plot_rates(axes: Axes, fitted: "FittedAttention", depths: int) -> None:
+def _plot_rates(axes: Axes, fitted: Estimates, depths: int) -> None:
     slots, items = np.arange(1, depths + 1), fitted.rates.filter(after="item")
     band = np.searchsorted(items["from_slot"].to_numpy(), slots, "right") - 1
     low, high = (items[name].to_numpy()[band] for name in ("low", "high"))
@@ -62,7 +59,7 @@ def _plot_rates(axes: Axes, fitted: "FittedAttention", depths: int) -> None:
         axes.plot(slots, fitted.q_ad_per_slot(depths), "--", color=_AD, label="after an ad there")
 
 
-def _plot_check(axes: Axes, fitted: "FittedAttention", depths: int) -> None:
+def _plot_check(axes: Axes, fitted: Estimates, depths: int) -> None:
     depth, observed, predicted = (each.to_numpy() for each in fitted.check.head(depths))
     axes.plot(depth, predicted, color=_FITTED, label="predicted")
     every = -(-len(depth) // _MOST_MARKERS)

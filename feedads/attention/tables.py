@@ -1,11 +1,9 @@
 """The fit's tables as people read them, on the terminal and on the page alike."""
 
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
+from feedads.attention.estimates import Estimates
 from feedads.model.effects import NO_LEVEL
-
-if TYPE_CHECKING:
-    from feedads.attention.fitted import FittedAttention
 
 
 class Shown(NamedTuple):
@@ -14,7 +12,7 @@ class Shown(NamedTuple):
     left_out: int = 0
 
 
-def rates_table(fitted: "FittedAttention") -> Shown:
+def rates_table(fitted: Estimates) -> Shown:
     """By depth, each band also has the rate of an ad that stands in its items' place."""
     bands, rows = fitted.rates.filter(after="item").to_dicts(), []
     by_slot, has_columns = fitted._effects.q_ad, bool(fitted._effects.by or fitted._effects.ad_by)
@@ -40,7 +38,7 @@ def _rate(row: dict[str, Any], has_columns: bool) -> list[str]:
     return [f"{row['rate']:.4f}", interval, f"{row['views']:,}", f"{row['quits']:,}", *pooled]
 
 
-def effects_table(fitted: "FittedAttention", most_levels: int) -> Shown:
+def effects_table(fitted: Estimates, most_levels: int) -> Shown:
     """Each column shows only its commonest levels."""
     effects, columns = fitted.effects.rows(), {**fitted._effects.by, **fitted._effects.ad_by}
     start = len(effects) - sum(map(len, columns.values()))
@@ -60,7 +58,7 @@ def _ratio(ratio: float, low: float, high: float) -> list[str]:
     return [digits(ratio), "reference" if low == high else f"{digits(low)} to {digits(high)}"]
 
 
-def models_table(fitted: "FittedAttention") -> Shown:
+def models_table(fitted: Estimates) -> Shown:
     rows = [
         [name, f"{fit:.4f}", f"{100 * gap:.1f} points"] for name, fit, gap in fitted.models.rows()
     ]
