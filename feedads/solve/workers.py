@@ -4,13 +4,13 @@ import asyncio
 import logging
 import time
 from collections import deque
-from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import CancelledError, wait
+from collections.abc import Callable, Collection, Iterator, Sequence
+from concurrent.futures import CancelledError, Future, wait
 from contextlib import contextmanager, suppress
 from functools import partial
 from importlib.metadata import PackageNotFoundError, version
 from itertools import islice
-from typing import Any, Protocol, TypeVar
+from typing import Any, NamedTuple, Protocol, TypeVar
 
 from feedads.model.errors import InputError
 from feedads.runtime.progress import progress
@@ -89,6 +89,20 @@ def _map_here(
             advance(1)
 
 
+class _Workers(NamedTuple):
+    threads: int
+    """Those of the workers that are not paused, or that still run a task."""
+    paused: dict[str, int]
+    """The memory limit of each paused worker, in bytes."""
+    stranded: set[str]
+    """The keys of the tasks that paused workers hold and have not begun."""
+
+
+def _tasks_of(dask_worker: Any) -> tuple[bool, set[str]]:
+    """On a worker, tell whether it runs a task, and which tasks it has yet to begin."""
+    return bool(dask_worker.state.executing), {str(task.key) for task in dask_worker.state.ready}
+
+
 class _Cluster:
     """A connected client, which watches the scheduler and its workers while it waits."""
 
@@ -113,12 +127,15 @@ class _Cluster:
         in_turn: bool = False,
     ) -> Iterator[R]:
         """The scheduler gives a lost worker's tasks to another, so they must be safe to repeat."""
-        futures = (self._submit(partial(function, task)) for task in tasks)
-        running = deque(islice(futures, 1 if in_turn else _TASKS_AHEAD * self._await_workers()))
+        calls = (partial(function, task) for task in tasks)
+        sent = ((call, self._submit(call)) for call in calls)
+        running = deque(
+            islice(sent, 1 if in_turn else _TASKS_AHEAD * self._await_workers().threads)
+        )
         with progress(description, len(tasks)) as advance:
             while running:
-                yield self._result(running.popleft(), description)
-                running.extend(islice(futures, 1))
+                yield self._result(*running.popleft(), description)
+                running.extend(islice(sent, 1))
                 advance(1)
 
     def _submit(self, call: Callable[[], object]) -> Any:
@@ -126,9 +143,8 @@ class _Cluster:
         with self._connected():
             return self._client.submit(call, pure=False)
 
-    def _result(self, future: Any, description: str) -> Any:
-        from distributed import KilledWorker
-
+    def _transfer(self, future: Any) -> Future[Any] | None:
+        """Return the finished transfer of a task's result, or None if the task is stranded."""
         # `future.result(timeout)` would start a slow transfer again after every time-out.
         # Without "skip", a transfer that is given up leaves a traceback in asyncio's log.
         with self._connected():
@@ -136,9 +152,20 @@ class _Cluster:
             result = asyncio.run_coroutine_threadsafe(transfer, self._client.loop.asyncio_loop)
         try:
             while not wait([result], _POLL_SECONDS).done:
-                self._await_workers()
+                if future.key in self._await_workers(future.done).stranded:
+                    return None
         finally:
             result.cancel()
+        return result
+
+    def _result(self, call: Callable[[], object], future: Any, description: str) -> Any:
+        from distributed import KilledWorker
+
+        # Dask leaves a paused worker its next tasks for good, even while others are idle.
+        while (result := self._transfer(future)) is None:
+            with self._connected():
+                future.cancel()
+            future = self._submit(call)
         self._check_workers()  # one that has just joined may have run this task
         if future.status != "error":
             with self._connected():
@@ -154,36 +181,66 @@ class _Cluster:
                 "If so, start workers with a higher --memory-limit or fewer threads."
             ) from error
 
-    def _await_workers(self) -> int:
-        """Return the number of workers' threads, once there are any."""
-        if threads := self._check_workers():
-            return threads
-        seconds = _WAIT_FOR_A_WORKER_SECONDS
-        state = "has lost its last worker" if self._checked else "has no workers"
-        fault = f"The Dask scheduler at {self._address!r} {state}"
-        _log.warning("%s. Waiting up to %g s for one to join.", fault, seconds)
-        deadline = time.monotonic() + seconds
-        while time.monotonic() < deadline:
+    def _await_workers(self, is_done: Callable[[], bool] = lambda: False) -> _Workers:
+        """Return the workers once any can work, or once they are no longer needed."""
+        seconds, deadline = _WAIT_FOR_A_WORKER_SECONDS, None
+        while not (found := self._check_workers()).threads and not is_done():
+            fault, awaited, fix = self._lack_of_workers(found.paused)
+            if deadline is None:
+                _log.warning("%s. Waiting up to %g s for one to %s.", fault, seconds, awaited)
+                deadline = time.monotonic() + seconds
+            elif time.monotonic() > deadline:
+                outcome = "resumed" if found.paused else "joined"
+                raise InputError(
+                    f"{fault}, and none {outcome} in {seconds:g} s. {fix}, and run this again."
+                )
             time.sleep(_POLL_SECONDS)
-            if threads := self._check_workers():
-                return threads
-        raise InputError(
-            f"{fault}, and none joined in {seconds:g} s. "
-            f"Start one with `dask worker {self._address}`, and run this again."
-        )
+        return found
 
-    def _check_workers(self) -> int:
-        """Compare each new worker's feedads with ours, and return the number of all threads."""
+    def _lack_of_workers(self, paused: dict[str, int]) -> tuple[str, str, str]:
+        """Return the fault, what a worker could do to end it, and the fix."""
+        if not paused:
+            state = "has lost its last worker" if self._checked else "has no workers"
+            fault = f"The Dask scheduler at {self._address!r} {state}"
+            return fault, "join", f"Start one with `dask worker {self._address}`"
+        worker, limit = min(paused.items())
+        fault = (
+            f"Every Dask worker has paused for lack of memory, such as the one at {worker}, "
+            f"whose limit is {limit / 1e6:,.0f} MB"
+        )
+        return fault, "resume", "Start workers with a higher --memory-limit or fewer threads"
+
+    def _check_workers(self) -> _Workers:
+        """Compare each new worker's feedads with ours, and tell what the workers can do."""
         with self._connected():
-            threads = self._client.nthreads(callback_timeout=_WAIT_FOR_THE_SCHEDULER_SECONDS)
-            new = sorted(threads.keys() - self._checked)
-            ask = partial(self._client.run, version, "feedads", on_error="return")
-            versions = ask(workers=new) if new else {}
-        for worker, theirs in versions.items():
-            if not isinstance(theirs, OSError):  # otherwise it has just gone
-                self._check_version(f"The Dask worker at {worker}", theirs)
-                self._checked.add(worker)
-        return sum(threads.values())
+            # `scheduler_info` makes this call too, but would wait for ever.
+            everyone = self._client.sync(
+                self._client.scheduler.identity,
+                n_workers=-1,
+                callback_timeout=_WAIT_FOR_THE_SCHEDULER_SECONDS,
+            )["workers"]
+        new = everyone.keys() - self._checked
+        for worker, theirs in self._ask(new, version, "feedads").items():
+            self._check_version(f"The Dask worker at {worker}", theirs)
+            self._checked.add(worker)
+        paused = {w: it["memory_limit"] for w, it in everyone.items() if it["status"] == "paused"}
+        able, stranded = everyone.keys() - paused.keys(), set()
+        for worker, answer in self._ask(paused, _tasks_of).items():
+            if isinstance(answer, Exception):
+                raise answer
+            is_busy, not_begun = answer
+            stranded |= not_begun
+            if is_busy:  # it finishes that task, and may then have room again
+                able.add(worker)
+        return _Workers(sum(everyone[worker]["nthreads"] for worker in able), paused, stranded)
+
+    def _ask(self, whom: Collection[str], *call: Any) -> dict[str, Any]:
+        """Return each worker's answer or error, but for a worker that has just gone."""
+        if not whom:
+            return {}
+        with self._connected():
+            answers = self._client.run(*call, workers=sorted(whom), on_error="return")
+        return {w: answer for w, answer in answers.items() if not isinstance(answer, OSError)}
 
     def _check_version(self, who: str, theirs: str | Exception) -> None:
         if theirs != self._version:

@@ -7,6 +7,8 @@ import os
 import signal
 import subprocess
 import sys
+import time
+from functools import partial
 from importlib.metadata import version
 
 import polars as pl
@@ -160,6 +162,44 @@ def test_a_worker_that_joins_after_the_warning_finishes_the_run(small, monkeypat
         next(results)
         resize(small, 0)
         assert list(results) == list(range(1, 20))
+
+
+def pause_at(chosen, task, then_seconds=0):
+    """A task that leaves its worker above the share of memory at which Dask pauses it."""
+    if task == chosen:
+        worker = distributed.get_worker()
+        worker.memory_manager.memory_pause_fraction = 1e-9
+        while worker.status != distributed.Status.paused:
+            time.sleep(0.01)
+        time.sleep(then_seconds)
+    return task
+
+
+def test_a_paused_worker_is_told_and_then_ends_the_run(small, monkeypatch, caplog):
+    monkeypatch.setattr(pool, "_WAIT_FOR_A_WORKER_SECONDS", 0.05)
+    message = r"paused .* at tcp://.* MB, and none resumed in 0\.05 s.* higher --memory-limit"
+    with pool.workers(small.scheduler_address) as run, pytest.raises(InputError, match=message):
+        list(run(partial(pause_at, 0), range(20), "Working"))
+    assert "Waiting up to 0.05 s for one to resume" in caplog.text
+
+
+@pytest.mark.parametrize("relief", ["resumes", "another joins"])
+def test_a_paused_workers_tasks_are_done_once_any_worker_can(small, monkeypatch, relief):
+    def relieve(*_):
+        if relief == "resumes":
+            small.workers[0].memory_manager.memory_pause_fraction = 1e9
+        else:
+            resize(small, 2)
+
+    monkeypatch.setattr(logging.getLogger("feedads"), "warning", relieve)
+    with pool.workers(small.scheduler_address) as run:
+        assert list(run(partial(pause_at, 0), range(2), "Working")) == [0, 1]
+
+
+def test_a_worker_that_pauses_in_the_last_task_may_finish_it(small, monkeypatch):
+    monkeypatch.setattr(pool, "_WAIT_FOR_A_WORKER_SECONDS", 0.2)
+    with pool.workers(small.scheduler_address) as run:
+        assert list(run(partial(pause_at, 1, then_seconds=1), range(2), "Working")) == [0, 1]
 
 
 @pytest.mark.parametrize("kind", [TimeoutError, OSError])
