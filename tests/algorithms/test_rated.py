@@ -58,9 +58,8 @@ def test_both_are_exact_under_every_rule(algorithm, edges, seed, q, value, rules
     objective, items = naive.objective(edges, placed_of(result), SLOTS, q, q_ad, value)
     assert (result.objective, result.items_read) == pytest.approx((objective, items), rel=1e-12)
     assert best <= result.upper_bound
-    if algorithm == "optimal":
-        assert result.objective == pytest.approx(float(best), rel=1e-6, abs=0)
-        assert result.gap <= 1e-6
+    assert result.objective == pytest.approx(float(best), rel=1e-6, abs=0)
+    assert result.gap <= 1e-6
 
 
 @given(st.lists(st.integers(0, 4), min_size=2, max_size=4), SEEDS, one_or_each(RATES), RULES)
