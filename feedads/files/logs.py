@@ -1,26 +1,34 @@
 """Reading a browsing log. Its text is read in pieces, and kept as numbers."""
 
+from bisect import bisect_right
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 from dataclasses import replace
 from functools import partial
 
-import numpy as np
 import polars as pl
 
+from feedads.files.columns.flags import parse_flags
 from feedads.files.columns.levels import levels_of
-from feedads.files.columns.numbers import Survey
-from feedads.files.columns.raw import LINES, RawSlice
 from feedads.files.columns.selection import Selector
 from feedads.files.columns.times import Readings, read_times, settle_times
 from feedads.files.formats.pieces import parquet_pieces
 from feedads.files.formats.sources import Source, read_raw
 from feedads.files.options import ReadOptions
-from feedads.files.reading import parse_table, settled, with_slices
-from feedads.files.table import LABEL, LENGTHS, LOG, TIME, Kind, Place, Table
+from feedads.files.reading import naming_table, parse_table, settled, with_slices
+from feedads.files.table import (
+    FLAG_COLUMNS,
+    LABEL,
+    LENGTHS,
+    LOG,
+    TIME,
+    Kind,
+    Place,
+    Table,
+    naming_rows,
+)
 from feedads.files.wording import listed
-from feedads.model.errors import InputError
 from feedads.model.limits import check_fits
 from feedads.runtime.forks import check_polars_works
 
@@ -46,7 +54,7 @@ def read_log(
     """
     check_polars_works()
     selector = Selector(_kind(options, order_by, by, ad_by), options)
-    names = ("session", "user", *(LABEL + name for name in (*by, *ad_by)))
+    names = ("session", "user", *FLAG_COLUMNS, *(LABEL + name for name in (*by, *ad_by)))
     dtypes = {name: pl.Categorical(pl.Categories.random()) for name in names}
     pieces, times, starts = list[Table](), {name: list[Readings]() for name in order_by}, [0]
     for piece, readings in _ahead(partial(_coded, selector, dtypes), _pieces(source, selector)):
@@ -55,16 +63,17 @@ def read_log(
         check_fits(starts[-1], "rows", "Fit a sample of the sessions.")
         for name in order_by:
             times[name].append(readings.pop(name))
-    try:
+    with naming_table(pieces[0].name):
         keys = [settle_times(times.pop(name), name).alias(TIME + name) for name in order_by]
-    except InputError as error:
-        raise InputError(f"{pieces[0].name}: {error}") from None
     frame = pl.concat((each.frame for each in pieces), how="vertical_relaxed", rechunk=False)
     place = partial(_place, [each.place for each in pieces], starts)
     # Only the last piece has the notes on the file as a whole.
     notes = dict.fromkeys(note for each in (pieces[-1], *pieces) for note in each.notes)
     kept = list(notes)[: len(pieces[-1].notes) + _MOST_NOTES]
-    return Table(frame.with_columns(keys), pieces[0].name, place, kept, others=pieces[0].others)
+    with naming_rows(place):
+        markers = selector.options.markers
+        flags = [parse_flags(frame[name], name, markers) for name in FLAG_COLUMNS if name in frame]
+    return replace(pieces[0], frame=frame.with_columns(*keys, *flags), place=place, notes=kept)
 
 
 def _kind(
@@ -91,13 +100,13 @@ def _pieces(source: Source, selector: Selector) -> Iterator[Callable[[], Table]]
         yield partial(parse_table, raw, selector)
         return
 
-    def piece(slices: list[RawSlice], is_whole: bool) -> Callable[[], Table]:
-        part = with_slices(settled(raw, selector, Survey()), slices)
+    def piece(slices: list[pl.DataFrame], is_whole: bool) -> Callable[[], Table]:
+        part = with_slices(settled(raw, selector), slices)
         return partial(parse_table, replace(part, is_whole=is_whole), selector)
 
-    waiting, is_first = list[RawSlice](), True
+    waiting, is_first = list[pl.DataFrame](), True
     for cells in raw.slices:
-        if len(cells[LINES].values) and sum(len(c[LINES].values) for c in waiting) >= _PIECE_ROWS:
+        if cells.height and sum(each.height for each in waiting) >= _PIECE_ROWS:
             yield piece(waiting, is_whole=False)
             waiting, is_first = [], False
         waiting.append(cells)
@@ -142,6 +151,6 @@ def _ahead(
 def _place(places: Sequence[Place], starts: Sequence[int], rows: Sequence[int]) -> str:
     by_piece: dict[int, list[int]] = {}
     for row in rows:
-        piece = int(np.searchsorted(starts, row, "right")) - 1
+        piece = bisect_right(starts, row) - 1
         by_piece.setdefault(piece, []).append(row - starts[piece])
     return listed([places[piece](each) for piece, each in by_piece.items()]) or places[0]([])

@@ -3,27 +3,17 @@
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import replace
-from functools import partial
 
 import polars as pl
 
 from feedads.files.columns.ids import as_text, id_notes, merge_spellings
-from feedads.files.columns.numbers import Survey
 from feedads.files.columns.parsing import number_columns, parse_slice
-from feedads.files.columns.raw import LINES, Cells, RawSlice, RawTable
+from feedads.files.columns.raw import LINES, RawTable
 from feedads.files.columns.selection import Selector
 from feedads.files.columns.suspects import check_suspects, suspect_cells
 from feedads.files.formats.sources import Source, read_raw
 from feedads.files.options import ReadOptions
-from feedads.files.table import (
-    BIDS,
-    ID_COLUMNS,
-    POSITION_COLUMNS,
-    Kind,
-    Table,
-    line_place,
-    naming_rows,
-)
+from feedads.files.table import BIDS, ID_COLUMNS, POSITION_COLUMNS, Kind, Table, naming_rows
 from feedads.files.wording import listed, quoted
 from feedads.model.errors import InputError, RowError
 from feedads.model.limits import check_fits
@@ -42,57 +32,40 @@ def read_table(source: Source, kind: Kind, options: ReadOptions | None) -> Table
     selector = Selector(kind, options)
     raw = read_raw(source, selector)
     if raw.place is None:
-        survey, slices, rows = Survey(), [], 0
-        for cells in surveyed(raw, selector, survey):
+        slices, rows = [], 0
+        for cells in surveyed(raw, selector):
             slices.append(cells)
-            rows += len(cells[LINES].values)
+            rows += cells.height
             check_fits(rows, "rows", "Only allocate and compare can take a larger table.")
-        raw = with_slices(settled(raw, selector, survey), slices)
+        raw = with_slices(settled(raw, selector), slices)
     return parse_table(raw, selector)
 
 
-def surveyed(raw: RawTable, selector: Selector, survey: Survey) -> Iterator[RawSlice]:
-    """Yield a streamed table's slices, and show their numbers to the survey."""
+def surveyed(raw: RawTable, selector: Selector) -> Iterator[pl.DataFrame]:
+    """Yield a streamed table's slices, and show their numbers to its convention."""
     for number, cells in enumerate(raw.slices):
         if not number:  # so that a long table is not read to its end for nothing
-            lines = cells[LINES].values.to_numpy()
-            place = partial(line_place, raw.name, raw.files, lines)
-            with naming_rows(place), _naming_table(raw.name):
+            with naming_rows(raw.place_by_lines(cells)), naming_table(raw.name):
                 check_suspects(suspect_cells(cells, raw, selector), raw, selector, is_all=True)
-        for column in (
-            number_columns(cells, raw, selector) if raw.origin in ("text", "sheet") else ()
-        ):
-            survey.add(column, cells[column.index])
+        if raw.origin in ("text", "sheet"):
+            for column in number_columns(cells, raw, selector):
+                raw.convention.add(column, cells)
         for index in map(raw.selection.labels.__getitem__, selector.kind.kept):
-            survey.add_kept(index, cells[index])
+            raw.convention.add_kept(index, cells[str(index)])
         yield cells
 
 
-def settled(raw: RawTable, selector: Selector, survey: Survey) -> RawTable:
+def settled(raw: RawTable, selector: Selector) -> RawTable:
     """Return the table with its convention, once all its slices are surveyed."""
-    unused = raw.unused if raw.origin == "text" else []
-    with _naming_table(raw.name):
-        convention = survey.convention(selector.options.decimal, raw.delimiter, unused)
-    sample = raw.unused if selector.kind.sampled else []
-    return replace(raw, slices=(), unused=sample, convention=convention)
+    with naming_table(raw.name):
+        raw.convention.settle(raw.delimiter, raw.unused if raw.origin == "text" else [])
+    return replace(raw, slices=(), unused=raw.unused if selector.kind.sampled else [])
 
 
-def with_slices(raw: RawTable, slices: Iterable[RawSlice]) -> RawTable:
+def with_slices(raw: RawTable, slices: Iterable[pl.DataFrame]) -> RawTable:
     """Join streamed slices into one, whose lines then name its rows."""
-    cells = joined(list(slices))
-    lines = cells.pop(LINES).values.to_numpy()
-    return replace(raw, slices=[cells], place=partial(line_place, raw.name, raw.files, lines))
-
-
-def joined(slices: list[RawSlice]) -> RawSlice:
-    def join(columns: list[pl.Series | None]) -> pl.Series | None:
-        frames = [column.to_frame("cells") for column in columns if column is not None]
-        return pl.concat(frames, how="vertical_relaxed").to_series() if frames else None
-
-    return {
-        index: Cells(*map(join, map(list, zip(*(each[index] for each in slices), strict=True))))  # type: ignore[arg-type]
-        for index in slices[0]
-    }
+    cells = pl.concat(slices, how="vertical_relaxed")
+    return replace(raw, slices=[cells.drop(LINES)], place=raw.place_by_lines(cells))
 
 
 def parse_table(raw: RawTable, selector: Selector) -> Table:
@@ -104,17 +77,17 @@ def parse_table(raw: RawTable, selector: Selector) -> Table:
     suspects = []
     for cells in raw.slices:
         suspects.append(suspect_cells(cells, raw, selector))
-        with naming_rows(raw.place, n_rows, raw.is_whole), _naming_table(raw.name):
+        with naming_rows(raw.place, n_rows, raw.is_whole), naming_table(raw.name):
             frames.append(parse_slice(cells, raw, selector))
         n_rows += frames[-1].height
         for ours, index in raw.selection.columns.items():
             if ours in ID_COLUMNS and raw.origin != "typed":
-                notes += id_notes(frames[-1][ours], cells[index].values, raw.place)
+                notes += id_notes(frames[-1][ours], cells[str(index)], raw.place)
     if not n_rows and raw.selection.tested:
         notes += [f"{raw.name}: --where selects no row."] if raw.is_whole else []
     elif not n_rows and raw.n_slots is None:
         notes.append(f"{raw.name}: the table has no rows.")
-    with naming_rows(raw.place), _naming_table(raw.name):
+    with naming_rows(raw.place), naming_table(raw.name):
         check_suspects(pl.concat(suspects), raw, selector, raw.is_whole)
     frame = pl.concat(frames, rechunk=False)
     # The ids of an instance file were accepted as they are.
@@ -145,7 +118,7 @@ def _others(raw: RawTable) -> pl.DataFrame:
 
 
 @contextmanager
-def _naming_table(name: str) -> Iterator[None]:
+def naming_table(name: str) -> Iterator[None]:
     try:
         yield
     except RowError:

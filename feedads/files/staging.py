@@ -12,14 +12,13 @@ from typing import NamedTuple
 
 import polars as pl
 
-from feedads.files.columns.numbers import Survey
-from feedads.files.columns.raw import LINES, Cells, RawSlice, RawTable
-from feedads.files.columns.selection import Selection, Selector
+from feedads.files.columns.raw import LINES, RawTable
+from feedads.files.columns.selection import Selector
 from feedads.files.formats.pieces import Piece, parquet_pieces
 from feedads.files.formats.sources import Source, read_raw
 from feedads.files.options import ReadOptions
-from feedads.files.reading import joined, parse_table, read_table, settled, surveyed, with_slices
-from feedads.files.table import SESSIONS, Kind, Table, line_place
+from feedads.files.reading import parse_table, read_table, settled, surveyed, with_slices
+from feedads.files.table import SESSIONS, Kind, Table
 from feedads.model.limits import check_fits
 from feedads.model.parquet import scan
 from feedads.runtime.atomic import atomic_write
@@ -56,21 +55,21 @@ class Reading(NamedTuple):
         if pieces := parquet_pieces(self.source, piece_rows):
             is_large = sum(piece.rows for piece in pieces) > most_rows or not most_rows
             return pieces if is_large else self.whole()
-        selector, survey = Selector(self.kind, self.options), Survey()
+        selector = Selector(self.kind, self.options)
         raw = read_raw(self.source, selector)
         if raw.place is not None:
             return parse_table(raw, selector)
         waiting, held, files = [], 0, list[tuple[Path, int]]()
-        for cells in surveyed(raw, selector, survey):
+        for cells in surveyed(raw, selector):
             waiting.append(cells)
-            held += len(cells[LINES].values)
+            held += cells.height
             if "session" not in raw.selection.columns:
                 so_far = held + sum(rows for _, rows in files)
                 check_fits(so_far, "rows", "With no session column, they are all one feed.")
             if held * _TEXT_WEIGHT > (min(most_rows, piece_rows) if files else most_rows):
                 files += _stage(waiting, piece_rows // _TEXT_WEIGHT + 1, new_path)
                 waiting, held = [], 0
-        raw = settled(raw, selector, survey)
+        raw = settled(raw, selector)
         if not files:
             return parse_table(with_slices(raw, waiting), selector)
         files += _stage(waiting, piece_rows, new_path) if held else []
@@ -79,30 +78,17 @@ class Reading(NamedTuple):
     def piece(self, piece: AnyPiece) -> Table:
         if isinstance(piece, Piece):
             return read_table(piece, self.kind, self.options)
-        return _read_staged(piece, piece.table.selection, Selector(self.kind, self.options))
+        return _read_staged(piece, Selector(self.kind, self.options))
 
     def sessions(self, piece: AnyPiece) -> pl.Series | None:
         """Read only a piece's session ids, or return None if it has no such column."""
-        if isinstance(piece, Piece):
-            frame = read_table(piece, SESSIONS, self.options).frame
-        else:
-            selection = piece.table.selection
-            only = {ours: index for ours, index in selection.columns.items() if ours == "session"}
-            selector = Selector(SESSIONS, self.options)
-            frame = _read_staged(piece, Selection(selection.headers, only, {}, {}), selector).frame
-        return frame.to_series() if frame.width else None
+        return self._replace(kind=SESSIONS).piece(piece).frame.get_column("session", default=None)
 
 
 def _stage(
-    slices: list[RawSlice], rows: int, new_path: Callable[[], Path]
+    slices: list[pl.DataFrame], rows: int, new_path: Callable[[], Path]
 ) -> list[tuple[Path, int]]:
-    columns = {
-        f"{index} {part}": column
-        for index, cells in joined(slices).items()
-        for part, column in cells._asdict().items()
-        if column is not None
-    }
-    frame, files = pl.DataFrame(columns), []
+    frame, files = pl.concat(slices, how="vertical_relaxed"), []
     for each in frame.iter_slices(-(-frame.height // max(frame.height // rows, 1))):
         with atomic_write(path := new_path()) as partial_path, partial_path.open("wb") as file:
             each.write_parquet(file, compression="lz4", statistics=False)
@@ -110,21 +96,14 @@ def _stage(
     return files
 
 
-def _read_staged(piece: Staged, selection: Selection, selector: Selector) -> Table:
-    rows = scan(piece.path)
-    wanted = [name for name in rows.collect_schema() if int(name.split()[0]) in selection.indices]
-    frame = rows.select(wanted).collect()
-    cells = {
-        index: Cells(frame[f"{index} values"], frame.get_column(f"{index} numbers", default=None))
-        for index in selection.indices
-    }
-    place = partial(_staged_place, piece.path, piece.table.name, piece.table.files)
-    return parse_table(
-        replace(piece.table, selection=selection, slices=[cells], place=place), selector
-    )
+def _read_staged(piece: Staged, selector: Selector) -> Table:
+    selection = selector.select(piece.table.selection.headers, piece.table.name)
+    wanted = pl.selectors.matches(rf"^({'|'.join(map(str, selection.indices))})( |$)")
+    cells, place = scan(piece.path).select(wanted).collect(), partial(_staged_place, piece)
+    raw = replace(piece.table, selection=selection, slices=[cells], place=place)
+    return parse_table(raw, selector)
 
 
-def _staged_place(path: Path, name: str, files: list[str], rows: Sequence[int]) -> str:
+def _staged_place(piece: Staged, rows: Sequence[int]) -> str:
     """The lines stay on disk until a message needs them."""
-    lines = scan(path).select(f"{LINES} values").collect().to_series().to_numpy()
-    return line_place(name, files, lines, rows)
+    return piece.table.place_by_lines(scan(piece.path).select(LINES).collect())(rows)

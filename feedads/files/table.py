@@ -47,10 +47,8 @@ CHECKED = ("currency", "bidder")
 
 # A layout does not depend on who reads it, so to allocate, only the BIDS are read.
 BIDS = Kind(("ad", "reward"), ("session", "slot", "advertiser", "q_ad"), checked=CHECKED)
-CANDIDATES = BIDS._replace(optional=(*BIDS.optional, "user"), sampled=True)
-SERVED = Kind(
-    ("ad", "slot"), ("session", "user"), companion=True, flag="--served-column", sampled=True
-)
+CANDIDATES = BIDS._replace(optional=(*BIDS.optional, "user"))
+SERVED = Kind(("ad", "slot"), ("session", "user"), companion=True, flag="--served-column")
 ITEMS = Kind((), ("session", "slot", *ITEM_COLUMNS), companion=True, one_of=ITEM_COLUMNS, flag=None)
 BUDGETS = Kind(("advertiser", "budget"), companion=True, flag=None, checked=("currency",))
 LOG = Kind(("session", "position"), ("is_ad", "feed_ended", "user", "event"), sampled=True)

@@ -71,6 +71,27 @@ def test_a_file_in_many_pieces_gives_that_fit_and_names_its_rows(
         fit_attention(path, order_by="time", idle_gap="off", **COLUMNS)
 
 
+@pytest.mark.parametrize("suffix", ["csv", "parquet"])
+@pytest.mark.parametrize(
+    "marks", [(True, None), (1, None), ("ad", "post"), (pl.col("session") + 100, None)], ids=str
+)
+def test_a_flag_is_judged_by_the_whole_log_and_not_by_each_piece(
+    tmp_path, monkeypatch, suffix, marks
+):
+    monkeypatch.setattr(logs, "_PIECE_ROWS", 200)
+    monkeypatch.setattr(encoding, "BLOCK_BYTES", 2_000)
+    path, yes, no = tmp_path / "log", *(pl.lit(m) if isinstance(m, str) else m for m in marks)
+    log = LOG["session", "position", "is_ad"].sort("is_ad")
+    getattr(log.with_columns(is_ad=pl.when("is_ad").then(yes).otherwise(no)), f"write_{suffix}")(
+        path
+    )
+    assert read_log(path).frame["is_ad"].equals(log["is_ad"])
+    lost = log.with_columns(is_ad=pl.when(pl.int_range(pl.len()) >= 600).then("is_ad"))
+    getattr(lost, f"write_{suffix}")(path)
+    with pytest.raises(InputError, match=r"is_ad is missing.* In all, 600 rows"):
+        read_log(path)
+
+
 @pytest.mark.parametrize(
     ("times", "message"),
     [

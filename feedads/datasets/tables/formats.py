@@ -105,7 +105,7 @@ def _workbook(member: Member, place: str, recognise: Recognise) -> Blocks:
         for note in sheet.notes:
             _log.warning("%s", note)
         for cells in sheet.slices:
-            yield pl.DataFrame({name: cells[index].values for name, index in columns.items()})
+            yield pl.DataFrame({name: cells[str(index)] for name, index in columns.items()})
 
     return blocks()
 

@@ -1,14 +1,13 @@
 """Reading yes and no as people write them, and telling an ad by the name of its kind."""
 
 import re
+from collections.abc import Collection
 
 import polars as pl
 
 from feedads.files.columns.missing import is_missing
 from feedads.files.options import MARKERS
 from feedads.files.table import refuse_cells
-from feedads.files.wording import quoted
-from feedads.model.errors import InputError
 
 _YES = "true t yes y ja oui si sí sì sim wahr vrai verdadero verdadeiro vero waar sant sann sand"
 _YES += " tosi prawda pravda igaz doğru истина"
@@ -19,26 +18,19 @@ _ADS = {"ad", "ads", "advert", "advertisement", "advertising", "sponsored", "pro
 _NOT = {"no", "non", "not"}
 
 
-def parse_flags(values: pl.Series, name: str) -> pl.Series:
+def parse_flags(values: pl.Series, name: str, markers: Collection[str]) -> pl.Series:
     """Return a Boolean column with nothing missing, or raise RowError for the first other cell."""
     if name == "is_ad" and (ads := marked_ads(values)) is not None:
         return ads
-    if values.dtype == pl.Boolean:
-        flags = values
-    elif values.dtype.is_numeric():
-        flags = (values == 1).set((values != 0) & (values != 1), None)
-    elif values.dtype in (pl.String, pl.Categorical, pl.Enum, pl.Null):
-        values = values.cast(pl.String)
-        meanings = {word: flag_of(word) for word in values.drop_nulls().unique()}
-        yes, no = ([word for word in meanings if meanings[word] is flag] for flag in (True, False))
-        is_yes = values.is_in(yes)
-        flags = is_yes.set(~is_yes & ~values.is_in(no), None)
-    else:
-        raise InputError(f"{name} holds {quoted(values.dtype)}, but must hold 1 or 0. Convert it.")
-    if flags.any() and flags.all():  # a flag that is only ever set is blank where it is not
-        flags = flags.set(is_missing(values.cast(pl.String), MARKERS), False)
-    refuse_cells(flags.is_null(), values, name, "but must be 1 or 0, true or false, or yes or no.")
-    return flags
+    distinct = values.unique()
+    words = distinct.cast(pl.String)
+    meanings = pl.Series([flag_of(word or "") for word in words], dtype=pl.Boolean)
+    # A flag that is only ever set is blank where it is not, and so is any item that is not blocked.
+    if name == "blocked" or (meanings.any() and meanings.all()):
+        meanings = meanings.set(meanings.is_null() & is_missing(words, markers), False)
+    bad = values.is_in(distinct.filter(meanings.is_null()).implode(), nulls_equal=True)
+    refuse_cells(bad, values, name, "but must be 1 or 0, true or false, or yes or no.")
+    return values.is_in(distinct.filter(meanings).implode(), nulls_equal=True)
 
 
 def flag_of(word: str) -> bool | None:
@@ -54,8 +46,6 @@ def marked_ads(values: pl.Series) -> pl.Series | None:
     >>> marked_ads(pl.Series(["post", "ad"])).to_list(), marked_ads(pl.Series(["photo", "video"]))
     ([False, True], None)
     """
-    if not values.dtype.is_numeric() and values.dtype not in (pl.String, pl.Categorical, pl.Enum):
-        return None
     distinct = values.unique().cast(pl.String)
     words = distinct.filter(~is_missing(distinct, MARKERS)).to_list()
     if any(flag_of(word) is not None for word in words):

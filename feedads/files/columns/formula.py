@@ -29,7 +29,8 @@ _SUBQUERY = re.compile(r"\bselect\b|\(\s*(with|from|table|values)\b", re.IGNOREC
 _HANDLES_MISSING = re.compile(r"\b(coalesce|ifnull)\s*\(|\bis\s+(not\s+)?null\b", re.IGNORECASE)
 _COMPARISON = r"(?:[<>=!]{1,2}|(?:not\s+)?(?:in\s*\(|i?like|between)|when)"
 _FAILURES = (pl.exceptions.PolarsError, pl.exceptions.PanicException, UnicodeError)
-_CONDITION = "\"type = 'view'\""
+_REWARD = (pl.Float64, "number", '"bid * pctr"')
+_CONDITION = (pl.Boolean, "condition", "\"type = 'view'\"")
 _STEP = "\N{MIDDLE DOT}step "
 
 
@@ -38,6 +39,7 @@ class Formula:
 
     def __init__(self, text: str, flag: str = "--reward") -> None:
         self.text, self.flag = text, flag
+        self._type, self._what, self._example = _CONDITION if flag == "--where" else _REWARD
         self.notes: list[str] = []
         self._steps: dict[str, pl.Expr] = {}
         # This comes before parsing, since polars opens a subquery's files as it parses.
@@ -60,19 +62,7 @@ class Formula:
         return bool(re.search(pattern, self.text)) or not re.search(column, rest)
 
     def evaluate(self, inputs: Mapping[str, pl.Series], n_rows: int) -> pl.Series:
-        result = self._result(inputs, n_rows)
-        if result.dtype != pl.Float64:
-            self._refuse(f"gives {result.dtype}, but a reward is a number.")
-        return result
-
-    def holds(self, inputs: Mapping[str, pl.Series]) -> pl.Series:
-        """Return whether each row meets the condition, or null where a value is missing."""
-        result = self._result(inputs, len(inputs[self.inputs[0]]))
-        if result.dtype != pl.Boolean:
-            self._refuse(f"is no condition. Write it like {_CONDITION}.")
-        return result
-
-    def _result(self, inputs: Mapping[str, pl.Series], n_rows: int) -> pl.Series:
+        """Return each row's reward, or whether it meets the condition."""
         frame = pl.DataFrame({**inputs, _STEP: pl.repeat(None, n_rows, eager=True)})
         try:
             for name, step in self._steps.items():
@@ -82,6 +72,10 @@ class Formula:
                 frame = frame.drop(spent).with_columns(result)
         except _FAILURES as error:
             self._refuse(f"cannot be computed ({cause(error)}). Check the expression.")
+        if result.dtype != self._type:
+            self._refuse(
+                f"gives {result.dtype}, so it is no {self._what}. Write it like {self._example}."
+            )
         return result
 
     def _parse(self, tokens: list[str]) -> None:
@@ -138,8 +132,9 @@ class Formula:
             pl.sql_expr(text := " ".join(tokens))
             self._steps[name := f"{_STEP}{len(self._steps)}"] = pl.sql_expr(f"({text})")
         except _FAILURES as error:
-            example = _CONDITION if self.flag == "--where" else '"bid * pctr"'
-            self._refuse(f"is not a SQL expression ({cause(error)}). Write it like {example}.")
+            self._refuse(
+                f"is not a SQL expression ({cause(error)}). Write it like {self._example}."
+            )
         return f'"{name}"'
 
     def _refuse(self, fault: str) -> NoReturn:

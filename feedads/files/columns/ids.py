@@ -7,7 +7,7 @@ from typing import Any
 import polars as pl
 
 from feedads.files.columns.missing import is_missing
-from feedads.files.columns.raw import Cells, Origin
+from feedads.files.columns.raw import Origin
 from feedads.files.options import MARKERS
 from feedads.files.table import Place, refuse_cells
 from feedads.files.wording import quoted, safe_text
@@ -47,12 +47,9 @@ _ESCAPES = (
 
 
 def parse_ids(
-    cells: Cells, name: str, origin: Origin, markers: Collection[str], is_needed: bool = False
+    ids: pl.Series, name: str, origin: Origin, markers: Collection[str], is_needed: bool = False
 ) -> pl.Series:
     """Return a column of ids with nothing missing or damaged."""
-    ids = (
-        cells.values if cells.numbers is None else _with_numbers(cells.values, cells.numbers, name)
-    )
     if origin == "typed":
         if ids.is_empty() and ids.dtype == pl.UInt64:
             return ids  # the type of the table's other pieces
@@ -151,11 +148,9 @@ def merge_spellings(ids: pl.Series) -> tuple[pl.Series, RowError | None]:
     return merged, RowError([(ids == one).arg_true()[0] for one in pair], fault)
 
 
-def _with_numbers(text: pl.Series, numbers: pl.Series, name: str) -> pl.Series:
+def check_digits(numbers: pl.Series, name: str) -> None:
     fault = f"and a spreadsheet keeps only 15 digits of a number. {_EXPORT_AGAIN}"
     refuse_cells(numbers.abs() >= _LOSES_DIGITS, numbers, name, fault)
-    has_fraction = (numbers != numbers.floor()).fill_null(False)
-    return numbers.cast(pl.String).zip_with(has_fraction, text)
 
 
 def _fault(name: str, value: str | None, markers: Collection[str], is_needed: bool) -> str:

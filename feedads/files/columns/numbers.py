@@ -1,17 +1,20 @@
 """Parsing numbers as people write them, and refusing those that read two ways."""
 
 import re
-from collections.abc import Collection, Iterable
+from collections.abc import Iterable
 from typing import NamedTuple
 
 import polars as pl
 
 from feedads.files.columns.missing import NO_NUMBER, is_missing
 from feedads.files.columns.names import key
-from feedads.files.columns.raw import Cells, Convention
+from feedads.files.options import ReadOptions
 from feedads.files.table import refuse_cells
 from feedads.files.wording import quoted
 from feedads.model.errors import InputError, RowError
+
+# A sheet mixes types, so beside a column's text it gives the cells that hold true numbers.
+TRUE_NUMBERS = " as numbers"
 
 _MARK_NAMES = {".": "a decimal point", ",": "a decimal comma"}
 _OTHER = {".": ",", ",": "."}
@@ -32,7 +35,7 @@ class Column(NamedTuple):
     index: int  # type: ignore[assignment]
     name: str
     whole: bool
-    markers: Collection[str]
+    options: ReadOptions
 
 
 class _Readings(NamedTuple):
@@ -48,100 +51,95 @@ class _Readings(NamedTuple):
         return next(iter(self.text.filter(self.units.is_not_null())), None)
 
 
-class Survey:
-    """Gathers what a whole table shows of its convention, slice by slice."""
+class Convention:
+    """How a table writes its numbers, gathered slice by slice.
+
+    A column's own numbers may show one of `marks`, and where they do not, there may be one to
+    `assume`. `units` has a cell with each column's unit. `plain` has the type of each kept column
+    that holds nothing but plain numbers.
+    """
 
     def __init__(self) -> None:
-        self._marks: dict[int, str] = {}
-        self._units: dict[int, str] = {}
+        self.assume: str | None = "."
+        self.marks, self.units = dict[int, str](), dict[int, str]()
+        self.plain: dict[int, type[pl.DataType] | None] = {}
         self._hundreds, self._ambiguous = set[int](), set[int]()
-        self._plain: dict[int, type[pl.DataType] | None] = {}
 
-    def add_kept(self, index: int, cells: Cells) -> None:
+    def add_kept(self, index: int, values: pl.Series) -> None:
         """A code such as 007, or an id too long for a float, keeps its whole column as text."""
-        so_far = self._plain.get(index, pl.Int64)
-        if so_far is None or not _is_text(cells.values):
-            self._plain[index] = None
-            return
-        text = _text(cells).replace("", None)
-        is_whole = text.str.contains(_PLAIN_WHOLE + "$").all()
-        is_whole = is_whole and (cells.numbers is None or (cells.numbers % 1 == 0).all())
-        if not is_whole:
+        so_far = self.plain.get(index, pl.Int64) if values.dtype == pl.String else None
+        if so_far and not (text := values.replace("", None)).str.contains(_PLAIN_WHOLE + "$").all():
             so_far = pl.Float64 if text.str.contains(_PLAIN).all() else None
-        self._plain[index] = so_far
+        self.plain[index] = so_far
 
-    def add(self, column: Column, cells: Cells) -> None:
-        if not _is_text(cells.values) or column.whole:
+    def add(self, column: Column, cells: pl.DataFrame) -> None:
+        if column.whole:
             return
-        text = _text(cells)
-        if column.index not in self._marks:
+        text = _text(cells, column.index)
+        if column.index not in self.marks:
             for columns, pattern in ((self._hundreds, _HUNDREDS), (self._ambiguous, _AMBIGUOUS)):
                 if column.index not in columns and text.str.contains(pattern).any():
                     columns.add(column.index)
         if _plain(text) is not None:
-            if column.index not in self._marks and text.str.contains(_SHOWS_A_POINT).any():
-                self._marks[column.index] = "."
+            if column.index not in self.marks and text.str.contains(_SHOWS_A_POINT).any():
+                self.marks[column.index] = "."
             return
         readings = _read_both_ways(text, column)
         if readings.proof:
             first = min(readings.proof, key=lambda mark: readings.proof[mark].arg_true()[0])
-            self._marks.setdefault(column.index, first)
+            self.marks.setdefault(column.index, first)
         if example := readings.with_unit():
-            self._units.setdefault(column.index, example)
+            self.units.setdefault(column.index, example)
 
-    def convention(
-        self, chose: str | None, delimiter: str | None, unused: Iterable[pl.Series]
-    ) -> Convention:
+    def settle(self, delimiter: str | None, unused: Iterable[pl.Series]) -> None:
         """Unused columns can raise a doubt, but only the used ones can settle on a comma."""
-        shown = set(self._marks.values())
-        currencies = {_unit_of(cell): cell for cell in self._units.values() if "%" not in cell}
-        if shown or chose:
-            assume = shown.pop() if len(shown) == 1 else None
+        shown = set(self.marks.values())
+        currencies = {_unit_of(cell): cell for cell in self.units.values() if "%" not in cell}
+        if shown:
+            self.assume = shown.pop() if len(shown) == 1 else None
         else:
             shown = {mark for column in unused for mark in _marks_of_numbers(column)}
             # Spreadsheets write semicolons where the comma is the decimal mark, and money seldom
             # has three decimals. Beside 980, 1.250 may well be the next larger number.
             is_doubtful = delimiter == ";" or currencies or self._hundreds & self._ambiguous
-            assume = None if "," in shown or (is_doubtful and not shown) else "."
+            self.assume = None if "," in shown or (is_doubtful and not shown) else "."
         if len(currencies) > 1:
             one, other, *_ = map(quoted, currencies.values())
             raise InputError(f"it mixes currencies, as in {one} and {other}. Convert them to one.")
-        return Convention(chose, assume, self._marks, self._units, self._plain)
 
 
 def _marks_of_numbers(text: pl.Series) -> list[str]:
     if not text.str.contains(r"[0-9][.,][0-9]").any():
         return []
-    readings = _read_both_ways(text, Column(0, "", False, ()))
+    readings = _read_both_ways(text, Column(0, "", False, ReadOptions()))
     filled = readings.text.str.contains("[0-9]").sum()
     return [mark for mark in readings.proof if readings.by_mark[mark].count() >= filled]
 
 
-def parse_numbers(column: Column, cells: Cells, convention: Convention) -> pl.Series:
+def parse_numbers(column: Column, cells: pl.DataFrame, convention: Convention) -> pl.Series:
     """Return a column as numbers, with null for a missing one."""
-    dtype = cells.values.dtype
-    if not _is_text(cells.values):
-        if not dtype.is_numeric():
-            raise InputError(
-                f"{column.name} holds {quoted(dtype)}, but must hold numbers. Convert it."
-            )
+    values = cells[str(column.index)]
+    if (dtype := values.dtype).is_numeric():
         is_wide = dtype.is_decimal() or dtype in (pl.Int128, pl.UInt128)
-        return cells.values.cast(pl.Float64) if is_wide else cells.values
-    text = _text(cells)
-    mark = convention.chose or convention.marks.get(column.index) or convention.assume
+        return values.cast(pl.Float64) if is_wide else values
+    if dtype not in (pl.String, pl.Categorical, pl.Enum, pl.Null):
+        raise InputError(f"{column.name} holds {quoted(dtype)}, but must hold numbers. Convert it.")
+    text = _text(cells, column.index)
+    mark = column.options.decimal or convention.marks.get(column.index) or convention.assume
     is_simple = mark == "." and column.index not in convention.units
     if not is_simple or (parsed := _plain(text)) is None:
         parsed = _settle(column, _read_both_ways(text, column), mark, convention)
-    return parsed if cells.numbers is None else cells.numbers.fill_null(parsed)
+    numbers = true_numbers(cells, column.index)
+    return parsed if numbers is None else numbers.fill_null(parsed)
 
 
-def _is_text(values: pl.Series) -> bool:
-    return values.dtype in (pl.String, pl.Categorical, pl.Enum, pl.Null)
+def true_numbers(cells: pl.DataFrame, index: int) -> pl.Series | None:
+    return cells.get_column(f"{index}{TRUE_NUMBERS}", default=None)
 
 
-def _text(cells: Cells) -> pl.Series:
-    text = cells.values.cast(pl.String)
-    return text if cells.numbers is None else text.set(cells.numbers.is_not_null(), None)
+def _text(cells: pl.DataFrame, index: int) -> pl.Series:
+    text, numbers = cells[str(index)].cast(pl.String), true_numbers(cells, index)
+    return text if numbers is None else text.set(numbers.is_not_null(), None)
 
 
 def _plain(text: pl.Series) -> pl.Series | None:
@@ -156,7 +154,7 @@ def _unit_of(cell: str) -> str:
 
 def _read_both_ways(text: pl.Series, column: Column) -> _Readings:
     text = text.str.strip_chars()
-    digits = text = text.set(is_missing(text, [*column.markers, *NO_NUMBER]), None)
+    digits = text = text.set(is_missing(text, [*column.options.markers, *NO_NUMBER]), None)
     units = text.clear(len(text))
     if column.whole:  # a slot of 3.0 is 3 under either mark
         digits = text.str.replace(r"^([0-9]+)[.,]00?$", "$1")
@@ -198,7 +196,7 @@ def _settle(
         mark = next(iter(proof))
     if mark and _OTHER[mark] in proof:
         raise _wrong_mark(column, readings, mark, convention)
-    if not convention.chose:
+    if not column.options.decimal:
         # A lone mark before three digits is trusted as a decimal mark, never as a separator.
         doubtful = digits.str.contains(_AMBIGUOUS)
         if mark:
@@ -235,7 +233,7 @@ def _not_a_number(name: str, cell: str) -> str:
 
 
 def _wrong_mark(column: Column, readings: _Readings, mark: str, convention: Convention) -> RowError:
-    other, text = _OTHER[mark], readings.text
+    other, text, chose = _OTHER[mark], readings.text, column.options.decimal
     rows = readings.proof[other].arg_true()
     start = f"{column.name} is {quoted(text[rows[0]])}, as written with {_MARK_NAMES[other]}"
     one_way = f"{_MARK_NAMES[mark]}. Write the whole column one way."
@@ -243,7 +241,7 @@ def _wrong_mark(column: Column, readings: _Readings, mark: str, convention: Conv
         first = readings.proof[mark].arg_true()[0]
         fault = f"{start}, but also {quoted(text[first])}, as written with {one_way}"
         return RowError(sorted([first, rows[0]]), fault, len(rows))
-    if not convention.chose and column.index in convention.marks:
+    if not chose and column.index in convention.marks:
         return RowError([rows[0]], f"{start}, but earlier rows have {one_way}", len(rows))
-    setting = f"--decimal is {mark!r}" if convention.chose else f"{_MARK_NAMES[mark]} is assumed"
+    setting = f"--decimal is {mark!r}" if chose else f"{_MARK_NAMES[mark]} is assumed"
     return RowError([rows[0]], f"{start}, but {setting}. Pass --decimal {other!r}.", len(rows))

@@ -7,10 +7,9 @@ import polars as pl
 
 from feedads.files.columns.flags import parse_flags
 from feedads.files.columns.formula import Formula
-from feedads.files.columns.ids import as_text, parse_ids, parse_loose_ids
-from feedads.files.columns.missing import is_missing
-from feedads.files.columns.numbers import Column, parse_numbers
-from feedads.files.columns.raw import Cells, Convention, RawSlice, RawTable
+from feedads.files.columns.ids import as_text, check_digits, parse_ids, parse_loose_ids
+from feedads.files.columns.numbers import Column, parse_numbers, true_numbers
+from feedads.files.columns.raw import RawTable
 from feedads.files.columns.selection import Selector
 from feedads.files.table import (
     COLUMNS,
@@ -36,69 +35,66 @@ _NUMBER_COLUMNS = (*POSITION_COLUMNS, *COUNT_COLUMNS, "reward", "q_ad", "budget"
 _MOST_COUNTED = {"length": MAX_SLOT, "sessions": 10**11}  # their product fits in 63 bits
 
 
-def parse_slice(cells: RawSlice, raw: RawTable, selector: Selector) -> pl.DataFrame:
+def parse_slice(cells: pl.DataFrame, raw: RawTable, selector: Selector) -> pl.DataFrame:
     """Return the slice as a frame, or raise RowError with its own row numbers."""
     options, columns = selector.options, {}
-    convention = raw.convention or Convention(options.decimal, ".")
     numbers = {
-        column.index: parse_numbers(column, cells[column.index], convention)
+        column.index: parse_numbers(column, cells, raw.convention)
         for column in number_columns(cells, raw, selector)
     }
     # An instance file holds ids that were already accepted, and slots from 1.
     is_ours = raw.n_slots is not None
     for ours, index in raw.selection.columns.items():
+        values, is_mixed = numbers.get(index, written := cells[str(index)]), index in raw.mixed
         if ours in ID_COLUMNS:
-            ids = parse_ids(
-                cells[index],
-                ours,
-                raw.origin,
-                () if is_ours else options.markers,
-                ours in selector.kind.required,
-            )
-            columns[ours] = ids.cast(pl.String) if index in raw.mixed else ids
+            if (as_numbers := true_numbers(cells, index)) is not None:
+                check_digits(as_numbers, ours)
+            markers = () if is_ours else options.markers
+            ids = parse_ids(written, ours, raw.origin, markers, ours in selector.kind.required)
+            columns[ours] = ids.cast(pl.String) if is_mixed else ids
         elif ours in LOOSE_IDS:
-            columns[ours] = parse_loose_ids(
-                cells[index].values, options.markers, index in raw.mixed
-            )
+            columns[ours] = parse_loose_ids(written, options.markers, is_mixed)
+        elif ours == "blocked":
+            columns[ours] = parse_flags(_label(written, ours, is_mixed), ours, options.markers)
         elif selector.kind.one_of:
-            columns[ours] = _item_column(ours, numbers.get(index, cells[index].values), selector)
+            columns[ours] = _item_column(ours, values, selector)
         elif ours == "q_ad":
-            columns[ours] = pl.Series(as_quit_rates(numbers[index].cast(pl.Float64).to_numpy()))
+            columns[ours] = pl.Series(as_quit_rates(values.cast(pl.Float64).to_numpy()))
         elif ours == "budget":
-            columns[ours] = _budgets(numbers[index], cells[index].values)
-        elif ours in FLAG_COLUMNS:
-            columns[ours] = parse_flags(cells[index].values, ours)
+            columns[ours] = _budgets(values, written)
+        elif ours in FLAG_COLUMNS:  # what a blank means is known only from the whole log
+            columns[ours] = _label(written, ours, is_mixed)
         elif ours in COUNT_COLUMNS:
-            columns[ours] = _counts(numbers[index], ours)
+            columns[ours] = _counts(values, ours)
         elif ours == "position" and selector.kind.times:
-            text = as_text(cells[index].values).str.strip_chars()
+            text = as_text(written).str.strip_chars()
             columns[ours] = text.cast(pl.Float64, strict=False).fill_nan(None)
         elif ours in POSITION_COLUMNS:
-            values = numbers[index]
             slots = as_slots(values.to_numpy()) if is_ours else _positions(values, ours, selector)
             columns[ours] = pl.Series(slots)
         else:
-            columns[ours] = pl.Series(as_rewards(numbers[index].to_numpy()))
+            columns[ours] = pl.Series(as_rewards(values.to_numpy()))
     for ours, formula in selector.formulas.items():
         inputs = {
-            name: _input(name, numbers.get(index, cells[index].values), formula)
+            name: _input(name, numbers.get(index, cells[str(index)]), formula)
             for name, index in raw.selection.inputs.items()
             if name in formula.inputs
         }
         columns[ours] = _computed(formula, inputs, len(columns["ad"]))
     for name, index in raw.selection.labels.items():
+        values, is_mixed = cells[str(index)], index in raw.mixed
         if name in selector.kind.kept:
-            columns[KEPT + name] = _kept(
-                numbers.get(index), cells[index], convention.plain.get(index), index in raw.mixed
-            )
+            plain = raw.convention.plain.get(index)
+            columns[KEPT + name] = _kept(numbers.get(index), values, plain, is_mixed)
         if name in selector.kind.times:
-            columns[TIME + name] = _time(cells[index], name, index in raw.mixed)
+            is_typed = (values.dtype.is_temporal() or values.dtype.is_numeric()) and not is_mixed
+            columns[TIME + name] = values if is_typed else _label(values, name, True)
         else:
-            columns[LABEL + name] = _label(cells[index].values, name, index in raw.mixed)
+            columns[LABEL + name] = _label(values, name, is_mixed)
     return pl.DataFrame({ours: columns[ours] for ours in COLUMNS if ours in columns} | columns)
 
 
-def number_columns(cells: RawSlice, raw: RawTable, selector: Selector) -> list[Column]:
+def number_columns(cells: pl.DataFrame, raw: RawTable, selector: Selector) -> list[Column]:
     """Return every column that must hold numbers."""
     selection, formulas = raw.selection, selector.formulas.values()
     # Beside times, a position only tells views apart, so any cell will do.
@@ -106,11 +102,11 @@ def number_columns(cells: RawSlice, raw: RawTable, selector: Selector) -> list[C
     indices = [index for ours, index in selection.columns.items() if ours in needed]
     for name, index in selection.inputs.items():
         is_text = any(formula.reads_as_text(name) for formula in formulas)
-        if not is_text and cells[index].values.dtype != pl.Boolean:
+        if not is_text and cells[str(index)].dtype != pl.Boolean:
             indices.append(index)
     whole = [selection.columns.get(ours) for ours in (*POSITION_COLUMNS, *COUNT_COLUMNS)]
     names = {index: safe_text(selection.headers[index].strip()) for index in indices}
-    return [Column(i, name, i in whole, selector.options.markers) for i, name in names.items()]
+    return [Column(i, name, i in whole, selector.options) for i, name in names.items()]
 
 
 def _positions(values: pl.Series, name: str, selector: Selector) -> Ints:
@@ -135,13 +131,8 @@ def _counts(values: pl.Series, name: str) -> pl.Series:
 
 
 def _item_column(name: str, values: pl.Series, selector: Selector) -> pl.Series:
-    """An empty cell gives nothing: it becomes ALL_SLOTS, False or NaN."""
-    values = values.fill_nan(None) if values.dtype.is_float() else values
-    if name == "blocked":
-        blank = is_missing(values.cast(pl.String), selector.options.markers)
-        filled = values.cast(pl.String).set(blank, "0") if blank.any() else values
-        return parse_flags(filled, name)
-    numbers = values.cast(pl.Float64)
+    """An empty cell gives nothing: it becomes ALL_SLOTS or NaN."""
+    numbers = values.cast(pl.Float64).fill_nan(None)
     if name == "slot":
         slots = _positions(numbers.fill_null(1), name, selector)
         return pl.Series(np.where(numbers.is_null(), ALL_SLOTS, slots))
@@ -162,15 +153,14 @@ def _budgets(values: pl.Series, written: pl.Series) -> pl.Series:
 
 
 def _kept(
-    numbers: pl.Series | None, cells: Cells, plain: type[pl.DataType] | None, is_mixed: bool
+    numbers: pl.Series | None, values: pl.Series, plain: type[pl.DataType] | None, is_mixed: bool
 ) -> pl.Series:
     """Text comes as numbers if the reward is computed from it, or if all of it is `plain` ones."""
     if numbers is not None:
         return numbers.cast(pl.Float64)
     if plain is not None:
-        parsed = cells.values.cast(plain, strict=False)
-        return parsed if cells.numbers is None else cells.numbers.cast(plain).fill_null(parsed)
-    values, dtype = cells.values, cells.values.dtype
+        return values.cast(plain, strict=False)
+    dtype = values.dtype
     is_typed = dtype.is_integer() or dtype.is_float() or dtype == pl.Boolean
     return values if dtype.is_nested() or (is_typed and not is_mixed) else as_text(values)
 
@@ -180,13 +170,6 @@ def _label(values: pl.Series, name: str, is_mixed: bool) -> pl.Series:
         raise InputError(f"{quoted(name)} holds {quoted(values.dtype)}. Convert it to text.")
     keeps_type = not is_mixed and (values.dtype == pl.Int64 or values.dtype == pl.Boolean)
     return values if keeps_type else as_text(values)
-
-
-def _time(cells: Cells, name: str, is_mixed: bool) -> pl.Series:
-    if cells.numbers is not None and not cells.numbers.has_nulls():
-        return cells.numbers
-    is_plain = cells.values.dtype.is_temporal() or cells.values.dtype.is_numeric()
-    return cells.values if is_plain and not is_mixed else _label(cells.values, name, True)
 
 
 def _input(name: str, values: pl.Series, formula: Formula) -> pl.Series:

@@ -1,57 +1,34 @@
 """What the reader of each format hands over: the chosen columns, not yet parsed or checked."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
-from typing import Literal, NamedTuple
+from functools import partial
+from typing import Literal
 
 import polars as pl
 
+from feedads.files.columns.numbers import Convention
 from feedads.files.columns.selection import Selection
-from feedads.files.table import Place
+from feedads.files.table import Place, line_place
 
 Origin = Literal["typed", "json", "text", "sheet"]
 
-
-class Cells(NamedTuple):
-    """One column. A sheet mixes types, so it also gives the cells that hold true numbers."""
-
-    values: pl.Series
-    numbers: pl.Series | None = None
-
-
-# The cells of a run of one file's rows, by their column's index in the header. A table with no
-# `place` of its own also has each row's line, under LINES.
-RawSlice = dict[int, Cells]
-LINES = -1
-
-
-class Convention(NamedTuple):
-    """How a table writes its numbers.
-
-    `chose` is the user's decimal mark. Otherwise a column's own numbers may show one of `marks`,
-    and where they do not, there may be one to `assume`. `units` has a cell with each column's unit.
-    `plain` has the type of each kept column that holds nothing but plain numbers.
-    """
-
-    chose: str | None
-    assume: str | None
-    marks: Mapping[int, str] = {}
-    units: Mapping[int, str] = {}
-    plain: Mapping[int, type[pl.DataType] | None] = {}
+LINES = "line"
 
 
 @dataclass(frozen=True)
 class RawTable:
     """There is at least one slice. The lists are whole only once the slices have been read.
 
-    The `mixed` columns differ in type between files. `unused` has the first slice's first rows of
-    the other columns, each named by its index.
+    A slice is a run of one file's rows, with each column under its index in the header. A table
+    with no `place` of its own also has each row's line, under LINES. The `mixed` columns differ in
+    type between files. `unused` has the first slice's first rows of the other columns.
     """
 
     name: str
     origin: Origin
     selection: Selection
-    slices: Iterable[RawSlice]
+    slices: Iterable[pl.DataFrame]
     place: Place | None = None
     notes: list[str] = field(default_factory=list)
     delimiter: str | None = None
@@ -60,5 +37,8 @@ class RawTable:
     ads_without_edges: Sequence[int | str] = ()
     unused: list[pl.Series] = field(default_factory=list)
     files: list[str] = field(default_factory=list)  # which the high bits of LINES index
-    convention: Convention | None = None
+    convention: Convention = field(default_factory=Convention)
     is_whole: bool = True
+
+    def place_by_lines(self, cells: pl.DataFrame) -> Place:
+        return partial(line_place, self.name, self.files, cells[LINES].to_numpy())

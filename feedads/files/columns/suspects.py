@@ -6,7 +6,7 @@ It stops the run only if they fit the role, and could change the answer.
 import polars as pl
 
 from feedads.files.columns.ids import parse_loose_ids
-from feedads.files.columns.raw import RawSlice, RawTable
+from feedads.files.columns.raw import RawTable
 from feedads.files.columns.selection import Selector
 from feedads.files.wording import quoted
 from feedads.model.errors import InputError, RowError
@@ -14,7 +14,7 @@ from feedads.model.errors import InputError, RowError
 _FRACTION = r"^-?[0-9]*[.,][0-9]+$"
 
 
-def suspect_cells(cells: RawSlice, raw: RawTable, selector: Selector) -> pl.DataFrame:
+def suspect_cells(cells: pl.DataFrame, raw: RawTable, selector: Selector) -> pl.DataFrame:
     """Return each suspect as text, beside the ids that it is judged against."""
     columns = raw.selection.suspects
     if any(name.startswith(("advertiser", "bidder")) for name in columns):
@@ -23,7 +23,7 @@ def suspect_cells(cells: RawSlice, raw: RawTable, selector: Selector) -> pl.Data
         }
     markers = selector.options.markers
     return pl.DataFrame(
-        {n: parse_loose_ids(cells[i].values, markers, True) for n, i in columns.items()}
+        {n: parse_loose_ids(cells[str(i)], markers, True) for n, i in columns.items()}
     )
 
 

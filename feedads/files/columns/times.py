@@ -1,6 +1,5 @@
 """Reading a column that orders a log's rows: dates with times, or plain numbers."""
 
-import re
 from collections.abc import Collection, Iterator, Sequence
 
 import numpy as np
@@ -8,6 +7,7 @@ import polars as pl
 
 from feedads.files.columns.ids import as_text
 from feedads.files.columns.missing import is_missing
+from feedads.files.table import refuse_cells
 from feedads.files.wording import quoted, safe_text
 from feedads.model.errors import InputError, RowError
 
@@ -20,9 +20,9 @@ _DAYS = {
     "dates with the day first": ("%d/%m/%Y", "%d.%m.%Y", "%d-%m-%Y"),
     "dates with the month first": ("%m/%d/%Y", "%m-%d-%Y"),
 }
-_CLOCKS = (" %H:%M:%S%.f", " %H:%M", " %I:%M:%S%.f %p", " %I:%M %p", "")
+_CLOCKS = ("T%H:%M:%S%.f", " %H:%M:%S%.f", "T%H:%M", " %H:%M", " %I:%M:%S%.f %p", " %I:%M %p", "")
 _ZONES = {"{} and a zone": "%#z", "{} and no zone": ""}
-_MINUTE = "[0-9]{4}-[0-9]{2}-[0-9]{2}[T ][0-9]{2}:[0-9]{2}"
+_UNPLACED = "so this row has no place in its session. Fill it in."
 _USE_ISO = "Write the times as 2026-05-31T14:03:09Z, or as numbers."
 
 # Seconds since 1970, in 1990 and 2100. Any other time is a counter, or from a clock never set.
@@ -35,7 +35,7 @@ def read_times(values: pl.Series, name: str, markers: Collection[str]) -> Readin
     """Return each reading that fits all the cells, or raise RowError for a cell that fits none."""
     dtype, name = values.dtype, safe_text(name)
     if dtype.is_numeric() or dtype.is_temporal():
-        _check_filled(values.is_null(), name)
+        refuse_cells(values.is_null(), values, name, _UNPLACED)
         if dtype.is_temporal():
             return {
                 quoted(dtype): values if dtype in (pl.Date, pl.Datetime) else values.to_physical()
@@ -43,13 +43,10 @@ def read_times(values: pl.Series, name: str, markers: Collection[str]) -> Readin
         numbers = values.cast(pl.Int64, strict=False) if dtype.is_integer() else None
         if numbers is None or numbers.has_nulls():
             numbers = values.cast(pl.Float64)
-            _check_filled(~numbers.is_finite(), name)
+            refuse_cells(~numbers.is_finite(), numbers, name, _UNPLACED)
         return {_NUMBERS: numbers}
-    text = as_text(values)
-    if quick := _read_by_minute(text):
-        return quick
-    text = text.str.strip_chars()
-    _check_filled(is_missing(text, markers), name)
+    text = as_text(values).str.strip_chars()
+    refuse_cells(is_missing(text, markers), text.clear(len(text)), name, _UNPLACED)
     if text.is_empty():
         return {}
     readings = dict(_read_text(text))
@@ -119,31 +116,6 @@ def seconds_since_1970(times: pl.Series) -> pl.Series | None:
     return times.to_frame("time").select(pl.coalesce(readings)).to_series()
 
 
-def _check_filled(missing: pl.Series, name: str) -> None:
-    if missing.any():
-        fault = f"{name} is missing, so this row has no place in its session. Fill it in."
-        raise RowError.among(missing, lambda row: fault)
-
-
-def _read_by_minute(text: pl.Series) -> Readings:
-    """The quick way, for ISO times of one width: a log has few distinct minutes to parse."""
-    first = re.match(rf"{_MINUTE}:([0-5][0-9](\.[0-9]+)?)", text[0] or "") if len(text) else None
-    if first is None or text.has_nulls():
-        return {}
-    start, end = first.span(1)
-    fraction = rf"\.[0-9]{{{end - start - 3}}}" if first[2] else ""
-    if not text.str.contains(rf"^{_MINUTE}:[0-5][0-9]{fraction}(?:$|[Z+-]| [^AaPp])").all():
-        return {}
-    minutes = text.str.slice(0, start - 1) + text.str.slice(end)
-    seconds = text.str.slice(start, end - start).cast(pl.Float64)
-    within, distinct = (seconds * 1e6).round().cast(pl.Int64), minutes.unique(maintain_order=True)
-    return {
-        way: minutes.replace_strict(distinct, keys) + within
-        for way, keys in _read_text(distinct)
-        if not keys.has_nulls()
-    }
-
-
 def _read_text(text: pl.Series) -> Iterator[tuple[str, pl.Series]]:
     """Yield each reading that fits the first cell, with null for the cells that it does not fit."""
     if not (whole := text.cast(pl.Int64, strict=False)).has_nulls():
@@ -158,14 +130,12 @@ def _read_text(text: pl.Series) -> Iterator[tuple[str, pl.Series]]:
     if text.str.contains("UTC|GMT|,").any():
         text = text.str.replace(r" ?(UTC|GMT)$", "Z").str.replace(r"(:[0-9]{2}),", "$1.")
         text = text.str.replace(",", "", literal=True)
-    if not re.search("(?i)[a-z]{2}", text[0][:10]):  # a month's name may have a T of its own
-        text = text.str.replace("T", " ", literal=True)
     for order, days in _DAYS.items():
         for way, zone in _ZONES.items():
             for day in days:
                 patterns = [day + clock + zone for clock in _CLOCKS if clock or not zone]
-                if not _parsed(text.head(1), patterns).has_nulls():
-                    yield way.format(order), _parsed(text, patterns)
+                if fit := [each for each in patterns if _parsed(text.head(1), [each]).count()]:
+                    yield way.format(order), _parsed(text, [fit[0], *patterns])
                     break
 
 

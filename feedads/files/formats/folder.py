@@ -3,6 +3,7 @@
 import os
 import re
 from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from pathlib import Path, PurePath
 from urllib.parse import unquote
 
@@ -41,10 +42,16 @@ def path_of(source: object) -> Path | None:
     return Path(os.path.expanduser(text))  # noqa: PTH111 (pathlib's fails on ~bids.csv)
 
 
-def unreadable(name: str, error: Exception) -> InputError:
-    if isinstance(error, FileNotFoundError):
-        return InputError(f"{name}: there is no such file or folder. Check the path.")
-    return InputError(f"{name}: cannot be read ({cause(error)}). Check the path and permissions.")
+@contextmanager
+def opening(name: str) -> Iterator[None]:
+    """Put into words why a file that the block reads cannot be read."""
+    try:
+        yield
+    except (OSError, UnicodeError) as error:
+        name, fault = getattr(error, "filename", None) or name, f"cannot be read ({cause(error)})"
+        if isinstance(error, FileNotFoundError):
+            fault = "there is no such file or folder"
+        raise InputError(f"{safe_text(name)}: {fault}. Check the path and permissions.") from error
 
 
 def is_marker(name: str) -> bool:
@@ -60,26 +67,21 @@ def skipped_notes(name: str, skipped: list[str]) -> list[str]:
 
 def data_files(folder: Path, skipped: list[str]) -> list[Path]:
     """Return the files below a folder in order of path, and add all others' names to `skipped`."""
-    try:
-        inner = Path(os.path.realpath(folder))
-        while "=" in inner.name or inner.name == "data":  # a partition, below its table's folder
-            inner = inner.parent
-            _refuse_table_formats(inner.glob, safe_text(folder))
-        markers: list[Path] = []
-        parts = list(_walk(folder, {}, markers))
-        manifests: dict[PurePath, bytes] = {
-            path: b"\n".join(
-                each.read_bytes() for each in [path, *path.glob("*")] if each.is_file()
-            )
-            for path in markers
-            if MANIFEST.search(path.name)
-        }
-        stale = unlisted(parts, manifests)
-        skipped += [path.name for path in markers]
-        skipped += [f"{path.name} (not in the manifest)" for path in sorted(stale)]
-        return [path for path in parts if path not in stale]
-    except OSError as error:
-        raise unreadable(safe_text(error.filename or folder), error) from error
+    inner = Path(os.path.realpath(folder))
+    while "=" in inner.name or inner.name == "data":  # a partition, below its table's folder
+        inner = inner.parent
+        _refuse_table_formats(inner.glob, safe_text(folder))
+    markers: list[Path] = []
+    parts = list(_walk(folder, {}, markers))
+    manifests: dict[PurePath, bytes] = {
+        path: b"\n".join(each.read_bytes() for each in [path, *path.glob("*")] if each.is_file())
+        for path in markers
+        if MANIFEST.search(path.name)
+    }
+    stale = unlisted(parts, manifests)
+    skipped += [path.name for path in markers]
+    skipped += [f"{path.name} (not in the manifest)" for path in sorted(stale)]
+    return [path for path in parts if path not in stale]
 
 
 def partition_of(path: PurePath) -> dict[str, str | None]:

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from feedads.files.columns.raw import Cells, RawTable
+from feedads.files.columns.raw import RawTable
 from feedads.files.columns.selection import Selection, Selector
 from feedads.files.table import SAMPLE_ROWS
 from feedads.files.wording import cause, quoted, rows_named
@@ -29,13 +29,10 @@ def is_pandas(source: object) -> bool:
 def read_polars(frame: pl.DataFrame | pl.LazyFrame, selector: Selector) -> RawTable:
     try:
         selection = selector.select(frame.collect_schema().names(), _NAME)
-        if isinstance(frame, pl.LazyFrame):
-            columns = frame.select(pl.nth(selection.indices)).collect().get_columns()
-        else:
-            columns = [frame.to_series(index) for index in selection.indices]
+        cells = frame.select(pl.nth(index).alias(str(index)) for index in selection.indices)
+        cells = cells.collect() if isinstance(cells, pl.LazyFrame) else cells
     except (OSError, pl.exceptions.PolarsError) as error:
         raise InputError(f"The lazy frame's query failed: {cause(error)}.") from error
-    cells = dict(zip(selection.indices, map(Cells, columns), strict=True))
     unused = sample_of(frame.lazy(), selection, selector)
     return RawTable(_NAME, "typed", selection, [cells], _place, unused=unused)
 
@@ -63,7 +60,7 @@ def read_pandas(frame: Any, selector: Selector) -> RawTable:
         level = index - len(headers)
         column = frame.iloc[:, index] if level < 0 else frame.index.get_level_values(levels[level])
         try:
-            cells[index] = Cells(_instants(column) if index in times else _convert(column))
+            cells[str(index)] = _instants(column) if index in times else _convert(column)
         except _UNREADABLE as error:
             raise InputError(
                 f"{_NAME}: column {quoted(selection.headers[index])} cannot be read "
@@ -73,7 +70,7 @@ def read_pandas(frame: Any, selector: Selector) -> RawTable:
     for index in selection.sampled(selector.kind):
         with suppress(LookupError, *_UNREADABLE):
             unused.append(_convert(frame.iloc[:SAMPLE_ROWS, index]).alias(str(index)))
-    return RawTable(_NAME, "typed", selection, [cells], _place, unused=unused)
+    return RawTable(_NAME, "typed", selection, [pl.DataFrame(cells)], _place, unused=unused)
 
 
 def _place(rows: Sequence[int]) -> str:
@@ -107,8 +104,8 @@ def _convert(column: Any) -> pl.Series:
 
 def _from_objects(values: list[Any]) -> pl.Series:
     types = set(map(type, values)) - {type(None)}
-    if types <= {str}:
-        return pl.Series(values, dtype=pl.String)
+    if types <= {str} or types == {bytes}:
+        return pl.Series(values, dtype=pl.Binary if bytes in types else pl.String)
     if types <= {bool, np.bool_}:
         return pl.Series([None if value is None else bool(value) for value in values])
     if bool not in types and all(issubclass(each, Real) for each in types):
@@ -116,8 +113,6 @@ def _from_objects(values: list[Any]) -> pl.Series:
             return pl.Series([None if value is None else float(value) for value in values])
         if all(value is None or -(2**63) <= value < 2**63 for value in values):
             return pl.Series([None if value is None else int(value) for value in values])
-    if types <= {bytes}:
-        return pl.Series(values, dtype=pl.Binary)
     # Text loses nothing of a huge integer, a UUID or a Decimal, and numbers are parsed from it.
     return pl.Series([None if value is None else _text(value) for value in values], dtype=pl.String)
 

@@ -13,7 +13,7 @@ from typing import Any
 
 import polars as pl
 
-from feedads.files.columns.raw import LINES, Cells, RawSlice, RawTable
+from feedads.files.columns.raw import LINES, RawTable
 from feedads.files.columns.selection import Selector, not_among
 from feedads.files.streams.encoding import ENCODING_FIX, UNREADABLE, read_texts
 from feedads.files.streams.packing import Member
@@ -21,7 +21,7 @@ from feedads.files.table import LOOSE_IDS, SAMPLE_ROWS, line_error
 from feedads.files.wording import quoted
 from feedads.model.errors import InputError
 
-Block = tuple[list[dict[str, Any]], list[int], bool]  # objects, their lines, and if any is lossy
+Block = tuple[list[dict[str, Any]], list[int]]  # objects, and their lines
 
 _BAD_TEXT = re.compile(rf"[{UNREADABLE}\ud800-\udfff]")
 _decode = json.JSONDecoder(parse_float=str, parse_int=str, parse_constant=str).decode
@@ -32,7 +32,7 @@ def read_json_lines(
 ) -> RawTable:
     """A key that an object lacks is a missing value."""
     blocks = _blocks(file, selector, name)
-    first = next((block for block in blocks if block[0]), ([], [], False))
+    first = next((block for block in blocks if block[0]), ([], []))
     keys = list(dict.fromkeys(chain.from_iterable(first[0])))
     given = not_among(given, keys)
     if any(UNREADABLE in key for key in keys):
@@ -49,8 +49,8 @@ def read_json_lines(
         if ours not in LOOSE_IDS and kind != "suspects"
     }
 
-    def slices() -> Iterator[RawSlice]:
-        for rows, lines, is_lossy in chain([first], blocks):
+    def slices() -> Iterator[pl.DataFrame]:
+        for rows, lines in chain([first], blocks):
             late = sorted(set().union(*rows).difference(headers))
             found = selector.select([*headers, *late], name).columns if late else selection.columns
             if {ours for ours, _ in found.items() ^ selection.columns.items()} - {*LOOSE_IDS}:
@@ -58,13 +58,13 @@ def read_json_lines(
                     f"{name}, row {lines[0]}: a key that feedads uses first appears near here. "
                     "Give it to every object, or leave it out with --column."
                 )
-            cells = {LINES: Cells(pl.Series(lines, dtype=pl.Int64))}
+            cells = {LINES: pl.Series(lines, dtype=pl.Int64)}
             for index in selection.indices:
                 header = headers[index]
                 values = [row.get(header, given.get(header)) for row in rows]
                 values = values if index in needed else list(map(_if_plain, values))
-                cells[index] = Cells(_column(values, header, lines, is_lossy, name))
-            yield cells
+                cells[str(index)] = _column(values, header, lines, name)
+            yield pl.DataFrame(cells)
 
     top = first[0][:SAMPLE_ROWS]
     unused = [
@@ -95,7 +95,7 @@ def _blocks(file: Member, selector: Selector, name: str) -> Iterator[Block]:
             raise line_error(name, bad, fault, text.is_last)
         for parent, row in product(parents, rows):
             _lift(row, parent, named)
-        yield rows, list(filled), UNREADABLE.encode() in text.data
+        yield rows, list(filled)
         start += len(every)
 
 
@@ -115,20 +115,18 @@ def _parsed(data: bytes) -> Any:
         return None
 
 
-def _column(
-    values: list[Any], header: str, lines: list[int], is_lossy: bool, name: str
-) -> pl.Series:
+def _column(values: list[Any], header: str, lines: list[int], name: str) -> pl.Series:
     kinds = set(map(type, values))
     if bool in kinds:
         values = [_if_plain(each) if type(each) is bool else each for each in values]
-    if not is_lossy and not kinds & {list, dict}:
+    if not kinds & {list, dict}:
         with suppress(UnicodeError, TypeError):
-            return pl.Series(values, dtype=pl.String)
-    if bad := [
+            if not (column := pl.Series(values, dtype=pl.String)).str.contains(UNREADABLE).any():
+                return column
+    bad = [
         line
         for line, value in zip(lines, values, strict=True)
         if isinstance(value, list | dict) or _BAD_TEXT.search(value or "")
-    ]:
-        fault = "is a list, an object or unreadable text. Flatten a list or an object."
-        raise line_error(name, bad, f"{quoted(header)} {fault} {ENCODING_FIX}", False)
-    return pl.Series(values, dtype=pl.String)
+    ]
+    fault = "is a list, an object or unreadable text. Flatten a list or an object."
+    raise line_error(name, bad, f"{quoted(header)} {fault} {ENCODING_FIX}", False)

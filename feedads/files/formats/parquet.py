@@ -6,7 +6,7 @@ from functools import partial
 
 import polars as pl
 
-from feedads.files.columns.raw import LINES, Cells, RawSlice, RawTable
+from feedads.files.columns.raw import LINES, RawTable
 from feedads.files.columns.selection import Selection, Selector, find_column
 from feedads.files.formats.frames import sample_of
 from feedads.files.formats.pieces import (
@@ -51,13 +51,12 @@ def read_parquet_stream(
     with scratch_folder(None, "feedads-") as folder:
         path = folder / "table.parquet"
         path.write_bytes(read_whole(file.stream, name))
-        piece = file_piece(path, name, given)
-        raw = read_piece(piece, selector)
-        lines = Cells(pl.int_range(1, piece.rows + 1, eager=True))
-        return replace(raw, slices=[cells | {LINES: lines} for cells in raw.slices], place=None)
+        raw = read_piece(file_piece(path, name, given), selector)
+        slices = [cells.with_row_index(LINES, 1).cast({LINES: pl.Int64}) for cells in raw.slices]
+        return replace(raw, slices=slices, place=None)
 
 
-def _read_slice(file: Slice, selection: Selection) -> RawSlice:
+def _read_slice(file: Slice, selection: Selection) -> pl.DataFrame:
     partition = dict(file.partition)
     with reading_parquet(file.name):
         rows = scan_any(file.path)
@@ -72,14 +71,10 @@ def _read_slice(file: Slice, selection: Selection) -> RawSlice:
         frame = rows.slice(file.offset, file.length).select(needed).collect()
     if frame.width and frame.height != file.length:
         raise InputError(f"{file.name}: the file changed while it was being read. Run again.")
-    return {
-        index: Cells(
-            pl.repeat(partition[name], file.length, dtype=pl.String, eager=True)
-            if name in partition
-            else frame[name]
-        )
-        for index, name in own.items()
-    }
+    columns = frame.to_dict()
+    for name in partition.keys() & own.values():
+        columns[name] = pl.repeat(partition[name], file.length, dtype=pl.String, eager=True)
+    return pl.DataFrame({str(index): columns[name] for index, name in own.items()})
 
 
 def _own_header(header: str, headers: list[str], file: Slice) -> str:

@@ -14,13 +14,7 @@ import polars as pl
 
 from feedads.files.columns.names import key
 from feedads.files.columns.selection import not_among
-from feedads.files.formats.folder import (
-    data_files,
-    partition_of,
-    path_of,
-    skipped_notes,
-    unreadable,
-)
+from feedads.files.formats.folder import data_files, opening, partition_of, path_of, skipped_notes
 from feedads.files.table import LINES_PER_FILE, line_place
 from feedads.files.wording import cause, safe_text
 from feedads.model.errors import InputError
@@ -66,9 +60,7 @@ def parquet_pieces(source: object, rows: int) -> list[Piece] | None:
 
     Returns None for any other source. A source with no rows gives one empty piece.
     """
-    path = path_of(source)
-    whole = None if path is None else whole_piece(path)
-    if whole is None:
+    if (whole := whole_piece(source)) is None:
         return None
     cuts = list(_cut(whole.slices, rows))
     return [replace(whole, slices=slices, is_whole=len(cuts) == 1) for slices in cuts] or [whole]
@@ -83,15 +75,15 @@ def piece_place(piece: Piece, rows: Sequence[int]) -> str:
     return line_place(piece.name, [file.name for file in piece.slices], np.concatenate(lines), rows)
 
 
-def whole_piece(path: Path) -> Piece | None:
-    """Describe all of a Parquet file or folder, or return None if the path is neither."""
+def whole_piece(source: object) -> Piece | None:
+    """Describe all of a Parquet file or folder, or return None if the source is neither."""
+    if (path := path_of(source)) is None:
+        return None
     skipped: list[str] = []
-    try:
+    with opening(safe_text(path)):
         is_folder = path.is_dir()
         paths = data_files(path, skipped) if is_folder else [path]
         others = [each for each in paths if not _is_parquet(each)]
-    except OSError as error:
-        raise unreadable(safe_text(error.filename or path), error) from error
     if len(others) == len(paths):
         return None
     if others:
@@ -144,8 +136,9 @@ def file_piece(path: Path, name: str, partition: Mapping[str, str | None]) -> Pi
 def reading_parquet(name: str, what: str = "this file") -> Iterator[None]:
     try:
         yield
-    except (FileNotFoundError, PermissionError, UnicodeError) as error:
-        raise unreadable(name, error) from error
+    except (FileNotFoundError, PermissionError, UnicodeError):
+        with opening(name):
+            raise
     except (OSError, pl.exceptions.PolarsError, pl.exceptions.PanicException) as error:
         if re.search(
             "(?i)not (yet )?(implemented|supported)|unsupported|precision must|time ?zone",
@@ -174,23 +167,16 @@ def _describe(
 
 
 def _unite(schemas: list[dict[str, Any]]) -> tuple[tuple[str, ...], frozenset[int]]:
-    """Return every file's headers, and the indices of those that would give ids of two types."""
+    """Return every file's headers, and the indices of those that have two types."""
     headers = list(schemas[0])
     types: dict[str, set[Any]] = {key(header): set() for header in headers}
     for schema in schemas:
         for header, dtype in schema.items():
             if key(header) not in types:
                 headers.append(header)
-            types.setdefault(key(header), set()).add(_id_type(dtype))
+            types.setdefault(key(header), set()).add(dtype)
     mixed = (index for index, header in enumerate(headers) if len(types[key(header)]) > 1)
     return tuple(headers), frozenset(mixed)
-
-
-def _id_type(dtype: Any) -> Any:
-    if dtype == pl.UInt64:
-        return pl.UInt64
-    fits = dtype.is_float() or (dtype.is_integer() and dtype not in (pl.Int128, pl.UInt128))
-    return pl.Int64 if fits else pl.String
 
 
 def _cut(files: Sequence[Slice], rows: int) -> Iterator[tuple[Slice, ...]]:

@@ -4,6 +4,7 @@ import io
 import re
 import sys
 from collections.abc import Iterator
+from contextlib import AbstractContextManager, nullcontext
 from dataclasses import replace
 from itertools import chain
 from os import PathLike
@@ -13,17 +14,18 @@ from typing import Any, BinaryIO, Protocol
 import polars as pl
 
 from feedads.files.columns.ids import as_text
-from feedads.files.columns.raw import LINES, Cells, RawSlice, RawTable
+from feedads.files.columns.numbers import TRUE_NUMBERS
+from feedads.files.columns.raw import LINES, RawTable
 from feedads.files.columns.selection import Selector
 from feedads.files.columns.where import selected
 from feedads.files.formats.folder import (
     data_files,
     is_marker,
+    opening,
     partition_of,
     path_of,
     refuse_archived_table,
     skipped_notes,
-    unreadable,
 )
 from feedads.files.formats.frames import is_pandas, read_pandas, read_polars
 from feedads.files.formats.json_lines import read_json_lines
@@ -33,8 +35,8 @@ from feedads.files.formats.pieces import Piece, whole_piece
 from feedads.files.formats.text import read_text
 from feedads.files.formats.workbook import read_workbook
 from feedads.files.streams.encoding import read_texts
-from feedads.files.streams.packing import Member, members, read_whole, watched
-from feedads.files.table import ID_COLUMNS, LINES_PER_FILE
+from feedads.files.streams.packing import members, read_whole, watched
+from feedads.files.table import FLAG_COLUMNS, ID_COLUMNS, LINES_PER_FILE
 from feedads.files.wording import listed, safe_text
 from feedads.model.errors import InputError
 
@@ -69,8 +71,8 @@ def read_raw(source: Source, selector: Selector) -> RawTable:
 
 
 def _every_row(source: Source, selector: Selector) -> RawTable:
-    if isinstance(source, Piece):
-        return read_piece(source, selector)
+    if piece := source if isinstance(source, Piece) else whole_piece(source):
+        return read_piece(piece, selector)
     if isinstance(source, pl.DataFrame | pl.LazyFrame):
         return read_polars(source, selector)
     if is_pandas(source):
@@ -79,10 +81,7 @@ def _every_row(source: Source, selector: Selector) -> RawTable:
         raise InputError(
             f"A table is a path, or a polars or pandas frame, but this is {type(source).__name__}."
         )
-    path = path_of(source)
-    if path is not None and (piece := whole_piece(path)) is not None:
-        return read_piece(piece, selector)
-    notes: list[str] = []
+    path, notes = path_of(source), list[str]()
     name = "standard input" if path is None else safe_text(path)
     return _joined(_each_file(path, name, selector, notes), name, notes)
 
@@ -97,24 +96,20 @@ def _each_file(
         outer = name if file is None else safe_text(file)
         given = partition_of(file.relative_to(path)) if file and path and is_folder else {}
         parts, manifests = list[PurePath](), dict[PurePath, bytes]()
-        try:
-            for member in _members(file, outer):
+        with opening(outer), _opened(file, outer) as stream:
+            for member in members(stream, outer):
                 inner = PurePosixPath(member.name)
                 refuse_archived_table(inner, outer)
-                if not (markers := list(filter(is_marker, inner.parts))):
-                    parts.append(PurePath(outer, inner))
-                if markers:
+                if markers := list(filter(is_marker, inner.parts)):
                     skipped.append(markers[0])
                     if MANIFEST.search(inner.name):
                         manifests[PurePath(outer, inner)] = read_whole(member.stream, outer)
-                elif member.head or not (member.name or is_folder):  # Spark writes empty parts
+                    continue
+                parts.append(PurePath(outer, inner))
+                if member.head or not (member.name or is_folder):  # Spark writes empty parts
                     place = f"{outer}, {safe_text(member.name)}" if member.name else outer
-                    raw = _reader(member.head, place, selector.options.encoding)(
-                        member, place, selector, given | partition_of(inner)
-                    )
-                    yield replace(raw, slices=_guarded(raw, outer))
-        except (OSError, UnicodeError) as error:
-            raise unreadable(outer, error) from error
+                    reader = _reader(member.head, place, selector.options.encoding)
+                    yield reader(member, place, selector, given | partition_of(inner))
         if stale := unlisted(parts, manifests):  # an archive is read in order, so it is too late
             raise InputError(
                 f"{safe_text(min(stale))}: the manifest does not list this part. Unpack the "
@@ -123,27 +118,13 @@ def _each_file(
     notes += skipped_notes(name, skipped)
 
 
-def _guarded(raw: RawTable, name: str) -> Iterator[RawSlice]:
-    try:
-        yield from raw.slices
-    except OSError as error:
-        raise unreadable(name, error) from error
-
-
-def _members(file: Path | None, name: str) -> Iterator[Member]:
-    if file is None:
-        yield from members(_standard_input(), name)
-    else:
-        with watched(file, f"Reading {name}") as stream:
-            yield from members(stream, name)
-
-
-def _standard_input() -> BinaryIO:
+def _opened(file: Path | None, name: str) -> AbstractContextManager[BinaryIO]:
+    if file is not None:
+        return watched(file, f"Reading {name}")
     if sys.stdin is None or sys.stdin.closed or sys.stdin.isatty():
         raise InputError("Nothing is piped to standard input. Pipe a table in, or name a file.")
-    return (
-        sys.stdin.buffer if hasattr(sys.stdin, "buffer") else io.BytesIO(sys.stdin.read().encode())
-    )
+    has_bytes = hasattr(sys.stdin, "buffer")
+    return nullcontext(sys.stdin.buffer if has_bytes else io.BytesIO(sys.stdin.read().encode()))
 
 
 def _reader(head: bytes, name: str, encoding: str | None) -> Any:
@@ -162,9 +143,9 @@ def _joined(tables: Iterator[RawTable], name: str, notes: list[str]) -> RawTable
     if first is None:
         raise InputError(f"{name}: there is no table here. Check the path, and the export.")
     files, roles = list[str](), first.selection.roles()
-    ids = [index for (_, ours), index in roles.items() if ours in ID_COLUMNS]
+    ids = {index for (_, ours), index in roles.items() if ours in (*ID_COLUMNS, *FLAG_COLUMNS)}
 
-    def slices() -> Iterator[RawSlice]:
+    def slices() -> Iterator[pl.DataFrame]:
         for raw in chain([first], tables):
             own = raw.selection.roles()
             if own.keys() != roles.keys() or raw.origin != first.origin:
@@ -174,12 +155,17 @@ def _joined(tables: Iterator[RawTable], name: str, notes: list[str]) -> RawTable
                     "parts of one table. Make them alike, or move one out."
                 )
             files.append(raw.name)
-            for cells in raw.slices:
-                lines = Cells(cells[LINES].values + LINES_PER_FILE * (len(files) - 1))
-                moved = {index: cells[own[role]] for role, index in roles.items()}
-                if raw.origin == "typed" and raw.name != name:  # in an archive, types may differ
-                    moved |= {index: Cells(as_text(moved[index].values)) for index in ids}
-                yield moved | {LINES: lines}
+            names = {
+                f"{index}{part}": f"{own[role]}{part}"
+                for role, index in roles.items()
+                for part in (("", TRUE_NUMBERS) if raw.origin == "sheet" else ("",))
+            }
+            with opening(raw.name):
+                for cells in raw.slices:
+                    moved = cells.select(pl.col(LINES) + LINES_PER_FILE * (len(files) - 1), **names)
+                    if raw.origin == "typed" and raw.name != name:  # an archive's types may differ
+                        moved = moved.with_columns(**{str(i): as_text(moved[str(i)]) for i in ids})
+                    yield moved
             notes.extend(raw.notes)
         if len(files) > 1:
             notes.append(f"{name}: read {len(files):,} files as one table.")

@@ -8,7 +8,7 @@ import polars as pl
 
 from feedads.files.columns.footers import Grid
 from feedads.files.columns.header import find_header, has_row_names, skip_titles
-from feedads.files.columns.raw import LINES, Cells, RawSlice, RawTable
+from feedads.files.columns.raw import LINES, RawTable
 from feedads.files.columns.selection import Selector, not_among
 from feedads.files.columns.totals import MAY_HOLD_A_LABEL, RowSorter
 from feedads.files.streams.encoding import ENCODING_FIX, UNREADABLE, read_texts
@@ -59,8 +59,9 @@ def read_text(
     own = {ours: index for ours, index in selection.columns.items() if index < width}
     sorter = RowSorter(own, selector.options, name)
     unused: list[pl.Series] = []
+    from_path = {str(i): pl.lit(each, pl.String) for i, each in enumerate(given.values(), width)}
 
-    def slices() -> Iterator[RawSlice]:
+    def slices() -> Iterator[pl.DataFrame]:
         is_first = True
         for records in read_records(head.texts_from(body), shape, body, name):
             is_last, ragged = records.is_last, records.widths != width
@@ -75,14 +76,11 @@ def read_text(
             else:
                 cells = records.cells(stored)
             records.check(cells, is_data, name)
-            cells = cells.select(map(str, stored)).filter(is_data)
-            cells = cells.select(pl.all().str.strip_chars(" ")) if is_padded else cells
-            columns = dict(zip(stored, cells, strict=True)) | {
-                LINES: pl.Series(records.lines[is_data])
-            }
-            for index, value in enumerate(given.values(), width):
-                columns[index] = pl.repeat(value, int(is_data.sum()), dtype=pl.String, eager=True)
-            yield {index: Cells(columns[index]) for index in (LINES, *selection.indices)}
+            cells = cells.select(pl.Series(LINES, records.lines), *map(str, stored))
+            cells = (
+                cells.with_columns(pl.col(pl.String).str.strip_chars(" ")) if is_padded else cells
+            )
+            yield cells.filter(is_data).with_columns(**from_path)
             is_first = is_first and not len(ragged)
         notes.extend(sorter.notes())
 

@@ -13,7 +13,8 @@ import polars as pl
 from feedads.files.columns.footers import Grid
 from feedads.files.columns.header import find_header, skip_titles
 from feedads.files.columns.names import key
-from feedads.files.columns.raw import LINES, Cells, RawTable
+from feedads.files.columns.numbers import TRUE_NUMBERS
+from feedads.files.columns.raw import LINES, RawTable
 from feedads.files.columns.selection import Selection, Selector
 from feedads.files.columns.totals import RowSorter
 from feedads.files.formats.sheet_xml import SheetFacts, column_index, sheet_facts
@@ -83,21 +84,23 @@ def _read_sheet(book: "ExcelReader", sheet: _Sheet, name: str, selector: Selecto
     is_data = sorter.data_rows(Grid(text[lines - 1], lines, np.zeros(len(lines), np.bool_)))
     lines, skipped = lines[is_data], np.append(np.arange(header.line + 1), lines[~is_data])
 
-    # fastexcel rounds a number that is read as text, so each column's text is paired with those.
+    # fastexcel rounds a number that is read as text, so the sheet is also read as numbers.
     floats, booleans = (_load(book, sheet.name, dtype)[0] for dtype in ("float", "boolean"))
-    cells = {LINES: Cells(pl.Series(lines))}
+    cells = {LINES: pl.Series(lines)}
     for index in selection.indices:
         _check_calculated(sheet, index, skipped, name, header.cells[index])
         values = text.to_series(index)[lines - 1]
         at = source.get(index, np.arange(text.height))[lines - 1]
         # Text such as "1.234" also reads as a float, but no text reads as a boolean.
         is_number = booleans.to_series(index)[at].is_not_null() & ~values.is_in(["true", "false"])
-        cells[index] = Cells(
-            values, pl.select(pl.when(is_number).then(floats.to_series(index)[at])).to_series()
-        )
+        numbers = pl.select(pl.when(is_number).then(floats.to_series(index)[at])).to_series()
+        has_fraction = (numbers != numbers.floor()).fill_null(False)
+        cells[str(index)] = numbers.cast(pl.String).zip_with(has_fraction, values)
+        cells[f"{index}{TRUE_NUMBERS}"] = numbers
     top = text[lines[:SAMPLE_ROWS] - 1]
     unused = [top.to_series(index).alias(str(index)) for index in selection.sampled(selector.kind)]
-    return RawTable(name, "sheet", selection, [cells], None, notes + sorter.notes(), unused=unused)
+    notes += sorter.notes()
+    return RawTable(name, "sheet", selection, [pl.DataFrame(cells)], notes=notes, unused=unused)
 
 
 def _with_merges(
@@ -144,15 +147,12 @@ def _choose_sheet(
         raise InputError(
             f"{name}: --sheet is {quoted(chosen)}, but the sheets are {_names(names)}."
         )
-    if not names:
-        raise InputError(f"{name}: the workbook has no sheets. Check the export that made it.")
     sheets = [
         _sheet(book, each, facts.get(each, SheetFacts()), name) for each in asked[:1] or names
     ]
-    headers = [find_header(_top_rows(sheet.text), selector) for sheet in sheets]
     fits = {
-        sheet.name: selector.fit(row.cells if row else [])
-        for sheet, row in zip(sheets, headers, strict=True)
+        sheet.name: max((selector.fit(row.cells) for row in _top_rows(sheet.text)), default=(0, 0))
+        for sheet in sheets
     }
     if len(complete := [sheet for sheet, fit in fits.items() if fit[0]]) > 1:
         raise InputError(
@@ -174,10 +174,8 @@ def _sheet(book: "ExcelReader", sheet: str, facts: SheetFacts, name: str) -> _Sh
     text, offset = _load(book, sheet, "string")
     for column, errors in facts.errors.items():
         if 0 <= column - offset < text.width and max(errors) <= text.height:
-            values = text.to_series(column - offset).clone()
-            text = text.with_columns(
-                values.scatter([row - 1 for row in errors], list(errors.values()))
-            )
+            values, rows = text.to_series(column - offset).clone(), [row - 1 for row in errors]
+            text = text.with_columns(values.scatter(rows, list(errors.values())))
     return _Sheet(sheet, facts, text, offset)
 
 

@@ -2,7 +2,7 @@
 
 import gzip
 from collections.abc import Iterable, Iterator, Sequence
-from contextlib import ExitStack
+from contextlib import nullcontext
 from itertools import chain
 from pathlib import Path
 from typing import BinaryIO
@@ -76,19 +76,16 @@ def _of_one_schema(
 
 def _write_text(frames: Iterator[pl.DataFrame], file: BinaryIO, suffix: str) -> None:
     separator = "\t" if suffix.startswith(".tsv") else ","
-    with ExitStack() as stack:
-        write = file.write
-        if suffix.endswith(".gz"):
-            # With no name or time in it, the same table always gives the same bytes.
-            packer = gzip.GzipFile("", "wb", compresslevel=6, fileobj=file, mtime=0)
-            write = stack.enter_context(packer).write
+    # With no name or time in it, the same table always gives the same bytes.
+    packer = gzip.GzipFile("", "wb", 6, file, mtime=0) if suffix.endswith(".gz") else None
+    with packer or nullcontext(file) as out:
         first = next(frames)
         header = pl.DataFrame([escape(pl.Series(first.columns)).to_list()], orient="row")
-        write(header.write_csv(separator=separator, include_header=False).encode())
+        out.write(header.write_csv(separator=separator, include_header=False).encode())
         for rows in _slices(chain([first], frames)):
             text = rows.select(pl.col(pl.String, pl.Categorical, pl.Enum).cast(pl.String))
             rows = rows.with_columns(escape(column) for column in text)
-            write(rows.write_csv(separator=separator, include_header=False).encode())
+            out.write(rows.write_csv(separator=separator, include_header=False).encode())
 
 
 def with_text_ids(frame: pl.DataFrame) -> pl.DataFrame:

@@ -48,7 +48,7 @@ class Head:
         self._top = 2 if declared else 1
 
         def rank(delimiter: str) -> tuple[Any, ...]:
-            rows = [row.cells for row in self._rows(delimiter)]
+            rows = [row.cells for row in self.rows(delimiter)]
             width = usual_width(rows[:_ROWS_JUDGED])
             even = sum(len(cells) == width for cells in rows[:_ROWS_JUDGED])
             return max(map(fit, rows), default=0), width > 1, even, width
@@ -57,9 +57,6 @@ class Head:
         tried = delimiters(declared[1] if declared else DELIMITERS)
         present = [each for each in tried if any(each in line for line in self.lines)] or [tried[0]]
         self.delimiter = max(present, key=rank) if len(present) > 1 else present[0]
-
-    def rows(self) -> Iterator[Row]:
-        return self._rows(self.delimiter)
 
     def sample(self, line: int) -> list[Row]:
         """Return the first rows from that line on, without the blank ones."""
@@ -73,8 +70,9 @@ class Head:
         is_spare = usual > max(used, default=0) and above and not "".join(above[-1][usual:]).strip()
         return Shape(self.delimiter, width, usual if usual > width or is_spare else width, used)
 
-    def _rows(self, delimiter: str) -> Iterator[Row]:
+    def rows(self, delimiter: str = "") -> Iterator[Row]:
         """Read each line afresh, so that a stray quote in a title cannot swallow the header."""
+        delimiter = delimiter or self.delimiter
         for number in range(self._top, min(len(self.lines), MAX_HEADER_LINE) + 1):
             rest = self.lines[number - 1 : number - 1 + _LONGEST_HEADER]
             reader = csv.reader(rest, delimiter=delimiter, skipinitialspace=delimiter != " ")
