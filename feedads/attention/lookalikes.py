@@ -9,7 +9,7 @@ from collections.abc import Iterator
 import polars as pl
 
 from feedads.attention.choices import USUAL_IDLE_GAP, Choices
-from feedads.attention.strays import for_shell, tells_kinds
+from feedads.attention.strays import for_shell, has_few_kinds, is_named_for_kinds
 from feedads.files import Table
 from feedads.files.columns.flags import flag_of, marked_ads, names_an_ad, words_in
 from feedads.files.columns.names import resembles
@@ -19,6 +19,7 @@ from feedads.files.wording import quoted
 from feedads.model.errors import InputError
 
 _OF_ADS = {"campaign", "creative", "advertiser", "sponsor", "adgroup", "adset", "lineitem"}
+_FORMS = {"post", "card", "item", "content", "native", "video", "banner", "view", "impression"}
 _TIMES = {"time", "timestamp", "ts", "tstamp", "datetime", "at"}
 _TELLING_ROWS = 10
 _SURELY_A_TALLY = 20  # rows, of which so many real sessions would share a length
@@ -63,7 +64,8 @@ def _roles(log: Table, column: pl.Series, values: pl.Series) -> Iterator[str]:
         yield "feed_ended"
     if "length" not in log.frame:
         is_of_ads = resembles(name, "is_ad") or resembles(name, "ad")
-        has_kinds = tells_kinds(values) and any(map(names_an_ad, distinct))
+        kinds = filter(names_an_ad, distinct) if has_few_kinds(values) else ()
+        has_kinds = any(is_named_for_kinds(name) or _is_plainly_an_ad(kind) for kind in kinds)
         is_an_ads_id = "".join(words_in(name)).removesuffix("id").removesuffix("name") in _OF_ADS
         ads = marked_ads(column) if is_of_ads or has_kinds or is_an_ads_id else None
         if (ads is not None and not ads.all()) or (is_flag and is_of_ads):
@@ -79,6 +81,11 @@ def _roles(log: Table, column: pl.Series, values: pl.Series) -> Iterator[str]:
         is_id = "session" in log.frame or resembles(name, "session")
         if resembles(name, "sessions") or (is_tally and not is_id):
             yield "sessions"
+
+
+def _is_plainly_an_ad(kind: str) -> bool:
+    """Unlike a `paid` article, the topic `advertising` or the variant `fewer_ads`."""
+    return set(words_in(kind)) - _FORMS in ({"ad"}, {"advert"}, {"sponsored"}, {"promoted"})
 
 
 def _lies_like(ours: str, log: Table, column: pl.Series) -> bool:

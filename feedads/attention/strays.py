@@ -23,12 +23,15 @@ from feedads.model.errors import InputError
 _KINDS = {"type", "kind", "category", "class", "format", "event", "action", "name"}
 _SEEN = {"viewed", "seen", "visible", "viewable", "shown", "displayed", "impressed", "inview"}
 _VIEWS = {"impression", "impressions", "imp", "view", "show", "exposure", "expose", *_SEEN}
+_DRAWN = {"render", "rendered", "pageview", "screenview"}
+_SCREENS = {"page", "screen", "app", "session", "profile"}
 _ROBOTS = {"bot", "robot", "crawler", "spider", "scraper"}
 _OF_A_ROW = {"is", "was", "has", "been", "item", "card", "post", "flag", "user", "traffic"}
 _ACTS = re.compile(
-    r"(click|tap|tapp|like|share|comment|scroll|load|request|upvote|reaction|bookmark)(e?d)?"
+    r"(click|tap|tapp|like|share|comment|scroll|load|request|(up|down)?vote|reaction|bookmark)(e?d)?"
 )
 _MOST_KINDS = 30
+_ACT, _UNKNOWN, _PERHAPS_A_VIEW, _VIEW = range(4)
 
 
 def read_views(source: Source, options: ReadOptions | None, choices: Choices) -> Table:
@@ -46,14 +49,14 @@ def read_views(source: Source, options: ReadOptions | None, choices: Choices) ->
     ads = choices.columns.get("is_ad") or ""
     where = options.where if isinstance(options, ReadOptions) else None
     is_chosen = re.search(rf"(?i)(?<!\w){re.escape(ads)}(?!\w)", where or "")
-    log, columns = read([ads] if _is_named_for_kinds(ads) and not is_chosen else [])
+    log, columns = read([ads] if is_named_for_kinds(ads) and not is_chosen else [])
     log.announced()
     if "length" in log.frame:
         return log
     telling = [each for each in log.others if _may_tell(each)]
     if telling and log.others.height < log.frame.height and not _is_pipe(source):
         telling = read([each.name for each in telling])[1]
-    for column in (*filter(tells_kinds, columns), *telling):
+    for column in (*filter(has_few_kinds, columns), *telling):
         _check_all_are_views(log, choices, column.cast(pl.String).str.strip_chars().fill_null(""))
     return log
 
@@ -64,11 +67,11 @@ def _is_pipe(source: Source) -> bool:
     return isinstance(source, str | os.PathLike)  # standard input
 
 
-def tells_kinds(values: pl.Series) -> bool:
-    return _is_named_for_kinds(values.name) and values.n_unique() <= _MOST_KINDS
+def has_few_kinds(values: pl.Series) -> bool:
+    return values.n_unique() <= _MOST_KINDS
 
 
-def _is_named_for_kinds(name: str) -> bool:
+def is_named_for_kinds(name: str) -> bool:
     return bool(_KINDS.intersection(words_in(name)[-1:]))
 
 
@@ -76,19 +79,47 @@ def _subject(name: str) -> str:
     return "".join(each for each in words_in(name) if each not in _OF_A_ROW)
 
 
-def _is_view(kind: str) -> bool:
-    return bool(_VIEWS.intersection(words_in(kind)))
-
-
-def _is_act(kind: str) -> bool:
-    return any(map(_ACTS.fullmatch, words_in(kind)))
+def _likeness(kind: str) -> int:
+    """Tell how much a kind of row sounds like the view of one thing in a feed."""
+    words = set(words_in(kind))
+    if words & _VIEWS and not words & _SCREENS:
+        return _VIEW
+    if words & (_VIEWS | _DRAWN):
+        return _PERHAPS_A_VIEW
+    return _ACT if any(map(_ACTS.fullmatch, words)) else _UNKNOWN
 
 
 def _may_tell(sample: pl.Series) -> bool:
     if _subject(sample.name) in _SEEN | _ROBOTS:
         return True
     kinds = sample.drop_nulls().unique()
-    return tells_kinds(kinds) and any(_is_view(each) or _is_act(each) for each in kinds)
+    heard = set(map(_likeness, kinds)) - {_UNKNOWN} if has_few_kinds(kinds) else set()
+    return bool(heard if is_named_for_kinds(sample.name) else heard - {_ACT})
+
+
+def _kinds_of_views(log: Table, cells: pl.Series, kinds: pl.Series) -> list[str]:
+    """Return the items' and the ads' kinds that sound most like views, or none for no events.
+
+    A column holds events if its name says so, or if its kinds sound like different ones. Under a
+    name that tells nothing, the views must also be most of the rows, and most of the others must
+    share a session with a view, unlike the rows of another referrer.
+    """
+    likeness = {kind: _likeness(kind) for kind in kinds}
+    ads, views = [kind for kind in kinds if names_an_ad(kind)], []
+    for group in ([kind for kind in kinds if kind not in ads], ads):
+        best = max([_UNKNOWN, *map(likeness.__getitem__, group)])
+        views += [kind for kind in group if likeness[kind] == best]
+    heard = set(likeness.values()) - {_UNKNOWN}
+    if "event" in words_in(cells.name):
+        return views if heard else []
+    if len(heard) < 2:
+        return []
+    if is_named_for_kinds(cells.name):
+        return views
+    rows = log.frame.select("session").head(len(cells)).with_columns(is_view=cells.is_in(views))
+    is_view = pl.col("is_view")
+    beside = is_view.any().over("session").filter(~is_view)
+    return views if rows.select((is_view.mean() > 0.5) & (beside.mean() > 0.5)).item() else []
 
 
 def _check_all_are_views(log: Table, choices: Choices, cells: pl.Series) -> None:
@@ -102,12 +133,7 @@ def _check_all_are_views(log: Table, choices: Choices, cells: pl.Series) -> None
     elif _subject(name) in _ROBOTS and True in flags and None not in flags and len(distinct) > 1:
         views, what = [each for each in values if not flag_of(each)], "no reader's"
         tests = [f"{column} IS NULL"] if "" in distinct else []
-    elif _is_named_for_kinds(name):
-        views = list(filter(_is_view, values))
-        if not views or not (any(map(_is_act, values)) or "event" in words):
-            return
-        if not any(map(names_an_ad, views)):  # then a kind such as "ad" is an ad's view
-            views += [each for each in values if names_an_ad(each) and not _is_act(each)]
+    elif views := sorted(_kinds_of_views(log, cells, values)):
         # Beside positions, another column than the event's may tell what came of each view.
         if not _adds_views(log, ~cells.is_in(views), "event" in words):
             return

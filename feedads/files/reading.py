@@ -20,6 +20,9 @@ from feedads.model.limits import check_fits
 from feedads.runtime.forks import check_polars_works
 from feedads.runtime.numbers import counted
 
+# The cells that would read otherwise without the option.
+_SWAYED = {"encoding": r"[^\x00-\x7f]", "decimal": r"^\D*[1-9]\d{0,2}[.,]\d{3}\D*$"}
+
 
 def read_candidates(source: Source, options: ReadOptions | None = None) -> Table:
     """Read ad and reward, and any of session, slot, advertiser and q_ad."""
@@ -80,6 +83,7 @@ def parse_table(raw: RawTable, selector: Selector) -> Table:
         with naming_rows(raw.place, n_rows, raw.is_whole), naming_table(raw.name):
             frames.append(parse_slice(cells, raw, selector))
         n_rows += frames[-1].height
+        notes += _swayed(cells, raw, selector.options) if raw.origin in ("text", "json") else []
         for ours, index in raw.selection.columns.items():
             if ours in ID_COLUMNS and raw.origin != "typed":
                 notes += id_notes(frames[-1][ours], cells[str(index)], raw.place)
@@ -106,6 +110,18 @@ def parse_table(raw: RawTable, selector: Selector) -> Table:
     return Table(
         frame, raw.name, raw.place, notes, raw.n_slots, raw.ads_without_edges, _others(raw)
     )
+
+
+def _swayed(cells: pl.DataFrame, raw: RawTable, options: ReadOptions) -> Iterator[str]:
+    """Show a cell that an option decided, since it may have been meant for another table."""
+    for name, pattern in _SWAYED.items():
+        if (value := getattr(options, name)) and cells.width:
+            text = pl.concat(cells.get_columns())
+            for cell in text.filter(text.str.contains(pattern)).head(1):
+                yield (
+                    f"{raw.name}: read {quoted(cell)} under --{name} {value!r}, which holds for "
+                    "every table. If this one is written otherwise, save them all alike."
+                )
 
 
 def _others(raw: RawTable) -> pl.DataFrame:

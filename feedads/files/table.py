@@ -50,7 +50,7 @@ BIDS = Kind(("ad", "reward"), ("session", "slot", "advertiser", "q_ad"), checked
 CANDIDATES = BIDS._replace(optional=(*BIDS.optional, "user"))
 SERVED = Kind(("ad", "slot"), ("session", "user"), companion=True, flag="--served-column")
 ITEMS = Kind((), ("session", "slot", *ITEM_COLUMNS), companion=True, one_of=ITEM_COLUMNS, flag=None)
-BUDGETS = Kind(("advertiser", "budget"), companion=True, flag=None, checked=("currency",))
+BUDGETS = Kind(("advertiser", "budget"), companion=True, checked=("currency",))
 LOG = Kind(("session", "position"), ("is_ad", "feed_ended", "user", "event"), sampled=True)
 LENGTHS = Kind(("length",), ("session", "sessions", "feed_ended"), sampled=True)
 SESSIONS = Kind((), ("session",), companion=True)

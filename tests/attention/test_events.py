@@ -305,6 +305,16 @@ def either(test, yes, no):
     return pl.when(test).then(pl.lit(yes)).otherwise(pl.lit(no))
 
 
+EVENT_KINDS = [
+    ("kind", "card_render", "upvote"),
+    ("evt", "card_render", "upvote"),
+    ("event_name", "card", "upvote"),
+    ("event_type", "impression", "page_view"),
+    ("type", "impression", "pageview"),
+    ("what", "impression", "page_view"),
+]
+
+
 @pytest.mark.parametrize(
     "log",
     [
@@ -336,10 +346,19 @@ def either(test, yes, no):
             )
             for no in (False, None)
         ),
+        CLEAN.with_columns(card=either(IS_AD, "ad", "post")).drop("is_ad"),
+        *(
+            shuffled(
+                TIMED.with_columns(pl.lit(view).alias(name)),
+                TIMED[::5].with_columns(TIME + 9, pl.lit(other).alias(name)),
+            )
+            for name, view, other in EVENT_KINDS
+        ),
     ],
     ids=[
         *("type", "kind", "ad id", "viewed", "events", "campaign", "ad event"),
-        *("appended likes", "bots", "bots or blank"),
+        *("appended likes", "bots", "bots or blank", "card"),
+        *map(" ".join, EVENT_KINDS),
     ],
 )
 def test_a_column_that_would_change_the_fit_stops_it_with_a_fix_that_works(log):
@@ -401,6 +420,31 @@ def test_columns_that_only_sound_like_ours_stop_nothing():
         event=pl.lit("impression"),
     )
     assert fit(log).to_dict() == fit(CLEAN["session", "position"]).to_dict()
+
+
+def test_kinds_that_only_sound_like_events_or_ads_stop_no_fit_by_time():
+    log, odd = BOTH["session", "time"], POSITION % 2 == 0
+    others = BOTH.select(
+        post_type=either(odd, "photo", "share"),
+        event=pl.lit("page_view"),
+        event_name=either(odd, "post_view", "video_impression"),
+        kind=pl.lit("card_render"),
+        cta=either(POSITION % 3 == 0, "show_more", "share"),
+        referrer=either(SESSION % 5 == 0, "share", "profile_view"),
+        screen=either(SESSION % 2 == 0, "feed_view", "profile_view"),
+        layout=either(odd, "grid_view", "carousel"),
+        tier=either(odd, "free", "paid"),
+        topic=either(odd, "advertising", "sport"),
+        variant=either(odd, "fewer_ads", "control"),
+        source=either(SESSION % 2 == 0, "ad", "search"),
+        card=either(odd, "photo", "post"),
+    )
+    assert fit(log.hstack(others)).to_dict() == fit(log).to_dict()
+
+
+def test_page_views_beside_ads_impressions_are_the_items():
+    log = TIMED.with_columns(event_type=either(IS_AD, "ad_impression", "page_view"))
+    assert counts(log) == TRUE
 
 
 def test_lengths_with_an_unnamed_count_or_on_every_row_are_not_taken_for_sessions():

@@ -6,7 +6,8 @@ import polars as pl
 import pytest
 
 from feedads import InputError, Instance
-from feedads.files import ReadOptions, read_candidates, read_log
+from feedads.files import ReadOptions, read_candidates, read_log, read_table
+from feedads.files.table import BUDGETS
 
 
 def rewards_file(cells, delimiter):
@@ -86,6 +87,38 @@ def test_an_unused_column_can_raise_a_doubt_about_the_mark_and_settles_none(save
     assert read_candidates(saved("ad;reward;cpc\na;1.200;0.5\n")).frame["reward"][0] == 1.2
 
 
+@pytest.mark.parametrize(("other", "small"), [("500", "1.0000"), ("0,5", "1,0000")])
+def test_a_doubtful_number_can_be_settled_in_its_own_table(saved, other, small):
+    def budgets(first, **options):
+        name = saved(f"advertiser;budget\na;{first}\nb;{other}\n", "budgets.csv")
+        return read_table(name, BUDGETS, ReadOptions(**options)).frame["budget"][0]
+
+    with pytest.raises(InputError, match=f"as {small} or 1000. Or, if all your tables write"):
+        budgets("1.000")
+    assert [budgets(small), budgets("1000"), budgets("1.000", decimal=",")] == [1, 1000, 1000]
+    with pytest.raises(InputError, match=r"Save this table with a decimal comma\. Or, if all"):
+        read_candidates(saved("ad,reward\na,0.5\n"), ReadOptions(decimal=","))
+
+
+@pytest.mark.parametrize(
+    ("options", "row", "shown"),
+    [({"decimal": ","}, "a,1.250", "1.250"), ({"encoding": "cp1252"}, "Café,1", "CafÃ©")],
+)
+def test_an_option_that_may_be_meant_for_another_table_shows_what_it_did(
+    saved, options, row, shown
+):
+    (note,) = read_candidates(saved(f"ad,reward\n{row}\n"), ReadOptions(**options)).notes
+    assert f"read '{shown}' under --{next(iter(options))}" in note
+    assert read_candidates("bids.csv").notes == []
+    assert read_candidates(saved("ad,reward\na,12\n"), ReadOptions(**options)).notes == []
+
+
+def test_a_table_in_another_encoding_is_first_advised_to_be_saved_as_utf_8(saved):
+    name = saved("advertiser,budget\nCafé,1\n".encode("cp1252"))
+    with pytest.raises(InputError, match=r"Save it as UTF-8\. Or, if all your tables have"):
+        read_table(name, BUDGETS, None)
+
+
 def test_two_columns_in_different_currencies_are_refused(saved):
     with pytest.raises(InputError, match="mixes currencies"):
         read_candidates(saved("ad,bid,bonus\na,$1,€2\n"), ReadOptions(reward="bid + bonus"))
@@ -136,7 +169,7 @@ def test_typed_ids_become_the_text_that_a_person_would_write(ids, texts):
 
 def test_text_in_a_typed_source_has_a_decimal_point_unless_told():
     frame = pl.DataFrame({"ad": ["a"], "reward": ["0,5"]})
-    with pytest.raises(InputError, match="Pass --decimal ','"):
+    with pytest.raises(InputError, match="pass --decimal ','"):
         read_candidates(frame)
     assert read_candidates(frame, ReadOptions(decimal=",")).frame["reward"][0] == 0.5
 

@@ -70,6 +70,13 @@ def test_files_may_differ_in_column_order_and_id_type():
     assert pl.concat(frames).equals(BIDS.cast({"session": pl.String}))
 
 
+def test_a_kept_column_may_differ_in_width_between_files():
+    write(BIDS[:2].with_columns(n=pl.lit(1, pl.Int32)), "bids/a.parquet")
+    write(BIDS[2:].with_columns(n=pl.lit(2, pl.Int64)), "bids/b.parquet")
+    kind = CANDIDATES._replace(labels=(("n", "--keep"),), kept=("n",))
+    assert Reading("bids", kind, None).whole().frame["kept:n"].to_list() == list("11222")
+
+
 def test_a_file_without_a_column_that_the_others_have_is_refused():
     write(BIDS.drop("session"), "bids/a.parquet")
     write(BIDS, "bids/b.parquet")

@@ -6,7 +6,7 @@ import pytest
 
 from feedads import InputError
 from feedads.files import ReadOptions, read_candidates, read_log, read_table
-from feedads.files.table import SERVED
+from feedads.files.table import BUDGETS, SERVED
 
 
 def bids(**columns):
@@ -55,6 +55,17 @@ def test_a_missing_column_is_refused_with_the_likely_mapping():
         read_candidates(bids(), ReadOptions(columns={"session": "visit"}))
     with pytest.raises(InputError, match="this table needs it"):
         read_log(bids(), ReadOptions(columns={"session": None}))
+
+
+def test_a_budgets_column_under_another_name_is_refused_with_a_mapping_that_works():
+    table = pl.DataFrame({"brand": ["a"], "amount": [2.0]})
+    with pytest.raises(InputError, match="--column advertiser=NAME if the candidates call it so"):
+        read_table(table, BUDGETS, None)
+    with pytest.raises(InputError, match=r"Name yours with --column budget=NAME\."):
+        read_table(table, BUDGETS, ReadOptions(columns={"advertiser": "brand"}))
+    options = ReadOptions(columns={"advertiser": "brand", "budget": "amount"})
+    assert read_table(table, BUDGETS, options).frame.rows() == [("a", 2)]
+    assert read_candidates(bids(brand=["a"]), options).frame.rows() == [("a", 1, "a")]
 
 
 def test_a_header_given_twice_is_refused_only_if_it_is_used(saved):

@@ -161,6 +161,7 @@ def test_options_settle_the_encoding_and_the_delimiter(saved):
         (gzip.compress(CLEAN.encode())[:-9], "gzip file is cut short"),
         ("ad:slot:reward\n", "--delimiter"),
         ('[{"ad": "a", "reward": 1}]', "JSON"),
+        ("\n<!DOCTYPE html>\n<p>Sign in", "a web page"),
         (b"\xd0\xcf\x11\xe0\xa1\xb1", "old .xls"),
         (b"PAR1 and no more", "Parquet file is cut short"),
         (b"PK\x03\x04 and no more", "zip file or workbook is cut short"),

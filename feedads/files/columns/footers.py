@@ -7,7 +7,10 @@ import polars as pl
 
 from feedads.model.arrays import Flags, Ints
 
-_REMARK = r"(?i)^\s*(?:[#©]|//|```|--\s|[-+=]{3}[-+= ]*$|\(?\d+ rows?\b|page \d+|copyright\b)"
+_REMARK = r"(?i)^\s*(?:#|//|```|--\s|[-+=]{3}[-+= ]*$|\(?\d+ rows?\b|page \d+)"
+_SIGNATURE = (
+    r"(?i)^(?:©|copyright\b|(?:report )?(?:generated|exported|downloaded) (?:by|on|at|from) )"
+)
 _MOST_FOOTER_ROWS = 50
 
 
@@ -27,7 +30,12 @@ def find_footers(grid: Grid, lacks_an_ad: Flags) -> Flags:
     cells = grid.cells.select(pl.all().str.strip_chars().replace("", None))
     filled = cells.select(pl.sum_horizontal(pl.all().is_not_null())).to_series().to_numpy()
     first = cells.select(pl.coalesce(pl.all()).fill_null("")).to_series()
-    footer: Flags = (filled == 1) & first.str.contains(_REMARK).to_numpy()
+    # The commas of prose have a space after them, unlike those between the first row's cells.
+    rest = pl.all_horizontal(True, pl.exclude("0").str.starts_with(" ").fill_null(True))
+    is_spaced = grid.cells.with_columns(rest=rest)["rest"].to_numpy() & (filled > 1)
+    is_signed = first.str.contains(_SIGNATURE).to_numpy()
+    filled = np.where(is_spaced & (is_signed | (grid.ragged & ~is_spaced[0])), 1, filled)
+    footer: Flags = (filled == 1) & (first.str.contains(_REMARK).to_numpy() | is_signed)
     gaps = np.flatnonzero(np.diff(grid.lines) > 1) + 1
     below = gaps[-1] if 0 < len(gaps) <= len(footer) / 2 else len(footer)
     end = len(footer) - 1 if grid.is_last else 0

@@ -111,7 +111,6 @@ def _object_text(values: pl.Series) -> pl.Series:
 
 
 _AS_TEXT: dict[Any, Callable[[pl.Series], pl.Series]] = {
-    **dict.fromkeys((pl.Categorical, pl.Enum, pl.Int128, pl.UInt128), lambda ids: ids.cast(str)),
     pl.Decimal: _decimal_text,
     pl.Binary: _binary_text,
     pl.Duration: lambda values: values.dt.to_string(),

@@ -17,6 +17,7 @@ from feedads.model.errors import InputError, RowError
 TRUE_NUMBERS = " as numbers"
 
 _MARK_NAMES = {".": "a decimal point", ",": "a decimal comma"}
+_IF_ALIKE = "Or, if all your tables write numbers alike, pass --decimal"
 _OTHER = {".": ",", ",": "."}
 _GROUPING_SPACES = " \u00a0\u202f\u2009'\u2019"
 _AMBIGUOUS = r"^[+-]?[1-9][0-9]{0,2}[.,][0-9]{3}$"
@@ -202,14 +203,15 @@ def _settle(
         if mark:
             doubtful &= digits.str.contains(_OTHER[mark], literal=True)
         if doubtful.any():
-            raise RowError.among(
-                doubtful,
-                lambda row: (
-                    f"{name} is {quoted(text[row])}, which reads two ways. Pass --decimal "
-                    f"'.' if it is {by_mark['.'][row]:.15g}, or --decimal ',' if it is "
-                    f"{by_mark[','][row]:.15g}."
-                ),
+            point, comma = (by_mark[each].filter(doubtful)[0] for each in ".,")
+            small, large = sorted((point, comma), key=abs)
+            written = f"{small:.4f}".replace(".", mark or ".")
+            fault = (
+                f"which reads two ways. Write such numbers as {written} or {large:.0f}. "
+                f"{_IF_ALIKE} '.' if it is {point:.15g}, or --decimal ',' "
+                f"if it is {comma:.15g}."
             )
+            refuse_cells(doubtful, text, name, fault)
     _check_one_unit(name, readings, by_mark[mark or "."], convention.units.get(column.index))
     return by_mark[mark or "."]
 
@@ -244,4 +246,5 @@ def _wrong_mark(column: Column, readings: _Readings, mark: str, convention: Conv
     if not chose and column.index in convention.marks:
         return RowError([rows[0]], f"{start}, but earlier rows have {one_way}", len(rows))
     setting = f"--decimal is {mark!r}" if chose else f"{_MARK_NAMES[mark]} is assumed"
-    return RowError([rows[0]], f"{start}, but {setting}. Pass --decimal {other!r}.", len(rows))
+    fix = f"Save this table with {_MARK_NAMES[mark]}. {_IF_ALIKE} {other!r}."
+    return RowError([rows[0]], f"{start}, but {setting}. {fix}", len(rows))

@@ -19,6 +19,10 @@ _WITHOUT = {
     "advertiser": "allow several ads of one advertiser",
     "q_ad": "give all ads one quit rate",
 }
+_OR_ELSE = {
+    "reward": ', or compute it, as in --reward "bid * pctr"',
+    "advertiser": " if the candidates call it so too, or else rename it",
+}
 # Amounts under such a header are in one currency, or it converts them.
 _CONVERTED = re.compile(r"(^|_)(usd|eur|gbp|fx|exchange)($|_)")
 
@@ -203,10 +207,9 @@ class Selector:
         like = [h for h in headers if key(h) not in taken and resembles(h, ours)]
         if ours in self._required:
             option = self._option(ours, like[0] if like else "NAME")
-            compute = ', or compute it, as in --reward "bid * pctr"' if ours == "reward" else ""
             raise InputError(
                 f"{table}: there is no {ours} column. {_columns_are(headers)} "
-                + (f"Name yours with {option}{compute}." if self.kind.flag else "Rename yours.")
+                f"Name yours with {option}{_OR_ELSE.get(ours, '')}."
                 + (self._other_logs(headers) if self._otherwise else "")
             )
         return {f"{ours} {key(header)}": headers.index(header) for header in like}

@@ -3,7 +3,7 @@
 import sys
 from collections.abc import Sequence
 from contextlib import suppress
-from decimal import Decimal
+from decimal import MAX_PREC, Context, Decimal
 from numbers import Integral, Real
 from typing import Any
 
@@ -118,7 +118,4 @@ def _from_objects(values: list[Any]) -> pl.Series:
 
 
 def _text(value: Any) -> str:
-    if not isinstance(value, Decimal):
-        return str(value)
-    text = f"{value:f}"
-    return text.rstrip("0").rstrip(".") if "." in text else text
+    return f"{value.normalize(Context(MAX_PREC)):f}" if isinstance(value, Decimal) else str(value)

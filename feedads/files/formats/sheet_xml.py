@@ -4,7 +4,7 @@ import re
 import zipfile
 from collections.abc import Iterator
 from dataclasses import dataclass, field
-from functools import lru_cache, reduce
+from functools import reduce
 from xml.etree import ElementTree
 
 _TAG = rb"<(?:\w+:)?"
@@ -89,6 +89,5 @@ def _scan(xml: bytes, facts: SheetFacts, zeros_are_blank: bool) -> None:
             facts.computed.add(column)
 
 
-@lru_cache(maxsize=1024)
 def column_index(letters: bytes) -> int:
     return reduce(lambda number, letter: 26 * number + letter - ord("A") + 1, letters, 0) - 1

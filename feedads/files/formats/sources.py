@@ -53,6 +53,8 @@ _FORMATS = {
     rb"ORC[\x00-\x1f]": "an ORC file",
     rb"SQLite format": "a SQLite database",
     rb"%PDF-": "a PDF",
+    rb"(?i)(\xef\xbb\xbf)?\s*<(!doctype|\?xml|html|head|table)\b": "a web page or XML",
+    rb"(\xef\xbb\xbf)?\s*\[\s*[{\]]": "a JSON list, and not JSON Lines with an object on each line",
 }
 
 

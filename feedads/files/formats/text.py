@@ -45,7 +45,7 @@ def read_text(
     except InputError as error:
         if selector.fit(header.cells)[0]:
             raise
-        raise _explained(error, head, name) from None
+        raise _explained(error, head) from None
     above = [row for row in head.rows() if row.line < header.line] if header.line > 1 else []
     notes, width = skip_titles(above, selection, name), len(header.cells)
     if is_numbered:
@@ -91,14 +91,8 @@ def _may_hold_a_label(text: bytes) -> bool:
     return bool(pl.Series([text]).cast(pl.String).str.contains(MAY_HOLD_A_LABEL).item())
 
 
-def _explained(error: InputError, head: Head, name: str) -> InputError:
+def _explained(error: InputError, head: Head) -> InputError:
     """Where no row is a header, a list of some row's cells may not help."""
-    start = next(line.strip() for line in head.lines if line.strip())
-    if start.startswith(("<", "[{")) or start == "[":
-        return InputError(
-            f"{name}: this looks like a JSON list or a web page, and not a table. "
-            "Save it as CSV, xlsx, Parquet, or JSON Lines with one object on each line."
-        )
     advice = [str(error)]
     if any(len(row.cells) == 1 for row in head.sample(1)):
         advice.append("If another character splits the cells, name it with --delimiter.")

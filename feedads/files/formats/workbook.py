@@ -139,11 +139,9 @@ def _choose_sheet(
     book: "ExcelReader", facts: dict[str, SheetFacts], name: str, selector: Selector
 ) -> _Sheet:
     """Return the sheet that was asked for, or the only one that has the needed columns."""
-    names, chosen = book.sheet_names, selector.options.sheet
-    asked = [
-        each for each in sorted(names, key=lambda n: n != chosen) if key(each) == key(chosen or "")
-    ]
-    if chosen is not None and not asked and not selector.kind.companion:
+    names, chosen = book.sheet_names, selector.options.sheet or ""
+    asked = [chosen] if chosen in names else [n for n in names if key(n) == key(chosen)]
+    if chosen and not asked and not selector.kind.companion:
         raise InputError(
             f"{name}: --sheet is {quoted(chosen)}, but the sheets are {_names(names)}."
         )

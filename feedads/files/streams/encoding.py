@@ -11,7 +11,7 @@ from feedads.model.errors import InputError
 # Memory is about twenty times this where the rows are tiny.
 BLOCK_BYTES = 4 << 20
 LONGEST_LINE = 16 << 20
-ENCODING_FIX = "Save the file as UTF-8, or name its encoding with --encoding."
+ENCODING_FIX = "Save it as UTF-8. Or, if all your tables have its encoding, pass --encoding NAME."
 
 # Stands for a bad byte. Unicode keeps it for a program's own use, whereas real ids hold U+FFFD.
 UNREADABLE = "\ufdd0"
