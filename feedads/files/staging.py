@@ -82,7 +82,8 @@ class Reading(NamedTuple):
 
     def sessions(self, piece: AnyPiece) -> pl.Series | None:
         """Read only a piece's session ids, or return None if it has no such column."""
-        return self._replace(kind=SESSIONS).piece(piece).frame.get_column("session", default=None)
+        frame = self._replace(kind=SESSIONS).piece(piece).frame
+        return frame.to_series() if frame.width else None
 
 
 def _stage(

@@ -1,6 +1,6 @@
 """How messages show users' text and name rows. No control character reaches the terminal."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 _LONGEST_VALUE = 80
 _MOST_LISTED = 12
@@ -25,13 +25,13 @@ def cause(error: BaseException) -> str:
     return safe_text(text.strip().partition("\n")[0][:200].rstrip("."))
 
 
-def listed(items: Sequence[str]) -> str:
+def listed(items: Iterable[str]) -> str:
     """Join items as prose does.
 
     >>> listed(["a", "b", "c"])
     'a, b and c'
     """
-    if len(items) > _MOST_LISTED:
+    if len(items := list(items)) > _MOST_LISTED:
         items = [*items[: _MOST_LISTED - 1], f"{len(items) - _MOST_LISTED + 1:,} more"]
     return " and ".join(filter(None, [", ".join(items[:-1]), *items[-1:]]))
 
@@ -42,4 +42,4 @@ def rows_named(numbers: Sequence[int]) -> str:
     >>> rows_named([3, 14])
     'rows 3 and 14'
     """
-    return f"row{'s' if len(numbers) > 1 else ''} {listed(list(map(str, numbers)))}"
+    return f"row{'s' if len(numbers) > 1 else ''} {listed(map(str, numbers))}"

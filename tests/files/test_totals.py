@@ -3,7 +3,7 @@
 import pytest
 
 from feedads import InputError
-from feedads.files import ReadOptions, read_candidates
+from feedads.files import ReadOptions, read_candidates, read_log
 from feedads.files.streams import encoding
 
 HEAD, ROWS = "brand,ad,reward\n", "Leaf,tea,20\nLeaf,mate,10\nMotor,car,15\nMotor,van,4\n"
@@ -111,6 +111,13 @@ def test_a_row_with_a_space_after_its_comma_is_no_footer(saved):
     assert read_candidates(saved(text)).frame["reward"].to_list() == [2, 4, 5, 3]
     with pytest.raises(InputError, match="row 3: this row has 2 cells"):
         read_candidates(saved("ad, slot, reward\na, 1, 2\nSummer sale, 3\n"))
+
+
+def test_a_total_under_a_log_lacks_its_time(saved):
+    log = "session,time,is_ad\ns,1,0\ns,2,1\n"
+    assert read_log(saved(log + "Total,,1\n"), order_by=["time"]).frame.height == 2
+    with pytest.raises(InputError, match="row 4: time is missing"):
+        read_log(saved(log + "t,,1\n"), order_by=["time"])
 
 
 def test_totals_are_found_in_a_file_of_many_blocks(saved, monkeypatch):

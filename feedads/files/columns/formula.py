@@ -29,8 +29,8 @@ _SUBQUERY = re.compile(r"\bselect\b|\(\s*(with|from|table|values)\b", re.IGNOREC
 _HANDLES_MISSING = re.compile(r"\b(coalesce|ifnull)\s*\(|\bis\s+(not\s+)?null\b", re.IGNORECASE)
 _COMPARISON = r"(?:[<>=!]{1,2}|(?:not\s+)?(?:in\s*\(|i?like|between)|when)"
 _FAILURES = (pl.exceptions.PolarsError, pl.exceptions.PanicException, UnicodeError)
-_REWARD = (pl.Float64, "number", '"bid * pctr"')
-_CONDITION = (pl.Boolean, "condition", "\"type = 'view'\"")
+_REWARD = ("number", '"bid * pctr"')
+_CONDITION = ("condition", "\"type = 'view'\"")
 _STEP = "\N{MIDDLE DOT}step "
 
 
@@ -39,7 +39,7 @@ class Formula:
 
     def __init__(self, text: str, flag: str = "--reward") -> None:
         self.text, self.flag = text, flag
-        self._type, self._what, self._example = _CONDITION if flag == "--where" else _REWARD
+        self._what, self._example = _CONDITION if flag == "--where" else _REWARD
         self.notes: list[str] = []
         self._steps: dict[str, pl.Expr] = {}
         # This comes before parsing, since polars opens a subquery's files as it parses.
@@ -72,7 +72,7 @@ class Formula:
                 frame = frame.drop(spent).with_columns(result)
         except _FAILURES as error:
             self._refuse(f"cannot be computed ({cause(error)}). Check the expression.")
-        if result.dtype != self._type:
+        if result.dtype != (pl.Boolean if self.flag == "--where" else pl.Float64):
             self._refuse(
                 f"gives {result.dtype}, so it is no {self._what}. Write it like {self._example}."
             )

@@ -135,7 +135,7 @@ def parse_numbers(column: Column, cells: pl.DataFrame, convention: Convention) -
 
 
 def true_numbers(cells: pl.DataFrame, index: int) -> pl.Series | None:
-    return cells.get_column(f"{index}{TRUE_NUMBERS}", default=None)
+    return cells[name] if (name := f"{index}{TRUE_NUMBERS}") in cells else None
 
 
 def _text(cells: pl.DataFrame, index: int) -> pl.Series:

@@ -4,13 +4,13 @@ A label alone proves nothing, since an ad may be called Total. Nor do sums: a re
 up by chance, and the total of a top ten does not.
 """
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable
 
 import numpy as np
 
 from feedads.files.columns.footers import Grid, find_footers
 from feedads.files.columns.missing import is_missing
-from feedads.files.options import ReadOptions
+from feedads.files.columns.selection import Selection, Selector
 from feedads.files.table import ID_COLUMNS, POSITION_COLUMNS
 from feedads.files.wording import quoted, rows_named
 from feedads.model.arrays import Flags
@@ -36,8 +36,10 @@ _WORDED = rf"{_SUBTOTAL}|^\W*(?:{_TOTAL})[\s(]"
 class RowSorter:
     """Sorts the blocks of one table, and keeps the notes."""
 
-    def __init__(self, columns: Mapping[str, int], options: ReadOptions, name: str) -> None:
-        self._columns, self._options, self._name = columns, options, name
+    def __init__(self, selection: Selection, selector: Selector, name: str, width: int) -> None:
+        times = {"time": selection.labels[each] for each in selector.kind.times[:1]}
+        self._columns = {ours: i for ours, i in (selection.columns | times).items() if i < width}
+        self._options, self._name = selector.options, name
         self._skipped: dict[str, tuple[list[int], str]] = {}
 
     def data_rows(self, grid: Grid) -> Flags:
@@ -77,7 +79,9 @@ class RowSorter:
         # In the items, an empty slot has a meaning.
         needed = (*ID_COLUMNS, *POSITION_COLUMNS) if "ad" in self._columns else ID_COLUMNS
         unnamed, every = self._lacking(grid, *needed), range(grid.cells.width)
-        partial = unnamed | grid.ragged | self._lacking(grid, "reward", "position", "length")
+        partial = (
+            unnamed | grid.ragged | self._lacking(grid, "reward", "position", "time", "length")
+        )
         numbers = self._indices(*POSITION_COLUMNS, "length")
         totals = _holding(grid, _NO_ID, {0, *self._indices(*ID_COLUMNS)})
         totals |= _holding(grid, rf"(?i)^\W*(?:{_WORDS})\W*$", numbers)

@@ -56,8 +56,7 @@ def read_text(
     stored = [index for index in selection.indices if index < width]
     body = header.line + header.height
     shape = head.shape(body, width, stored)
-    own = {ours: index for ours, index in selection.columns.items() if index < width}
-    sorter = RowSorter(own, selector.options, name)
+    sorter = RowSorter(selection, selector, name, width)
     unused: list[pl.Series] = []
     from_path = {str(i): pl.lit(each, pl.String) for i, each in enumerate(given.values(), width)}
 

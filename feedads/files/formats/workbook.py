@@ -80,7 +80,7 @@ def _read_sheet(book: "ExcelReader", sheet: _Sheet, name: str, selector: Selecto
     text, source = _with_merges(sheet, selection, header.line, name, notes)
     filled = text.select(pl.any_horizontal(pl.all().str.contains(r"\S")).fill_null(False))
     lines = np.flatnonzero(filled.to_series().to_numpy()) + 1
-    lines, sorter = lines[lines > header.line], RowSorter(selection.columns, selector.options, name)
+    lines, sorter = lines[lines > header.line], RowSorter(selection, selector, name, text.width)
     is_data = sorter.data_rows(Grid(text[lines - 1], lines, np.zeros(len(lines), np.bool_)))
     lines, skipped = lines[is_data], np.append(np.arange(header.line + 1), lines[~is_data])
 
@@ -143,7 +143,7 @@ def _choose_sheet(
     asked = [chosen] if chosen in names else [n for n in names if key(n) == key(chosen)]
     if chosen and not asked and not selector.kind.companion:
         raise InputError(
-            f"{name}: --sheet is {quoted(chosen)}, but the sheets are {_names(names)}."
+            f"{name}: --sheet is {quoted(chosen)}, but the sheets are {listed(map(quoted, names))}."
         )
     sheets = [
         _sheet(book, each, facts.get(each, SheetFacts()), name) for each in asked[:1] or names
@@ -154,7 +154,8 @@ def _choose_sheet(
     }
     if len(complete := [sheet for sheet, fit in fits.items() if fit[0]]) > 1:
         raise InputError(
-            f"{name}: sheets {_names(complete)} each hold such a table. Choose one with --sheet."
+            f"{name}: sheets {listed(map(quoted, complete))} each hold such a table. "
+            "Choose one with --sheet."
         )
     return max(sheets, key=lambda sheet: (fits[sheet.name], sheet.text.height))
 
@@ -175,10 +176,6 @@ def _sheet(book: "ExcelReader", sheet: str, facts: SheetFacts, name: str) -> _Sh
             values, rows = text.to_series(column - offset).clone(), [row - 1 for row in errors]
             text = text.with_columns(values.scatter(rows, list(errors.values())))
     return _Sheet(sheet, facts, text, offset)
-
-
-def _names(names: list[str]) -> str:
-    return listed([quoted(name) for name in names])
 
 
 def _load(
