@@ -37,7 +37,7 @@ class RowSorter:
     """Sorts the blocks of one table, and keeps the notes."""
 
     def __init__(self, selection: Selection, selector: Selector, name: str, width: int) -> None:
-        times = {"time": selection.labels[each] for each in selector.kind.times[:1]}
+        times = {"time": selection.labels[selector.kind.times[0]]} if selector.kind.times else {}
         self._columns = {ours: i for ours, i in (selection.columns | times).items() if i < width}
         self._options, self._name = selector.options, name
         self._skipped: dict[str, tuple[list[int], str]] = {}
