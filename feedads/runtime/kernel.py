@@ -1,18 +1,17 @@
 """The decorator for a hot loop: numba compiles it, unless plain Python would be done sooner."""
 
-import logging
 import os
 import time
 from collections.abc import Callable
 from functools import cache, update_wrapper
-from types import CodeType, FunctionType
+from types import FunctionType
 from typing import Any, NamedTuple, TypeVar, cast
 
 import numba
 import numpy as np
 from numba.core import event
 
-from feedads.runtime.kernel_cache import KernelCache, remember_source
+from feedads.runtime.kernel_cache import COMPILER_OPTIONS, KernelCache, names_in
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -68,9 +67,8 @@ class Kernel:
 
     def __init__(self, function: Callable[..., Any]) -> None:
         update_wrapper(self, function)
-        remember_source(function.__module__)
         self.function, self._cache = function, KernelCache(function)
-        self.dispatcher = numba.njit(nogil=True, error_model="numpy")(function)
+        self.dispatcher = numba.njit(**COMPILER_OPTIONS)(function)
         self.dispatcher._cache = self._cache
         self._numba_type_ = self.dispatcher._numba_type_
 
@@ -112,14 +110,8 @@ def _plain(value: Any) -> Any:
 
 @cache
 def _twin(function: Any) -> Callable[..., Any]:
-    used = function.__globals__.keys() & {*_names_in(function.__code__), "__builtins__"}
+    used = function.__globals__.keys() & {*names_in(function.__code__), "__builtins__"}
     return FunctionType(function.__code__, {n: _plain(function.__globals__[n]) for n in used})
-
-
-def _names_in(code: CodeType) -> list[str]:
-    """A comprehension has code of its own."""
-    inner = [_names_in(each) for each in code.co_consts if isinstance(each, CodeType)]
-    return [name for names in (code.co_names, *inner) for name in names]
 
 
 def working_time() -> float:
@@ -148,24 +140,5 @@ class _CompilerClock(event.Listener):  # type: ignore[misc]
         del self._holders[-1:]
 
 
-class _Announcer(event.Listener):  # type: ignore[misc]
-    """numba raises this event only when the cache has no copy."""
-
-    def on_start(self, compiling: Any) -> None:
-        if isinstance(getattr(compiling.data["dispatcher"], "_cache", None), KernelCache):
-            _announce_compiling()
-
-    def on_end(self, compiling: Any) -> None:
-        pass
-
-
-@cache
-def _announce_compiling() -> None:
-    logging.getLogger("feedads.compiling").warning(
-        "feedads is compiling its kernels, which takes a minute or two. Later runs reuse them."
-    )
-
-
 _CLOCK = _CompilerClock()
 event.register("numba:compiler_lock", _CLOCK)
-event.register("numba:compile", _Announcer())

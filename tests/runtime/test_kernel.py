@@ -19,6 +19,20 @@ def test_only_the_first_large_call_compiles_and_says_so(python, tmp_path):
     assert (second.stdout, second.stderr) == ("9801\n", "")
 
 
+def test_other_numba_code_still_compiles(python):
+    code = f"""
+{USE.format((2, 3))}
+import numba
+@numba.njit
+def lifted():
+    with numba.objmode(size="intp"):
+        size = len({{"a": 1}})
+    return size
+print(lifted())
+"""
+    assert python(code).stdout == "6\n1\n"
+
+
 def answers():
     import polars as pl
 

@@ -17,7 +17,7 @@ def run(tmp_path, monkeypatch):
     def forget():
         for name in ("types_", "inner", "outer"):
             sys.modules.pop(name, None)
-        for memo in (kernel_cache.kernel_folder, kernel_cache._digest, kernel_cache._source):
+        for memo in (kernel_cache.kernel_folder, kernel_cache._prune):
             memo.cache_clear()
 
     def call(**modules):
@@ -25,8 +25,11 @@ def run(tmp_path, monkeypatch):
             (tmp_path / f"{name}.py").write_text(text)
         forget()
         importlib.invalidate_caches()
-        function = importlib.import_module(name).f
-        return function(), "loaded" if function.dispatcher.stats.cache_hits else "compiled"
+        module = importlib.import_module(name)
+        function, arguments = module.f, getattr(module, "ARGUMENTS", ())
+        return function(
+            *arguments
+        ), "loaded" if function.dispatcher.stats.cache_hits else "compiled"
 
     monkeypatch.syspath_prepend(tmp_path)
     monkeypatch.setattr(sys, "dont_write_bytecode", True)
@@ -43,8 +46,30 @@ def test_editing_a_kernel_recompiles_those_in_other_files_that_call_it(run):
     assert run(inner=ONE.replace("1", "22"), outer=outer) == (22, "compiled")
 
 
-def test_swapping_the_fields_of_a_tuple_recompiles_the_kernels_that_read_it(run):
-    outer = f"{HEAD}from types_ import Pair\n@kernel\ndef f(): return Pair(1, 2).a\n"
+def test_editing_a_constant_recompiles_the_kernels_that_use_it(run):
+    outer = f"{HEAD}from inner import f as g\n@kernel\ndef f(): return g()\n"
+    for value in (1, 2):
+        inner = f"{HEAD}C = ({value}, 0)\n@kernel\ndef f(): return C[0]\n"
+        assert run(inner=inner, outer=outer) == (value, "compiled")
+
+
+def test_editing_a_message_or_a_docstring_recompiles_nothing(run):
+    def texts(word):
+        inner = f"{HEAD}HELP = '{word}'\ndef refuse(): raise ValueError('{word}')\n"
+        inner += f"@kernel\ndef f():\n    '{word}'\n    return 1  # {word}\n"
+        outer = "\n" * len(word) + f"{HEAD}import inner\n@kernel\ndef f(): return inner.f()\n"
+        return {"inner": inner, "outer": outer}
+
+    assert [run(**texts(word)) for word in ("one", "other")] == [(1, "compiled"), (1, "loaded")]
+
+
+@pytest.mark.parametrize(
+    "body",
+    ["def f(): return Pair(1, 2).a", "def f(pair): return pair.a\nARGUMENTS = [Pair(1, 2)]"],
+    ids=["made there", "an argument"],
+)
+def test_swapping_the_fields_of_a_tuple_recompiles_the_kernels_that_read_it(run, body):
+    outer = f"{HEAD}from types_ import Pair\n@kernel\n{body}\n"
     for fields, expected in (("a b", 1), ("b a", 2)):
         pair = f"import collections\nPair = collections.namedtuple('Pair', '{fields}')\n"
         assert run(types_=pair, outer=outer) == (expected, "compiled")
@@ -73,11 +98,9 @@ def test_kernels_run_where_no_folder_is_writable(run, monkeypatch, caplog):
     assert "Set FEEDADS_CACHE to a writable folder" in caplog.text
 
 
-def test_only_the_latest_versions_are_kept(run, tmp_path):
-    of_release_1 = tmp_path / "cache" / "feedads" / "0123456789abcdef"
-    of_release_1.mkdir(parents=True)
-    for value in range(6):
+def test_only_the_kernels_that_were_last_used_are_kept(run, tmp_path, monkeypatch):
+    monkeypatch.setattr(kernel_cache, "_KERNELS_KEPT", 3)
+    for value in (0, 1, 0, 2, 0, 3, 0, 4):
         run(inner=ONE.replace("1", str(value)))
-    assert len(list(of_release_1.parent.iterdir())) == 4
-    assert not of_release_1.exists()
-    assert run(inner=ONE.replace("1", "5")) == (5, "loaded")
+    assert len(list((tmp_path / "cache" / "feedads").iterdir())) == 4
+    assert [run(inner=ONE.replace("1", str(each)))[1] for each in (0, 1)] == ["loaded", "compiled"]
