@@ -24,10 +24,10 @@ if TYPE_CHECKING:
     from feedads.comparison.result import Comparison as Comparison
     from feedads.files import ReadOptions as ReadOptions
     from feedads.files import read_instance as read_instance
+    from feedads.model.allocation import Allocation as Allocation
     from feedads.model.attention import Attention as Attention
     from feedads.model.errors import InputError as InputError
     from feedads.model.instance import Instance as Instance
-    from feedads.model.outcome import Allocation as Allocation
     from feedads.model.problem import Choice as Choice
     from feedads.model.problem import Problem as Problem
     from feedads.model.settings import Rules as Rules
@@ -35,6 +35,8 @@ if TYPE_CHECKING:
     from feedads.solve.budgets.allocate import allocate_budgeted as allocate_budgeted
     from feedads.solve.pages.allocate import Page as Page
     from feedads.solve.pages.allocate import allocate_page as allocate_page
+    from feedads.solve.policy import Policy as Policy
+    from feedads.solve.policy import read_policy as read_policy
     from feedads.solve.sessions.allocate import allocate_sessions as allocate_sessions
     from feedads.solve.single import allocate as allocate
     from feedads.solve.single import expected_reward as expected_reward
@@ -42,7 +44,7 @@ if TYPE_CHECKING:
 # Names load on first use, so that `feedads --help` does not wait for NumPy, numba and polars.
 _HOMES = {
     "ALGORITHM_NAMES": "algorithms.registry",
-    "Allocation": "model.outcome",
+    "Allocation": "model.allocation",
     "Attention": "model.attention",
     "Choice": "model.problem",
     "Comparison": "comparison.result",
@@ -51,6 +53,7 @@ _HOMES = {
     "InputError": "model.errors",
     "Instance": "model.instance",
     "Page": "solve.pages.allocate",
+    "Policy": "solve.policy",
     "Problem": "model.problem",
     "ReadOptions": "files",
     "Readers": "attention.readers",
@@ -64,6 +67,7 @@ _HOMES = {
     "fit_attention": "attention.fit",
     "read_attention": "attention.fitted",
     "read_instance": "files",
+    "read_policy": "solve.policy",
     "simulate_readers": "attention.readers",
 }
 __all__ = list(_HOMES)

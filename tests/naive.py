@@ -140,6 +140,7 @@ def optimum(
     max_ads=None,
     repeat=False,
     first_slot=1,
+    last_slot=math.inf,
     min_gap=1,
     floor=0,
     owner=None,
@@ -147,7 +148,7 @@ def optimum(
 ):
     """The best reward, by a dynamic programme over the sets of ads or advertisers used."""
     by_slot, q_ad = _by_slot(edges), q if q_ad is None else q_ad
-    slots = [slot for slot in by_slot if slot >= first_slot and slot not in blocked]
+    slots = [slot for slot in by_slot if first_slot <= slot <= last_slot and slot not in blocked]
 
     @cache
     def best(after, earliest, used, left):

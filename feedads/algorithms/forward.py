@@ -5,8 +5,6 @@ import math
 import numpy as np
 
 from feedads.algorithms.methods.placing import NO_AD, answer_of, best_free_edge
-from feedads.model.arrays import Floats
-from feedads.model.attention import Attention
 from feedads.model.edges import NO_EDGE, Edges, largest
 from feedads.model.errors import InputError
 from feedads.model.limits import MAX_SLOT
@@ -14,7 +12,6 @@ from feedads.model.outcome import Answer
 from feedads.model.reduction import Reduced
 from feedads.model.scalars import flag, number, whole_number
 from feedads.model.settings import Rules
-from feedads.model.terms import scaled, survival
 from feedads.runtime.kernel import kernel
 
 DEFAULT_INTERVAL = 5
@@ -31,19 +28,6 @@ def online_options(
 ) -> tuple[float, ...]:
     bar = math.nan if threshold is None else number("threshold", threshold, 0)
     return bar, flag("discount", discount)
-
-
-def online_from(options: Floats, attention: Attention, depth: int) -> Floats:
-    """Return the options for a page, whose reach starts anew after `depth` items."""
-    threshold, discount = options
-    if math.isnan(threshold):
-        raise InputError(
-            "online takes its threshold from the feed's first slot, which a later page lacks. "
-            "Give one in the options (--option threshold=5)."
-        )
-    chance, exponent, _, _ = survival(1 - attention._leading(depth), np.zeros(1), 0, depth)
-    reach = scaled(chance, exponent) if discount and threshold else 1.0
-    return np.array([threshold / reach if reach else math.inf, discount])
 
 
 @kernel
@@ -77,15 +61,11 @@ def interval_options(rules: Rules, *, interval: int | None = None) -> tuple[floa
     return rules.first_slot, interval
 
 
-def interval_from(options: Floats, attention: Attention, depth: int) -> Floats:
-    """Return the options for a page, whose slots start anew after `depth` items."""
-    return np.array([options[0] - depth, options[1]])
-
-
 @kernel
 def fixed_interval(feed: Reduced) -> Answer:
     """Give every `interval`-th slot from `first_slot` its best free ad. No guarantee. O(edges)."""
-    return _walk(feed, 0.0, False, int(feed.options[0]), int(feed.options[1]))
+    first = int(feed.options[0]) - feed.position.depth
+    return _walk(feed, 0.0, False, first, int(feed.options[1]))
 
 
 @kernel
@@ -93,7 +73,7 @@ def _walk(feed: Reduced, threshold: float, discount: bool, first: int, interval:
     edges = feed.edges
     ad_at, taken = np.full(len(feed.stay), NO_AD), np.zeros(edges.n_ads, np.int64)
     left = feed.max_ads if feed.repeat else min(feed.max_ads, edges.n_ads)
-    next_open, reach = 0, 1.0
+    next_open, reach = 0, feed.position.reach if discount else 1.0
     for j in range(len(ad_at)):
         if not left or feed.halt[0]:
             break

@@ -19,7 +19,7 @@ from feedads.algorithms.methods.graph import (
     values_to_go,
 )
 from feedads.algorithms.methods.moves import polish
-from feedads.algorithms.methods.placing import CARE, better_of, proven
+from feedads.algorithms.methods.placing import better_of, proven
 from feedads.algorithms.methods.solution import Solution, fill, reprice, within
 from feedads.algorithms.methods.window import Window, open_window
 from feedads.model.arrays import Floats
@@ -45,17 +45,6 @@ def refined(feed: Reduced) -> Answer:
     repeat, or rewards ignore the slot. Past those two starts, the search ends within about
     _READS_PER_EDGE reads of each edge.
     """
-    return _refined(feed, 1.0)
-
-
-@kernel
-def refined_with_care(feed: Reduced) -> Answer:
-    """As `refined`, but it goes on for a tighter bound."""
-    return _refined(feed, CARE)
-
-
-@kernel
-def _refined(feed: Reduced, care: float) -> Answer:
     common = common_slot(feed.edges)
     if common >= 0 or feed.repeat:
         if len(feed.toll):
@@ -79,9 +68,9 @@ def _refined(feed: Reduced, care: float) -> Answer:
     if unspaced and window.max_ads >= most_ads(window):
         best, price = _climb_by_assignment(window, best)
     graph = build_graph(window, _NEGLIGIBLE_SHARE)
-    best, price, bound = _climb_by_subgradient(graph, best, price, care)
+    best, price, bound = _climb_by_subgradient(graph, best, price, feed.care)
     best = polish(window, best, price)
-    wide, steps = _WIDE_GAP / care**1.5, int(_ENUMERATION_STEPS * care)
+    wide, steps = _WIDE_GAP / feed.care**1.5, int(_ENUMERATION_STEPS * feed.care)
     if bound > best.value * (1 + wide) and window.n_edges < _ENUMERATION_STEPS:
         best, bound = enumerate_paths(graph, price, best, wide / 2, steps)
     return conclude(feed, window, start, best, min(bound, window.ceiling))

@@ -1,14 +1,12 @@
 """The table of algorithm names."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 from feedads.algorithms import backward, flow, forward, global_greedy, matching, refined
 from feedads.algorithms.optimal.search import optimal, optimal_options
 from feedads.algorithms.rated import greedy as rated_greedy
 from feedads.algorithms.rated import refined as rated_refined
-from feedads.model.arrays import Floats
-from feedads.model.attention import Attention
 from feedads.model.outcome import Answer
 from feedads.model.reduction import Reduced
 from feedads.model.settings import Rules, declared
@@ -35,8 +33,8 @@ class Entry:
     """It proves a bound. So it can set payments, and is given imagined slots after a page."""
     is_online: bool = False
     """It decides each slot without a look at the later ones."""
-    from_depth: Callable[[Floats, Attention, int], Floats] | None = None
-    """Turns options that count from the feed's top into those for a page so many items down."""
+    option_for_pages: str | None = None
+    """An option whose default rests on the feed's first slot, which a later page lacks."""
     is_kernel: bool = True
     is_greedy: bool = False
     """Its time is at most of the order of the edges, plus the slots times the ads placed."""
@@ -45,9 +43,6 @@ class Entry:
         """Return the rules that are set, and any rate `per_edge`, that it cannot honour."""
         given = [*rules._in_force(), *([RATE_PER_EDGE] if per_edge else [])]
         return [name for name in given if name not in (*self.honours, *_BY_REDUCTION)]
-
-    def chooser(self, feed: Reduced) -> Callable[[Reduced], Answer]:
-        return self.choose_rated if self.choose_rated and len(feed.bidder) else self.choose
 
 
 _CAP, _ALL = ("max_ads",), ("max_ads", "min_gap", "repeat", RATE_PER_EDGE)
@@ -76,7 +71,7 @@ ALGORITHMS = {
         forward.online_options,
         top_only=True,
         is_online=True,
-        from_depth=forward.online_from,
+        option_for_pages="threshold",
         is_greedy=True,
     ),
     "matching": Entry(matching.matching, ("max_ads", RATE_PER_EDGE)),
@@ -105,17 +100,7 @@ ALGORITHMS = {
         _ALL,
         forward.interval_options,
         is_online=True,
-        from_depth=forward.interval_from,
         is_greedy=True,
     ),
 }
 ALGORITHM_NAMES = tuple(ALGORITHMS)
-
-# What stands in for an algorithm where its bound has to be tighter than it usually proves.
-WITH_CARE = {
-    "refined": replace(
-        ALGORITHMS["refined"],
-        choose=refined.refined_with_care,
-        choose_rated=rated_refined.refined_with_care,
-    )
-}

@@ -2,7 +2,6 @@
 
 import json
 import logging
-import math
 from dataclasses import dataclass, field
 from os import PathLike
 from pathlib import Path
@@ -13,12 +12,9 @@ import polars as pl
 from polars.exceptions import PolarsError
 
 from feedads.attention.estimates import Estimates
-from feedads.files.wording import quoted
-from feedads.model.arrays import Floats, read_only
-from feedads.model.effects import Effects, OddsRatios
+from feedads.model.arrays import Floats
+from feedads.model.effects import Effects, checked_ratios, rates_by_slot
 from feedads.model.errors import InputError
-from feedads.model.limits import MAX_SLOT
-from feedads.model.scalars import number
 from feedads.runtime.forks import needs_polars
 from feedads.runtime.outputs import write_output
 
@@ -76,12 +72,10 @@ class FittedAttention(Estimates):
         else:
             q_ad = sum(row["quits"] for row in items) / sum(row["views"] for row in items)
         ad_doubts = _sentences(stored["ad_warnings"])
-        for row in stored["ad_rates"]:
-            number(f"q_ad for slot {row['from_slot']}", row["rate"], 0, 1)
         effects = Effects(
             _per_slot(stored["ad_rates"], "ad") if stored["ad_rates"] else Effects().q_ad,
-            _checked_ratios(stored["by"]),
-            _checked_ratios(stored["ad_by"]),
+            checked_ratios(stored["by"]),
+            checked_ratios(stored["ad_by"]),
             doubts=tuple(each for each in _sentences(stored["warnings"]) if each not in ad_doubts),
             ad_doubts=ad_doubts,
         )
@@ -184,22 +178,8 @@ def _upgraded(stored: dict[str, Any]) -> dict[str, Any]:
 
 
 def _per_slot(bands: list[dict[str, Any]], after: str) -> Floats:
-    starts = np.array([row["from_slot"] for row in bands], np.int64)
-    if not len(starts) or starts[0] != 1 or (np.diff(starts) < 1).any() or starts[-1] > MAX_SLOT:
-        raise InputError(f"the {after} rates must start at slot 1 and go down the feed.")
-    rates = np.array([row["rate"] for row in bands], np.float64)
-    return read_only(np.repeat(rates, np.diff(starts, append=starts[-1] + 1)))
-
-
-def _checked_ratios(columns: OddsRatios) -> OddsRatios:
-    for name, ratios in columns.items():
-        for level, ratio in ratios.items():
-            if type(ratio) not in (int, float) or not 0 < ratio < math.inf:
-                raise InputError(
-                    f"the odds ratio of {quoted(f'{name}={level}')} is {quoted(ratio)}, but must "
-                    "be a number above 0. Correct it, or fit the rates again."
-                )
-    return columns
+    starts, rates = ([row[name] for row in bands] for name in ("from_slot", "rate"))
+    return rates_by_slot(starts, rates, f"{after} ")
 
 
 def _sentences(stored: object) -> tuple[str, ...]:

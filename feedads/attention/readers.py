@@ -1,5 +1,6 @@
 """Simulated readers. They share no code with the scorer, so each is a check on the other."""
 
+import logging
 import math
 from dataclasses import dataclass, field
 
@@ -8,7 +9,7 @@ import polars as pl
 from numpy.typing import ArrayLike
 
 from feedads.model.arrays import Flags, Floats, Ints
-from feedads.model.attention import Attention, as_attention, check_one_feed
+from feedads.model.attention import Attention, as_attention
 from feedads.model.columns import as_slots
 from feedads.model.errors import InputError
 from feedads.model.instance import Instance, check_instance
@@ -78,8 +79,10 @@ def simulate_readers(
     >>> round(walk.mean), sorted(set(walk.rewards.tolist()))
     (10, [0.0, 40.0])
     """
-    attention, ad_slots = as_attention(q, q_ad, check_instance(instance)._per_edge), as_slots(slots)
-    check_one_feed(attention, instance._feed.q_ad)
+    attention, ad_slots = as_attention(q, q_ad), as_slots(slots)
+    attention._check_rates_ads(check_instance(instance).n_edges, instance._feed.q_ad)
+    for doubt in attention._lacking_columns(instance._per_edge):
+        logging.getLogger("feedads").warning("%s", doubt)
     rewards, own_rates = _edges(instance, instance._codes_of(ads), ad_slots)
     usual_rates = attention.q_ad_per_slot(instance.n_slots)[ad_slots - 1]
     is_ad = np.insert(np.zeros(instance.n_slots, np.bool_), ad_slots, True)

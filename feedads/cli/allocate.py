@@ -1,6 +1,5 @@
 """`feedads allocate`."""
 
-import logging
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -12,15 +11,17 @@ from feedads.model.errors import InputError
 @shared.with_reading()
 def allocate(
     file: shared.Candidates,
+    policy: shared.PolicyFile = None,
     algorithm: Annotated[
-        str,
+        str | None,
         shared.option(
             "Algorithm",
-            "refined, optimal, fixed-interval, or one of the paper's: backward-greedy, "
-            "backward-proxy, global-greedy, forward-greedy, online, matching, flow, flow-greedy.",
+            "refined (the default), optimal, fixed-interval, or one of the paper's: "
+            "backward-greedy, backward-proxy, global-greedy, forward-greedy, online, matching, "
+            "flow, flow-greedy.",
             "NAME",
         ),
-    ] = "refined",
+    ] = None,
     option: Annotated[
         list[str] | None,
         shared.option("Algorithm", "An algorithm's own option, such as interval=4.", "KEY=VALUE"),
@@ -53,15 +54,16 @@ def allocate(
     **settings: Any,
 ) -> None:
     """Choose which ads go where, in one feed or in each session of a file."""
-    from feedads.cli.placements import Outputs, deliver
+    from feedads.cli.allocate_output import Outputs, deliver
     from feedads.files import check_output
-    from feedads.model.settings import Settings
-    from feedads.solve.budgets.allocate import budgeted_parts
-    from feedads.solve.budgets.ledger import NO_BUDGETS_TO_SKIP
-    from feedads.solve.budgets.search import Plan
-    from feedads.solve.policy import make_policy
-    from feedads.solve.sessions.allocate import allocate_parts
+    from feedads.model.settings import PAPER_Q, Assumed
+    from feedads.solve.budgets.allocate import paced
+    from feedads.solve.budgets.ledger import NO_BUDGETS_TO_SKIP, read_budgets
+    from feedads.solve.builder import Solver
+    from feedads.solve.policy import policy_of
+    from feedads.solve.sessions.allocate import Placed
     from feedads.solve.sessions.inputs import Inputs
+    from feedads.solve.sessions.prepared import prepared
 
     if spend and not budgets:
         raise InputError("--spend writes what each budget was spent on. Add --budgets, or drop it.")
@@ -70,20 +72,23 @@ def allocate(
     if out and spend and out.resolve() == spend.resolve():
         raise InputError("--out and --spend name one file. Give each its own.")
     for table in filter(None, (out, spend)):
-        check_output(table, [path for path in (file, attention, items, budgets) if path])
+        check_output(table, [path for path in (file, policy, attention, items, budgets) if path])
     shared.check_one_stream(file, items, budgets)
     inputs = Inputs(file, slots, reading, scheduler, scratch, items).keeping(shared.names_in(keep))
-    per_edge, options = inputs.has_q_ad, shared.algorithm_options_of(option)
-    rates, warnings = shared.rates_of(q, settings["q_ad"], attention, items is not None, per_edge)
-    policy = make_policy(algorithm, rates, Settings(**settings), options, per_edge)
+    options, rates = shared.algorithm_options_of(option) or None, shared.rates_of(q, attention)
+    chosen, warnings = policy_of(shared.policy_in(policy), rates, algorithm, options, settings), []
+    if isinstance(chosen.q, Assumed):
+        where = " wherever --items gives none" if items else ""
+        fix = "Give your own with --q or --attention."
+        warnings.append(f"Using the paper's q of {PAPER_Q}{where}.{'' if policy else f' {fix}'}")
     if reading.zero_based:
         warnings.append(
             "The file's slots count from 0, but those of the results and the rules from 1."
         )
-        logging.getLogger("feedads").warning("%s", warnings[-1])
-    plans = list[Plan]()
-    if budgets:
-        parts = budgeted_parts(inputs, budgets, allow_absent, policy, warnings, plans)
-    else:
-        parts = allocate_parts(inputs, policy, warnings)
-    deliver(parts, policy, Outputs(out, spend, json), warnings, plans, items is not None)
+    limits = read_budgets(budgets, reading, chosen) if budgets else None
+    with prepared(inputs, chosen._attention) as parts:
+        placed, plan = Placed(parts, Solver(chosen)), None
+        if limits:
+            placed, plan = paced(parts, placed.solver, limits, allow_absent)
+        placed.warnings[:0] = warnings
+        deliver(placed, plan, Outputs(out, spend, json), items is not None)

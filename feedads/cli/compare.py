@@ -5,8 +5,6 @@ from json import dumps
 from pathlib import Path
 from typing import Annotated, Any
 
-import typer
-
 from feedads.cli import options as shared
 from feedads.cli.options import option as flag
 from feedads.runtime.terminal import printable
@@ -18,8 +16,11 @@ _POLICIES, _SERVED, _OUTPUT = "Policies", "The served log", "Output"
 @shared.with_settings
 @shared.with_reading()
 def compare(
-    context: typer.Context,
     file: shared.Candidates,
+    write_policy: Annotated[
+        Path | None, flag("Policy", "Save the headline's policy, for --policy.", "policy.yaml")
+    ] = None,
+    policy: shared.PolicyFile = None,
     keep_items: Annotated[
         float | None,
         flag(
@@ -148,30 +149,29 @@ def compare(
 ) -> None:
     """Predict the lift over what you serve, or over fixed intervals, and its cost in reading."""
     import feedads
-    from feedads.cli.comparison import print_comparison
+    from feedads.cli.compare_output import print_comparison
     from feedads.files import check_output, outputs_together, write_table
-    from feedads.files.instances import gives_q_ad
 
     shared.check_one_stream(file, served, items, budgets)
-    inputs = [path for path in (file, served, attention, items, budgets) if path]
+    inputs = [path for path in (file, served, policy, attention, items, budgets) if path]
+    if write_policy:
+        if quick:
+            raise feedads.InputError("--quick leaves out the headline, which --write-policy saves.")
+        check_output(write_policy, inputs, (".yaml", ".yml"))
     if html:
         check_output(html, inputs, (".html", ".htm"))
     for table in filter(None, (out, per_session)):
         check_output(table, inputs)
     if out and per_session and out.resolve() == per_session.resolve():
         raise feedads.InputError("--out and --per-session name one file. Give each its own.")
-    per_edge = gives_q_ad(file, reading)
-    rates = None
-    if q is not None or attention:
-        rates, _ = shared.rates_of(q, settings["q_ad"], attention, items is not None, per_edge)
-    # A rule that is typed holds even at its default, and the others come from the served log.
-    typed = {name: value for name, value in settings.items() if shared.is_typed(context, name)}
-    most = settings["max_ads"]
+    rates, given = shared.rates_of(q, attention), shared.policy_in(policy)
+    most = given.max_ads if given else settings.get("max_ads")
     page_caps = [each for each in _PAGE_CAPS if html and (most is None or each <= most)]
     with outputs_together():
         result = feedads.compare(
             file,
             rates,
+            policy=given,
             algorithms=algorithm or None,
             intervals=interval or None,
             served=served,
@@ -201,11 +201,13 @@ def compare(
             read_options=reading,
             scheduler=scheduler,
             scratch=scratch,
-            **typed,
+            **settings,
         )
-        named = {"quit rates": str(attention)} if attention else {}
-        named |= {"budgets": budgets} if budgets else {}
+        files = {"policy": policy, "quit rates": attention, "budgets": budgets}
+        named = {role: str(path) for role, path in files.items() if path}
         result = replace(result, inputs=result.inputs | named)
+        if write_policy and result.policy:
+            result.policy.write(write_policy)
         if html:
             result.write_html(html)
         if out:
@@ -214,5 +216,5 @@ def compare(
         print(dumps(result.to_dict()))
         return
     print_comparison(result, show_caps=bool(cap))
-    for path in filter(None, (out, per_session, html)):
+    for path in filter(None, (out, per_session, html, write_policy)):
         print(f"Wrote {printable(str(path))}")

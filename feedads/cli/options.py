@@ -2,7 +2,6 @@
 
 import inspect
 import json
-import logging
 import re
 from collections.abc import Callable, Collection, Sequence
 from functools import partial, wraps
@@ -16,7 +15,7 @@ from feedads.model.limits import check_fits
 from feedads.model.settings import PAPER_Q, declared, spell_out
 
 if TYPE_CHECKING:
-    from feedads import Attention
+    from feedads import Attention, Policy
 
 _MONEY, INPUT_FILES = "Revenue", "Input files"
 _HOW_TO_WRITE = "Write one number as 0.1, and one per slot as 0.2,0.1,0.1."
@@ -45,6 +44,10 @@ Q = Annotated[
         "P",
         "--q",
     ),
+]
+PolicyFile = Annotated[
+    Path | None,
+    option("Policy", "The rates, algorithm and settings that compare saved.", "FILE", "--policy"),
 ]
 Rates = Annotated[Path | None, option("Attention", "Rates from fit-attention.", "FILE")]
 Items = Annotated[
@@ -104,8 +107,9 @@ def with_settings_but(*left_out: str) -> Callable[[Callable[..., None]], Callabl
 def with_settings(
     command: Callable[..., None], left_out: Collection[str] = ()
 ) -> Callable[..., None]:
-    """Give a command a flag for each setting, and pass their values on as its `**settings`."""
-    flags, parsers = [], {}
+    """Give a command a flag for each setting, and pass those that are typed as its `**settings`."""
+    flags = [inspect.Parameter("context", inspect.Parameter.KEYWORD_ONLY, annotation=typer.Context)]
+    parsers: dict[str, Callable[[Any], Any]] = {}
     for parameter, about in declared():
         if parameter.name in left_out:
             continue
@@ -118,16 +122,14 @@ def with_settings(
         flags.append(parameter.replace(annotation=Annotated[kind, described]))
 
     @wraps(command)
-    def run(**given: Any) -> None:
-        texts = {name: text for name in parsers if (text := given.pop(name)) is not None}
-        command(**given, **{name: parsers[name](text) for name, text in texts.items()})
+    def run(context: typer.Context, **given: Any) -> None:
+        for name in (each.name for each in flags[1:]):
+            value, source = given.pop(name), context.get_parameter_source(name)
+            if source is not None and source.name != "DEFAULT":
+                given[name] = parsers[name](value) if name in parsers else value
+        command(**given)
 
     return spell_out(run, flags)
-
-
-def is_typed(context: typer.Context, name: str) -> bool:
-    source = context.get_parameter_source(name)
-    return source is not None and source.name != "DEFAULT"
 
 
 def _whole_numbers(flag: str, texts: list[str]) -> list[int]:
@@ -156,28 +158,28 @@ _WRITTEN_AS_TEXT: dict[Any, tuple[Any, Callable[[str, Any], Any]]] = {
 }
 
 
-def rates_of(
-    q: str | None, q_ad: float | None, fitted: Path | None, has_items: bool, per_edge: bool
-) -> tuple["float | list[float] | Attention", list[str]]:
-    """Return the argument `q`, and a warning if it is only a default."""
-    from feedads import read_attention
-    from feedads.model.attention import as_attention
+def rates_of(q: str | None, fitted: Path | None) -> "float | list[float] | Attention":
+    """Return the argument `q`."""
+    from feedads import Attention, read_attention
 
     if fitted is not None:
         if q is not None:
             raise InputError("--q and --attention both give the quit rates. Keep one.")
-        return read_attention(fitted), []
+        return read_attention(fitted)
     if q is None:
-        where = " wherever --items gives none" if has_items else ""
-        warning = f"Using the paper's q of {PAPER_Q}{where}. Give your own with --q or --attention."
-        logging.getLogger("feedads").warning("%s", warning)
-        return PAPER_Q, [warning]
+        return PAPER_Q
     rates = _one_or_each("--q", q)
     try:
-        as_attention(rates, q_ad, per_edge)
+        Attention(rates, 0.0)  # type: ignore[arg-type]
     except InputError as error:
         raise InputError(f"--q is {q[:60]!r}. {error} {_HOW_TO_WRITE}") from None
-    return rates, []
+    return rates
+
+
+def policy_in(file: Path | None) -> "Policy | None":
+    from feedads import read_policy
+
+    return None if file is None else read_policy(file)
 
 
 def names_in(texts: list[str] | None) -> list[str]:

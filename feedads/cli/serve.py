@@ -27,6 +27,7 @@ def serve(
     no_token: Annotated[
         bool, _server("Let anyone who can reach the address call it.", None, "--no-token")
     ] = False,
+    policy: shared.PolicyFile = None,
     q: shared.Q = None,
     attention: shared.Rates = None,
     exact_ids: Annotated[
@@ -37,33 +38,33 @@ def serve(
 ) -> None:
     """Choose the ads of a feed over HTTP, a page at a time: POST /v1/allocate."""
     _check_extra()
-    from feedads.model.settings import Settings
+    from feedads.model.settings import Assumed
     from feedads.service.access import resolve, token_for
-    from feedads.service.pages import ALGORITHM
+    from feedads.service.pages import Pages
     from feedads.service.server import Service, run
-    from feedads.solve.pages.allocate import page_policy
-    from feedads.solve.policy import describe_settings
+    from feedads.solve.policy import policy_of
 
     address, log = resolve(host, port), logging.getLogger("feedads")
     token = token_for(address, no_token)
-    if q is None and attention is None:
+    chosen = policy_of(
+        shared.policy_in(policy), shared.rates_of(q, attention), None, None, settings
+    )
+    if isinstance(chosen.q, Assumed):
         raise InputError(
             "The best layout depends on how soon your readers leave. Give their quit rate with --q "
-            "and --q-ad, or the rates from fit-attention with --attention."
+            "and --q-ad, or the rates from fit-attention with --attention. A policy needs them too."
         )
-    rates, _ = shared.rates_of(q, settings["q_ad"], attention, False, per_edge=True)
-    policy = page_policy(ALGORITHM, rates, Settings(**settings), None, per_edge=True)
-    doubts = policy.attention._doubts()
-    for doubt in (*doubts, *policy.idle_settings(given_pages=True)):
+    Pages(chosen)  # which refuses a policy that it cannot serve
+    for doubt in chosen._doubts(in_pages=True):
         log.warning("%s", doubt)
-    if needs_rates := not policy.attention._effects.has_q_ad:
+    if needs_rates := not chosen._attention._effects.has_q_ad:
         log.warning("--q is by slot and there is no --q-ad, so every candidate needs its q_ad.")
-    described = describe_settings(policy.attention, policy.settings, needs_rates)
+    described = chosen._described(needs_rates)
 
     def announce(url: str) -> None:
         print(f"Ready at {url} with {printable(described)}", flush=True)
 
-    service = Service(policy, tuple(doubts), token, exact_ids=exact_ids)
+    service = Service(chosen, token, exact_ids=exact_ids)
     if not run(service, address, workers, announce):
         raise typer.Exit(1)
 

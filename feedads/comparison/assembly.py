@@ -9,13 +9,13 @@ from feedads.comparison import billing, reconciliation, sentences
 from feedads.comparison.doubts import doubts
 from feedads.comparison.headline import Lead, change
 from feedads.comparison.impressions import measured_items
-from feedads.comparison.last_pass import CAP, HEADLINE, Tallied
-from feedads.comparison.passes import LENGTH, STOPPED, Passes
+from feedads.comparison.measuring import LENGTH, STOPPED, Measurer
 from feedads.comparison.policies import KEEP_ITEMS, SERVED, UNPAGED, Lineup
 from feedads.comparison.result import Comparison
+from feedads.comparison.summary import CAP, HEADLINE, Summary
 from feedads.comparison.tally import FIGURES
 from feedads.runtime.numbers import counted
-from feedads.solve.sessions.allocate import input_doubts
+from feedads.solve.sessions.allocate import doubts_of
 from feedads.solve.sessions.inputs import Inputs
 from feedads.solve.sessions.items import HAS_VALUES
 
@@ -23,30 +23,30 @@ _SCHEMA = dict.fromkeys(FIGURES, pl.Float64)
 
 
 def assemble(
-    tallied: Tallied,
+    summary: Summary,
     lineup: Lineup,
     lead: Lead | None,
-    passes: Passes,
+    measurer: Measurer,
     inputs: Inputs,
     exact_rewards: bool,
 ) -> Comparison:
-    rows, counts, refined = tallied.rows, tallied.counts, lineup.refined
-    log = passes.log
+    rows, counts, policy = summary.rows, summary.counts, lineup.refined.policy
+    log = measurer.log
     lengths = counts.histogram(LENGTH)
     measured = None
     if log and log.is_impressions and lineup.baseline == SERVED:
-        measured = measured_items(counts, log, refined.attention)
+        measured = measured_items(counts, log, policy._attention)
         if lead and lead.keep_items:
             widened = {KEEP_ITEMS, *filter(lead.is_own, rows)} & rows.keys()
-            slope = lead.keep_items * np.max(lead.policy.settings.item_value)
+            slope = lead.keep_items * np.max(lead.solver.policy.item_value)
             rows |= {key: measured.widened(rows[key], slope) for key in widened}
-    has_values = counts.of[HAS_VALUES] or np.any(refined.settings.item_value)
+    has_values = counts.of[HAS_VALUES] or np.any(policy.item_value)
     unshown = ["reach_of_end"] if has_values else ["reach_of_end", "objective"]
     unshown += [] if lineup.is_priced else ["payments"]
     policies = pl.DataFrame([rows[name] for name in lineup.named], _SCHEMA).drop(unshown)
     policies.insert_column(0, pl.Series("policy", list(lineup.named)))
     if lead and KEEP_ITEMS in lineup.named:
-        found = pl.lit(lead.policy.settings.item_value)
+        found = pl.lit(lead.solver.policy.item_value)
         policies = policies.with_columns(item_value=pl.when(policy=KEEP_ITEMS).then(found))
     ad_load = pl.DataFrame([rows[CAP, k] for k in range(len(lineup.capped))], _SCHEMA).drop(unshown)
     ad_load.insert_column(0, pl.Series("max_ads", [cap for cap, _ in lineup.capped], pl.Int64))
@@ -54,21 +54,21 @@ def assemble(
     notes = [sentences.CAVEAT, *lineup.notes]
     if lineup.is_priced:
         notes.append(sentences.PAYMENTS)
-    if passes.budgets:
-        notes += [billing.NOTE, *passes.budgets.ledger.notes]
-    if size := refined.settings.page_size:
+    if measurer.budgets:
+        notes += [billing.NOTE, *measurer.budgets.ledger.notes]
+    if size := policy.page_size:
         measure = "objective" if has_values else "reward"
-        expects_same_ads = refined.plans_ahead and not refined.settings.fresh_ads
+        expects_same_ads = lineup.refined.looks_ahead and not policy.fresh_ads
         paged, whole = rows.get("refined"), rows[UNPAGED]
         notes.append(sentences.paging_cost(size, paged, whole, measure, expects_same_ads))
     if stopped := counts.of[STOPPED]:
         notes.append(
             f"A limit ended the search in {counted(stopped, 'run')}, with the best so far."
         )
-    if not passes.budgets:
-        notes += sentences.by_user(tallied.sessions, tallied.users)
+    if not measurer.budgets:
+        notes += sentences.by_user(summary.sessions, summary.users)
     headline = lead.headline(rows, exact_rewards) if lead else {}
-    segments = tallied.segments.drop(unshown, strict=False)
+    segments = summary.segments.drop(unshown, strict=False)
     if lead and segments.height:
         own, base = (
             segments.filter(policy=name).drop("policy").to_dicts()
@@ -93,14 +93,14 @@ def assemble(
         policies=policies,
         ad_load=ad_load,
         baseline=lineup.baseline,
-        sessions=tallied.sessions,
+        sessions=summary.sessions,
         breaches=reconciliation.breaches(counts),
-        settings=refined.described(bool(names["items"])),
+        settings=policy._described(measurer.parts.has_q_ad, bool(names["items"])),
         notes=tuple(notes),
         warnings=(
-            *tallied.outliers,
-            *input_doubts(counts, refined),
-            *(passes.budgets.doubts() if passes.budgets else ()),
+            *summary.outliers,
+            *doubts_of(policy, counts),
+            *(measurer.budgets.doubts() if measurer.budgets else ()),
         ),
         segments=segments,
         inputs={role: text for role, text in (names | formulas).items() if isinstance(text, str)},
@@ -110,7 +110,8 @@ def assemble(
         warnings, notes = doubts(headline, lead.frontier, measured)
         result = replace(
             result,
-            answer=tuple(sentences.answer(headline, lineup.baseline)),
+            answer=tuple(sentences.answer(headline, lineup.baseline, bool(lineup.given))),
+            policy=lead.solver.policy,
             headline=headline,
             frontier=frontier,
             fixed_intervals=fixed,
@@ -120,11 +121,11 @@ def assemble(
         )
     if log:
         first = next(name for name in lineup.named if name != KEEP_ITEMS)
-        shared = tallied.covered.row(by_predicate=pl.col("policy") == first, named=True)
+        shared = summary.covered.row(by_predicate=pl.col("policy") == first, named=True)
         on_both = sentences.on_both(first, shared["lift"], rows[first]["lift"], shared["sessions"])
         result = replace(
             result,
-            covered=tallied.covered.drop(unshown),
+            covered=summary.covered.drop(unshown),
             reconciliation=reconciliation.reconciliation_table(counts),
             warnings=(*reconciliation.served_warnings(counts, log), *result.warnings),
             notes=(*result.notes, *reconciliation.served_notes(counts, log, on_both)),

@@ -1,7 +1,6 @@
 """Under budgets: paces each policy alike, and counts only what can be billed."""
 
-from collections.abc import Hashable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -11,9 +10,9 @@ from feedads.model.outcome import Outcome
 from feedads.solve.budgets.ledger import Ledger
 from feedads.solve.budgets.search import Plan, find_plan
 from feedads.solve.budgets.serving import Schedule, row_bidders
-from feedads.solve.policy import Policy
+from feedads.solve.builder import Solver
 from feedads.solve.sessions.part import Part
-from feedads.solve.sessions.prepared import EachPart
+from feedads.solve.sessions.prepared import Parts
 
 NOTE = (
     "Rewards are what can be billed under the budgets. Every policy but a served log is paced in "
@@ -33,20 +32,20 @@ class Billing(NamedTuple):
 
 @dataclass
 class Budgets:
-    each_part: EachPart
+    parts: Parts
     ledger: Ledger
     as_planned: bool  # layouts are scored on the rewards that they were planned on
     served_spend: Floats | None = None
-    _plans: dict[Hashable, Plan] = field(default_factory=dict)
+    _plans: list[tuple[Solver, Plan]] = field(default_factory=list)
 
-    def plan(self, policy: Policy) -> Plan:
-        key = policy.name, policy.settings, repr(policy.options), policy.one_item_value
-        if key not in self._plans:
-            self._plans[key] = find_plan(self.each_part, policy, self.ledger)
-        return self._plans[key]
+    def plan(self, solver: Solver) -> Plan:
+        if not (plan := next((plan for other, plan in self._plans if other == solver), None)):
+            plan = find_plan(self.parts, replace(solver, bounds_replay=True), self.ledger)
+            self._plans.append((solver, plan))
+        return plan
 
     def doubts(self) -> list[str]:
-        units = [doubt for plan in self._plans.values() for doubt in plan.doubts()]
+        units = [doubt for _, plan in self._plans for doubt in plan.doubts()]
         return [*units[:1], *self._overspending()]
 
     def _overspending(self) -> list[str]:
@@ -70,5 +69,5 @@ class Budgets:
 def spend_of(part: Part, ledger: Ledger, outcome: Outcome, is_seen: bool) -> tuple[Ints, Floats]:
     """Return each placement's bidder and spend. An ad that `is_seen` counts in full."""
     placements = outcome.placements
-    spend = placements["reward"] * (1.0 if is_seen else placements["reach"])
+    spend = placements["reward" if is_seen else "charge"]
     return row_bidders(part, ledger)[placements["row"]], spend

@@ -1,7 +1,7 @@
 """Runs several policies on the same sessions, and says how far to trust the difference."""
 
 import logging
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from os import PathLike
 from pathlib import Path
@@ -12,24 +12,24 @@ from numpy.typing import ArrayLike
 from feedads.comparison.assembly import assemble
 from feedads.comparison.billing import Budgets
 from feedads.comparison.headline import find_lead
-from feedads.comparison.last_pass import last_pass
-from feedads.comparison.passes import Passes
-from feedads.comparison.policies import KEEP_ITEMS, Lineup, listed, make_lineup
+from feedads.comparison.measuring import Measurer
+from feedads.comparison.policies import KEEP_ITEMS, Asked, listed, make_lineup, priced
 from feedads.comparison.result import Comparison
 from feedads.comparison.rules import Taken
 from feedads.comparison.served import ServedAs, ServedLog, Unmatched
+from feedads.comparison.summary import summarise
 from feedads.comparison.survey import NO_QUIT_RATE, Unknown, survey
 from feedads.comparison.tally import FIGURES
 from feedads.files import Reading, ReadOptions, Source, check_output
-from feedads.files.instances import gives_q_ad
 from feedads.files.table import CANDIDATES
 from feedads.files.table import SERVED as SERVED_KIND
 from feedads.model.attention import Attention
 from feedads.model.errors import InputError
 from feedads.model.problem import Algorithm
 from feedads.model.scalars import flag, number
-from feedads.model.settings import PAPER_Q, Keywords, Settings, takes
+from feedads.model.settings import PAPER_Q, Assumed, Keywords, Settings, takes
 from feedads.solve.budgets.ledger import NO_BUDGETS_TO_SKIP, open_ledger, read_budgets
+from feedads.solve.policy import Policy, policy_of
 from feedads.solve.sessions.inputs import Inputs
 from feedads.solve.sessions.prepared import prepared
 
@@ -39,6 +39,7 @@ def compare(
     frame: Source,
     q: ArrayLike | Attention | None = None,
     *,
+    policy: Policy | None = None,
     algorithms: Sequence[str | Algorithm] | None = None,
     intervals: Sequence[int] | None = None,
     served: Source | None = None,
@@ -75,7 +76,8 @@ def compare(
     The lift is over `baseline`: by default "served", or else "fixed-interval-5". The result leads
     with the lift at the baseline's items read, or at the share `keep_items` of them, which also
     adds the policy "refined-keep-items". That takes up to 15 runs of `refined` on one reading of
-    the input, and `quick` leaves it out.
+    the input, and `quick` leaves it out. The result's `policy` gives that layout. A `policy` that
+    is given has the rates and all the settings, and is the headline as it is.
 
     `served` has session, ad and slot: for every ad placed (`served_as="layout"`), or for those seen
     ("impressions"). It is scored even where it breaks the rules. A rule that is not given is taken
@@ -100,26 +102,26 @@ def compare(
     [('refined', 10.0, 19.0), ('fixed-interval-5', 0.5, 0.0)]
     """
     has_served, by = served is not None, _checked_by(by)
-    per_edge = gives_q_ad(frame, read_options)
-    if q is None and items is None:
+    leads, policy = (
+        policy is not None,
+        policy_of(policy, PAPER_Q if q is None else q, None, None, settings),
+    )
+    if (has_no_q := isinstance(policy.q, Assumed)) and items is None:
         raise InputError(NO_QUIT_RATE)
-    # These may be iterators, and are gone through twice.
-    algorithms = None if algorithms is None else listed(algorithms)
-    intervals = None if intervals is None else listed(intervals)
-    caps = [] if caps is None else listed(caps)
-
-    def lineup_under(rules: Settings) -> Lineup:
-        rates = PAPER_Q if q is None else q  # which `survey` shows to have no effect
-        return make_lineup(
-            rates, rules, per_edge, algorithms, options, intervals, caps, has_served, baseline
-        )
-
-    given = Settings(**settings)
-    lineup = lineup_under(given)
     selects = isinstance(read_options, ReadOptions) and read_options.where is not None
     log = ServedLog(
         served_as, unmatched, served_counts_ads, served_items_read, covered_only, selects
     )
+    asked = Asked(
+        None if algorithms is None else listed(algorithms),
+        {} if options is None else options,
+        None if intervals is None else listed(intervals),
+        [] if caps is None else listed(caps),
+        log if has_served else None,
+        baseline,
+        leads,
+    )
+    lineup = make_lineup(policy, asked, per_edge=False)  # to refuse bad arguments before any work
     reading = _served_reading(served, read_options, served_columns, served_zero_based, served_sheet)
     describes_log = log.is_impressions or unmatched != "error" or served_counts_ads or covered_only
     if not has_served and (describes_log or served_columns or served_zero_based):
@@ -130,6 +132,11 @@ def compare(
         keep_items = number("keep_items", keep_items, 0)
         if not keep_items:
             raise InputError("keep_items is 0, but must be a share above 0, such as 0.98.")
+        if leads:
+            raise InputError(
+                "keep_items (--keep-items) finds an item value, which contradicts the policy's. "
+                "Leave it out, or give the settings in place of the policy."
+            )
     if flag("quick", quick) and keep_items:
         raise InputError("quick (--quick) leaves out the search that keep_items needs. Keep one.")
     if quick:
@@ -139,7 +146,7 @@ def compare(
             "n_slots (--slots) and ends_with_candidates both give the feed's length. Keep one."
         )
     exact_rewards = flag("exact_rewards", exact_rewards)
-    served_rules = flag("served_rules", served_rules)
+    served_rules = flag("served_rules", served_rules) and not leads
     if not isinstance(score_reward, str | None):
         raise InputError(f'score_reward is {score_reward!r}, but must be SQL, such as "bid * ctr".')
     out = None if per_session is None else Path(per_session)
@@ -152,32 +159,33 @@ def compare(
     inputs = Inputs(frame, n_slots, read_options, scheduler, scratch, items, reading, kind)
     if budgets is None and flag("allow_absent", allow_absent):
         raise InputError(NO_BUDGETS_TO_SKIP)
-    limits = None if budgets is None else read_budgets(budgets, read_options, given)
+    limits = None if budgets is None else read_budgets(budgets, read_options, policy)
     if limits and log.leaves_sessions_out:
         raise InputError(
             "Budgets are for all the sessions, so none can be left out. Use --unmatched zero and "
             "no --covered-only, or filter the candidates and scale the budgets."
         )
 
-    with prepared(inputs, lineup.refined.attention) as each_part:
-        passes = Passes(each_part, lineup.refined, log if has_served else None, by, None)
-        habits = survey(passes, Unknown(q is None, n_slots is None and not ends_with_candidates))
+    with prepared(inputs, policy._attention) as parts:
+        measurer = Measurer(parts, lineup.refined, asked.log, by, None)
+        habits = survey(measurer, Unknown(has_no_q, n_slots is None and not ends_with_candidates))
         named = [name for name, value in settings.items() if value is not None]
         taken = habits.rules(named) if habits and served_rules else Taken()
-        if rules := taken.settings(given.blocked):
-            lineup = _under_taken(lineup_under, replace(given, **rules), taken)
+        rules = taken.settings()
+        try:
+            lineup = make_lineup(replace(policy, **rules), asked, parts.has_q_ad)
+        except InputError as error:  # a policy may not fit a rule that the user never typed
+            raise InputError(f"{error} {taken.sentence()}") from None
         paced = None
         if limits:
-            paced = Budgets(
-                each_part, open_ledger(each_part, limits, allow_absent), score_reward is None
-            )
-        passes = replace(passes, scoring=lineup.refined, budgets=paced)
-        lead = None if quick else find_lead(passes, lineup, keep_items, score_reward is None)
+            paced = Budgets(parts, open_ledger(parts, limits, allow_absent), score_reward is None)
+        measurer = replace(measurer, usual=lineup.refined, budgets=paced)
+        lead = None if quick else find_lead(measurer, lineup, keep_items, score_reward is None)
         if lead and keep_items is not None:
-            lineup = lineup._replace(named={KEEP_ITEMS: lead.policy, **lineup.named})
-        lead = lead and replace(lead, policy=lineup.with_payments(lead.policy))
-        tallied = last_pass(passes, lineup.priced(), lead, by, out)
-    result = assemble(tallied, lineup, lead, passes, inputs, exact_rewards)
+            lineup = lineup._replace(named={KEEP_ITEMS: lead.solver, **lineup.named})
+        lead = lead and replace(lead, solver=priced(lead.solver))
+        summary = summarise(measurer, lineup.priced(), lead, by, out)
+    result = assemble(summary, lineup, lead, measurer, inputs, exact_rewards)
     if rules and lead:
         result = replace(result, rules=rules, answer=(*result.answer, taken.sentence()))
     elif rules:
@@ -185,16 +193,6 @@ def compare(
     for warning in result.warnings:
         logging.getLogger("feedads").warning("Warning: %s", warning)
     return result
-
-
-def _under_taken(
-    lineup_under: Callable[[Settings], Lineup], rules: Settings, taken: Taken
-) -> Lineup:
-    """A policy that was asked for may not fit a rule that the user never typed."""
-    try:
-        return lineup_under(rules)
-    except InputError as error:
-        raise InputError(f"{error} {taken.sentence()}") from None
 
 
 def _checked_by(by: Sequence[str] | None) -> list[str]:

@@ -7,10 +7,10 @@ from typing import Any, NamedTuple
 
 import polars as pl
 
-from feedads.comparison.passes import Column, Passes
+from feedads.comparison.measuring import Column, Measurer
 from feedads.comparison.policies import at_item_value, fixed_interval
 from feedads.model.errors import InputError
-from feedads.solve.policy import Policy
+from feedads.solve.builder import Solver
 from feedads.solve.sessions.items import HAS_VALUES
 
 Point = dict[str, Any]  # the means of the tally's MEASURES
@@ -24,7 +24,7 @@ _ROUNDING = 1e-9
 
 
 class Interval(NamedTuple):
-    policy: Policy
+    solver: Solver
     every: int | None  # or no ads at all
     first_slot: int
     point: Point
@@ -33,21 +33,21 @@ class Interval(NamedTuple):
 class Frontier:
     """It costs at most 1 + len(_MULTIPLES) + _SEARCH_RUNS runs of `refined`."""
 
-    def __init__(self, passes: Passes, baseline: Column, intervals: Sequence[int]) -> None:
-        self._passes, usual = passes, passes.scoring
-        rules, plain = usual.settings, at_item_value(usual, 0.0)
+    def __init__(self, measurer: Measurer, baseline: Column, intervals: Sequence[int]) -> None:
+        self._measurer, usual = measurer, measurer.usual
+        rules, plain = usual.policy, at_item_value(usual, 0.0)
         steps = sorted({max(each, rules.min_gap) for each in (*_INTERVALS, *intervals)})
         # A team's first ad is either as early as the rules allow, or a whole interval down.
         grid = sorted({(g, max(rules.first_slot, start)) for g in steps for start in (1, g)})
-        policies = [fixed_interval(plain, every, first_slot=start) for every, start in grid]
+        solvers = [fixed_interval(plain, every, first_slot=start) for every, start in grid]
         no_ads = fixed_interval(plain, steps[0], max_ads=0)
-        columns = [baseline, *map(Column, (plain, no_ads, *policies))]
-        means, counts, self._top_value = passes.means(columns, "Comparing fixed intervals")
+        columns = [baseline, *map(Column, (plain, no_ads, *solvers))]
+        means, counts, self._top_value = measurer.means(columns, "Comparing fixed intervals")
         self.baseline, free, self._no_ads, *points = means.to_dicts()
         self.items_have_values = counts.of[HAS_VALUES] > 0
         self.intervals = [
-            Interval(policy, *place, point)
-            for policy, place, point in zip(policies, grid, points, strict=True)
+            Interval(solver, *place, point)
+            for solver, place, point in zip(solvers, grid, points, strict=True)
         ]
         self._nothing = Interval(no_ads, None, 0, self._no_ads)
         self.points = {0.0: free}
@@ -109,8 +109,10 @@ class Frontier:
     def _run(self, values: list[float], what: str) -> None:
         values = sorted(set(map(_short, values)) - self.points.keys())
         if values:
-            columns = [Column(at_item_value(self._passes.scoring, value)) for value in values]
-            self.points |= zip(values, self._passes.means(columns, what)[0].to_dicts(), strict=True)
+            columns = [Column(at_item_value(self._measurer.usual, value)) for value in values]
+            self.points |= zip(
+                values, self._measurer.means(columns, what)[0].to_dicts(), strict=True
+            )
 
     def best_mix(self, items_read: float) -> list[tuple[float, Interval]]:
         """Return the fixed intervals that earn most with that many items read, and their weights.

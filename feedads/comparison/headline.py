@@ -8,12 +8,12 @@ import numpy as np
 import polars as pl
 
 from feedads.comparison.frontier import Frontier, Interval, Point
-from feedads.comparison.passes import Column, Passes
+from feedads.comparison.measuring import Column, Maker, Measurer
 from feedads.comparison.policies import Lineup, at_item_value
 from feedads.comparison.scoring import AS_GIVEN, Variant
 from feedads.model.arrays import Floats
 from feedads.model.errors import InputError
-from feedads.solve.policy import Policy
+from feedads.solve.builder import Solver
 
 _AVERAGED = Variant(averaged=True)
 _OTHER_RATES = [
@@ -32,8 +32,8 @@ TIE = 5e-4  # of the reward: less than this shows as 0.0%
 class Lead:
     """`refined` at the value that keeps a share of the items read, or else as the user set it."""
 
-    policy: Policy
-    baseline: Policy | None
+    solver: Solver
+    baseline: Maker
     keep_items: float | None
     mix: list[tuple[float, Interval]]
     frontier: Frontier
@@ -43,14 +43,12 @@ class Lead:
 
     def columns(self) -> dict[Hashable, Column]:
         variants = [AS_GIVEN, *_OTHER_RATES, *([_AVERAGED] if self.averages else [])]
-        sides = {_LEAD: self.policy, _BASE: self.baseline}
+        sides = {_LEAD: self.solver, _BASE: self.baseline}
         columns: dict[Hashable, Column] = {
-            (side, each): Column(policy, each)
-            for side, policy in sides.items()
-            for each in variants
+            (side, each): Column(maker, each) for side, maker in sides.items() for each in variants
         }
         for k, (_, interval) in enumerate(self.mix):
-            columns[_FIXED, k] = Column(interval.policy)
+            columns[_FIXED, k] = Column(interval.solver)
         return columns
 
     def baselines(self) -> dict[Hashable, Hashable]:
@@ -74,13 +72,13 @@ class Lead:
             abs(averaged[name] - lead[name]) > _ROUNDING * lead["reward"]
             for name in ("reward", "gain")
         )
-        value = self.policy.settings.item_value
+        policy = self.solver.policy
         return {
             "keep_items": self.keep_items,
-            "item_value": value if self.policy.one_item_value else None,
+            "item_value": None if self.solver.takes_item_values else policy.item_value,
             **{name: lead[name] for name in ("reward", "ads_seen", "items_read", "reach_of_end")},
             **_lift(lead, averaged if varies and not exact_rewards else None),
-            **({"payments": lead["payments"]} if self.policy.settings.payments else {}),
+            **({"payments": lead["payments"]} if policy.payments else {}),
             "baseline_reward": base["reward"],
             **{f"{name}_change": change(lead, base, name) for name in ("ads_seen", "items_read")},
             "fixed_intervals": [
@@ -116,10 +114,10 @@ def _lift(lead: Point, averaged: Point | None) -> dict[str, Any]:
     return one | {"lift": None, "lift_low": averaged["lift_low"], "lift_range": [left, lift]}
 
 
-def find_lead(passes: Passes, lineup: Lineup, keep_items: float | None, averages: bool) -> Lead:
+def find_lead(measurer: Measurer, lineup: Lineup, keep_items: float | None, averages: bool) -> Lead:
     baseline, refined = lineup.named[lineup.baseline], lineup.refined
-    frontier = Frontier(passes, Column(baseline), lineup.intervals)
-    has_values = frontier.items_have_values or bool(np.any(refined.settings.item_value))
+    frontier = Frontier(measurer, Column(baseline), lineup.intervals)
+    has_values = lineup.given or frontier.items_have_values or np.any(refined.policy.item_value)
     if keep_items is not None:
         if has_values:
             raise InputError(
@@ -131,12 +129,13 @@ def find_lead(passes: Passes, lineup: Lineup, keep_items: float | None, averages
         keep_items = 1.0
     frontier.trace()
     if has_values:
-        policy, point = refined, passes.means([Column(refined)], "Allocating")[0].row(0, named=True)
+        solver = lineup.given or refined
+        point = measurer.means([Column(solver)], "Allocating")[0].row(0, named=True)
     else:
         value = 0.0 if keep_items is None else frontier.least_value_keeping(keep_items)
-        policy, point = at_item_value(refined, value), frontier.points[value]
+        solver, point = at_item_value(refined, value), frontier.points[value]
     return Lead(
-        policy, baseline, keep_items, frontier.best_mix(point["items_read"]), frontier, averages
+        solver, baseline, keep_items, frontier.best_mix(point["items_read"]), frontier, averages
     )
 
 

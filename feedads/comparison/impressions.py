@@ -7,7 +7,7 @@ import numpy as np
 from scipy import special
 
 from feedads.comparison.frontier import Point
-from feedads.comparison.passes import LENGTH
+from feedads.comparison.measuring import LENGTH
 from feedads.comparison.served import Found, ServedLog
 from feedads.model.attention import Attention
 from feedads.model.errors import InputError

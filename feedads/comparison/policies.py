@@ -4,16 +4,16 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from typing import Any, NamedTuple, TypeVar
 
-from numpy.typing import ArrayLike
-
 from feedads.algorithms.forward import DEFAULT_INTERVAL
 from feedads.algorithms.registry import ALGORITHMS
-from feedads.model.attention import Attention
+from feedads.comparison.measuring import Maker
+from feedads.comparison.served import ServedLog
 from feedads.model.errors import InputError
 from feedads.model.problem import Algorithm
 from feedads.model.scalars import whole_number
 from feedads.model.settings import Settings
-from feedads.solve.policy import PAGED_PAYMENTS, Policy, make_policy, varies_by_edge
+from feedads.solve.builder import Solver
+from feedads.solve.policy import LIMITS, Policy
 
 T = TypeVar("T")
 
@@ -30,92 +30,104 @@ _DEFAULT_ALGORITHMS = (
 _DEFAULT_INTERVALS = (3, DEFAULT_INTERVAL, 8)
 
 
+class Asked(NamedTuple):
+    """What to compare. None leaves it to the defaults."""
+
+    algorithms: Sequence[str | Algorithm] | None
+    options: Mapping[str, Mapping[str, Any]]
+    intervals: Sequence[int] | None
+    caps: Sequence[int]
+    log: ServedLog | None = None
+    baseline: str | None = None
+    leads: bool = False  # the policy came whole from the user, and so is the headline as it is
+
+
 class Lineup(NamedTuple):
-    refined: Policy  # under the settings as they were given
-    named: dict[str, Policy | None]  # None is the served layout
+    """No solver sets prices until it is `priced`, as the searches have no need of them."""
+
+    refined: Solver  # under the settings as they were given
+    named: dict[str, Maker]
     baseline: str
     intervals: Sequence[int]
-    capped: list[tuple[int, Policy]]
+    capped: list[tuple[int, Solver]]
     notes: list[str]
-    payments: str | None
+    given: Solver | None  # the one that `leads`
 
     @property
     def is_priced(self) -> bool:
-        return self.payments is not None
-
-    def with_payments(self, policy: Policy) -> Policy:
-        """Only the last pass sets payments, as the searches before it have no need of them."""
-        if not self.payments or not _can_price(policy):
-            return policy
-        return replace(policy, settings=replace(policy.settings, payments=self.payments))
+        return self.refined.policy.payments is not None
 
     def priced(self) -> "Lineup":
-        named = {name: each and self.with_payments(each) for name, each in self.named.items()}
+        named = {
+            name: priced(each) if isinstance(each, Solver) else each
+            for name, each in self.named.items()
+        }
         return self._replace(named=named)
 
     def check_priced(self) -> None:
-        if self.payments and not any(map(_can_price, self.named.values())):
+        solvers = [each for each in self.named.values() if isinstance(each, Solver)]
+        if self.is_priced and not any(each.policy.payments for each in solvers):
             raise InputError(
                 "None of these policies can honour payments (--payments). Add refined or optimal "
                 "to the algorithms (--algorithm)."
             )
 
 
-def _can_price(policy: Policy | None) -> bool:
-    return policy is not None and not policy.own and policy.entry.proves
+def priced(solver: Solver) -> Solver:
+    return replace(solver, sets_prices=True) if solver.policy.payments else solver
 
 
-def make_lineup(
-    q: ArrayLike | Attention,
-    settings: Settings,
-    per_edge: bool,
-    algorithms: Sequence[str | Algorithm] | None,
-    options: Mapping[str, Mapping[str, Any]] | None,
-    intervals: Sequence[int] | None,
-    caps: Sequence[int],
-    has_served: bool,
-    baseline: str | None,
-) -> Lineup:
-    payments, settings = settings.payments, replace(settings, payments=None)
-    unlimited = replace(settings, tolerance=Settings.tolerance, time_limit=None)
-    # Under payments each page is solved alone, and the searches have to match that.
-    refined = replace(
-        make_policy("refined", q, unlimited, per_edge=per_edge), pages_alone=bool(payments)
-    )
-    chosen, notes = _algorithms(algorithms, settings, varies_by_edge(q, settings, per_edge))
-    policies: list[tuple[str, Policy | None]] = [
-        (each.name, refined if each.name == "refined" and not each.own else each)
-        for each in _with_options(chosen, q, settings, options or {}, per_edge)
+def make_lineup(policy: Policy, asked: Asked, per_edge: bool) -> Lineup:
+    """`per_edge` says that the candidates have a column q_ad."""
+    usual = Solver(policy, sets_prices=False, bounds_replay=False)
+    algorithms, notes = _algorithms(asked.algorithms, policy, per_edge)
+    options = _checked_options(asked.options, algorithms)
+    solvers = [running(usual, each, options.get(_name_of(each), {})) for each in algorithms]
+    if asked.leads:
+        if dict(options.get(policy._name, policy.options)) != policy.options:
+            raise InputError(f"The policy has other options for {policy._name}. Leave these out.")
+        solvers = [usual, *(each for each in solvers if each.policy._name != policy._name)]
+    refined = running(usual, "refined", {})
+    if any(each.policy._options.keys() & LIMITS for each in solvers):  # so they are not idle
+        refined = changed(refined, **{name: getattr(Settings, name) for name in LIMITS})
+    notes += [doubt for each in solvers for doubt in each.policy._rate_doubts()]
+    makers: list[tuple[str, Maker]] = [
+        (each.policy._name, refined if each.policy.algorithm == "refined" else each)
+        for each in solvers
     ]
-    notes += [doubt for _, each in policies if each for doubt in each.planning_doubts()]
-    if payments and settings.page_size:
-        notes.append(PAGED_PAYMENTS)
-    if settings.page_size:
-        whole = replace(refined, settings=replace(unlimited, page_size=None))
-        policies.insert(min(len(policies), 1), (UNPAGED, whole))
+    if policy.page_size:
+        makers.insert(min(len(makers), 1), (UNPAGED, changed(refined, page_size=None)))
+    intervals = asked.intervals
     if intervals is None:
-        intervals = sorted({max(interval, settings.min_gap) for interval in _DEFAULT_INTERVALS})
-    policies += [(f"{INTERVAL}{each}", fixed_interval(refined, each)) for each in intervals]
-    policies += [(SERVED, None)] if has_served else []
-    baseline = _baseline(baseline, [name for name, _ in policies], intervals)
-    caps = [whole_number("A cap in caps (--cap)", cap, 0) for cap in caps]
-    if settings.max_ads is not None and max(caps, default=0) > settings.max_ads:
-        notes.append(f"max_ads={settings.max_ads} also holds under the caps that are larger.")
-        caps = list(dict.fromkeys(min(cap, settings.max_ads) for cap in caps))
-    capped = [(cap, replace(refined, settings=replace(unlimited, max_ads=cap))) for cap in caps]
-    return Lineup(refined, dict(policies), baseline, intervals, capped, notes, payments)
+        intervals = sorted({max(interval, policy.min_gap) for interval in _DEFAULT_INTERVALS})
+    makers += [(f"{INTERVAL}{each}", fixed_interval(refined, each)) for each in intervals]
+    makers += [(SERVED, asked.log)] if asked.log else []
+    baseline = _baseline(asked.baseline, [name for name, _ in makers], intervals)
+    caps = [whole_number("A cap in caps (--cap)", cap, 0) for cap in asked.caps]
+    if policy.max_ads is not None and max(caps, default=0) > policy.max_ads:
+        notes.append(f"max_ads={policy.max_ads} also holds under the caps that are larger.")
+        caps = list(dict.fromkeys(min(cap, policy.max_ads) for cap in caps))
+    capped = [(cap, changed(refined, max_ads=cap)) for cap in caps]
+    given = usual if asked.leads else None
+    return Lineup(refined, dict(makers), baseline, intervals, capped, notes, given)
 
 
-def fixed_interval(like: Policy, every: int, **changes: int) -> Policy:
-    settings = replace(like.settings, **changes)  # type: ignore[arg-type]
-    options = make_policy("fixed-interval", like.attention, settings, {"interval": every}).options
-    return replace(like, name="fixed-interval", settings=settings, options=options)
+def changed(solver: Solver, **changes: Any) -> Solver:
+    return replace(solver, policy=replace(solver.policy, **changes))
 
 
-def at_item_value(refined: Policy, value: float) -> Policy:
-    return replace(
-        refined, settings=replace(refined.settings, item_value=value), one_item_value=True
-    )
+def running(like: Solver, algorithm: str | Algorithm, options: Mapping[str, Any]) -> Solver:
+    """Return a solver with another algorithm, and with no payments if that cannot set them."""
+    other = changed(like, algorithm=algorithm, options=options, payments=None)
+    return changed(other, payments=like.policy.payments) if other.policy._proves else other
+
+
+def fixed_interval(like: Solver, every: int, **changes: int) -> Solver:
+    return running(changed(like, **changes), "fixed-interval", {"interval": every})
+
+
+def at_item_value(refined: Solver, value: float) -> Solver:
+    return replace(changed(refined, item_value=value), takes_item_values=False)
 
 
 def listed(given: Iterable[T] | T) -> list[T]:
@@ -124,12 +136,13 @@ def listed(given: Iterable[T] | T) -> list[T]:
 
 
 def _algorithms(
-    asked: Sequence[str | Algorithm] | None, settings: Settings, per_edge: bool
+    asked: Sequence[str | Algorithm] | None, policy: Policy, per_edge: bool
 ) -> tuple[Sequence[str | Algorithm], list[str]]:
     """Return the algorithms to run, and a note if the rules leave out some of the usual ones."""
     if asked is not None:
         return asked, []
-    refused = {name: ALGORITHMS[name].refused(settings, per_edge) for name in _DEFAULT_ALGORITHMS}
+    varies = policy._varies_by_edge(per_edge)
+    refused = {name: ALGORITHMS[name].refused(policy, varies) for name in _DEFAULT_ALGORITHMS}
     left_out = ", ".join(f"{name} ({' and '.join(why)})" for name, why in refused.items() if why)
     notes = [f"Left out, as they cannot honour a rule: {left_out}."] if left_out else []
     return [name for name, why in refused.items() if not why], notes
@@ -147,14 +160,13 @@ def _baseline(asked: str | None, names: list[str], intervals: Sequence[int]) -> 
     return asked
 
 
-def _with_options(
-    algorithms: Sequence[str | Algorithm],
-    q: ArrayLike | Attention,
-    settings: Settings,
-    options: Mapping[str, Mapping[str, Any]],
-    per_edge: bool,
-) -> list[Policy]:
-    names = [str(getattr(each, "__name__", each)) for each in algorithms]
+def _name_of(algorithm: str | Algorithm) -> str:
+    return str(getattr(algorithm, "__name__", algorithm))
+
+
+def _checked_options(
+    options: Mapping[str, Mapping[str, Any]], algorithms: Sequence[str | Algorithm]
+) -> Mapping[str, Mapping[str, Any]]:
     if not isinstance(options, Mapping) or not all(
         isinstance(o, Mapping) for o in options.values()
     ):
@@ -162,12 +174,9 @@ def _with_options(
             f"options is {options!r}, but must hold a dict by the name of an algorithm, such as "
             "{'online': {'threshold': 5.0}}."
         )
-    if absent := sorted(options.keys() - names):
+    if absent := sorted(options.keys() - map(_name_of, algorithms)):
         raise InputError(
             f"There are options for {absent[0]!r}, which is not compared. Add it to algorithms "
             f"(--algorithm {absent[0]}), or leave them out."
         )
-    return [
-        make_policy(each, q, settings, options.get(name), per_edge)
-        for each, name in zip(algorithms, names, strict=True)
-    ]
+    return options

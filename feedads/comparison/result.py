@@ -7,6 +7,8 @@ from typing import Any
 
 import polars as pl
 
+from feedads.solve.policy import Policy
+
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Comparison:
@@ -35,8 +37,10 @@ class Comparison:
     headline: dict[str, Any] = field(default_factory=dict)
     """The lift at the items read that are kept, its `item_value`, and where it comes from. If
     most of it may be noise in the rewards, `lift` is None, and `lift_range` has its two ends."""
+    policy: Policy | None = None
+    """The headline's, which gives exactly its layout. There is none under `quick`."""
     rules: dict[str, Any] = field(default_factory=dict)
-    """The settings that were taken from the served log. `allocate` needs them too."""
+    """The settings that were taken from the served log."""
     frontier: pl.DataFrame = field(default_factory=pl.DataFrame)
     """`refined` at rising values of `item_value`: reward against items read."""
     fixed_intervals: pl.DataFrame = field(default_factory=pl.DataFrame)
@@ -52,8 +56,8 @@ class Comparison:
     inputs: dict[str, str] = field(default_factory=dict)
 
     def to_dict(self) -> dict[str, Any]:
-        """Return all of it in a form that JSON can hold."""
-        return {name: _plain(value) for name, value in vars(self).items()}
+        """Return all but the policy, in a form that JSON can hold."""
+        return {name: _plain(value) for name, value in vars(self).items() if name != "policy"}
 
     def write_html(self, path: str | PathLike[str]) -> None:
         """Write one page that needs no network, for someone who has to decide."""

@@ -8,7 +8,7 @@ import numpy as np
 
 from feedads.comparison.served import End, Found
 from feedads.model.settings import Rules
-from feedads.runtime.numbers import as_ranges, counted
+from feedads.runtime.numbers import counted
 from feedads.solve.sessions.counts import Counts
 
 _EXCEPTIONS = 0.01  # the share of a log that may break a rule, as a test or a fault would
@@ -24,21 +24,19 @@ class Taken(NamedTuple):
     first_slot: int | None = None
     min_gap: int | None = None
     max_ads: int | None = None
-    too_deep: range = range(0)
+    last_slot: int | None = None
     ads: int = 0  # in the log
 
-    def settings(self, blocked: Collection[int]) -> dict[str, Any]:
-        """Return them as keywords of `allocate`, given the slots that are blocked anyway."""
-        rules = {"first_slot": self.first_slot, "min_gap": self.min_gap, "max_ads": self.max_ads}
-        deep = {"blocked": sorted({*blocked, *self.too_deep})} if self.too_deep else {}
-        return {name: value for name, value in rules.items() if value} | deep
+    def settings(self) -> dict[str, Any]:
+        """Return them as keywords of `allocate`."""
+        return {name: value for name, value in self._asdict().items() if value and name != "ads"}
 
     def sentence(self) -> str:
         rules = [
             self.first_slot and f"no ad before slot {self.first_slot}",
             self.min_gap and f"ads at least {self.min_gap} slots apart",
             self.max_ads and f"at most {counted(self.max_ads, 'ad')} in a session",
-            self.too_deep and f"no ad after slot {self.too_deep.start - 1}",
+            self.last_slot and f"no ad after slot {self.last_slot}",
         ]
         return (
             f"The other layouts keep to rules taken from {counted(self.ads, 'served ad')}: "
@@ -50,10 +48,10 @@ class Taken(NamedTuple):
 def as_flags(rules: Mapping[str, Any], item_value: float | None) -> str:
     """Return what `feedads allocate` needs, beyond the user's own flags, to give the same layout.
 
-    >>> as_flags({"first_slot": 3, "blocked": [2, 10, 11, 12]}, 0.5)
-    '--first-slot 3 --blocked 2,10-12 --item-value 0.5'
+    >>> as_flags({"first_slot": 3, "last_slot": 9}, 0.5)
+    '--first-slot 3 --last-slot 9 --item-value 0.5'
     """
-    values = {**rules, "blocked": as_ranges(rules.get("blocked", ())), "item_value": item_value}
+    values = {**rules, "item_value": item_value}
     return " ".join(f"--{name.replace('_', '-')} {each}" for name, each in values.items() if each)
 
 
@@ -71,7 +69,7 @@ class Habits:
         self._stopped = {
             end: count
             for end, count in ends.items()
-            if end.slot + self._step <= end.open_to
+            if end.slot + self._step <= min(end.open_to, rules.last_slot or end.open_to)
             and (rules.max_ads is None or end.ads < rules.max_ads)
         }
         ads, slots = Counter[int](), Counter[int]()
@@ -102,12 +100,11 @@ class Habits:
         has_depth = self._explains(at_depth) and (
             at_depth > at_cap or (at_depth == at_cap and takes_both)
         )
-        deepest = max((end.open_to for end in self._stopped), default=0)
         return Taken(
             first_slot=first if first > 1 and "first_slot" not in given else None,
             min_gap=gap if gap > 1 and "min_gap" not in given else None,
             max_ads=self._cap if has_cap else None,
-            too_deep=range(self._depth + 1, deepest + 1) if has_depth else range(0),
+            last_slot=self._depth if has_depth and "last_slot" not in given else None,
             ads=ads,
         )
 

@@ -6,19 +6,19 @@ from typing import NamedTuple
 import numpy as np
 import polars as pl
 
-from feedads.model.arrays import Floats, Ints, Records, read_only
+from feedads.model.arrays import Floats, Ints, Records
 from feedads.model.edges import index_of
-from feedads.model.feed import Clash, Feed, Rows, build_feed
-from feedads.model.items import Items, own_terms
-from feedads.model.outcome import PLACEMENT, SESSION, Answer, Outcome
+from feedads.model.feed import Feed
+from feedads.model.outcome import Answer, Outcome
 from feedads.model.reduction import value_below
 from feedads.model.scorer import checked, valued
-from feedads.model.terms import Terms, survival
+from feedads.model.terms import Rates, Terms, survival
+from feedads.runtime.composing import Bound
 from feedads.runtime.kernel import kernel
-from feedads.runtime.threads import map_in_threads
-from feedads.solve.policy import Policy
-from feedads.solve.sessions.items import sliced
+from feedads.solve.builder import Solver
 from feedads.solve.sessions.part import Chunk, Part
+from feedads.solve.sessions.run import Run
+from feedads.solve.solving import bind
 
 MOST_QUITTING = 0.99  # a doubled rate stops here
 
@@ -27,7 +27,7 @@ _FACTS = np.dtype([("choices", np.int64), ("implied_items", np.float64)])
 
 
 class Layouts(NamedTuple):
-    """Each session's ads by rising slot, with the sessions in the results' order."""
+    """Each session's ads by rising slot."""
 
     counts: Ints
     ads: Ints | pl.Series  # their codes, or the user's ids
@@ -50,36 +50,24 @@ def layouts_of(outcome: Outcome) -> Layouts:
 
 
 def score(
-    part: Part, policy: Policy, layouts: Layouts, column: str, variant: Variant = AS_GIVEN
+    part: Part, solver: Solver, layouts: Layouts, column: str, variant: Variant = AS_GIVEN
 ) -> tuple[Outcome, Records]:
-    """Score on a column of rewards, under the policy's settings, whatever rules are broken.
+    """Score on a column of rewards, under the solver's settings, whatever rules are broken.
 
     An ad that a session lacks gets the code -1. Also returns a _FACTS record for each session.
     """
-    terms, items = policy.terms(part.longest), part.items.under(policy)
-    sessions, placements = (
-        np.empty(len(part.order), SESSION),
-        np.empty(len(layouts.slots), PLACEMENT),
-    )
-    facts, rank = np.empty(len(part.order), _FACTS), np.argsort(part.order)
-    ends = np.cumsum(layouts.counts)
+    facts, cuts = np.zeros(len(part.sessions), _FACTS), np.append(0, np.cumsum(layouts.counts))
 
-    def score_chunk(span: range) -> None:
-        chunk, ranks = part.chunk(span), rank[span.start : span.stop]
-        counts = layouts.counts[ranks]
-        cuts = np.append(0, np.cumsum(counts))
-        placed = np.repeat(ends[ranks] - cuts[1:], counts) + np.arange(cuts[-1])
-        rows = chunk.rows._replace(reward=read_only(chunk.table.frame[column].to_numpy()))
-        given = layouts.ads
-        ads = _keys(chunk, given.gather(placed)) if isinstance(given, pl.Series) else given[placed]
-        asked = _Asked(cuts, ads, layouts.slots[placed], isinstance(given, pl.Series))
-        outcome, found, clash = _finish_each(rows, sliced(items, span), terms, variant, asked)
-        chunk.refuse(clash, rows)
-        sessions[ranks], placements[placed] = chunk.in_part(outcome)
-        facts[ranks] = found
+    def level_for(chunk: Chunk) -> Bound:
+        first, end = chunk.span.start, chunk.span.stop
+        own, by_key = slice(cuts[first], cuts[end]), isinstance(layouts.ads, pl.Series)
+        ads = layouts.ads[own]
+        codes = _keys(chunk, ads) if isinstance(ads, pl.Series) else ads.copy()
+        given = cuts - cuts[first], codes, layouts.slots[own].copy(), by_key, chunk.rows.ad_key
+        return bind(_as_given, _Given(*given, variant, facts))
 
-    list(map_in_threads(score_chunk, part.spans()))
-    return Outcome(sessions, placements), facts
+    run = Run.of(part, solver, level_for)._replace(rewards=column)
+    return run.gathered(run.in_threads(), lambda share: None), facts
 
 
 def _keys(chunk: Chunk, ads: pl.Series) -> Ints:
@@ -91,50 +79,36 @@ def _keys(chunk: Chunk, ads: pl.Series) -> Ints:
     return found.cast(pl.Int64).to_numpy(writable=True)
 
 
-class _Asked(NamedTuple):
-    """Session s has the ads `ads[cuts[s]:cuts[s + 1]]`: codes, or keys of the rows if `by_key`."""
+class _Given(NamedTuple):
+    """Session s has the ads `ads[cuts[s]:cuts[s + 1]]`: codes, or of the `ad_key` if `by_key`."""
 
     cuts: Ints
     ads: Ints
     slots: Ints
     by_key: bool
+    ad_key: Ints
+    variant: Variant
+    facts: Records
 
 
 @kernel
-def _finish_each(
-    rows: Rows, items: Items, terms: Terms, variant: Variant, asked: _Asked
-) -> tuple[Outcome, Records, Clash]:
-    sessions, placements = (
-        np.empty(len(asked.cuts) - 1, SESSION),
-        np.empty(len(asked.ads), PLACEMENT),
-    )
-    facts, clash = np.zeros(len(sessions), _FACTS), Clash(0, 0, 0)
-    for session in range(len(sessions)):
-        feed, clash = build_feed(rows, session)
-        if clash.kind:
-            break
-        low, high = asked.cuts[session], asked.cuts[session + 1]
-        ads = (
-            _codes(feed, rows.ad_key, asked.ads[low:high]) if asked.by_key else asked.ads[low:high]
-        )
-        is_usual = items.start[session] == items.stop[session] and not len(items.odds)
-        own = terms if is_usual else own_terms(terms, items, session, feed.n_slots)
-        if variant.averaged:
-            _average_rewards(feed)
-        answer = Answer(ads, asked.slots[low:high], math.nan, False)
-        placed = checked(feed, own, ads, answer.slots)
-        for k in range(len(placed)):
-            placed[k]["stay"] = _staying(placed[k]["stay"], variant.q_ad)
-        outcome = valued(feed, _with_rates_scaled(own, variant.q), answer, placed)
-        sessions[session] = outcome.sessions[0]
-        if asked.by_key:
-            facts[session]["choices"] = _count_choices(feed)
-            facts[session]["implied_items"] = _implied_items(
-                own, feed.n_slots, answer.slots, placed
-            )
-        for k in range(len(ads)):
-            placements[low + k] = outcome.placements[k]
-    return Outcome(sessions, placements), facts, clash
+def _as_given(given: _Given, feed: Feed, terms: Terms) -> Outcome:
+    """A level that chooses nothing, and only scores."""
+    session, variant = terms.position.session, given.variant
+    low, high = given.cuts[session], given.cuts[session + 1]
+    ads, slots = given.ads[low:high], given.slots[low:high]
+    ads = _codes(feed, given.ad_key, ads) if given.by_key else ads
+    if variant.averaged:
+        _average_rewards(feed)
+    placed = checked(feed, terms, ads, slots)
+    for k in range(len(placed)):
+        placed[k]["stay"] = _staying(placed[k]["stay"], variant.q_ad)
+    if given.by_key:
+        facts = given.facts[session]
+        facts["choices"] = _count_choices(feed)
+        facts["implied_items"] = _implied_items(terms.rates.stay, feed.n_slots, slots, placed)
+    answer = Answer(ads, slots, math.nan, False)
+    return valued(feed, _with_rates_scaled(terms, variant.q), answer, placed)
 
 
 @kernel
@@ -146,12 +120,11 @@ def _count_choices(feed: Feed) -> int:
 
 
 @kernel
-def _implied_items(terms: Terms, n_slots: int, slots: Ints, seen: Records) -> float:
+def _implied_items(stay: Floats, n_slots: int, slots: Ints, seen: Records) -> float:
     """Each ad costs its toll in items whenever it is seen. So under the model, the items read with
     no ads, less the tolls of the ads that one reader saw, estimate the items read without bias."""
-    counting = Terms(terms.stay, terms.stay_ad, terms.stay_ad_by_slot, np.ones(1), *terms[4:])
-    items = survival(counting.stay, counting.value, 0, n_slots)[2]
-    for k, below in enumerate(value_below(slots, n_slots, counting)):
+    items = survival(stay, np.ones(1), 0, n_slots)[2]
+    for k, below in enumerate(value_below(slots, n_slots, stay, np.ones(1))):
         items -= (1.0 - seen[k]["stay"]) * below
     return items
 
@@ -180,10 +153,11 @@ def _average_rewards(feed: Feed) -> None:
 
 @kernel
 def _with_rates_scaled(terms: Terms, factor: float) -> Terms:
-    stay: Floats = np.empty(len(terms.stay))
+    (usual, stay_ad, by_slot), value, rules, position, halt = terms
+    stay = np.empty(len(usual))
     for j in range(len(stay)):
-        stay[j] = _staying(terms.stay[j], factor)
-    return Terms(stay, *terms[1:])
+        stay[j] = _staying(usual[j], factor)
+    return Terms(Rates(stay, stay_ad, by_slot), value, rules, position, halt)
 
 
 @kernel

@@ -54,10 +54,16 @@ def every(interval: int | None, first_slot: int | None = None) -> str:
     return ("an ad in every slot" if interval == 1 else f"an ad every {interval} slots") + start
 
 
-def answer(headline: Headline, baseline: str) -> list[str]:
-    """Return the lift, what it does to readers, and where it comes from."""
+def answer(headline: Headline, baseline: str, is_given: bool) -> list[str]:
+    """Return the lift, what it does to readers, and where it comes from.
+
+    `is_given` says that the layout is that of the user's policy.
+    """
     keep, lift, base = headline["keep_items"], headline["lift"], in_words(baseline)
-    if keep is None:
+    layout = "your policy" if is_given else "an optimised layout"
+    if is_given:
+        lead = "On these sessions"
+    elif keep is None:
         lead = (
             "At your item values" if headline["item_value"] is None else "With no regard to reading"
         )
@@ -68,10 +74,10 @@ def answer(headline: Headline, baseline: str) -> list[str]:
             else f"Keeping at least {100 * keep:g}% of the items read"
         )
     ours, theirs = (shown(1000 * headline[name]) for name in ("reward", "baseline_reward"))
-    earns = f"{lead}, an optimised layout is predicted to earn"
+    earns = f"{lead}, {layout} is predicted to earn"
     if ends := headline["lift_range"]:
         first = (
-            f"{lead}, the lift of an optimised layout over {base} is predicted to lie between "
+            f"{lead}, the lift of {layout} over {base} is predicted to lie between "
             f"{percent(ends[0])} and {percent(ends[1])}{_interval(headline, 'lift')}."
         )
     elif lift is None:

@@ -15,7 +15,7 @@ from feedads.model.feed import OWN_LENGTH
 from feedads.model.outcome import Outcome
 from feedads.model.scalars import flag, number
 from feedads.model.scorer import Breach
-from feedads.solve.policy import Policy
+from feedads.solve.builder import Solver
 from feedads.solve.sessions.counts import Counts
 from feedads.solve.sessions.part import Part
 
@@ -112,7 +112,7 @@ class ServedLog:
 
 
 class Matched(NamedTuple):
-    """Each array has an entry for each of the part's sessions, in the results' order."""
+    """Each array has an entry for each of the part's sessions."""
 
     outcome: Outcome
     covered: Flags  # the log has a row for it
@@ -120,9 +120,9 @@ class Matched(NamedTuple):
     counts: Counts
 
 
-def match_served(part: Part, served: Table, log: ServedLog, policy: Policy) -> Matched:
-    """Score the log's ads under the policy's settings. One with no reward earns 0."""
-    counts, n_sessions = Counts(), len(part.order)
+def match_served(part: Part, served: Table, log: ServedLog, solver: Solver) -> Matched:
+    """Score the log's ads under the solver's settings. One with no reward earns 0."""
+    counts, n_sessions = Counts(), len(part.sessions)
     rows = _distinct_rows(part, served, log, counts)
     session, slot = rows["session"].to_numpy(), rows["slot"].to_numpy()
 
@@ -134,7 +134,7 @@ def match_served(part: Part, served: Table, log: ServedLog, policy: Policy) -> M
 
     def scored(used: Flags) -> tuple[Outcome, Records]:
         sizes = np.bincount(session[used], minlength=n_sessions)
-        return score(part, policy, Layouts(sizes, rows["ad"].filter(used), slot[used]), "reward")
+        return score(part, solver, Layouts(sizes, rows["ad"].filter(used), slot[used]), "reward")
 
     outcome, facts = scored(np.ones(rows.height, np.bool_))
     lengths, flags = outcome.sessions["n_slots"][session], outcome.placements["breaches"]
@@ -170,12 +170,10 @@ def match_served(part: Part, served: Table, log: ServedLog, policy: Policy) -> M
     counts.add(Found.ROWS_USED, kept[session] & ~past)
     counts.add(Found.SHARED_SESSIONS, covered)
     counts.add(Found.COMPARED_SESSIONS, kept)
-    counts.add(
-        Found.NOT_SERVED, ~covered, lambda k: f"session {part.sessions[int(part.order[k])]!r}"
-    )
+    counts.add(Found.NOT_SERVED, ~covered, lambda k: f"session {part.sessions[k]!r}")
     counts.of[Found.CANDIDATE_SESSIONS] = n_sessions
     outcome = scored(~past)[0] if past.any() else outcome
-    has_more = policy.settings.repeat | (facts["choices"] > outcome.sessions["ads_placed"])
+    has_more = solver.policy.repeat | (facts["choices"] > outcome.sessions["ads_placed"])
     _count_shapes(outcome, _deepest_candidates(part) * has_more, kept, counts)
     counts.of[Found.BY_SLOT] = part.has_slots
     counts.of[Found.IMPLIED_ITEMS] = facts["implied_items"][kept].sum()
@@ -183,12 +181,11 @@ def match_served(part: Part, served: Table, log: ServedLog, policy: Policy) -> M
 
 
 def _distinct_rows(part: Part, served: Table, log: ServedLog, counts: Counts) -> pl.DataFrame:
-    """Return the rows of known sessions, each once, by session (as its rank) and slot."""
+    """Return the rows of known sessions, each once, by session (as its index) and slot."""
     frame, index = served.frame, part.index_of(served, "the served log", "--served-column")
     ids = frame.get_column("session", default=pl.Series(np.zeros(frame.height, np.int64)))
     counts.of.update({Found.ROWS: frame.height, Found.SERVED_SESSIONS: ids.n_unique()})
-    rank = np.append(np.argsort(part.order), -1)[index]
-    rows = frame.select("ad", "slot").with_columns(session=rank, id=ids).with_row_index("row")
+    rows = frame.select("ad", "slot").with_columns(session=index, id=ids).with_row_index("row")
     # In this order, the first example of a fault does not depend on where the parts were cut.
     text = pl.col("id").cast(pl.String)
     rows = rows.sort(text.str.len_chars(), text, "slot", maintain_order=True)
@@ -212,12 +209,12 @@ def _distinct_rows(part: Part, served: Table, log: ServedLog, counts: Counts) ->
 
 
 def _deepest_candidates(part: Part) -> Ints:
-    """Return the last slot in which each session has a candidate, in the results' order."""
+    """Return the last slot in which each session has a candidate."""
     if not part.has_slots:
-        return np.full(len(part.order), part.longest)
+        return np.full(len(part.sessions), part.longest)
     slots, (cuts, rows) = part.table.frame["slot"].to_numpy(), part.grouped
     deepest = np.maximum.reduceat(slots if rows is None else slots[rows], cuts[:-1])
-    return np.asarray(deepest[part.order], np.int64)
+    return np.asarray(deepest, np.int64)
 
 
 def _count_shapes(outcome: Outcome, open_to: Ints, kept: Flags, counts: Counts) -> None:

@@ -1,18 +1,16 @@
 """A quick first pass. It refuses input that reads in two ways, where the way changes the answer."""
 
 import math
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from feedads.comparison.impressions import check_impressions
-from feedads.comparison.passes import OPEN_ENDED, Column, Passes
-from feedads.comparison.policies import fixed_interval
+from feedads.comparison.measuring import OPEN_ENDED, Column, Measurer
+from feedads.comparison.policies import changed, fixed_interval
 from feedads.comparison.rules import Habits
 from feedads.comparison.served import Found, ServedLog
 from feedads.comparison.tally import MEASURES
-from feedads.model.attention import as_attention
 from feedads.model.errors import InputError
 from feedads.runtime.numbers import counted
 from feedads.solve.sessions.counts import Counts
@@ -39,19 +37,19 @@ class Unknown(NamedTuple):
     length: bool
 
 
-def survey(passes: Passes, unknown: Unknown) -> Habits | None:
+def survey(measurer: Measurer, unknown: Unknown) -> Habits | None:
     """Return the habits of the served log, if there is one."""
-    usual, log = passes.scoring, passes.log
+    usual, log = measurer.usual, measurer.log
     if not (log or any(unknown)):
         return None
-    dense = fixed_interval(usual, usual.settings.min_gap)
-    columns = [Column(dense), Column(fixed_interval(usual, usual.settings.min_gap, max_ads=0))]
+    dense = fixed_interval(usual, usual.policy.min_gap)
+    columns = [Column(dense), Column(fixed_interval(usual, usual.policy.min_gap, max_ads=0))]
     if unknown.quit_rate:  # if the items give every rate, another q changes nothing
-        columns.append(Column(replace(dense, attention=as_attention(0.5, usual.settings.q_ad))))
-    columns += [Column(None)] if log else []
+        columns.append(Column(changed(dense, q=0.5)))
+    columns += [Column(log)] if log else []
 
     counts, sessions, at_the_end, reward, uncovered = Counts(), 0, 0.0, 0.0, 0.0
-    for part in passes.measure(columns, "Checking the input", counts):
+    for part in measurer.measure(columns, "Checking the input", counts):
         with_ads, without_ads, *others = part.figures
         if unknown.quit_rate and not np.array_equal(with_ads, others[0], equal_nan=True):
             raise InputError(f"The items do not give every quit rate. {NO_QUIT_RATE}")
@@ -63,9 +61,9 @@ def survey(passes: Passes, unknown: Unknown) -> Habits | None:
         _check_length(at_the_end / sessions)
     if not log:
         return None
-    habits = Habits(counts, usual.settings, log.is_impressions)
+    habits = Habits(counts, usual.policy, log.is_impressions)
     if log.is_impressions:
-        check_impressions(counts, log, usual.attention)
+        check_impressions(counts, log, usual.policy._attention)
         return habits
     if log.served_as is None:
         _check_whole_layouts(habits)

@@ -1,15 +1,11 @@
 """From a table of candidates to the instance of one feed."""
 
-from contextlib import suppress
-
 import polars as pl
 
-from feedads.files.columns.selection import Selector
-from feedads.files.formats.folder import path_of
-from feedads.files.formats.sources import Source, read_raw
+from feedads.files.formats.sources import Source
 from feedads.files.options import ReadOptions
 from feedads.files.reading import read_candidates
-from feedads.files.table import BIDS, Table
+from feedads.files.table import Table
 from feedads.files.wording import quoted
 from feedads.model.errors import InputError, RowError
 from feedads.model.instance import Instance
@@ -55,22 +51,6 @@ def instance_of(table: Table, n_slots: int | None = None) -> Instance:
         idle = pl.Series(table.ads_without_edges).cast(frame["ad"].dtype, strict=False)
         return instance._with_ads(idle.drop_nulls().to_list())
     return instance
-
-
-def gives_q_ad(source: Source, options: ReadOptions | None) -> bool:
-    """Tell from its header whether a table of candidates has a q_ad column.
-
-    A pipe can be read only once, so it counts as having none, unless the options name it.
-    """
-    if isinstance(options, ReadOptions) and "q_ad" in options.columns:
-        return bool(options.columns["q_ad"])
-    with suppress(InputError, OSError):  # the reader names any fault of the table
-        if hasattr(source, "head"):
-            source = source.head(0)
-        elif not (path := path_of(source)) or not (path.is_file() or path.is_dir()):
-            return False
-        return "q_ad" in read_raw(source, Selector(BIDS, options)).selection.columns
-    return False
 
 
 def slots_for_all(table: Table, n_slots: int | None) -> int:

@@ -1,8 +1,6 @@
 """How likely a reader is to leave."""
 
 import difflib
-import logging
-from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from numbers import Real
 from os import PathLike
@@ -49,7 +47,8 @@ class Attention:
 
     def per_slot(self, n_slots: int) -> Floats:
         """Return the chance of leaving after each of the items 1..n_slots."""
-        return _extended(self._leading(n_slots), n_slots)
+        self._check_length(n_slots)
+        return _extended(np.atleast_1d(self.q), n_slots)
 
     def q_ad_per_slot(self, n_slots: int) -> Floats:
         """Return the chance of leaving after an ad in each of the slots 1..n_slots."""
@@ -61,9 +60,9 @@ class Attention:
         effects, reader, ad = self._effects, 1.0, 1.0
         for column, level in levels.items():
             if column in effects.by:
-                reader *= _odds_of(effects.by[column], column, level)
+                reader *= _odds_of(effects, column, level)
             elif column in effects.ad_by:
-                ad *= _odds_of(effects.ad_by[column], column, level)
+                ad *= _odds_of(effects, column, level)
             else:
                 known = ", ".join([*effects.by, *effects.ad_by]) or "no column"
                 raise InputError(f"These rates were fitted by {known}, and not by {column!r}.")
@@ -81,22 +80,48 @@ class Attention:
         """Return what every output that rests on these rates has to say about them."""
         return [*self._effects.doubts, *self._effects.ad_doubts]
 
-    def _leading(self, n_slots: int) -> Floats:
-        """Return the rates of the first items, of which the last serves the rest of the feed."""
-        if isinstance(self.q, float):
-            return np.array([self.q])
-        if n_slots > len(self.q) and not self.open_ended:
+    def _check_length(self, n_slots: int) -> None:
+        if not (isinstance(self.q, float) or self.open_ended) and n_slots > len(self.q):
             raise InputError(
                 f"q has {len(self.q)} rates, but the feed has {n_slots} slots. "
                 "Give one rate per slot, or a single number."
             )
-        return self.q[: max(n_slots, 1)]
+
+    def _check_rates_ads(self, n_edges: int, q_ad: Floats) -> None:
+        """Refuse an edge that has no rate in the column `q_ad`, where no setting gives it one."""
+        if self._effects.has_q_ad or not n_edges:
+            return
+        if not len(q_ad):
+            raise InputError(
+                "q has one rate per slot, so the chance of leaving after an ad is unknown. "
+                "Give q_ad (--q-ad, or settings.q_ad in params.yaml)."
+            )
+        if (lacking := np.isnan(q_ad)).any():
+            fix = "Fill it in, or set q_ad (--q-ad) for such edges."
+            raise RowError.among(lacking, lambda row: f"q_ad is missing, and q is by slot. {fix}")
+
+    def _standing_in(self, where: str) -> str:
+        """Warn that these rates serve `where` a column q_ad has empty cells."""
+        effects = self._effects
+        is_fitted = len(effects.q_ad) or effects.by or effects.ad_by
+        usual = "the fitted rate" if is_fitted else f"q_ad={self.q_ad:.4g}"
+        return f"The candidates give no q_ad in {where}, so {usual} is used there."
+
+    def _lacking_columns(self, per_edge: bool) -> list[str]:
+        """Warn that an instance has no columns for the fitted effects to act on."""
+        if not (columns := [*self._effects.by, *(() if per_edge else self._effects.ad_by)]):
+            return []
+        return [
+            f"An instance has no column {' or '.join(columns)}, so the rates of the log's average "
+            f"are used. Pass rates.given({columns[0]}=...), or use allocate_sessions on a table "
+            "that has it."
+        ]
 
 
-def as_attention(q: ArrayLike | Attention, q_ad: float | None, per_edge: bool = False) -> Attention:
+def as_attention(q: ArrayLike | Attention, q_ad: float | None) -> Attention:
     """Combine the `q` and `q_ad` arguments of a public function. A given `q_ad` wins.
 
-    With a rate `per_edge`, none is needed. `check_edges_rated` then has to see the edges.
+    With q by slot and no q_ad, every edge needs a rate of its own: see `_check_rates_ads`.
     """
     if isinstance(q, Attention):
         if q_ad is None:
@@ -104,48 +129,20 @@ def as_attention(q: ArrayLike | Attention, q_ad: float | None, per_edge: bool = 
         of_items = Effects(by=q._effects.by, fixed_q_ad=True, doubts=q._effects.doubts)
         return Attention(q.q, q_ad, q.open_ended, _effects=of_items)
     rates = _checked_q(q)
-    if q_ad is not None:
-        return Attention(rates, q_ad)
-    if not isinstance(rates, float):
-        if per_edge:
-            return Attention(rates, float(rates.mean()), _effects=Effects(has_q_ad=False))
-        raise InputError(
-            "q has one rate per slot, so the chance of leaving after an ad is unknown. "
-            "Give q_ad (--q-ad, or settings.q_ad in params.yaml)."
-        )
-    return Attention(rates, rates)
+    if q_ad is None and not isinstance(rates, float):
+        return Attention(rates, float(rates.mean()), _effects=Effects(has_q_ad=False))
+    return Attention(rates, rates if q_ad is None else q_ad)  # type: ignore[arg-type]
 
 
-def check_one_feed(attention: Attention, q_ad: Floats) -> None:
-    """Check rates against an instance, which has no columns for their effects to act on."""
-    check_edges_rated(attention, q_ad)
-    effects = attention._effects
-    if columns := [*effects.by, *(() if len(q_ad) else effects.ad_by)]:
-        logging.getLogger("feedads").warning(
-            "An instance has no column %s, so the rates of the log's average are used. Pass "
-            "rates.given(%s=...), or use allocate_sessions on a table that has it.",
-            " or ".join(columns),
-            columns[0],
-        )
-
-
-def check_edges_rated(attention: Attention, q_ad: Floats) -> None:
-    """Refuse an edge that has no rate of its own, where no setting gives it one."""
-    if not attention._effects.has_q_ad and (lacking := np.isnan(q_ad)).any():
-        fault = (
-            "q_ad is missing, and q is by slot. Fill it in, or set q_ad (--q-ad) for such edges."
-        )
-        raise RowError.among(lacking, lambda row: fault)
-
-
-def _odds_of(ratios: Mapping[str, float], column: str, level: object) -> float:
-    if (text := level_text(level)) not in ratios:
-        close = difflib.get_close_matches(text, ratios, 5, 0)
+def _odds_of(effects: Effects, column: str, level: object) -> float:
+    ratio, fitted = effects.odds_of(column, text := level_text(level))
+    if fitted is None:
+        close = difflib.get_close_matches(text, {**effects.by, **effects.ad_by}[column], 5, 0)
         raise InputError(
             f"The fitted log has no {column} of {level!r}. Give one that it has, such as "
             f"{', '.join(map(repr, close))}, or leave {column} out for the average."
         )
-    return ratios[text]
+    return ratio
 
 
 def _extended(rates: Floats, n_slots: int) -> Floats:

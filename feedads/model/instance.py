@@ -235,6 +235,10 @@ class Instance:
         own = Edges(edges.start - first, edges.stop - first, ad, reward, edges.n_ads)
         return self._of(own, feed.slot.copy(), feed.n_slots, self._ad_ids.copy(), q_ad)
 
+    def _with_rates(self, by_ad: Floats) -> Self:
+        """Give each ad of an instance that has no advertisers its own quit rate."""
+        return type(self)(self._feed._replace(q_ad=by_ad[self._feed.edges.ad]), self._ad_ids)
+
     def _with_ads(self, ad_ids: list[Any]) -> Self:
         """Return this instance with further ads, which have no edges and no advertiser."""
         known = id_column("ad", self._ad_ids)

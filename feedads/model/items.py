@@ -7,7 +7,7 @@ import numpy as np
 
 from feedads.model.arrays import Flags, Floats, Ints
 from feedads.model.rates import for_reader
-from feedads.model.terms import ALL_SLOTS, Terms
+from feedads.model.terms import ALL_SLOTS, Constraints, Position, Rates, Terms
 from feedads.runtime.kernel import kernel
 
 
@@ -22,31 +22,39 @@ class Items(NamedTuple):
     blocked: Flags
     ads_follow: bool  # a session's one rate serves for its ads too
     odds: Floats  # what each session's odds of leaving are multiplied by, or empty
+    fixed_q_ad: bool  # those leave the ads' rate as it is
 
 
 @kernel
-def own_terms(terms: Terms, items: Items, session: int, n_slots: int) -> Terms:
-    """Give the terms a session's odds, and lay its rows over them.
+def session_terms(terms: Terms, items: Items, session: int, n_slots: int) -> Terms:
+    """Give the terms a session's number and odds, and lay its rows over them.
 
     O(its rows + the deepest slot with a rate or value).
     """
-    low, high = items.start[session], items.stop[session]
+    (rates, value, rules, first, halt), low, high = terms, items.start[session], items.stop[session]
     if len(items.odds):
-        terms = for_reader(terms, items.odds[session])
-    if low == high:
-        return terms
-    slots, stay_ad = items.slot[low:high], terms.stay_ad
-    if items.ads_follow and slots[0] == ALL_SLOTS and not math.isnan(items.stay[low]):
-        stay_ad = items.stay[low]
-    blocked, size, k = np.empty(len(terms.blocked) + len(slots), np.int64), 0, 0
+        rates = for_reader(rates, items.odds[session], items.fixed_q_ad)
+    if low < high:
+        slots, stay_ad = items.slot[low:high], rates.stay_ad
+        if items.ads_follow and slots[0] == ALL_SLOTS and not math.isnan(items.stay[low]):
+            stay_ad = items.stay[low]
+        stay = _overlaid(rates.stay, slots, items.stay[low:high], n_slots)
+        rates = Rates(stay, stay_ad, rates.stay_ad_by_slot)
+        value = _overlaid(value, slots, items.value[low:high], n_slots)
+        rules = _also_blocking(rules, slots, items.blocked[low:high])
+    return Terms(rates, value, rules, Position(first.session + session, 0, 1.0, True), halt)
+
+
+@kernel
+def _also_blocking(rules: Constraints, slots: Ints, is_blocked: Flags) -> Constraints:
+    max_ads, repeat, first_slot, last_slot, min_gap, floor, usual = rules
+    blocked, size, k = np.empty(len(usual) + len(slots), np.int64), 0, 0
     for row in range(len(slots) + 1):
-        while k < len(terms.blocked) and (row == len(slots) or terms.blocked[k] < slots[row]):
-            blocked[size], size, k = terms.blocked[k], size + 1, k + 1
-        if row < len(slots) and items.blocked[low + row]:
+        while k < len(usual) and (row == len(slots) or usual[k] < slots[row]):
+            blocked[size], size, k = usual[k], size + 1, k + 1
+        if row < len(slots) and is_blocked[row]:
             blocked[size], size = slots[row], size + 1
-    stay = _overlaid(terms.stay, slots, items.stay[low:high], n_slots)
-    value = _overlaid(terms.value, slots, items.value[low:high], n_slots)
-    return Terms(stay, stay_ad, terms.stay_ad_by_slot, value, blocked[:size], *terms[5:])
+    return Constraints(max_ads, repeat, first_slot, last_slot, min_gap, floor, blocked[:size])
 
 
 @kernel

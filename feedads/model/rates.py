@@ -8,7 +8,7 @@ from feedads.model.arrays import Floats, Ints
 from feedads.model.edges import Edges
 from feedads.model.feed import Feed
 from feedads.model.grouping import sort_by_key
-from feedads.model.terms import Terms
+from feedads.model.terms import Rates, Terms
 from feedads.runtime.kernel import kernel
 
 VARIES = -1.0
@@ -53,24 +53,24 @@ def common_stay(q_ad: Floats, odds: Floats, stay_ad: float, by_slot: Floats) -> 
 
 @kernel
 def rated_edges(
-    feed: Feed, terms: Terms, groups: Edges, number: Ints, below: Floats
+    feed: Feed, terms: Terms, groups: Edges, number: Ints, below: Floats, merges: bool
 ) -> tuple[Edges, Floats]:
     """Copy out each open slot's edges that pay, with the chance of staying after each.
 
     `groups` has the feed's own edges for the slots `number`, and `below` the value of the items
     after each, or nothing. An edge's toll is its own q_ad times that. An advertiser's best reward
-    no longer beats its other ads, so they are merged only for an algorithm that ignores the rates.
+    no longer beats its other ads, so only an algorithm that ignores the rates `merges` them.
     O(edges of the open slots).
     """
-    q_ad, odds, floor, room = feed.q_ad, feed.odds, terms.floor, 0
-    advertiser = feed.advertiser[:0] if terms.takes_rates else feed.advertiser
+    q_ad, odds, floor, room = feed.q_ad, feed.odds, terms.rules.floor, 0
+    advertiser = feed.advertiser if merges else feed.advertiser[:0]
     for j in range(len(number)):
         room += groups.stop[j] - groups.start[j]
     ads, rewards, stays = np.empty(room, np.int32), np.empty(room), np.empty(room)
     cuts, size = np.zeros(len(number) + 1, np.int64), 0
     best, found = np.full(groups.n_ads, -1), np.empty(groups.n_ads + 1, np.int64)
     for j in range(len(number)):
-        usual, count = usual_stay(terms.stay_ad, terms.stay_ad_by_slot, number[j]), 0
+        usual, count = usual_stay(terms.rates.stay_ad, terms.rates.stay_ad_by_slot, number[j]), 0
         for edge in range(groups.start[j], groups.stop[j]):
             ad = advertiser[groups.ad[edge]] if len(advertiser) else groups.ad[edge]
             if groups.reward[edge] >= floor and (
@@ -90,12 +90,11 @@ def rated_edges(
 
 
 @kernel
-def for_reader(terms: Terms, odds: float) -> Terms:
-    """Multiply one session's odds of leaving, after items and after ads."""
-    stay, by_slot = terms.stay.copy(), terms.stay_ad_by_slot.copy()
+def for_reader(rates: Rates, odds: float, fixed_q_ad: bool) -> Rates:
+    """Multiply one reader's odds of leaving after items, and after ads unless the user set that."""
+    stay, by_slot = rates.stay.copy(), rates.stay_ad_by_slot.copy()
     for j in range(len(stay)):
         stay[j] = staying(stay[j], odds)
     for j in range(len(by_slot)):
         by_slot[j] = staying(by_slot[j], odds)
-    stay_ad = terms.stay_ad if terms.fixed_q_ad else staying(terms.stay_ad, odds)
-    return Terms(stay, stay_ad, by_slot, *terms[3:])
+    return Rates(stay, rates.stay_ad if fixed_q_ad else staying(rates.stay_ad, odds), by_slot)

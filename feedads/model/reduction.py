@@ -11,7 +11,16 @@ from feedads.model.feed import Feed, groups_of
 from feedads.model.grouping import sort_by_key
 from feedads.model.outcome import Answer
 from feedads.model.rates import VARIES, common_stay, rated_edges
-from feedads.model.terms import ALL_SLOTS, NO_CAP, SHIFT, Terms, scaled, survival
+from feedads.model.terms import (
+    ALL_SLOTS,
+    SHIFT,
+    Constraints,
+    Position,
+    Terms,
+    Traits,
+    scaled,
+    survival,
+)
 from feedads.runtime.kernel import kernel
 
 # No two rewards differ by a factor of 2 ** (SHIFT * this), so no deeper fall can change a choice.
@@ -32,32 +41,36 @@ class Reduced(NamedTuple):
     toll: Floats  # what is still to come off each slot's rewards; empty unless `takes_tolls`
     stay_ad: float
     stay_edge: Floats  # the chance of staying after each edge; empty if `stay_ad` serves them all
-    bidder: Ints  # by which each ad counts as shown; empty unless rates vary and it `takes_rates`
+    is_rated: bool  # the rates vary, and the algorithm `takes_rates`
+    bidder: Ints  # if so, that by which each ad counts as shown
     max_ads: int
     repeat: bool
     options: Floats
+    care: float
+    position: Position
     halt: Flags
 
 
 @kernel
-def reduce(feed: Feed, terms: Terms) -> Reduced:
+def reduce(feed: Feed, terms: Terms, traits: Traits) -> Reduced:
     """Close the slots and drop the edges that the rules forbid, and merge advertisers' ads.
 
     Items that have a value become a toll on each ad. O(open slots), and no edge is copied unless
     there is a floor, an advertiser, a toll or more than one rate for the ads.
     """
-    stay_ad = common_stay(feed.q_ad, feed.odds, terms.stay_ad, terms.stay_ad_by_slot)
+    (rates, usual_stay, by_slot), rules = terms.rates, terms.rules
+    stay_ad = common_stay(feed.q_ad, feed.odds, usual_stay, by_slot)
     varies = stay_ad == VARIES
-    allowed = feed.edges if varies else _allowed_edges(feed.edges, feed.advertiser, terms.floor)
-    has_tolls = largest(terms.value) > 0 and stay_ad < 1
-    free_to = len(terms.stay_ad_by_slot) if varies else 0
-    slots = _open_slots(feed, allowed, terms, terms.top_only and not has_tolls, free_to)
+    allowed = feed.edges if varies else _allowed_edges(feed.edges, feed.advertiser, rules.floor)
+    has_tolls = largest(terms.value[: feed.n_slots]) > 0 and stay_ad < 1
+    free_to = len(by_slot) if varies else 0
+    slots = _open_slots(feed, allowed, rules, traits.top_only and not has_tolls, free_to)
     room = len(slots)
     if room and slots[-1] > room:  # items are folded, so spacers may be needed
         room += min(_MOST_SPACERS * room, slots[-1])
     start, stop = np.empty(room, np.int64), np.empty(room, np.int64)
     number, stay = np.empty(room, np.int64), np.empty(room)
-    size, group, rates = 0, 0, terms.stay
+    size, group = 0, 0
     for k in range(len(slots)):
         above = slots[k - 1] if k else 0
         chance, exponent = rates[min(above, len(rates) - 1)], 0
@@ -74,48 +87,66 @@ def reduce(feed: Feed, terms: Terms) -> Reduced:
         size += 1
     after, later = np.empty(size, np.int64), 0
     for j in range(size):
-        while later < size and number[later] < number[j] + terms.min_gap:
+        while later < size and number[later] < number[j] + rules.min_gap:
             later += 1
         after[j] = later
     edges = Edges(start[:size], stop[:size], allowed.ad, allowed.reward, allowed.n_ads)
-    toll = value_below(number[: size if has_tolls else 0], feed.n_slots, terms)
-    stay_edge, bidder = toll[:0], number[:0]
+    toll = value_below(number[: size if has_tolls else 0], feed.n_slots, rates, terms.value)
+    stay_edge, bidder, is_rated = toll[:0], number[:0], varies and traits.takes_rates
     if varies:
-        (edges, stay_edge), toll = rated_edges(feed, terms, edges, number[:size], toll), toll[:0]
-        stay_ad = largest(stay_edge) if terms.takes_rates else terms.stay_ad
-        if terms.takes_rates:
+        edges, stay_edge = rated_edges(feed, terms, edges, number[:size], toll, not is_rated)
+        stay_ad, toll = largest(stay_edge) if is_rated else usual_stay, toll[:0]
+        if is_rated:
             bidder = feed.advertiser if len(feed.advertiser) else np.arange(edges.n_ads)
     elif has_tolls:
         for j in range(size):
             toll[j] *= 1.0 - stay_ad
-        if not (terms.takes_tolls and common_slot(edges) >= 0):
+        if not (traits.takes_tolls and common_slot(edges) >= 0):
             edges, toll = _less_tolls(edges, toll), toll[:0]
-    cap = size if terms.max_ads == NO_CAP else terms.max_ads
-    rest = (stay_ad, stay_edge, bidder, cap, terms.repeat, terms.options, terms.halt)
-    return Reduced(edges, number[:size], stay[:size], after, toll, *rest)
+    return Reduced(
+        edges=edges,
+        number=number[:size],
+        stay=stay[:size],
+        after=after,
+        toll=toll,
+        stay_ad=stay_ad,
+        stay_edge=stay_edge,
+        is_rated=is_rated and edges.n_ads > 0,
+        bidder=bidder,
+        max_ads=int(min(size, rules.max_ads)),
+        repeat=rules.repeat,
+        options=traits.options,
+        care=traits.care,
+        position=terms.position,
+        halt=terms.halt,
+    )
 
 
 @kernel
-def _open_slots(feed: Feed, allowed: Edges, terms: Terms, top_only: bool, free_to: int) -> Ints:
+def _open_slots(
+    feed: Feed, allowed: Edges, rules: Constraints, top_only: bool, free_to: int
+) -> Ints:
     """Return the slots that may take an ad and have an edge, or with `top_only` the earliest.
 
     Down to the slot `free_to` the ads' rate varies, so there an earlier slot need not be better.
     """
-    count = feed.n_slots if feed.any_slot else len(feed.slot)
-    count = 0 if len(terms.blocked) and terms.blocked[0] == ALL_SLOTS else count
+    count = int(min(feed.n_slots, rules.last_slot)) if feed.any_slot else len(feed.slot)
+    count = 0 if len(rules.blocked) and rules.blocked[0] == ALL_SLOTS else count
     most, gap = count, 1
     if feed.any_slot and top_only:
-        most, gap = count if terms.repeat else min(count, allowed.n_ads), terms.min_gap
-        most = most if terms.max_ads == NO_CAP else min(most, terms.max_ads)
+        most, gap = count if rules.repeat else min(count, allowed.n_ads), rules.min_gap
+        most = int(min(most, rules.max_ads))
         if free_to:
             most, gap = min(count, free_to + most * gap), 1
-    slots, size, blocked, passed = np.empty(most, np.int64), 0, terms.blocked, 0
-    k = terms.first_slot - 1 if feed.any_slot else 0
+    slots, size, blocked, passed = np.empty(most, np.int64), 0, rules.blocked, 0
+    k = rules.first_slot - 1 if feed.any_slot else 0
     while k < count and size < most:
         group, slot = (0, k + 1) if feed.any_slot else (k, feed.slot[k])
         while passed < len(blocked) and blocked[passed] < slot:
             passed += 1
-        is_open = slot >= terms.first_slot and (passed == len(blocked) or blocked[passed] > slot)
+        is_open = rules.first_slot <= slot <= rules.last_slot and (
+            passed == len(blocked) or blocked[passed] > slot
+        )
         if is_open and allowed.start[group] < allowed.stop[group]:
             slots[size], size, k = slot, size + 1, k + gap
         else:
@@ -145,7 +176,7 @@ def _allowed_edges(edges: Edges, advertiser: Ints, floor: float) -> Edges:
 
 
 @kernel
-def value_below(slots: Ints, n_slots: int, terms: Terms) -> Floats:
+def value_below(slots: Ints, n_slots: int, stay: Floats, value: Floats) -> Floats:
     """Return the value of the items below each slot. An ad's toll there is q_ad times that.
 
     By telescoping, the objective is the items' value with no ads, plus each ad's reach times its
@@ -153,7 +184,6 @@ def value_below(slots: Ints, n_slots: int, terms: Terms) -> Floats:
     (KDD 2020). One backward pass.
     """
     values, below, later = np.empty(len(slots)), 0.0, n_slots
-    stay, value = terms.stay, terms.value
     for j in range(len(slots) - 1, -1, -1):
         if later == slots[j] + 1:
             rate, worth = stay[min(slots[j], len(stay) - 1)], value[min(slots[j], len(value) - 1)]

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from feedads.model.arrays import Floats, Ints
+from feedads.model.arrays import Floats
 from feedads.model.edges import Edges
 from feedads.model.feed import Feed, values_at
 from feedads.runtime.kernel import kernel
@@ -27,6 +27,6 @@ def with_rewards_scaled(feed: Feed, factor: Floats, floor: float) -> Feed:
                 scaled[size], size = rewards[edge] * factor[ads[edge]], size + 1
         cuts[group + 1] = size
     edges = Edges(cuts[:-1], cuts[1:], codes[:size], scaled[:size], n_ads)
-    no_rows: Ints = source[:0]
-    rates = values_at(feed.q_ad, source[:size]), values_at(feed.odds, source[:size])
-    return Feed(edges, *feed[1:5], no_rows, feed.first_row, *rates)
+    q_ad, odds = values_at(feed.q_ad, source[:size]), values_at(feed.odds, source[:size])
+    _, slot, n_slots, any_slot, advertiser, _, first_row, _, _ = feed
+    return Feed(edges, slot, n_slots, any_slot, advertiser, source[:0], first_row, q_ad, odds)

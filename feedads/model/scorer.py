@@ -12,7 +12,7 @@ from feedads.model.errors import InputError
 from feedads.model.feed import Feed, find_edges
 from feedads.model.outcome import PLACEMENT, SESSION, Answer, Outcome
 from feedads.model.rates import stay_after, usual_stay
-from feedads.model.terms import ALL_SLOTS, NO_CAP, Terms, scaled, survival
+from feedads.model.terms import ALL_SLOTS, Constraints, Terms, scaled, survival
 from feedads.runtime.kernel import kernel
 
 EPSILON = 2.0**-52
@@ -30,6 +30,7 @@ class Breach(IntFlag):
     MAX_ADS = 64
     FLOOR = 128
     BLOCKED = 256
+    LAST_SLOT = 512
 
 
 _FAULTS = {
@@ -37,10 +38,11 @@ _FAULTS = {
     Breach.SHARED_SLOT: "shares slot {slot} with another ad, but a slot takes at most one",
     Breach.REPEAT: "appears again at slot {slot}, but repeat is off",
     Breach.ADVERTISER: "at slot {slot} is its advertiser's second ad, but one is allowed",
-    Breach.FIRST_SLOT: "at slot {slot} breaks first_slot={terms.first_slot}",
-    Breach.MIN_GAP: "at slot {slot} is too close to the ad before it for min_gap={terms.min_gap}",
-    Breach.MAX_ADS: "at slot {slot} is one more than max_ads={terms.max_ads} allows",
-    Breach.FLOOR: "at slot {slot} has a reward below floor={terms.floor:g}",
+    Breach.FIRST_SLOT: "at slot {slot} breaks first_slot={rules.first_slot}",
+    Breach.LAST_SLOT: "at slot {slot} breaks last_slot={rules.last_slot:.0f}",
+    Breach.MIN_GAP: "at slot {slot} is too close to the ad before it for min_gap={rules.min_gap}",
+    Breach.MAX_ADS: "at slot {slot} is one more than max_ads={rules.max_ads:.0f} allows",
+    Breach.FLOOR: "at slot {slot} has a reward below floor={rules.floor:g}",
     Breach.BLOCKED: "is in slot {slot}, which is blocked",
 }
 
@@ -49,6 +51,38 @@ _FAULTS = {
 def finish(feed: Feed, terms: Terms, answer: Answer) -> Outcome:
     """Check and value one session's answer. A broken rule comes back as a flag."""
     return valued(feed, terms, answer, checked(feed, terms, answer.ads, answer.slots))
+
+
+@kernel
+def rescored(feed: Feed, terms: Terms, plan: Outcome) -> Outcome:
+    """Check and value, on the real feed, a layout that was planned on another.
+
+    It keeps the plan's prices, and what the plan proves.
+    """
+    ads, slots = np.empty(len(plan.placements), np.int64), np.empty(len(plan.placements), np.int64)
+    for k in range(len(ads)):
+        ads[k], slots[k] = plan.placements[k]["ad"], plan.placements[k]["slot"]
+    planned, placements = plan.sessions[0], checked(feed, terms, ads, slots)
+    for k in range(len(ads)):
+        placements[k]["price"] = plan.placements[k]["price"]
+    answer = Answer(ads, slots, math.nan, planned["stopped_early"])
+    outcome = valued(feed, terms, answer, placements)
+    session = outcome.sessions[0]
+    session["upper_bound"], session["gap"] = planned["upper_bound"], planned["gap"]
+    session["lie_gain"] = planned["lie_gain"]
+    return outcome
+
+
+@kernel
+def charge(outcome: Outcome) -> None:
+    """Work out what the ads are expected to pay. One with no price is charged its reward."""
+    payments = 0.0
+    for k in range(len(outcome.placements)):
+        placed = outcome.placements[k]
+        price = placed["price"]
+        placed["charge"] = (placed["reward"] if math.isnan(price) else price) * placed["reach"]
+        payments += price * placed["reach"]
+    outcome.sessions[0]["payments"] = payments
 
 
 @kernel
@@ -62,7 +96,7 @@ def valued(feed: Feed, terms: Terms, answer: Answer, placements: Records) -> Out
     items_read, worth, ads_seen, at = 0.0, 0.0, 0.0, 0
     for k in range(len(placements) + 1):
         slot = min(max(answer.slots[k], at), feed.n_slots) if k < len(placements) else feed.n_slots
-        chance, power, items, value = survival(terms.stay, terms.value, at, slot)
+        chance, power, items, value = survival(terms.rates.stay, terms.value, at, slot)
         items_read += scaled(reach * items, exponent)
         worth += scaled(reach * value, exponent) if value else 0.0
         reach, excess = math.frexp(reach * chance)
@@ -83,7 +117,7 @@ def valued(feed: Feed, terms: Terms, answer: Answer, placements: Records) -> Out
         scaled(reach, exponent),
         answer.stopped_early,
     )
-    session["payments"] = session["lie_gain"] = math.nan
+    session["lie_gain"] = math.nan
     if worth:
         bound = _bound_with_items(terms, feed.n_slots, reward + worth, answer)
         session["upper_bound"], session["gap"] = bound, 1 - (reward + worth) / bound
@@ -91,7 +125,9 @@ def valued(feed: Feed, terms: Terms, answer: Answer, placements: Records) -> Out
         bound = np.nextafter(np.nextafter(reward, math.inf) * answer.ratio, math.inf)
         session["upper_bound"] = bound if len(placements) else 0.0 * answer.ratio
         session["gap"] = 1 - 1 / answer.ratio
-    return Outcome(sessions, placements)
+    outcome = Outcome(sessions, placements)
+    charge(outcome)
+    return outcome
 
 
 @kernel
@@ -101,23 +137,24 @@ def _bound_with_items(terms: Terms, n_slots: int, objective: float, answer: Answ
     Each toll and total is a chain of a few products and sums for each item that matters, so the
     most that rounding can have cost is added.
     """
-    _, _, items, without_ads = survival(terms.stay, terms.value, 0, n_slots)
-    margin = 8 * EPSILON * (items + len(terms.value) + len(answer.ads) + 8) * objective
+    _, _, items, without_ads = survival(terms.rates.stay, terms.value, 0, n_slots)
+    steps = items + min(len(terms.value), n_slots) + len(answer.ads) + 8
+    margin = 8 * EPSILON * steps * objective
     return without_ads + (max(objective - without_ads, 0.0) + margin) * answer.ratio + margin
 
 
 @kernel
 def checked(feed: Feed, terms: Terms, ads: Ints, slots: Ints) -> Records:
-    """Return a record for each placement, with all but its reach."""
+    """Return a record for each placement, with no price and no reach."""
     placements, advertiser = np.zeros(len(ads), PLACEMENT), feed.advertiser
     ad_seen, advertiser_seen = np.zeros(feed.edges.n_ads, np.bool_), np.zeros_like(advertiser)
-    blocked, edges = terms.blocked, find_edges(feed, ads, slots)
-    q_ad, odds, by_slot = feed.q_ad, feed.odds, terms.stay_ad_by_slot
+    rules, edges, (_, stay_ad, by_slot) = terms.rules, find_edges(feed, ads, slots), terms.rates
+    q_ad, odds, blocked = feed.q_ad, feed.odds, rules.blocked
     all_blocked = len(blocked) > 0 and blocked[0] == ALL_SLOTS
     for k in range(len(ads)):
         placed, ad, slot = placements[k], ads[k], slots[k]
         placed["ad"], placed["slot"], edge = ad, slot, edges[k]
-        placed["stay"] = usual_stay(terms.stay_ad, by_slot, slot)
+        placed["stay"], placed["price"] = usual_stay(stay_ad, by_slot, slot), math.nan
         if edge == NO_EDGE:
             placed["row"] = feed.first_row[ad] if 0 <= ad < len(feed.first_row) else 0
             placed["breaches"] = Breach.NO_EDGE.value
@@ -128,16 +165,17 @@ def checked(feed: Feed, terms: Terms, ads: Ints, slots: Ints) -> Records:
         placed["reward"] = feed.edges.reward[edge]
         placed["stay"] = stay_after(q_ad, odds, edge, placed["stay"])
         placed["row"] = feed.row[edge] if len(feed.row) else edge
-        gap = slot - slots[k - 1] if k else terms.min_gap
+        gap = slot - slots[k - 1] if k else rules.min_gap
         second = len(advertiser) > 0 and advertiser_seen[advertiser[ad]] > 0 and not ad_seen[ad]
         placed["breaches"] = (
             Breach.SHARED_SLOT.value * (gap == 0)
-            | Breach.REPEAT.value * (ad_seen[ad] and not terms.repeat)
+            | Breach.REPEAT.value * (ad_seen[ad] and not rules.repeat)
             | Breach.ADVERTISER.value * second
-            | Breach.FIRST_SLOT.value * (slot < terms.first_slot)
-            | Breach.MIN_GAP.value * (0 < gap < terms.min_gap)
-            | Breach.MAX_ADS.value * (k >= terms.max_ads != NO_CAP)
-            | Breach.FLOOR.value * (placed["reward"] < terms.floor)
+            | Breach.FIRST_SLOT.value * (slot < rules.first_slot)
+            | Breach.LAST_SLOT.value * (slot > rules.last_slot)
+            | Breach.MIN_GAP.value * (0 < gap < rules.min_gap)
+            | Breach.MAX_ADS.value * (k >= rules.max_ads)
+            | Breach.FLOOR.value * (placed["reward"] < rules.floor)
             | Breach.BLOCKED.value * (all_blocked or index_of(blocked, slot, 0, len(blocked)) >= 0)
         )
         ad_seen[ad] = True
@@ -158,10 +196,12 @@ def _nearest_edge(feed: Feed, ad: int, slot: int) -> int:
     return nearest
 
 
-def refuse_breaches(outcome: Outcome, terms: Terms, whose: str, ids: Any, by: str = "ad") -> None:
+def refuse_breaches(
+    outcome: Outcome, rules: Constraints, whose: str, ids: Any, by: str = "ad"
+) -> None:
     """Put the first broken rule into words. A placement's field `by` indexes the ads' `ids`."""
     if outcome.placements["breaches"].any():
         placed = outcome.placements[(outcome.placements["breaches"] > 0).argmax()]
         fault = _FAULTS[next(iter(Breach(int(placed["breaches"]))))]
-        words = fault.format(slot=placed["slot"], terms=terms)
+        words = fault.format(slot=placed["slot"], rules=rules)
         raise InputError(f"{whose} is infeasible: ad {ids.item(int(placed[by]))!r} {words}.")

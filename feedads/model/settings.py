@@ -16,7 +16,12 @@ from feedads.model.scalars import flag, number, whole_number
 
 F = TypeVar("F", bound=Callable[..., Any])
 
-PAPER_Q = 0.1
+
+class Assumed(float):
+    """A default, which can be told from the same number where a user gave it."""
+
+
+PAPER_Q = Assumed(0.1)
 DEFAULT_MIN_VIEWS = 500
 
 
@@ -34,6 +39,10 @@ def _setting(default: Any, *about: Any, **more: Any) -> Any:
 
 def _slot(name: str, value: Any) -> int:
     return whole_number(name, value, 1, MAX_SLOT)
+
+
+def _slot_or_none(name: str, value: Any) -> int | None:
+    return None if value is None else _slot(name, value)
 
 
 def _slots(name: str, values: Any) -> tuple[int, ...]:
@@ -78,6 +87,9 @@ class Rules:
     )
     repeat: bool = _setting(False, flag, "An ad may appear more than once.")
     first_slot: int = _setting(1, _slot, "No ad before this slot.", "S", by_reduction=True)
+    last_slot: int | None = _setting(
+        None, _slot_or_none, "No ad after this slot.", "S", by_reduction=True
+    )
     min_gap: int = _setting(1, _slot, "Two ads' slots differ by at least this.", "G")
     floor: float = _setting(
         0.0,
@@ -92,10 +104,9 @@ class Rules:
 
     def __post_init__(self) -> None:
         for each in fields(self):
-            if (value := getattr(self, each.name)) is not each.default:
-                object.__setattr__(
-                    self, each.name, each.metadata["setting"].check(each.name, value)
-                )
+            if each.metadata and (value := getattr(self, each.name)) is not each.default:
+                checked = each.metadata["setting"].check(each.name, value)
+                object.__setattr__(self, each.name, checked)
 
     def _in_force(self) -> dict[str, Any]:
         """Return the rules that differ from the defaults."""
@@ -130,7 +141,7 @@ class Settings(Scoring):
 
     page_size: int | None = _setting(
         None,
-        lambda name, value: None if value is None else _slot(name, value),
+        _slot_or_none,
         "Replay each session in pages of this many items, with the later ones hidden.",
         "N",
         "Pages",
@@ -160,20 +171,13 @@ class Settings(Scoring):
         "For optimal",
     )
 
-    def __post_init__(self) -> None:
-        super().__post_init__()
-        if self.payments and self.floor:
-            raise InputError(
-                "floor (--floor) only filters, so under payments a bidder could bid past it and "
-                "still pay less. Leave it out. item_value (--item-value) acts as a reserve price."
-            )
-
 
 # Type checkers cannot derive keywords from a dataclass. A test keeps these two in step with it.
 class ScoringKeywords(TypedDict, total=False):
     max_ads: int | None
     repeat: bool
     first_slot: int
+    last_slot: int | None
     min_gap: int
     floor: float
     blocked: Collection[int]

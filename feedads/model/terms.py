@@ -3,15 +3,9 @@
 import math
 from typing import NamedTuple
 
-import numpy as np
-
 from feedads.model.arrays import Flags, Floats, Ints
-from feedads.model.attention import Attention
-from feedads.model.errors import InputError
-from feedads.model.settings import Scoring
 from feedads.runtime.kernel import kernel
 
-NO_CAP = -1
 ALL_SLOTS = 0
 
 # A chance that falls below 2 ** -SHIFT is rescaled, so that it cannot underflow.
@@ -21,62 +15,51 @@ _SHORT_STRETCH = 32  # items, for which a loop is as quick as a power
 _LEAST_EXPONENT = -2200  # no float survives a lower power of two, and C's `int` holds this
 
 
-class Terms(NamedTuple):
-    """The first five may differ from session to session."""
+class Rates(NamedTuple):
+    """The chances of reading on. An array's last entry serves all deeper slots."""
 
-    stay: Floats  # the chance of reading on after each item; the last serves all deeper ones
+    stay: Floats  # after each item
     stay_ad: float
-    stay_ad_by_slot: Floats  # in the same form, or empty where `stay_ad` serves every slot
-    value: Floats  # of each item, in the same form
-    blocked: Ints  # rising; ALL_SLOTS stands for them all
-    max_ads: int  # or NO_CAP
+    stay_ad_by_slot: Floats  # empty where `stay_ad` serves every slot
+
+
+class Constraints(NamedTuple):
+    """The fields of `Rules`. One that sets no limit is infinite."""
+
+    max_ads: float
     repeat: bool
     first_slot: int
+    last_slot: float
     min_gap: int
     floor: float
-    options: Floats  # the algorithm's own
-    top_only: bool  # where ads may take any slot, the algorithm needs just the earliest
-    takes_tolls: bool  # where rewards ignore the slot, it sees to the items' value itself
-    takes_rates: bool  # where the ads' rates vary, it chooses among an advertiser's ads itself
-    fixed_q_ad: bool  # a reader's odds leave it as it is
+    blocked: Ints  # rising; ALL_SLOTS stands for them all
+
+
+class Position(NamedTuple):
+    """Where a feed stands among the sessions, and a page in its feed."""
+
+    session: int
+    depth: int  # the items above it
+    reach: float  # the chance of getting past those, with no ads
+    is_last: bool
+
+
+class Terms(NamedTuple):
+    rates: Rates
+    value: Floats  # of each item, with the last for all deeper ones
+    rules: Constraints
+    position: Position
     halt: Flags  # another thread sets its one entry to end the work early
 
 
-def terms_of(
-    attention: Attention,
-    scoring: Scoring,
-    n_slots: int,
-    options: tuple[float, ...] = (),
-    top_only: bool = False,
-    takes_tolls: bool = False,
-    takes_rates: bool = False,
-    endless: bool = False,
-) -> Terms:
-    """Return the terms for feeds of up to `n_slots` slots, or for so many of an `endless` one."""
-    value = np.array(scoring.item_value, np.float64)
-    if value.ndim and len(value) < n_slots and not endless:
-        raise InputError(
-            f"item_value has {len(value)} entries, but the feed has {n_slots} slots. "
-            "Give one for each slot, or a single number."
-        )
-    return Terms(
-        stay=1.0 - attention._leading(n_slots),
-        stay_ad=1.0 - attention.q_ad,
-        stay_ad_by_slot=1.0 - attention._effects.q_ad[: max(n_slots, 1)],
-        value=value.ravel()[: max(n_slots, 1)] + 0.0,  # turns -0.0 into 0.0
-        blocked=np.array(scoring.blocked, np.int64),
-        max_ads=NO_CAP if scoring.max_ads is None else min(scoring.max_ads, n_slots),
-        repeat=scoring.repeat,
-        first_slot=scoring.first_slot,
-        min_gap=scoring.min_gap,
-        floor=scoring.floor,
-        options=np.array(options, np.float64),
-        top_only=top_only,
-        takes_tolls=takes_tolls,
-        takes_rates=takes_rates,
-        fixed_q_ad=attention._effects.fixed_q_ad,
-        halt=np.zeros(1, np.bool_),
-    )
+class Traits(NamedTuple):
+    """What an algorithm wants of the reduction, and is told."""
+
+    options: Floats
+    care: float = 1.0  # how many times its usual effort a search spends on its bound
+    top_only: bool = False  # where ads may take any slot, it needs just the earliest
+    takes_tolls: bool = False  # where rewards ignore the slot, it sees to the items' value itself
+    takes_rates: bool = False  # where the ads' rates vary, it chooses among an advertiser's ads
 
 
 @kernel

@@ -5,7 +5,7 @@ import time
 from collections.abc import Callable
 from functools import cache, update_wrapper
 from types import FunctionType
-from typing import Any, NamedTuple, TypeVar, cast
+from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
@@ -42,24 +42,7 @@ def always_compile() -> None:
 
 def is_cached(function: object) -> bool:
     """Tell whether a function can run with no compilation."""
-    return not isinstance(function, Kernel) or not function._cache.is_empty()
-
-
-def pointer(callee: F, example: Any) -> F:
-    """Prepare a kernel of one argument, typed like `example`, to be among another's first ones.
-
-    That other kernel is then compiled once for all such callees.
-    """
-    return cast(F, _Pointer(callee, example)) if isinstance(callee, Kernel) else callee
-
-
-class _Pointer(NamedTuple):
-    callee: "Kernel"
-    example: Any
-
-    def type(self) -> Any:
-        self.callee.dispatcher.compile(types := (numba.typeof(self.example),))
-        return numba.types.FunctionType(self.callee.dispatcher.overloads[types].signature)
+    return not isinstance(function, Kernel) or function.is_compiled()
 
 
 class Kernel:
@@ -73,26 +56,28 @@ class Kernel:
         self._numba_type_ = self.dispatcher._numba_type_
 
     def __call__(self, *arguments: Any) -> Any:
-        if not self.dispatcher.overloads and self._is_quicker_interpreted(arguments):
-            return self._interpret(arguments)
-        if not arguments or not isinstance(arguments[0], _Pointer):
-            return self.dispatcher(*arguments)
-        types = tuple(a.type() if isinstance(a, _Pointer) else numba.typeof(a) for a in arguments)
-        values = (a.callee.dispatcher if isinstance(a, _Pointer) else a for a in arguments)
-        return self.dispatcher.compile(types)(*values)
+        if not self.dispatcher.overloads and is_small(arguments) and self._cache.is_empty():
+            return self.interpret(*arguments)
+        return self.dispatcher(*arguments)
 
-    def _is_quicker_interpreted(self, arguments: tuple[Any, ...]) -> bool:
-        return (
-            _interpreted_seconds_left > 0 and _size(arguments) <= _SMALL and self._cache.is_empty()
-        )
+    def __reduce__(self) -> str:
+        return self.function.__qualname__
 
-    def _interpret(self, arguments: tuple[Any, ...]) -> Any:
+    def is_compiled(self) -> bool:
+        return bool(self.dispatcher.overloads) or not self._cache.is_empty()
+
+    def interpret(self, *arguments: Any) -> Any:
         global _interpreted_seconds_left
         start = working_time()
         with np.errstate(all="ignore"):
-            result = _plain(self)(*map(_plain, arguments))
+            result = as_plain_python(self)(*arguments)
         _interpreted_seconds_left -= working_time() - start
         return result
+
+
+def is_small(arguments: tuple[Any, ...]) -> bool:
+    """Tell whether plain Python would be done with these sooner than the compiler."""
+    return _interpreted_seconds_left > 0 and _size(arguments) <= _SMALL
 
 
 def _size(value: Any) -> int:
@@ -102,16 +87,16 @@ def _size(value: Any) -> int:
     return value.size if isinstance(value, np.ndarray) else value if type(value) is int else 1
 
 
-def _plain(value: Any) -> Any:
+def as_plain_python(value: Any) -> Any:
     """Return a kernel as a Python function whose calls to other kernels stay in Python too."""
-    value = value.callee if isinstance(value, _Pointer) else value
     return _twin(value.function) if isinstance(value, Kernel) else value
 
 
 @cache
 def _twin(function: Any) -> Callable[..., Any]:
     used = function.__globals__.keys() & {*names_in(function.__code__), "__builtins__"}
-    return FunctionType(function.__code__, {n: _plain(function.__globals__[n]) for n in used})
+    plain = {name: as_plain_python(function.__globals__[name]) for name in used}
+    return FunctionType(function.__code__, plain)
 
 
 def working_time() -> float:

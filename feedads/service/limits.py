@@ -3,10 +3,8 @@
 import math
 from typing import NamedTuple
 
-import numpy as np
-
 from feedads.model.settings import Settings
-from feedads.solve.pages.plan import ADS_AHEAD, ITEMS_AHEAD, SLOTS_AHEAD
+from feedads.solve.pages.plan import ADS_AHEAD, SLOTS_AHEAD
 
 BODY_BYTES = 2**20
 BODY_SECONDS = 10  # for it to arrive
@@ -35,8 +33,7 @@ class Limits(NamedTuple):
 
 def limits_for(settings: Settings) -> Limits:
     gap, cap = settings.min_gap, settings.max_ads
-    valued = ITEMS_AHEAD if np.any(settings.item_value) else 0
     if settings.payments:  # which imagine no later slots
         priced = _PRICED_ITEMS if cap is None else cap
-        return Limits(_PRICED_ITEMS, _CANDIDATES, valued, priced, gap)
-    return Limits(_ITEMS, _CANDIDATES, max(SLOTS_AHEAD, ADS_AHEAD * gap, valued), 0, gap)
+        return Limits(_PRICED_ITEMS, _CANDIDATES, 0, priced, gap)
+    return Limits(_ITEMS, _CANDIDATES, max(SLOTS_AHEAD, ADS_AHEAD * gap), 0, gap)

@@ -87,10 +87,10 @@ def _schemas(pages: Pages) -> Json:
         slot["maximum"] = pages.limits.items
     request["candidates"]["maxItems"] = pages.limits.candidates
     _given(request["cursor"]).update(maxLength=MAX_LENGTH, pattern="^[A-Za-z0-9_-]+$")
-    effects = pages.policy.attention._effects
+    effects = pages.policy._attention._effects
     _name_columns(_given(request["reader"]), effects.by)
     _name_columns(_given(candidate["levels"]), effects.ad_by)
-    if pages.policy.settings.repeat:
+    if pages.policy.repeat:
         candidate["advertiser"] = {"type": "null", "description": "This server lets ads repeat."}
     if not effects.has_q_ad:
         candidate["q_ad"] |= candidate["q_ad"].pop("anyOf")[0]

@@ -1,9 +1,7 @@
 """The quit rates of one request: its reader's, and each candidate's."""
 
 import math
-from collections.abc import Mapping, Sequence
-from dataclasses import replace
-from functools import lru_cache
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -25,9 +23,7 @@ from feedads.service.remarks import (
 )
 from feedads.service.schema import Candidate, Levels
 from feedads.solve.policy import Policy
-from feedads.solve.sessions.effects import in_any_case
 
-_READERS_KEPT = 1_024  # combinations of levels, whose policies are made once
 _AVERAGE = "that column's average effect is used"
 _RECASED = "is taken for the fitted level in another letter case"
 
@@ -36,40 +32,30 @@ class Rates:
     """A level that is missing, or that the fitted log lacks, has no effect and adds a doubt."""
 
     def __init__(self, policy: Policy, exact_ids: bool) -> None:
-        self._policy, self._effects = policy, policy.attention._effects
+        self._effects, self._exact = policy._attention._effects, exact_ids
+        self._takes_rates = not (policy._entry and policy._entry.refused(policy, per_edge=True))
         self._levels = {
             column: f"The log has {listed(list(map(as_json, ratios)))}."
             for column, ratios in {**self._effects.by, **self._effects.ad_by}.items()
         }
-        self._by_lower_case = {
-            column: {} if exact_ids else in_any_case({level: level for level in ratios})
-            for column, ratios in {**self._effects.by, **self._effects.ad_by}.items()
-        }
-        self._policy_given = lru_cache(_READERS_KEPT)(self._new_policy)
 
-    def of_reader(self, levels: Levels, doubts: list[Doubt]) -> Policy:
-        """Return the policy for this reader, whose rates have no effects left to apply."""
+    def of_reader(self, levels: Levels, doubts: list[Doubt]) -> float:
+        """Return what this reader's odds of leaving are multiplied by."""
         self._check_columns(levels, ["reader"], of_ad=False)
-        known = []
-        for column, ratios in self._effects.by.items():
+        odds = 1.0
+        for column in self._effects.by:
             level, field = levels.get(column), field_name(["reader", column])
             if level is None:
                 doubts.append(Doubt(NO_LEVEL, f"{field} is missing, so {_AVERAGE}."))
-            elif (text := level_text(level)) in ratios:
-                known.append((column, text))
-            elif fitted := self._by_lower_case[column].get(text.lower()):
-                known.append((column, fitted))
-                doubts.append(Doubt(LEVEL_CASE, f"{field} {_RECASED}, {as_json(fitted)}."))
-            else:
+                continue
+            ratio, fitted = self._effects.odds_of(column, text := level_text(level), self._exact)
+            odds *= ratio
+            if fitted is None:
                 unseen = f"{field} is {as_json(level)}, which the fitted log lacks, so {_AVERAGE}."
                 doubts.append(Doubt(UNSEEN_LEVEL, f"{unseen} {self._levels[column]}"))
-        return self._policy_given(tuple(known))
-
-    def _new_policy(self, levels: tuple[tuple[str, str], ...]) -> Policy:
-        attention = self._policy.attention
-        attention = attention.given(**dict(levels)) if levels else attention
-        effects = replace(attention._effects, by={}, ad_by={})
-        return replace(self._policy, attention=replace(attention, _effects=effects))
+            elif fitted != text:
+                doubts.append(Doubt(LEVEL_CASE, f"{field} {_RECASED}, {as_json(fitted)}."))
+        return odds
 
     def of_ads(self, candidates: Sequence[Candidate], doubts: list[Doubt]) -> tuple[Floats, Floats]:
         """Return each candidate's `q_ad` and `odds`, as `Rows` has them."""
@@ -84,6 +70,11 @@ class Rates:
                 f"candidates[{own.index(None)}].q_ad",
                 "is missing, and this server has no rate for ads. Give every candidate its q_ad.",
             )
+        if n_unrated < len(own) and not self._takes_rates:
+            raise Refusal.of(
+                f"candidates[{[each is None for each in own].index(False)}].q_ad",
+                "is given, but this server's algorithm knows one rate for all ads. Leave it out.",
+            )
         if 0 < n_unrated < len(own):
             text = (
                 f"q_ad is missing in {counted(n_unrated, 'candidate')} (first: "
@@ -93,12 +84,7 @@ class Rates:
         q_ad = read_only(np.array(own, np.float64)) if n_unrated < len(own) else NO_RATES
         if not columns:
             return q_ad, NO_RATES
-        ratios = [
-            _ratios(
-                candidates, column, known, self._by_lower_case[column], self._levels[column], doubts
-            )
-            for column, known in columns.items()
-        ]
+        ratios = [self._ratios(candidates, column, doubts) for column in columns]
         return q_ad, read_only(math.prod(ratios[1:], start=ratios[0]))
 
     def _check_columns(self, levels: Levels, path: Path, of_ad: bool) -> None:
@@ -117,39 +103,35 @@ class Rates:
             cause = "this server was given one q_ad for all ads"
         raise Refusal.of(field_name([*path, column]), f"is unknown: {cause}. {fix}")
 
-
-def _ratios(
-    candidates: Sequence[Candidate],
-    column: str,
-    known: Mapping[str, float],
-    by_lower_case: Mapping[str, str],
-    hint: str,
-    doubts: list[Doubt],
-) -> Floats:
-    """A candidate's own q_ad wins, so its level is not needed."""
-    ratios, missing, unseen, recased = [1.0] * len(candidates), [], [], 0
-    for index, each in enumerate(candidates):
-        if each.get("q_ad") is not None:
-            continue
-        if (level := (each.get("levels") or {}).get(column)) is None:
-            missing.append(f"candidates[{index}]")
-        elif ratio := known.get(str(level)) or known.get(level_text(level)):
-            ratios[index] = ratio
-        elif fitted := by_lower_case.get(level_text(level).lower()):
-            ratios[index], recased = known[fitted], recased + 1
-        else:
-            unseen.append((index, level))
-    field = field_name(["levels", column])
-    if recased:
-        doubts.append(Doubt(LEVEL_CASE, f"In {counted(recased, 'candidate')}, {field} {_RECASED}."))
-    if missing:
-        where = f"{counted(len(missing), 'candidate')} (first: {missing[0]})"
-        doubts.append(Doubt(NO_LEVEL, f"{field} is missing in {where}, so {_AVERAGE} there."))
-    if unseen:
-        index, level = unseen[0]
-        where = (
-            f"{counted(len(unseen), 'candidate')} (first: {as_json(level)} in candidates[{index}])"
-        )
-        text = f"{field} has a level that the fitted log lacks in {where}, so {_AVERAGE} there."
-        doubts.append(Doubt(UNSEEN_LEVEL, f"{text} {hint}"))
-    return np.array(ratios, np.float64)
+    def _ratios(self, candidates: Sequence[Candidate], column: str, doubts: list[Doubt]) -> Floats:
+        """A candidate's own q_ad wins, so its level is not needed."""
+        ratios, missing, unseen, recased = [1.0] * len(candidates), [], [], 0
+        found: dict[str, tuple[str, float, str | None]] = {}
+        for index, each in enumerate(candidates):
+            if each.get("q_ad") is not None:
+                continue
+            if (level := (each.get("levels") or {}).get(column)) is None:
+                missing.append(f"candidates[{index}]")
+                continue
+            if str(level) not in found:
+                text = level_text(level)
+                found[str(level)] = text, *self._effects.odds_of(column, text, self._exact)
+            text, ratios[index], fitted = found[str(level)]
+            if fitted is None:
+                unseen.append((index, level))
+            recased += fitted not in (text, None)
+        field = field_name(["levels", column])
+        if recased:
+            doubts.append(
+                Doubt(LEVEL_CASE, f"In {counted(recased, 'candidate')}, {field} {_RECASED}.")
+            )
+        if missing:
+            where = f"{counted(len(missing), 'candidate')} (first: {missing[0]})"
+            doubts.append(Doubt(NO_LEVEL, f"{field} is missing in {where}, so {_AVERAGE} there."))
+        if unseen:
+            index, level = unseen[0]
+            first = f"{as_json(level)} in candidates[{index}]"
+            where = f"{counted(len(unseen), 'candidate')} (first: {first})"
+            text = f"{field} has a level that the fitted log lacks in {where}, so {_AVERAGE} there."
+            doubts.append(Doubt(UNSEEN_LEVEL, f"{text} {self._levels[column]}"))
+        return np.array(ratios, np.float64)

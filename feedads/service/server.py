@@ -35,7 +35,6 @@ class Service:
     """All that a worker needs. Calling it makes the application, with its kernels loaded."""
 
     policy: Policy
-    warnings: tuple[str, ...]
     token: bytes | None = field(repr=False)
     metrics_folder: str | None = None  # set where there are several workers
     exact_ids: bool = False
@@ -45,7 +44,7 @@ class Service:
             threading.Thread(target=_stop_with_parent, daemon=True).start()
             load_kernels(self.policy)
         app = make_app(
-            Pages(self.policy, self.warnings, self.exact_ids),
+            Pages(self.policy, self.exact_ids),
             self.token,
             Metrics(self.metrics_folder),
         )

@@ -1,24 +1,30 @@
-"""An algorithm with its options and the settings, checked once for any number of feeds."""
+"""All that decides a layout. It alone knows which settings exclude each other, and what to say."""
 
 import difflib
 import inspect
-import logging
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, replace
-from functools import lru_cache
+from dataclasses import dataclass, field, fields
+from functools import cached_property, lru_cache
+from math import inf
+from os import PathLike
+from pathlib import Path
 from typing import Any
 
+import numpy as np
 from numpy.typing import ArrayLike
 
-from feedads.algorithms.registry import ALGORITHMS, RATE_PER_EDGE, WITH_CARE, Entry
+from feedads.algorithms.registry import ALGORITHMS, RATE_PER_EDGE, Entry
+from feedads.model.arrays import Floats
 from feedads.model.attention import Attention, as_attention
 from feedads.model.errors import InputError
 from feedads.model.problem import Algorithm
-from feedads.model.settings import Rules, Settings
-from feedads.model.terms import NO_CAP, Terms, terms_of
+from feedads.model.settings import PAPER_Q, Assumed, Settings
+from feedads.model.terms import Constraints, Position, Rates, Terms, Traits
 from feedads.runtime.numbers import as_ranges
+from feedads.solve import policy_file
 
-PAGED_PAYMENTS = (
+LIMITS = ("tolerance", "time_limit")  # settings that are options of the algorithms that take them
+_PAGED_PAYMENTS = (
     "Each page is an auction of its own, and these payments assume true bids in all of them. A "
     "bidder may gain by losing now and winning a cheaper slot later, so real payments may be lower."
 )
@@ -28,133 +34,288 @@ class NotHonoured(InputError):
     """An algorithm cannot honour a rule that is set."""
 
 
-@dataclass(frozen=True)
-class Policy:
-    name: str
-    own: Algorithm | None  # a built-in one is held by name, so that a policy is cheap to pickle
-    attention: Attention
-    settings: Settings
-    options: dict[str, Any]
-    q_ad_follows: bool = False  # it is not set, so a session's own q serves for its ads too
-    per_edge: bool = False  # the candidates have a column q_ad
-    one_item_value: bool = False  # the setting holds even where the items have their own
-    pages_alone: bool = False  # it imagines no slots after a page, even if its algorithm could
-    with_care: bool = False
-    depth: int = 0  # these two are for a user's algorithm, as in Problem
-    last: bool = True
+@dataclass(frozen=True, eq=False, repr=False)
+class Policy(Settings):
+    """The quit rates, the algorithm and the settings, checked once. Pass it as `policy=`.
+
+    The arguments are those of `allocate`, and each is an attribute. `dataclasses.replace` gives a
+    policy with other settings. How a file is read, and the feed's length, are not part of it.
+
+    >>> policy = Policy(q=0.2, min_gap=3, item_value=0.004)
+    >>> policy, policy.max_ads
+    (Policy(q=0.2, algorithm='refined', min_gap=3, item_value=0.004), None)
+    """
+
+    q: ArrayLike | Attention = PAPER_Q
+    algorithm: str | Algorithm = "refined"
+    options: Mapping[str, Any] = field(default_factory=dict, kw_only=True)
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if not isinstance(self.options, Mapping):
+            raise InputError(
+                f"options is {self.options!r}, but must be a dict: {{'threshold': 5.0}}."
+            )
+        object.__setattr__(self, "options", dict(self.options))
+        if not callable(self.algorithm):
+            _check_known(self.algorithm)
+        attention = self._attention
+        if not isinstance(self.q, Attention | Assumed):
+            object.__setattr__(self, "q", attention.q)
+        self._check_honours(per_edge=False)
+        self._check_payments()
+        self._check_options()
+
+    def write(self, path: str | PathLike[str]) -> None:
+        """Save it as YAML, for `read_policy` and `--policy`. Fitted rates are in the file too."""
+        if self._own:
+            raise InputError(
+                f"{self._name} is a function of your own, and a policy's file holds no code. Save "
+                "the policy with a built-in algorithm, and put yours in with dataclasses.replace."
+            )
+        policy_file.write(Path(path), self._stored())
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Policy) and self._stored() == other._stored()
+
+    def __repr__(self) -> str:
+        q = f"<{self.q}>" if isinstance(self.q, Attention) else np.asarray(self.q).tolist()
+        given = {"algorithm": self._name} | ({"options": self.options} if self.options else {})
+        for each in fields(Settings):
+            if (value := getattr(self, each.name)) != each.default:
+                given[each.name] = value
+        return f"Policy(q={q}, {', '.join(f'{name}={each!r}' for name, each in given.items())})"
+
+    def _stored(self) -> dict[str, Any]:
+        names = ("algorithm", "options", "q", *(each.name for each in fields(Settings)))
+        return {name: policy_file.plain(getattr(self, name)) for name in names}
 
     @property
-    def entry(self) -> Entry:
-        return (WITH_CARE if self.with_care else ALGORITHMS)[self.name]
+    def _own(self) -> Algorithm | None:
+        return self.algorithm if callable(self.algorithm) else None
 
     @property
-    def is_paged(self) -> bool:
-        """An online algorithm never looks ahead, so pages change nothing for it."""
-        return self.settings.page_size is not None and bool(self.own or not self.entry.is_online)
+    def _name(self) -> str:
+        own = self._own
+        return getattr(own, "__name__", type(own).__name__) if own else str(self.algorithm)
 
     @property
-    def plans_ahead(self) -> bool:
-        """A forecast rests on the bids, so under payments a bidder could steer it."""
-        is_alone = self.pages_alone or self.settings.payments
-        return not self.own and self.entry.proves and not is_alone
+    def _entry(self) -> Entry | None:
+        return None if self._own else ALGORITHMS[self._name]
 
     @property
-    def runs_in_kernel(self) -> bool:
-        """Whether a kernel can take it through many sessions, with no Python between them."""
-        return not (self.own or self.is_paged or self.settings.payments) and self.entry.is_kernel
+    def _proves(self) -> bool:
+        return (entry := self._entry) is not None and entry.proves
 
-    def told(self, terms: Terms) -> "Policy":
-        """Return it with a session's or a page's own terms, for a user's algorithm to read."""
-        q = 1 - terms.stay if len(terms.stay) > 1 else float(1 - terms.stay[0])
-        settings = replace(
-            self.settings,
-            max_ads=None if terms.max_ads == NO_CAP else terms.max_ads,
-            first_slot=terms.first_slot,
-            blocked=terms.blocked[terms.blocked > 0].tolist(),
+    @property
+    def _q_ad_follows(self) -> bool:
+        """It is not set, so a session's own q serves for its ads too."""
+        return self.q_ad is None and not isinstance(self.q, Attention)
+
+    @cached_property
+    def _attention(self) -> Attention:
+        return as_attention(self.q, self.q_ad)
+
+    @cached_property
+    def _terms(self) -> Terms:
+        """They hold for a feed of any length. Set `halt` only on a copy."""
+        attention = self._attention
+        rates = (
+            1.0 - np.atleast_1d(attention.q),
+            1.0 - attention.q_ad,
+            1.0 - attention._effects.q_ad,
         )
-        return replace(self, attention=Attention(q, 1 - terms.stay_ad, True), settings=settings)
+        rules = Constraints(
+            max_ads=inf if self.max_ads is None else float(min(self.max_ads, 2**53)),
+            repeat=self.repeat,
+            first_slot=self.first_slot,
+            last_slot=float(self.last_slot or inf),
+            min_gap=self.min_gap,
+            floor=self.floor,
+            blocked=np.array(self.blocked, np.int64),
+        )
+        value = np.array(self.item_value, np.float64, ndmin=1) + 0.0  # turns -0.0 into 0.0
+        return Terms(Rates(*rates), value, rules, Position(0, 0, 1.0, True), np.zeros(1, np.bool_))
 
-    def terms(self, n_slots: int, endless: bool = False) -> Terms:
-        if self.own:
-            return terms_of(self.attention, self.settings, n_slots, endless=endless)
-        entry = self.entry
-        traits = entry.options(self.settings, **self.options), entry.top_only, entry.takes_tolls
-        takes_rates = entry.choose_rated is not None
-        return terms_of(self.attention, self.settings, n_slots, *traits, takes_rates, endless)
+    @cached_property
+    def _traits(self) -> Traits:
+        if not (entry := self._entry):
+            return Traits(np.empty(0))
+        return Traits(
+            np.array(entry.options(self, **self._options), np.float64),
+            top_only=entry.top_only,
+            takes_tolls=entry.takes_tolls,
+            takes_rates=entry.choose_rated is not None,
+        )
 
-    def planning_doubts(self) -> list[str]:
-        if self.settings.payments and self.settings.page_size:
-            return [PAGED_PAYMENTS]
-        # Rates by slot come with any fit by depth, so an algorithm does not refuse them.
-        if self.own or RATE_PER_EDGE in self.entry.honours or not len(self.attention._effects.q_ad):
+    @cached_property
+    def _accepted(self) -> tuple[list[str], bool]:
+        entry = self._entry
+        return _built_in_options(entry.options) if entry else _options_of(self.algorithm)
+
+    @property
+    def _options(self) -> dict[str, Any]:
+        limits = {name: getattr(self, name) for name in LIMITS if name in self._accepted[0]}
+        return limits | dict(self.options)
+
+    # What excludes what.
+
+    def _varies_by_edge(self, has_column: bool) -> bool:
+        return has_column or bool(self._attention._effects.ad_by)
+
+    def _check_honours(self, per_edge: bool) -> None:
+        varies, entry = self._varies_by_edge(per_edge), self._entry
+        if entry and (refused := entry.refused(self, varies)):
+            able = [name for name, each in ALGORITHMS.items() if not each.refused(self, varies)]
+            named = " or ".join(name if name == RATE_PER_EDGE else _flag(name) for name in refused)
+            raise NotHonoured(f"{self._name} cannot honour {named}. Use one of {', '.join(able)}.")
+
+    def _check_payments(self) -> None:
+        if self.payments and self.floor:
+            raise InputError(
+                "floor (--floor) only filters, so under payments a bidder could bid past it and "
+                "still pay less. Leave it out. item_value (--item-value) acts as a reserve price."
+            )
+        if self.payments and not self._proves:
+            raise NotHonoured(
+                f"{self._name} cannot honour payments (--payments), which are truthful only as far "
+                "as each solve is proven optimal. Use one of refined, optimal."
+            )
+
+    def _check_options(self) -> None:
+        accepted, accepts_any = self._accepted
+        for option in self.options:
+            if option not in accepted and not accepts_any:
+                known = f"Its options are {', '.join(accepted)}." if accepted else "It takes none."
+                raise InputError(f"{self._name} has no option {option!r}. {known}")
+        _ = self._traits  # which checks their values
+
+    def _check_candidates(self, n_edges: int, q_ad: Floats, has_advertisers: bool) -> None:
+        """`q_ad` is their column of rates, or empty."""
+        if len(q_ad):
+            self._check_honours(per_edge=True)
+        self._attention._check_rates_ads(n_edges, q_ad)
+        if has_advertisers and self.repeat:
+            raise InputError(
+                "repeat lets an ad appear many times, but the advertiser column allows one ad per "
+                "advertiser. Drop repeat, or leave that column out (--column advertiser=)."
+            )
+
+    def _check_length(self, n_slots: int) -> None:
+        """On a stored feed, a list by slot that is too short is more likely a mistake."""
+        self._attention._check_length(n_slots)
+        if isinstance(self.item_value, Sequence) and len(self.item_value) < n_slots:
+            raise InputError(
+                f"item_value has {len(self.item_value)} entries, but the feed has {n_slots} slots. "
+                "Give one for each slot, or a single number."
+            )
+
+    def _check_budgets(self) -> None:
+        if self.payments:
+            raise InputError(
+                "budgets (--budgets) count spend at the bid, and with them VCG payments would no "
+                "longer make truthful bidding best. Leave out payments (--payments) or budgets."
+            )
+
+    def _check_pages(self) -> None:
+        if option := self._lacks_for_pages:
+            raise InputError(
+                f"{self._name} takes its {option} from the feed's first slot, which a later page "
+                f"lacks. Give one in the options (--option {option}=5)."
+            )
+
+    @property
+    def _lacks_for_pages(self) -> str | None:
+        option = self._entry and self._entry.option_for_pages
+        return option if option and self.options.get(option) is None else None
+
+    # What every way in says of it.
+
+    def _doubts(self, in_pages: bool = False) -> list[str]:
+        """`in_pages` says that each call is one page."""
+        in_pages |= self.page_size is not None
+        priced = [_PAGED_PAYMENTS] if self.payments and in_pages else []
+        return [*self._attention._doubts(), *priced, *self._rate_doubts(), *self._idle(in_pages)]
+
+    def _rate_doubts(self) -> list[str]:
+        """Rates by slot come with any fit by depth, so an algorithm does not refuse them."""
+        entry, attention = self._entry, self._attention
+        if not entry or RATE_PER_EDGE in entry.honours or not len(attention._effects.q_ad):
             return []
         return [
-            f"{self.name} knows one rate for all ads, so it plans with q_ad="
-            f"{self.attention.q_ad:.4g}. Its layout is scored with the fitted rate of each slot."
+            f"{self._name} knows one rate for all ads, so it plans with q_ad={attention.q_ad:.4g}. "
+            "Its layout is scored with the fitted rate of each slot."
         ]
 
-    def idle_settings(self, given_pages: bool = False) -> list[str]:
-        """Warn of settings that have no effect. `given_pages` says that each call is one page."""
-        if not self.settings.fresh_ads:
-            return []
-        if not (given_pages or self.settings.page_size):
-            return ["fresh_ads has no effect on a whole feed. Add page_size (--page-size)."]
-        if self.settings.payments or self.pages_alone:
-            return ["fresh_ads has no effect under payments, where each page is solved alone."]
-        if not self.plans_ahead:
-            return [f"fresh_ads has no effect on {self.name}, which plans for no later page."]
-        return []
-
-    def described(self, has_items: bool) -> str:
-        own_items = ", except where the items give their own" if has_items else ""
-        return describe_settings(self.attention, self.settings, self.per_edge) + own_items
-
-
-def make_policy(
-    algorithm: str | Algorithm,
-    q: ArrayLike | Attention,
-    settings: Settings,
-    options: Mapping[str, Any] | None = None,
-    per_edge: bool = False,
-) -> Policy:
-    """Refuse an unknown algorithm or option, and a rule that the algorithm cannot honour.
-
-    `per_edge` says that the candidates have a column q_ad.
-    """
-    if not isinstance(options, Mapping | None):
-        raise InputError(f"options is {options!r}, but must be a dict: {{'threshold': 5.0}}.")
-    own = algorithm if callable(algorithm) else None
-    name = getattr(own, "__name__", type(own).__name__) if own else _known(algorithm)
-    follows = settings.q_ad is None and not isinstance(q, Attention)
-    if not own:
-        check_honours(name, settings, varies_by_edge(q, settings, per_edge))
-    if settings.payments and (own or not ALGORITHMS[name].proves):
-        raise NotHonoured(
-            f"{name} cannot honour payments (--payments), which are truthful only as far as each "
-            "solve is proven optimal. Use one of refined, optimal."
-        )
-    attention = as_attention(q, settings.q_ad, per_edge)
-    policy = Policy(name, own, attention, settings, dict(options or {}), follows, per_edge)
-    accepted, accepts_any = _options_of(own) if own else _built_in_options(policy.entry.options)
-    for option in policy.options:
-        if option not in accepted and not accepts_any:
-            known = f"Its options are {', '.join(accepted)}." if accepted else "It takes none."
-            raise InputError(f"{name} has no option {option!r}. {known}")
-    for limit in ("tolerance", "time_limit"):
-        if limit in accepted:
-            policy.options.setdefault(limit, getattr(settings, limit))
-        elif getattr(settings, limit) not in (getattr(Settings, limit), None):
-            logging.getLogger("feedads").warning(
-                "%s has no %s and runs to its end. That setting is for optimal.", name, limit
+    def _idle(self, in_pages: bool) -> list[str]:
+        doubts = [
+            f"{self._name} has no {name} and runs to its end. That setting is for optimal."
+            for name in LIMITS
+            if getattr(self, name) not in (getattr(Settings, name), None)
+            and name not in self._accepted[0]
+        ]
+        if self.fresh_ads and not in_pages:
+            doubts.append("fresh_ads has no effect on a whole feed. Add page_size (--page-size).")
+        elif self.fresh_ads and self.payments:
+            doubts.append(
+                "fresh_ads has no effect under payments, where each page is solved alone."
             )
-    if policy.options and not own:
-        policy.entry.options(settings, **policy.options)
+        elif self.fresh_ads and not self._proves:
+            doubts.append(
+                f"fresh_ads has no effect on {self._name}, which plans for no later page."
+            )
+        return doubts
+
+    def _stopped_early(self, where: str = "") -> str:
+        return (
+            f"{self._name} stopped early{where}, so its answer is not proven to the tolerance. "
+            "Raise time_limit (--time-limit) or tolerance (--tolerance)."
+        )
+
+    def _described(self, per_edge: bool = False, has_items: bool = False) -> str:
+        own_items = ", except where the items give their own" if has_items else ""
+        return describe_settings(self._attention, self, per_edge) + own_items
+
+
+def read_policy(path: str | PathLike[str]) -> Policy:
+    """Read a file that `Policy.write` or `compare --write-policy` wrote. It runs no code.
+
+    A key that is unknown, missing or wrong raises InputError with its name.
+    """
+    try:
+        return Policy(**policy_file.read(Path(path), list(Policy()._stored())))
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
+
+
+def policy_of(
+    policy: Policy | None,
+    q: object,
+    algorithm: str | Algorithm | None,
+    options: Mapping[str, Any] | None,
+    settings: Mapping[str, Any],
+) -> Policy:
+    """Return the policy of a public function's arguments. Any beside a `policy` must agree."""
+    if isinstance(q, Policy) or not isinstance(policy, Policy | None):
+        raise InputError("Pass a policy as policy=Policy(...), or as policy=read_policy(path).")
+    given: dict[str, Any] = dict(settings) | ({} if isinstance(q, Assumed) else {"q": q})
+    if algorithm is not None:
+        given["algorithm"] = algorithm
+    if options is not None:
+        given["options"] = options
+    if policy is None:
+        return Policy(**given)
+    for name, value in given.items():
+        if name in settings:
+            value = getattr(Settings(**{name: value}), name)
+        if policy_file.plain(value) != (held := policy_file.plain(getattr(policy, name))):
+            has = "other quit rates" if name == "q" else f"{name}={held!r:.60}"
+            raise InputError(
+                f"{'q (--q, --attention)' if name == 'q' else _flag(name)} contradicts the policy, "
+                f"which has {has}. Its settings were found together, so leave this one out, or "
+                "compare again with it and save that policy."
+            )
     return policy
-
-
-def varies_by_edge(q: object, settings: Settings, has_column: bool) -> bool:
-    fitted = isinstance(q, Attention) and bool(q._effects.ad_by) and settings.q_ad is None
-    return has_column or fitted
 
 
 def describe_settings(attention: Attention, settings: Settings, per_edge: bool = False) -> str:
@@ -175,35 +336,20 @@ def describe_settings(attention: Attention, settings: Settings, per_edge: bool =
     )
 
 
-def check_advertiser_rule(has_advertisers: bool, rules: Rules) -> None:
-    if has_advertisers and rules.repeat:
-        raise InputError(
-            "repeat lets an ad appear many times, but the advertiser column allows one ad per "
-            "advertiser. Drop repeat, or leave that column out (--column advertiser=)."
-        )
+def _flag(name: str) -> str:
+    return f"{name} (--{'option' if name == 'options' else name.replace('_', '-')})"
 
 
-def _known(algorithm: object) -> str:
+def _check_known(algorithm: object) -> None:
     if not isinstance(algorithm, str) or algorithm not in ALGORITHMS:
         close = difflib.get_close_matches(str(algorithm), ALGORITHMS, n=1)
         hint = f" Did you mean {close[0]}?" if close else ""
         raise InputError(
             f"There is no algorithm {algorithm!r}.{hint} The names are {', '.join(ALGORITHMS)}."
         )
-    return algorithm
 
 
-def check_honours(algorithm: str, rules: Rules, per_edge: bool) -> None:
-    if refused := ALGORITHMS[algorithm].refused(rules, per_edge):
-        able = [name for name, entry in ALGORITHMS.items() if not entry.refused(rules, per_edge)]
-        named = " or ".join(
-            name if name == RATE_PER_EDGE else f"{name} (--{name.replace('_', '-')})"
-            for name in refused
-        )
-        raise NotHonoured(f"{algorithm} cannot honour {named}. Use one of {', '.join(able)}.")
-
-
-def _options_of(function: Callable[..., Any]) -> tuple[list[str], bool]:
+def _options_of(function: Callable[..., Any] | Any) -> tuple[list[str], bool]:
     """Return the names of a function's options, and whether it takes any others."""
     parameters = list(inspect.signature(function).parameters.values())[1:]
     named = [p.name for p in parameters if p.kind in (p.KEYWORD_ONLY, p.POSITIONAL_OR_KEYWORD)]

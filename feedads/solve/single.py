@@ -1,41 +1,39 @@
 """Allocating and scoring one feed."""
 
 import logging
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any, Unpack
 
+import numpy as np
 from numpy.typing import ArrayLike
 
-from feedads.model.arrays import Ids
-from feedads.model.attention import Attention, as_attention, check_one_feed
+from feedads.model.allocation import Allocation, allocation_fields
+from feedads.model.attention import Attention
 from feedads.model.columns import as_slots
 from feedads.model.feed import Feed
 from feedads.model.instance import Instance, check_instance
-from feedads.model.limits import BYTES_EACH, check_fits
-from feedads.model.outcome import Allocation, Outcome, allocation_fields
+from feedads.model.outcome import Outcome
 from feedads.model.problem import Algorithm
 from feedads.model.scorer import finish, refuse_breaches
 from feedads.model.settings import PAPER_Q, Keywords, Scoring, ScoringKeywords, Settings, takes
-from feedads.model.terms import NO_CAP, Terms, terms_of
-from feedads.runtime.kernel import always_compile
+from feedads.runtime.numbers import counted
 from feedads.runtime.threads import map_in_threads
-from feedads.solve.deciding import solve_whole
+from feedads.solve.builder import Input, Solver
 from feedads.solve.own import in_slot_order
-from feedads.solve.pages.turn import replay
-from feedads.solve.policy import Policy, check_advertiser_rule, make_policy
+from feedads.solve.policy import Policy, policy_of
 
 # No kernel takes a second on fewer edges, nor a greedy one on fewer pairs, so Ctrl-C can wait.
 _QUICK_EDGES, _QUICK_PAIRS = 20_000, 50_000_000
-_INTERPRETED_RATED_EDGES = 1_000
 
 
 @takes(Settings)
 def allocate(
     instance: Instance,
     q: ArrayLike | Attention = PAPER_Q,
-    algorithm: str | Algorithm = "refined",
+    algorithm: str | Algorithm | None = None,
     *,
     options: Mapping[str, Any] | None = None,
+    policy: Policy | None = None,
     **settings: Unpack[Keywords],
 ) -> Allocation:
     """Choose which ads go where, and return the checked and scored result.
@@ -45,22 +43,23 @@ def allocate(
     `options` are its own. `tolerance` and `time_limit` (seconds, or None) are for "optimal".
     `item_value` is what an item read is worth: one number, or one per slot. `page_size` hides
     the later slots, as `allocate_page` has them hidden. The other arguments are the fields of
-    `Rules`; one that the algorithm cannot honour raises InputError.
+    `Rules`; one that the algorithm cannot honour raises InputError. A `policy` gives them all.
     Safe to call from many threads.
 
-    The default is in practice within a fraction of a percent of the optimum, and proves how close
-    it is. It costs about ten reads of the rewards, and a few hundred where readers are patient.
+    The default, "refined", is in practice within a fraction of a percent of the optimum, and proves
+    how close it is. It costs about ten reads of the rewards, and a few hundred where readers are
+    patient.
 
     >>> instance = Instance.from_edges(["tea", "car"], [1, 2], [1.0, 40.0])
     >>> result = allocate(instance, q=0.5)
     >>> result.ads.tolist(), result.slots.tolist(), result.reward, result.gap < 1e-6
     (['car'], [2], 10.0, True)
     """
-    per_edge = check_instance(instance)._per_edge
-    policy = make_policy(algorithm, q, Settings(**settings), options, per_edge)
-    for doubt in (*policy.planning_doubts(), *policy.idle_settings()):
-        logging.getLogger("feedads").warning("%s", doubt)
-    return solve(instance, policy)
+    policy = policy_of(policy, q, algorithm, options, settings)
+    policy._check_length(check_instance(instance).n_slots)
+    result = solve(instance, Solver(policy))
+    warn([*policy._doubts(), *feed_doubts(instance, policy, result.stopped_early)])
+    return result
 
 
 @takes(Scoring)
@@ -69,6 +68,8 @@ def expected_reward(
     ads: ArrayLike,
     slots: ArrayLike,
     q: ArrayLike | Attention = PAPER_Q,
+    *,
+    policy: Policy | None = None,
     **settings: Unpack[ScoringKeywords],
 ) -> float:
     """Score anyone's allocation, given as ids and slots. An infeasible one raises InputError.
@@ -79,71 +80,55 @@ def expected_reward(
     >>> expected_reward(instance, ["tea", "car"], [1, 2], q=0.5)
     5.5
     """
-    scoring, feed, whose = Scoring(**settings), check_instance(instance)._feed, "The allocation"
-    attention = as_attention(q, scoring.q_ad, instance._per_edge)
-    check_one_feed(attention, feed.q_ad)
-    terms = terms_of(attention, scoring, feed.n_slots)
-    check_advertiser_rule(len(feed.advertiser) > 0, scoring)
+    Scoring(**settings)  # which has no setting for choosing
+    policy = policy_of(policy, q, None, None, settings)
+    feed, terms, whose = check_instance(instance)._feed, policy._terms, "The allocation"
+    policy._check_length(feed.n_slots)
+    policy._check_candidates(instance.n_edges, feed.q_ad, len(feed.advertiser) > 0)
     outcome = finish(feed, terms, in_slot_order(instance._codes_of(ads), as_slots(slots), whose))
-    refuse_breaches(outcome, terms, whose, instance.ad_ids)
+    refuse_breaches(outcome, terms.rules, whose, instance.ad_ids)
+    warn([*policy._attention._doubts(), *feed_doubts(instance, policy, False)])
     return float(outcome.sessions["reward"].item())
 
 
-def solve(instance: Instance, policy: Policy) -> Allocation:
-    feed, ad_ids, terms = instance._feed, instance._ad_ids, policy.terms(instance.n_slots)
-    check_one_feed(policy.attention, feed.q_ad)
-    check_feed_fits(instance, terms, policy)
-    few_pairs = instance.n_ads * feed.n_slots < _QUICK_PAIRS and not terms.repeat
-    if policy.own or instance.n_edges < _QUICK_EDGES or (few_pairs and policy.entry.is_greedy):
-        outcome = solve_feed(feed, terms, policy, ad_ids)
+def solve(instance: Instance, solver: Solver) -> Allocation:
+    """Lists by slot may be shorter than the feed, and nothing is logged."""
+    policy, feed = solver.policy, instance._feed
+    level, terms = solver.for_feeds(admit(instance, solver, solver.is_paged)), policy._terms
+
+    def run(feed: Feed) -> Outcome:
+        outcome: Outcome = level.run(level.state, feed, terms)
+        return outcome
+
+    entry, few_pairs = policy._entry, instance.n_ads * feed.n_slots < _QUICK_PAIRS
+    is_quick = entry and entry.is_greedy and few_pairs and not policy.repeat
+    if not entry or is_quick or instance.n_edges < _QUICK_EDGES:
+        outcome = run(feed)
     else:
-        (outcome,) = map_in_threads(lambda f: solve_feed(f, terms, policy), [feed], terms.halt)
-    refuse_breaches(outcome, terms, f"The answer of {policy.name}", ad_ids)
-    return Allocation(**allocation_fields(outcome, policy.name, instance))
+        terms = terms._replace(halt=np.zeros(1, np.bool_))
+        (outcome,) = map_in_threads(run, [feed], terms.halt)
+    refuse_breaches(outcome, terms.rules, f"The answer of {policy._name}", instance._ad_ids)
+    return Allocation(**allocation_fields(outcome, policy._name, instance, bool(policy.payments)))
 
 
-def solve_feed(feed: Feed, terms: Terms, policy: Policy, ad_ids: Ids | None = None) -> Outcome:
-    """Only a user's own algorithm is told the `ad_ids`."""
-    return (replay if policy.is_paged else solve_whole)(feed, terms, policy, ad_ids)
-
-
-def check_feed_fits(instance: Instance, terms: Terms, policy: Policy) -> None:
-    feed = instance._feed
-    check_advertiser_rule(len(feed.advertiser) > 0, policy.settings)
-    varies = instance._per_edge or len(terms.stay_ad_by_slot) > 0
-    if varies:
-        compile_unless_tiny(instance.n_edges)
+def admit(instance: Instance, solver: Solver, in_kernel: bool) -> Input:
+    """Refuse an instance that does not fit the policy, or the memory."""
+    feed, per_edge = instance._feed, instance._per_edge
+    solver.policy._check_candidates(instance.n_edges, feed.q_ad, len(feed.advertiser) > 0)
+    solver.expect(instance.n_edges, per_edge)
     if feed.any_slot:
-        check_any_slot_fits(terms, (1, instance.n_ads, feed.n_slots), terms.value.any(), varies)
+        solver.check_any_slot_fits((1, instance.n_ads, feed.n_slots), per_edge)
+    return Input(lambda _: instance._ad_ids, per_edge, in_kernel)
 
 
-def compile_unless_tiny(n_edges: int) -> None:
-    """Where rates vary, a search takes too many steps for each edge to run as plain Python."""
-    if n_edges > _INTERPRETED_RATED_EDGES:
-        always_compile()
+def feed_doubts(instance: Instance, policy: Policy, stopped_early: bool) -> list[str]:
+    """Return what sessions and requests say of their input too, where it is this instance."""
+    doubts = policy._attention._lacking_columns(instance._per_edge)
+    if instance._per_edge and (count := int(np.isnan(instance._feed.q_ad).sum())):
+        doubts.append(policy._attention._standing_in(counted(count, "edge")))
+    return [*doubts, policy._stopped_early()] if stopped_early else doubts
 
 
-def check_any_slot_fits(
-    terms: Terms, shape: tuple[int, int, int], has_tolls: Any, varies: bool
-) -> int:
-    """Check the memory that a few rows can ask for, given the sessions, ads and slots.
-
-    `varies` says that the ads have more than one rate. Returns the most repeats in one feed.
-    """
-    sessions, n_ads, n_slots = shape
-    fix = "Lower n_slots (--slots), or use the default algorithm with max_ads (--max-ads)."
-    fitting = -(-n_slots // terms.min_gap)
-    most = min(fitting, fitting if terms.max_ads == NO_CAP else terms.max_ads)
-    check_fits(most * sessions if terms.repeat else 0, "placements", fix)
-    if varies:
-        top = len(terms.stay_ad_by_slot) + min(most, n_ads) * terms.min_gap
-        is_cut = terms.top_only and not has_tolls and not terms.repeat
-        fix = "Where the ads' rates vary, each (ad, slot) pair counts, so lower n_slots (--slots)."
-        check_fits(n_ads * (min(top, n_slots) if is_cut else n_slots), "rows", fix)
-    elif has_tolls:
-        fix = "With item_value every slot counts, so lower n_slots (--slots)."
-        # `best_with_tolls` keeps a bit for each state, where the others keep each pair.
-        states = n_slots * (most if terms.repeat else min(most, n_ads)) // (8 * BYTES_EACH["cells"])
-        check_fits(states if terms.takes_tolls else n_slots * n_ads, "cells", fix)
-    check_fits(0 if terms.top_only and not has_tolls else n_slots, "slots", fix)
-    return most if terms.repeat else 0
+def warn(doubts: Iterable[str]) -> None:
+    for doubt in doubts:
+        logging.getLogger("feedads").warning("%s", doubt)

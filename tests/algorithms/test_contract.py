@@ -13,7 +13,15 @@ from tests.examples import bid_session, placed_of
 
 pytestmark = pytest.mark.parametrize("algorithm", feedads.ALGORITHM_NAMES)
 
-RULES = {"max_ads": 2, "repeat": True, "first_slot": 3, "min_gap": 6, "floor": 2.0, "q_ad": 0.5}
+RULES = {
+    "max_ads": 2,
+    "repeat": True,
+    "first_slot": 3,
+    "last_slot": 30,
+    "min_gap": 6,
+    "floor": 2.0,
+    "q_ad": 0.5,
+}
 RULES |= {"blocked": range(2, 50, 2), "item_value": 0.1}
 REFUSED = {
     "min_gap": {"backward-greedy", "backward-proxy", "matching", "flow", "flow-greedy"},

@@ -22,6 +22,7 @@ SETTINGS = st.fixed_dictionaries(
         "max_ads": st.integers(0, 4),
         "repeat": st.booleans(),
         "first_slot": st.integers(1, 4),
+        "last_slot": st.integers(3, 9),
         "min_gap": st.integers(1, 4),
         "blocked": st.lists(st.integers(1, 9), max_size=3),
         "floor": st.sampled_from([0.5, 2]),

@@ -10,8 +10,7 @@ import numpy as np
 
 import feedads
 from feedads import datasets
-from feedads.model.settings import Settings
-from feedads.solve.policy import make_policy
+from feedads.solve.builder import Solver
 from feedads.solve.single import solve
 from tests.benchmarks.measuring import once, row, slots_by_ads
 from tests.benchmarks.quality import HELD_OUT
@@ -50,10 +49,10 @@ def shares():
         for label, rules in _RULES.items():
             best = [feedads.allocate(each, 0.1, "optimal", **rules).upper_bound for each in feeds]
             for size, floor in ((10, 97.5), (5, 94)):
-                policy = make_policy("refined", 0.1, Settings(page_size=size, **rules))
+                solver = Solver(feedads.Policy(0.1, page_size=size, **rules))
                 planned, alone = (
                     100 * np.mean(np.divide([solve(each, one).reward for each in feeds], best))
-                    for one in (policy, replace(policy, pages_alone=True))
+                    for one in (solver, replace(solver, pages_alone=True))
                 )
                 work = f"{name}, {label}, pages of {size} (alone: {alone:.1f}%)"
                 yield row(work, planned, "%", at_least=floor)

@@ -43,7 +43,7 @@ def test_a_log_that_is_the_best_under_its_own_rules_leaves_no_lift(slots, rules)
 
 
 def test_a_depth_is_taken_where_layouts_of_any_size_stop_at_it():
-    rules = {"min_gap": 2, "blocked": list(range(9, 19))}
+    rules = {"min_gap": 2, "last_slot": 8}
     served = allocate_sessions(BY_SLOT, **RATES, **rules)
     result = compare(BY_SLOT, served=served, served_as="layout", quick=True)
     assert (result.rules, result.policies["lift"][0]) == (rules, 0)

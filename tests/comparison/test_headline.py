@@ -9,7 +9,7 @@ from polars.testing import assert_frame_equal
 
 import feedads
 from feedads import InputError, allocate_sessions
-from feedads.comparison import passes
+from feedads.comparison import measuring
 from feedads.files import staging
 from tests.examples import bid_sessions
 
@@ -56,7 +56,7 @@ def test_it_takes_at_most_15_runs_of_refined_and_reads_the_input_once(monkeypatc
         monkeypatch.setattr(module, name, lambda *given: calls.append(given) or function(*given))
         return calls
 
-    runs, reads = noting(passes, "run_policy"), noting(staging, "read_raw")
+    runs, reads = noting(measuring, "run_solver"), noting(staging, "read_raw")
     compare(BIDS.filter(session=0), keep_items=1.02)  # one session's steps never let it end early
     assert [policy.name for _, policy, _ in runs].count("refined") == 15
     assert len(reads) == 1

@@ -5,9 +5,7 @@ import pytest
 
 import feedads
 from feedads.model.reduction import reduce
-from feedads.model.settings import Settings
 from feedads.runtime.threads import map_in_threads
-from feedads.solve.policy import make_policy
 from tests.examples import bid_session
 
 
@@ -32,10 +30,9 @@ def test_an_interrupt_halts_the_task_that_is_under_way(monkeypatch):
 @pytest.mark.parametrize("algorithm", ["refined", "optimal"])
 def test_a_halted_search_claims_no_false_bound(algorithm):
     instance, q = bid_session(2)
-    policy = make_policy(algorithm, q, Settings())
-    terms = policy.terms(instance.n_slots)
-    terms.halt[0] = True
-    answer = policy.entry.choose(reduce(instance._feed, terms))
+    policy = feedads.Policy(q, algorithm)
+    terms = policy._terms._replace(halt=np.ones(1, np.bool_))
+    answer = policy._entry.choose(reduce(instance._feed, terms, policy._traits))
     reward = feedads.expected_reward(instance, answer.ads, answer.slots + 1, q)
     best = feedads.allocate(instance, q, "optimal").reward
     assert reward < best

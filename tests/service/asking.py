@@ -6,9 +6,8 @@ import numpy as np
 
 from feedads.model.attention import Attention
 from feedads.model.effects import Effects
-from feedads.model.settings import Settings
-from feedads.service.pages import ALGORITHM, Pages
-from feedads.solve.pages.allocate import page_policy
+from feedads.service.pages import Pages
+from feedads.solve.policy import Policy
 
 FITTED = Attention(
     np.array([0.2, 0.1]),
@@ -22,7 +21,7 @@ FITTED = Attention(
 
 
 def pages_of(q=0.1, **settings):
-    return Pages(page_policy(ALGORITHM, q, Settings(**settings), None, True))
+    return Pages(Policy(q, **settings))
 
 
 def ask(pages, items, candidates, **fields):

@@ -163,7 +163,7 @@ def test_under_payments_each_possible_winner_lowers_the_limit():
 
 def test_settings_that_plan_further_ahead_allow_fewer_candidates_with_no_slot():
     kinds = [Settings(), Settings(min_gap=10), Settings(item_value=[0, 1])]
-    assert [limits_for(each).pairs_of(1, 2, 10) for each in kinds] == [53, 101, 421]
+    assert [limits_for(each).pairs_of(1, 2, 10) for each in kinds] == [53, 101, 53]
 
 
 _SCALARS = st.none() | st.booleans() | st.integers() | st.floats() | st.text(max_size=3)
@@ -206,8 +206,14 @@ def test_a_fixed_q_ad_is_named_as_why_an_ads_levels_have_no_use():
     assert "one q_ad for all ads" in refusal.message
 
 
+def test_a_rate_for_each_ad_is_refused_where_the_algorithm_takes_none():
+    pages = pages_of(algorithm="backward-proxy")
+    assert refusal_of(page(ad(), ad("b", q_ad=0.2)), pages).field == "candidates[1].q_ad"
+    assert ask(pages, 4, [ad()])["placements"]
+
+
 def test_as_many_candidates_are_served_as_the_refusal_says():
     pages = pages_of(payments="vcg", item_value=0.01)
-    ads = [ad(name) for name in range(22)]
-    assert "at most 21 if" in refusal_of(page(*ads, items=10), pages).message
-    assert ask(pages, 10, ads[:21])["placements"]
+    ads = [ad(name) for name in range(455)]
+    assert "at most 454 if" in refusal_of(page(*ads, items=10), pages).message
+    assert ask(pages, 10, ads[:454])["placements"]

@@ -65,8 +65,7 @@ def test_a_bad_start_is_explained_without_the_token(start, flags, token, words):
 
 def test_the_flags_are_the_policy_and_it_needs_a_quit_rate(start):
     service = start("--min-gap 3 --blocked 3,7")
-    assert (service.policy.settings.min_gap, service.policy.settings.blocked) == (3, (3, 7))
-    assert service.warnings == ()
+    assert (service.policy.min_gap, service.policy.blocked) == (3, (3, 7))
     assert "Give their quit rate with --q" in start("", rates="")
 
 
@@ -110,7 +109,7 @@ with event.install_recorder("numba:compiler_lock") as loads:
                 k % 7,
                 slot=k % 4 + 1 if slotted and k % slotted == 0 else None,
                 q_ad=k / 10 if rated else None,
-                advertiser=k if owned and not pages.policy.settings.repeat else None,
+                advertiser=k if owned and not pages.policy.repeat else None,
             )
             for k in range(count)
         ]

@@ -30,6 +30,7 @@ SETTINGS = st.fixed_dictionaries(
         "fresh_ads": st.booleans(),
         "max_ads": st.integers(0, 5),
         "first_slot": st.integers(1, 12),
+        "last_slot": st.integers(1, SLOTS),
         "min_gap": st.integers(1, 9),
         "floor": st.just(1.0),
         "blocked": st.lists(st.integers(1, SLOTS), max_size=6),

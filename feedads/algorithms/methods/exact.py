@@ -25,7 +25,10 @@ def best_in_order(feed: Reduced, common: int, most: int) -> Answer:
     no allocation gives its k-th ad more reach. O(slots), and a sort of the ads.
     """
     edges, low = feed.edges, feed.edges.start[common]
-    order, ad_at = falling(edges.reward[low : edges.stop[common]]), np.full(len(feed.stay), NO_AD)
+    order, ad_at = (
+        argsort_descending(edges.reward[low : edges.stop[common]]),
+        np.full(len(feed.stay), NO_AD),
+    )
     j, placed = 0, 0
     while j < len(ad_at) and placed < most and (feed.repeat or placed < len(order)):
         edge = low + order[0 if feed.repeat else placed]
@@ -37,7 +40,7 @@ def best_in_order(feed: Reduced, common: int, most: int) -> Answer:
 
 
 @kernel
-def falling(rewards: Floats) -> Ints:
+def argsort_descending(rewards: Floats) -> Ints:
     bits, keys = rewards.view(np.int64), np.empty(len(rewards), np.int64)
     for k in range(len(keys)):
         keys[k] = -bits[k]  # which sort as the rewards do
@@ -53,7 +56,7 @@ def best_with_tolls(feed: Reduced, common: int) -> Answer:
     """
     edges, low, size = feed.edges, feed.edges.start[common], len(feed.stay)
     rewards = edges.reward[low : edges.stop[common]]
-    order, gains = falling(rewards), np.zeros(size)
+    order, gains = argsort_descending(rewards), np.zeros(size)
     for j in range(size):
         if edges.start[j] < edges.stop[j]:
             gains[j] = max(rewards[order[0]] - feed.toll[j], 0.0)

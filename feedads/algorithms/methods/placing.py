@@ -12,7 +12,6 @@ from feedads.model.scorer import EPSILON
 from feedads.runtime.kernel import kernel
 
 NO_AD = -1
-CARE = 4.0  # how many times its usual effort a search spends where its bound has to be tight
 _LEAST_FLOAT = 5e-324
 
 

@@ -43,11 +43,11 @@ def optimal(feed: Reduced) -> Answer:
     deadline = working_time() + seconds
     with _watched(feed, deadline + _GRACE_SECONDS) as halt:
         feed = feed._replace(halt=halt)
-        start = rated.refined(feed) if len(feed.bidder) else refined(feed)
+        start = rated.refined(feed) if feed.is_rated else refined(feed)
         is_exact = feed.repeat or len(feed.toll) or not len(start.ads)
         if is_exact or start.ratio <= 1 + tolerance or halt[0]:
             return start._replace(stopped_early=bool(halt[0]) and start.ratio > 1 + tolerance)
-        search = (PathSearch if len(feed.bidder) else ArcSearch)(feed, start, tolerance, deadline)
+        search = (PathSearch if feed.is_rated else ArcSearch)(feed, start, tolerance, deadline)
         bound = search.run()
         answer = search.conclude(bound)
     # The margin for rounding, which `conclude` adds, is nothing that more time could remove.
@@ -58,7 +58,7 @@ def optimal(feed: Reduced) -> Answer:
 @contextmanager
 def _watched(feed: Reduced, deadline: float) -> Iterator[Flags]:
     """Yield a flag that is set at the deadline, or when the feed's own is."""
-    if len(feed.edges.ad) < (_WATCHED_RATED_EDGES if len(feed.bidder) else _WATCHED_EDGES):
+    if len(feed.edges.ad) < (_WATCHED_RATED_EDGES if feed.is_rated else _WATCHED_EDGES):
         yield feed.halt
         return
     halt, done = np.zeros(1, np.bool_), threading.Event()

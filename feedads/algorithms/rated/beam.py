@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from feedads.algorithms.methods.exact import falling
+from feedads.algorithms.methods.exact import argsort_descending
 from feedads.algorithms.rated.paths import Rated
 from feedads.algorithms.rated.relaxation import Grid, chord, total_price
 from feedads.model.arrays import Floats, Ints, Records
@@ -118,7 +118,7 @@ def _dearest(rated: Rated, price: Floats) -> tuple[Ints, Floats, Floats]:
     window, count = rated.window, 0
     start, stop, bidders, reward, n_bidders = window.edges
     bit, dear = np.full(n_bidders, -1), np.empty(_BITS)
-    for bidder in falling(price[:-1])[:_BITS]:
+    for bidder in argsort_descending(price[:-1])[:_BITS]:
         if price[bidder] > 0:
             bit[bidder], dear[count], count = count, price[bidder], count + 1
     most = np.zeros((len(start) + 1, count))

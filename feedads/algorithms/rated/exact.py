@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from feedads.algorithms.methods.exact import falling
+from feedads.algorithms.methods.exact import argsort_descending
 from feedads.algorithms.rated.paths import Path, Rated, valued
 from feedads.model.edges import NO_EDGE, common_slot
 from feedads.runtime.kernel import kernel
@@ -73,7 +73,7 @@ def best_by_index(rated: Rated) -> Path:
     index, rewards, stays = np.empty(n_ads), reward[start[0] :], rated.stay[start[0] :]
     for ad in range(n_ads):
         index[ad] = rewards[ad] / (1.0 - decay * stays[ad]) if rewards[ad] > 0 else 0.0
-    order = falling(index)
+    order = argsort_descending(index)
     value, takes = np.zeros(count + 1), np.zeros((n_ads, count), np.bool_)
     for rank in range(n_ads - 1, -1, -1):
         gain, stay = rewards[order[rank]], stays[order[rank]]

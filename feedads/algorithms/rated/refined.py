@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from feedads.algorithms.methods.placing import CARE, better_of, proven
+from feedads.algorithms.methods.placing import better_of, proven
 from feedads.algorithms.rated.beam import MOST_LABELS, search
 from feedads.algorithms.rated.exact import (
     best_by_index,
@@ -56,17 +56,6 @@ def refined(feed: Reduced) -> Answer:
     alike, or the bidders are few. Past that start, the search ends within about
     _READS_PER_EDGE reads of each edge.
     """
-    return _refined(feed, 1.0)
-
-
-@kernel
-def refined_with_care(feed: Reduced) -> Answer:
-    """As `refined`, but it goes on for a tighter bound."""
-    return _refined(feed, CARE)
-
-
-@kernel
-def _refined(feed: Reduced, care: float) -> Answer:
     rated = open_rated(feed, _BELOW_ROUNDING if feed.repeat else _NEGLIGIBLE_SHARE)
     window = rated.window
     if not len(window.reach) or not feed.max_ads:
@@ -83,7 +72,7 @@ def _refined(feed: Reduced, care: float) -> Answer:
         bound = np.inf if feed.halt[0] else best.value + window.tail
         return conclude(feed, rated, start, best, bound)
     window.effort.reads[0] = max(_READS_PER_EDGE * window.n_edges, _LEAST_READS)
-    best, _, bound = climb(rated, path_of(feed, rated, start), care)
+    best, _, bound = climb(rated, path_of(feed, rated, start), feed.care)
     return conclude(feed, rated, start, best, bound)
 
 

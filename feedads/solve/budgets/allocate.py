@@ -1,10 +1,8 @@
 """`allocate_budgeted`."""
 
-import logging
 import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from functools import partial
 from os import PathLike
 from typing import Any, Unpack
 
@@ -12,21 +10,17 @@ import numpy as np
 import polars as pl
 from numpy.typing import ArrayLike
 
-from feedads.files import ReadOptions, Source
-from feedads.model.arrays import Records
+from feedads.files import ReadOptions, Source, Table
 from feedads.model.attention import Attention
-from feedads.model.outcome import Outcome
 from feedads.model.problem import Algorithm
 from feedads.model.settings import PAPER_Q, Keywords, Settings, takes
 from feedads.solve.budgets.ledger import open_ledger, read_budgets
 from feedads.solve.budgets.search import Plan, find_plan
-from feedads.solve.budgets.serving import Schedule, serve_part
-from feedads.solve.policy import Policy, make_policy
-from feedads.solve.sessions.allocate import placed_parts
+from feedads.solve.builder import Solver
+from feedads.solve.policy import Policy, policy_of
+from feedads.solve.sessions.allocate import Placed
 from feedads.solve.sessions.inputs import Inputs
-from feedads.solve.sessions.part import Part
-from feedads.solve.sessions.prepared import prepared
-from feedads.solve.sessions.run import Advance
+from feedads.solve.sessions.prepared import Parts, prepared
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -55,10 +49,11 @@ def allocate_budgeted(
     frame: Source,
     budgets: Source,
     q: ArrayLike | Attention = PAPER_Q,
-    algorithm: str | Algorithm = "refined",
+    algorithm: str | Algorithm | None = None,
     *,
     allow_absent: bool = False,
     options: Mapping[str, Any] | None = None,
+    policy: Policy | None = None,
     items: Source | None = None,
     keep: Sequence[str] = (),
     n_slots: int | None = None,
@@ -81,36 +76,19 @@ def allocate_budgeted(
     (['b', 'a'], 7.0, 4.0)
     """
     inputs = Inputs(frame, n_slots, read_options, scheduler, scratch, items).keeping(keep)
-    policy = make_policy(algorithm, q, Settings(**settings), options, inputs.has_q_ad)
-    plans, warnings = list[Plan](), list[str]()
-    placements = pl.concat(
-        [each for _, each in budgeted_parts(inputs, budgets, allow_absent, policy, warnings, plans)]
-    )
-    return Day(placements=placements, **day_figures(plans[0]), warnings=tuple(warnings))
+    policy = policy_of(policy, q, algorithm, options, settings)
+    table = read_budgets(budgets, read_options, policy)
+    with prepared(inputs, policy._attention) as parts:
+        placed, plan = paced(parts, Solver(policy), table, allow_absent)
+        placements = pl.concat([each for _, each in placed])
+    return Day(placements=placements, **day_figures(plan), warnings=tuple(placed.warnings))
 
 
-def budgeted_parts(
-    inputs: Inputs,
-    budgets: Source,
-    allow_absent: bool,
-    policy: Policy,
-    warnings: list[str],
-    plans: list[Plan],
-) -> Iterator[tuple[Records, pl.DataFrame]]:
-    """As `allocate_parts`, under the best plan, which is added to `plans`."""
-    table = read_budgets(budgets, inputs.read_options, policy.settings)
-    with prepared(inputs, policy.attention) as each_part:
-        ledger = open_ledger(each_part, table, allow_absent)
-        plans.append(plan := find_plan(each_part, policy, ledger))
-        for note in (*ledger.notes, *plan.doubts()):
-            logging.getLogger("feedads").warning("%s", note)
-            warnings.append(note)
-        run = partial(_paced, plan.schedule)
-        yield from placed_parts(each_part, policy, warnings, run, names_advertiser=True)
-
-
-def _paced(schedule: Schedule, part: Part, policy: Policy, advance: Advance) -> Outcome:
-    return serve_part(part, policy, schedule, advance)[0]
+def paced(parts: Parts, solver: Solver, budgets: Table, allow_absent: bool) -> tuple[Placed, Plan]:
+    """Return the placements under the best plan that is found, and that plan."""
+    ledger = open_ledger(parts, budgets, allow_absent)
+    plan = find_plan(parts, solver, ledger)
+    return Placed(parts, solver, plan.schedule.run, True, [*ledger.notes, *plan.doubts()]), plan
 
 
 def day_figures(plan: Plan) -> dict[str, Any]:

@@ -10,13 +10,13 @@ from feedads.files.columns.ids import plain_spelling
 from feedads.files.table import BUDGETS, naming_rows
 from feedads.files.wording import quoted
 from feedads.model.arrays import Floats, Ints, read_only
-from feedads.model.errors import InputError, RowError
+from feedads.model.errors import RowError
 from feedads.model.ids import number_ids, order_key
 from feedads.model.scalars import flag
-from feedads.model.settings import Settings
 from feedads.runtime.numbers import counted
+from feedads.solve.policy import Policy
 from feedads.solve.sessions.part import Part, check_spelt_alike
-from feedads.solve.sessions.prepared import EachPart
+from feedads.solve.sessions.prepared import Parts
 from feedads.solve.sessions.run import Advance
 
 NO_BUDGETS_TO_SKIP = (
@@ -47,13 +47,9 @@ def bidder_column(part: Part) -> pl.Series:
     return frame["advertiser" if "advertiser" in frame else "ad"]
 
 
-def read_budgets(source: Source, options: ReadOptions | None, settings: Settings) -> Table:
+def read_budgets(source: Source, options: ReadOptions | None, policy: Policy) -> Table:
     """Read and check the table, before any work on the candidates."""
-    if settings.payments:
-        raise InputError(
-            "budgets (--budgets) count spend at the bid, and with them VCG payments would no "
-            "longer make truthful bidding best. Leave out payments (--payments), or the budgets."
-        )
+    policy._check_budgets()
     table = Reading(source, BUDGETS, options).whole().announced()
     ids = table.frame["advertiser"].cast(pl.String)
     if (again := ~ids.is_first_distinct()).any():
@@ -67,9 +63,9 @@ def read_budgets(source: Source, options: ReadOptions | None, settings: Settings
     return table
 
 
-def open_ledger(each_part: EachPart, budgets: Table, allow_absent: bool) -> Ledger:
+def open_ledger(parts: Parts, budgets: Table, allow_absent: bool) -> Ledger:
     """Find the day's bidders, in one pass. A budget for none of them may be a misspelt limit."""
-    found = list(each_part(_survey, "Finding the advertisers"))
+    found = list(parts.each(_survey, "Finding the advertisers"))
     bidders = pl.concat([ids for ids, _, _ in found]).unique()
     bidders = bidders.gather(order_key(bidders).arg_sort())
     ids, texts = budgets.frame["advertiser"].cast(pl.String), bidders.cast(pl.String)

@@ -10,13 +10,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from feedads.algorithms.registry import WITH_CARE
 from feedads.model.arrays import Floats
 from feedads.solve.budgets.ledger import Ledger
 from feedads.solve.budgets.pacing import Pacing
-from feedads.solve.budgets.serving import CHECKPOINTS, Schedule, Served, serve_day
-from feedads.solve.policy import Policy
-from feedads.solve.sessions.prepared import EachPart
+from feedads.solve.budgets.serving import CHECKPOINTS, DayPass, Schedule, serve_day
+from feedads.solve.builder import Solver
+from feedads.solve.sessions.prepared import Parts
 
 # Rounds at fixed multipliers use all cores. A paced pass goes session by session, on one.
 _ROUNDS, _FIRST_STEP, _LONGEST_STEP = 5, 0.6, 1.5
@@ -25,9 +24,8 @@ _LEAST_MULTIPLIER = 1e-6
 _CLOSE_ENOUGH, _WIDE_GAP = 1e-3, 7e-3  # of the bound
 _ROUNDING = 1e-12
 _SPENT = 1 - 1e-9  # of a budget: in floats, ten spends of 0.3 fall short of 3
-_OTHER_UNITS = (
-    100  # a CPM is 1,000 times too large, and a day's demand may be ten times its budgets
-)
+_OTHER_UNITS = 100  # a CPM is 1,000 times too large, and demand may be ten times the budgets
+_CARE = 4.0  # how many times its usual effort a search spends where the bound has to be tighter
 
 
 class Plan(NamedTuple):
@@ -60,9 +58,9 @@ class Plan(NamedTuple):
         return []
 
 
-def find_plan(each_part: EachPart, policy: Policy, ledger: Ledger) -> Plan:
+def find_plan(parts: Parts, solver: Solver, ledger: Ledger) -> Plan:
     """Take at most 2 + _ROUNDS + 2 x len(_GAINS) passes, and two more that may lower the bound."""
-    search = _Search(each_part, policy, ledger)
+    search = _Search(parts, solver, ledger)
     free = latest = search.at(np.ones(len(ledger.budget)))
     until_spent = free
     if (free.total > ledger.budget).any():
@@ -106,10 +104,10 @@ def _log_excess(spend: Floats, budget: Floats) -> Floats:
 
 
 class _Search:
-    best: Served
+    best: DayPass
 
-    def __init__(self, each_part: EachPart, policy: Policy, ledger: Ledger) -> None:
-        self._each_part, self._policy, self._ledger = each_part, policy, ledger
+    def __init__(self, parts: Parts, solver: Solver, ledger: Ledger) -> None:
+        self._parts, self._solver, self._ledger = parts, solver, ledger
         self.bound, self.multiplier = math.inf, np.ones(len(ledger.budget))
         self._stops = False
 
@@ -134,15 +132,15 @@ class _Search:
         gains = gain * np.sqrt(np.minimum(budget / grain, self._ledger.n_sessions))
         return Pacing(budget, multiplier, True, gains, grain, plan, self._ledger.n_sessions)
 
-    def serve(self, pacing: Pacing, what: str) -> Served:
+    def serve(self, pacing: Pacing, what: str) -> DayPass:
         """A pass that ignores the budgets counts as a way to serve only until one heeds them."""
-        served = serve_day(self._each_part, self._policy, self._ledger, pacing, what)
+        served = serve_day(self._parts, self._solver, self._ledger, pacing, what)
         if not self._stops or (pacing.stops and served.objective > self.best.objective):
             self.best = served
         self._stops |= pacing.stops
         return served
 
-    def at(self, multiplier: Floats) -> Served:
+    def at(self, multiplier: Floats) -> DayPass:
         """Serve at fixed multipliers, and keep them if their bound is the lowest."""
         budget = self._ledger.budget
         multiplier = np.where(budget > 0, multiplier, 0.0) if self._stops else multiplier
@@ -154,14 +152,9 @@ class _Search:
 
     def prove_with_care(self) -> None:
         """Where sessions are alike, the slack in one's proof is not averaged away by the others."""
-        policy = self._policy
-        if (
-            self.best.objective < self.bound * (1 - _WIDE_GAP)
-            and not policy.own
-            and policy.name in WITH_CARE
-        ):
-            whole = replace(policy.settings, page_size=None)
-            self._policy = replace(policy, settings=whole, with_care=True)
+        policy = self._solver.policy
+        if self.best.objective < self.bound * (1 - _WIDE_GAP) and policy.algorithm == "refined":
+            self._solver = replace(self._solver, policy=replace(policy, page_size=None), care=_CARE)
             self.at(self.multiplier)
 
     def prove(self, multiplier: Floats) -> None:

@@ -1,27 +1,27 @@
 """`allocate_page`."""
 
-import logging
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any, Unpack
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from feedads.model.attention import Attention, check_one_feed
+from feedads.model.allocation import Allocation, allocation_fields
+from feedads.model.attention import Attention
 from feedads.model.errors import InputError
 from feedads.model.instance import Instance, check_instance
 from feedads.model.limits import check_fits
-from feedads.model.outcome import Allocation, allocation_fields
 from feedads.model.problem import Algorithm
+from feedads.model.rates import for_reader
 from feedads.model.scalars import flag
-from feedads.model.scorer import finish, refuse_breaches
+from feedads.model.scorer import refuse_breaches
 from feedads.model.settings import PAPER_Q, Keywords, Settings, takes
+from feedads.solve.builder import Solver
 from feedads.solve.pages.cursor import AD, ADVERTISER, Cursor, read_cursor
-from feedads.solve.pages.plan import ITEMS_AHEAD, page_terms
-from feedads.solve.pages.turn import add_payments, decide_page
-from feedads.solve.policy import Policy, make_policy
-from feedads.solve.single import check_feed_fits
+from feedads.solve.pages.step import step
+from feedads.solve.policy import Policy, policy_of
+from feedads.solve.single import admit, feed_doubts, warn
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -31,6 +31,7 @@ class Page(Allocation):
     cursor: str
     """Pass it with the next page."""
     warnings: tuple[str, ...] = ()
+    """Those of this page. The policy's own, which hold for every page, are only logged."""
 
 
 @takes(Settings)
@@ -40,8 +41,9 @@ def allocate_page(
     cursor: str | None = None,
     last: bool = False,
     *,
-    algorithm: str | Algorithm = "refined",
+    algorithm: str | Algorithm | None = None,
     options: Mapping[str, Any] | None = None,
+    policy: Policy | None = None,
     **settings: Unpack[Keywords],
 ) -> Page:
     """Choose the ads for one page of a feed, given the `cursor` of the page before.
@@ -59,75 +61,56 @@ def allocate_page(
     >>> first.ads.tolist(), first.slots.tolist(), second.ads.tolist(), second.slots.tolist()
     (['car', 'gym'], [1, 4], ['tea'], [3])
     """
-    per_edge = check_instance(instance)._per_edge
-    policy = page_policy(algorithm, q, Settings(**settings), options, per_edge)
+    check_instance(instance)
+    if policy is None and settings.get("page_size") is not None:
+        raise InputError(
+            "page_size (--page-size) replays a stored feed, but here each call is one page, as "
+            "long as its own items. Leave it out."
+        )
+    policy = policy_of(policy, q, algorithm, options, settings)
+    policy._check_pages()
     if not (flag("last", last) or instance._has_length):
         raise InputError(
             f"The instance has no n_slots, so this page would end at slot {instance.n_slots}, with "
             "its last candidate, and the next page would start there. Build it with n_slots, the "
             "number of items on the page."
         )
-    page = solve_page(instance, policy, read_cursor(cursor), last)
-    idle = policy.idle_settings(given_pages=True)
-    for doubt in (*policy.planning_doubts(), *idle, *page.warnings):
-        logging.getLogger("feedads").warning("%s", doubt)
-    return page
-
-
-def page_policy(
-    algorithm: str | Algorithm,
-    q: ArrayLike | Attention,
-    settings: Settings,
-    options: Mapping[str, Any] | None,
-    per_edge: bool,
-) -> Policy:
-    """Return a policy for an endless feed, which may serve any number of pages."""
-    if settings.page_size is not None:
-        raise InputError(
-            "page_size (--page-size) replays a stored feed, but here each call is one page, as "
-            "long as its own items. Leave it out."
-        )
-    policy = make_policy(algorithm, q, settings, options, per_edge)
-    if isinstance(policy.attention.q, float) or policy.attention.open_ended:
-        return policy
-    return replace(policy, attention=replace(policy.attention, open_ended=True))
+    fields, doubts = solve_page(instance, Solver(policy), read_cursor(cursor), bool(last))
+    doubts += feed_doubts(instance, policy, fields["stopped_early"])
+    warn([*policy._doubts(in_pages=True), *doubts])
+    return Page(**fields, warnings=tuple(doubts))
 
 
 def solve_page(
-    instance: Instance, policy: Policy, cursor: Cursor, last: bool, blocked: Sequence[int] = ()
-) -> Page:
-    """`blocked` has further slots that take no ad, counted within the page."""
-    feed, ad_ids, owners, progress = (
-        instance._feed,
-        instance._ad_ids,
-        instance._advertiser_ids,
-        cursor.progress,
-    )
-    size = instance.n_slots
-    check_one_feed(policy.attention, feed.q_ad)
-    check_fits(size, "slots")
-    terms = page_terms(policy.terms(progress.depth + size + ITEMS_AHEAD, endless=True), progress)
+    instance: Instance,
+    solver: Solver,
+    cursor: Cursor,
+    last: bool,
+    blocked: Sequence[int] = (),
+    odds: float = 1.0,
+) -> tuple[dict[str, Any], list[str]]:
+    """Return the fields of a Page, and any doubt about its cursor.
+
+    `blocked` has further slots that take no ad, counted within the page, and `odds` multiply this
+    reader's of leaving.
+    """
+    policy, ad_ids, owners = solver.policy, instance._ad_ids, instance._advertiser_ids
+    check_fits(instance.n_slots, "slots")
+    pager, terms = solver.for_pages(admit(instance, solver, in_kernel=False)), policy._terms
+    if odds != 1:
+        fixed_q_ad = policy._attention._effects.fixed_q_ad
+        terms = terms._replace(rates=for_reader(terms.rates, odds, fixed_q_ad))
     if len(blocked):
-        terms = terms._replace(blocked=np.union1d(terms.blocked, np.array(blocked, np.int64)))
-    if not policy.own and (shift := policy.entry.from_depth):
-        terms = terms._replace(options=shift(terms.options, policy.attention, progress.depth))
-    check_feed_fits(instance, terms, policy)
-    barred = np.zeros(len(ad_ids), np.bool_) if terms.repeat else cursor.has_shown(AD, ad_ids)
+        slots = np.union1d(terms.rules.blocked, cursor.progress.depth + np.array(blocked, np.int64))
+        terms = terms._replace(rules=terms.rules._replace(blocked=slots))
+    barred = np.zeros(len(ad_ids), np.bool_) if policy.repeat else cursor.has_shown(AD, ad_ids)
     if owners is not None:
         barred |= cursor.has_shown(ADVERTISER, owners)
-    answer, progress, auction = decide_page(
-        feed, terms, policy, ad_ids, range(size), progress, barred, last
-    )
-    outcome = finish(feed, terms, answer)
-    if auction:
-        add_payments(outcome, [auction])
-        outcome.sessions["lie_gain"] = auction.sessions["lie_gain"]
-    refuse_breaches(outcome, terms, f"The answer of {policy.name}", ad_ids)
+    outcome, progress = step(pager, instance._feed, terms, cursor.progress, barred, last)
+    refuse_breaches(outcome, terms.rules, f"The answer of {policy._name}", ad_ids)
+    fields = allocation_fields(outcome, policy._name, instance, bool(policy.payments))
     cursor = cursor._replace(progress=progress)
-    if len(answer.ads):
-        cursor = cursor.with_shown(AD, ad_ids[answer.ads].tolist())
-        cursor = cursor.with_shown(
-            ADVERTISER, () if owners is None else owners[answer.ads].tolist()
-        )
-    figures = allocation_fields(outcome, policy.name, instance)
-    return Page(**figures, cursor=str(cursor), warnings=() if terms.repeat else cursor.doubts())
+    for kind, ids in ((AD, fields["ads"]), (ADVERTISER, fields["advertisers"])):
+        if ids is not None and len(ids):
+            cursor = cursor.with_shown(kind, ids.tolist())
+    return fields | {"cursor": str(cursor)}, [] if policy.repeat else list(cursor.doubts())

@@ -17,8 +17,8 @@ import numpy as np
 
 from feedads.model.arrays import Flags, Ids
 from feedads.model.errors import InputError
-from feedads.solve.pages.forecast import HISTORY_SIZE
-from feedads.solve.pages.plan import Progress, no_progress
+from feedads.solve.pages.history import HISTORY_SIZE
+from feedads.solve.pages.plan import Progress
 
 FORMAT_VERSION = 1
 MAX_LENGTH = 3_000  # characters
@@ -76,7 +76,7 @@ class Cursor(NamedTuple):
 
 def read_cursor(text: object) -> Cursor:
     if text is None:
-        return Cursor(no_progress(), b"")
+        return Cursor(Progress(0, 0, 0, np.zeros(HISTORY_SIZE)), b"")
     if not isinstance(text, str):
         raise InputError(f"cursor is a {type(text).__name__}, but must be text. {_HOW}")
     if not text:

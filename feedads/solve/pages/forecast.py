@@ -18,11 +18,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from feedads.algorithms.methods.exact import falling
+from feedads.algorithms.methods.exact import argsort_descending
 from feedads.model.arrays import Flags, Floats, Ints
 from feedads.model.edges import Edges
 from feedads.model.limits import MAX_REWARD
 from feedads.runtime.kernel import kernel
+from feedads.solve.pages.history import RECORD, SURPRISE, TOP, WEIGHT, remember, trend
 
 MOST_IMAGINED = 64  # slots
 _MOST_KNOWN, _MOST_UNKNOWN, _MOST_NEW = 14, 6, 8  # ads in one of them
@@ -30,15 +31,6 @@ _SUITED, _MOST_SPREAD = 0.9, 0.7  # a suitable slot is this many deviations up, 
 _WAIT = 0.25  # the share of its reward that an ad loses for each slot in which it is no candidate
 _UNKNOWN, _UNKNOWN_IF_CAPPED, _UNKNOWN_FALL = 1.9, 2.2, 0.8  # the first's level, and each next's
 _UNEXPLAINED = 0.65  # the share of a lone slot's best reward that is put down to the item
-_MEMORY, _RECORD_MEMORY = 0.93, 0.98  # what a slot weighs, beside the one after it
-_TREND_T = (
-    10.0  # the t statistic that a trend needs, since a false one costs more than a missed one
-)
-
-# The history holds weighted sums over the slots so far, of their age and their best reward,
-# and then the highest such reward.
-_WEIGHT, _AGE, _AGE_AGE, _TOP, _AGE_TOP, _TOP_TOP, _SURPRISE, _RECORD = range(8)
-HISTORY_SIZE = 8
 
 
 class Forecast(NamedTuple):
@@ -84,15 +76,15 @@ def forecast(page: Edges, size: int, barred: Flags, history: Floats, is_capped: 
             top, surprise = max(top, reward), max(surprise, reward - expected)
             free_top = free_top if barred[ad] else max(free_top, reward)
         tops, free_tops = tops + top, free_tops + free_top
-        if top or history[_WEIGHT]:
-            _remember(history, top, surprise * (_UNEXPLAINED if size == 1 else 1.0))
+        if top or history[WEIGHT]:
+            remember(history, top, surprise * (_UNEXPLAINED if size == 1 else 1.0))
     if not free_tops:
         return Forecast(known, 0.0, 0.0, 1.0)
-    level = history[_SURPRISE] / history[_WEIGHT] * (_UNKNOWN_IF_CAPPED if is_capped else _UNKNOWN)
+    level = history[SURPRISE] / history[WEIGHT] * (_UNKNOWN_IF_CAPPED if is_capped else _UNKNOWN)
     # A plan that expected more than it has ever seen would wait for ever.
-    unknown = min(level, history[_RECORD]) * free_tops / tops
-    usual = history[_TOP] / history[_WEIGHT] * size / tops
-    return Forecast(known, unknown, _trend(history, (size - 1) / 2), usual)
+    unknown = min(level, history[RECORD]) * free_tops / tops
+    usual = history[TOP] / history[WEIGHT] * size / tops
+    return Forecast(known, unknown, trend(history, (size - 1) / 2), usual)
 
 
 class Imagined(NamedTuple):
@@ -110,7 +102,7 @@ def same_ads(seen: Forecast, size: int, ahead: int, gap: int) -> Imagined:
     """Imagine the page's best ads again, and unknown ones, in each of the slots `ahead`."""
     n_ads, count = len(seen.known), 0
     is_chosen, ads = np.zeros(n_ads, np.bool_), np.empty(n_ads + _MOST_UNKNOWN, np.int64)
-    for ad in falling(seen.known)[: min((size + ahead) // gap + 1, _MOST_KNOWN)]:
+    for ad in argsort_descending(seen.known)[: min((size + ahead) // gap + 1, _MOST_KNOWN)]:
         is_chosen[ad] = seen.known[ad] > 0
     for ad in range(n_ads + min(ahead // gap, _MOST_UNKNOWN)):
         ads[count], count = ad, count + (is_chosen[ad] if ad < n_ads else seen.unknown > 0)
@@ -126,7 +118,7 @@ def same_ads(seen: Forecast, size: int, ahead: int, gap: int) -> Imagined:
 @kernel
 def new_ads(seen: Forecast, size: int, ahead: int, gap: int) -> Imagined:
     """Imagine each later page with ads of its own, like this one's best at the usual level."""
-    best = falling(seen.known)[: min((size - 1) // gap + 1, _MOST_NEW)]
+    best = argsort_descending(seen.known)[: min((size - 1) // gap + 1, _MOST_NEW)]
     future = _with_room(size, ahead, len(best))
     for edge in range(len(future.ad)):
         k, rank = divmod(edge, len(best))
@@ -148,41 +140,11 @@ def _with_room(size: int, ahead: int, width: int) -> Imagined:
 
 
 @kernel
-def _on_trend(level: float, trend: float, slot: int, size: int) -> float:
-    reward = level * (1.0 + trend * (slot - (size + 1) / 2))
+def _on_trend(level: float, slope: float, slot: int, size: int) -> float:
+    reward = level * (1.0 + slope * (slot - (size + 1) / 2))
     return float(min(reward, MAX_REWARD)) if reward > 0 else 0.0
 
 
 @kernel
 def _after_waiting(count: float, size: int) -> float:
     return count / (count + _WAIT * (size - count))
-
-
-@kernel
-def _remember(history: Floats, top: float, surprise: float) -> None:
-    history[_AGE_AGE] += 2 * history[_AGE] + history[_WEIGHT]
-    history[_AGE] += history[_WEIGHT]
-    history[_AGE_TOP] += history[_TOP]
-    history[_RECORD] = max(history[_RECORD] * _RECORD_MEMORY, top)
-    for k in range(_RECORD):
-        history[k] *= _MEMORY
-    history[_WEIGHT] += 1
-    history[_TOP] += top
-    history[_TOP_TOP] += top * top
-    history[_SURPRISE] += surprise
-
-
-@kernel
-def _trend(history: Floats, age: float) -> float:
-    """Regress the best reward on the slot. Returns the slope over the level at that age, or 0."""
-    weight = history[_WEIGHT]
-    mean_age, mean_top = history[_AGE] / weight, history[_TOP] / weight
-    of_ages = history[_AGE_AGE] / weight - mean_age**2
-    of_tops = history[_TOP_TOP] / weight - mean_top**2
-    shared = history[_AGE_TOP] / weight - mean_age * mean_top
-    if weight < 2.5 or of_ages <= 0 or of_tops <= 1e-9 * mean_top**2:
-        return 0.0
-    explained = shared / of_ages * shared / of_tops
-    now = mean_top + shared / of_ages * (age - mean_age)
-    is_clear = explained * (weight - 2) > _TREND_T**2 * (1 - explained)
-    return float(-shared / of_ages / now) if is_clear and now > 0 else 0.0

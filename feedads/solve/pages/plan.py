@@ -5,12 +5,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from feedads.model.arrays import Flags, Floats, Ints
-from feedads.model.edges import Edges
+from feedads.model.arrays import Flags, Floats, Ints, Records
+from feedads.model.edges import Edges, largest
 from feedads.model.feed import Feed, groups_of
-from feedads.model.terms import ALL_SLOTS, NO_CAP, Terms
+from feedads.model.terms import ALL_SLOTS, Constraints, Position, Rates, Terms, scaled, survival
 from feedads.runtime.kernel import kernel
-from feedads.solve.pages.forecast import HISTORY_SIZE, Imagined, forecast, new_ads, same_ads
+from feedads.solve.pages.forecast import Imagined, forecast, new_ads, same_ads
+from feedads.solve.pages.history import WEIGHT, blur
 
 ITEMS_AHEAD = 200  # whose value counts in an ad's toll, where the feed goes on
 SLOTS_AHEAD, ADS_AHEAD = 16, 4  # so many imagined slots, or room for so many ads if that is more
@@ -25,78 +26,96 @@ class Progress(NamedTuple):
     placed: int
     history: Floats
 
-    def after(self, size: int, slots: Ints, history: Floats) -> "Progress":
-        last_ad = self.depth + int(slots[-1]) if len(slots) else self.last_ad
-        return Progress(self.depth + size, last_ad, self.placed + len(slots), history)
 
-
-def no_progress() -> Progress:
-    return Progress(0, 0, 0, np.zeros(HISTORY_SIZE))
-
-
-def page_terms(terms: Terms, progress: Progress) -> Terms:
-    """Return the terms of the whole feed as they hold from here on, with slots from 1 again."""
-    depth, blocked = progress.depth, terms.blocked
-    if not depth:
-        return terms
-    if len(blocked) and blocked[0] != ALL_SLOTS:
-        blocked = blocked[blocked > depth] - depth
-    earliest = max(terms.first_slot, progress.last_ad and progress.last_ad + terms.min_gap)
-    return terms._replace(
-        stay=_from(terms.stay, depth),
-        stay_ad_by_slot=_from(terms.stay_ad_by_slot, depth),
-        value=_from(terms.value, depth),
-        blocked=blocked,
-        max_ads=NO_CAP if terms.max_ads == NO_CAP else max(terms.max_ads - progress.placed, 0),
-        first_slot=max(earliest - depth, 1),
-    )
-
-
-def _from(by_slot: Floats, depth: int) -> Floats:
-    return by_slot[min(depth, len(by_slot) - 1) :]
-
-
-class Outlook(NamedTuple):
-    """The page is the feed's slots `offset + 1` to `offset + size`."""
-
-    offset: int
-    size: int
-    n_items: int  # the page's, and those after it that count
-    ahead: int  # the slots to imagine
+class Planning(NamedTuple):
+    looks_ahead: bool
     fresh_ads: bool
-    min_gap: int
-    max_ads: int  # that are left, or NO_CAP
-
-
-def slots_ahead(terms: Terms, fresh_ads: bool) -> int:
-    """New ads are worth waiting for as long as readers stay. The same ones are soon used up."""
-    least = max(SLOTS_AHEAD, ADS_AHEAD * terms.min_gap)
-    if not fresh_ads:
-        return least
-    return max(least, int(_LIFETIMES / max(1 - terms.stay[-1], _LIFETIMES / ITEMS_AHEAD)))
 
 
 @kernel
-def page_feed(feed: Feed, outlook: Outlook, barred: Flags, history: Floats) -> Feed:
+def plan_page(
+    planning: Planning, page: Feed, terms: Terms, progress: Progress, barred: Flags, is_last: bool
+) -> tuple[Feed, Terms, Floats]:
+    """Return the feed to solve in a page's place, its terms, and the history after the page."""
+    size, ahead, fresh_ads = page.n_slots, 0, planning.fresh_ads
+    if planning.looks_ahead and not is_last:
+        ahead = max(SLOTS_AHEAD, ADS_AHEAD * terms.rules.min_gap)
+        if fresh_ads:  # which are worth waiting for as long as readers stay
+            q = max(1 - terms.rates.stay[-1], _LIFETIMES / ITEMS_AHEAD)
+            ahead = max(ahead, int(_LIFETIMES / q))
+    own, history = _page_terms(terms, progress, size + ahead, is_last), progress.history.copy()
+    counted = ITEMS_AHEAD if not is_last and largest(own.value) > 0 else 0
+    outlook = _Outlook(ahead, size + max(counted, ahead), fresh_ads)
+    feed = _page_feed(page, outlook, own.rules, barred, history)
+    if ahead and not feed.any_slot and history[WEIGHT]:
+        blur(progress.history, history, size)
+    return feed, own, history
+
+
+@kernel
+def progress_after(progress: Progress, size: int, placements: Records, history: Floats) -> Progress:
+    depth, last_ad, placed, _ = progress
+    last_ad = depth + placements[-1]["slot"] if len(placements) else last_ad
+    return Progress(depth + size, last_ad, placed + len(placements), history)
+
+
+@kernel
+def _page_terms(terms: Terms, progress: Progress, n_open: int, is_last: bool) -> Terms:
+    """Return the whole feed's terms as they hold for the next `n_open` slots, counted from 1."""
+    (stay, stay_ad, by_slot), value, rules, position, halt = terms
+    depth, last_ad, placed, _ = progress
+    blocked, size = np.empty(min(len(rules.blocked), n_open + 1), np.int64), 0
+    for slot in rules.blocked:
+        if (slot == ALL_SLOTS or depth < slot <= depth + n_open) and size < len(blocked):
+            blocked[size], size = max(slot - depth, ALL_SLOTS), size + 1
+    earliest = max(rules.first_slot, last_ad + rules.min_gap if last_ad else 0)
+    left = Constraints(
+        max_ads=max(rules.max_ads - placed, 0.0),
+        repeat=rules.repeat,
+        first_slot=max(earliest - depth, 1),
+        last_slot=min(max(rules.last_slot - depth, 0.0), float(n_open)),
+        min_gap=rules.min_gap,
+        floor=rules.floor,
+        blocked=blocked[:size],
+    )
+    chance, exponent, _, _ = survival(stay, value[:1], 0, depth)
+    here = Position(position.session, depth, scaled(chance, exponent), is_last)
+    rates = Rates(_from(stay, depth), stay_ad, _from(by_slot, depth))
+    return Terms(rates, _from(value, depth), left, here, halt)
+
+
+@kernel
+def _from(by_slot: Floats, depth: int) -> Floats:
+    return by_slot[max(min(depth, len(by_slot) - 1), 0) :]
+
+
+class _Outlook(NamedTuple):
+    ahead: int  # the slots to imagine
+    n_items: int  # the page's, and those after it that count
+    fresh_ads: bool
+
+
+@kernel
+def _page_feed(
+    feed: Feed, outlook: _Outlook, rules: Constraints, barred: Flags, history: Floats
+) -> Feed:
     """Return a page's edges without the `barred` ads, and then any imagined ones.
 
     Ads keep their codes, and imagined ones follow. The page is added to the `history`.
     O(its edges + ads).
     """
-    offset, size, n_items, ahead, fresh_ads, gap, cap = outlook
+    (ahead, n_items, fresh_ads), size, gap = outlook, feed.n_slots, rules.min_gap
     start, stop, ads, rewards, n_ads = feed.edges
     # Ads that may take any slot and come again as they are need no forecast: the feed just goes on.
     any_slot = feed.any_slot and not (fresh_ads and ahead > 0)
-    if any_slot and not ahead and n_items > size:
-        any_slot = False
-    n_groups, n_items, room = 1 if any_slot else size, max(n_items, size + ahead), 0
+    n_groups, room = 1 if any_slot else size, 0
     low, high = np.zeros(n_groups, np.int64), np.zeros(n_groups, np.int64)
-    for j, group in enumerate(groups_of(feed, np.arange(offset + 1, offset + n_groups + 1))):
+    for j, group in enumerate(groups_of(feed, np.arange(1, n_groups + 1))):
         if group >= 0:
             low[j], high[j], room = start[group], stop[group], room + stop[group] - start[group]
     future = Imagined(low[:0], np.zeros(1, np.int64), low[:0], low[:0], np.empty(0))
     if ahead and not any_slot:
-        is_capped = cap != NO_CAP and cap * gap < ahead
+        is_capped = rules.max_ads * gap < ahead
         seen = forecast(Edges(low, high, ads, rewards, n_ads), size, barred, history, is_capped)
         future = new_ads(seen, size, ahead, gap) if fresh_ads else same_ads(seen, size, ahead, gap)
     room, groups = room + len(future.ad), n_groups + len(future.slots)
@@ -122,7 +141,7 @@ def page_feed(feed: Feed, outlook: Outlook, barred: Flags, history: Floats) -> F
         advertiser[code] = first
     edges = Edges(cuts[:-1], cuts[1:], codes[:count], values[:count], n_codes)
     q_ad, odds = _at(feed.q_ad, source[:count], on_page), _at(feed.odds, source[:count], on_page)
-    return Feed(edges, slots, n_items, any_slot, advertiser, slots[:0], slots[:0], q_ad, odds)
+    return Feed(edges, slots, n_items, any_slot, advertiser, slots[:0], feed.first_row, q_ad, odds)
 
 
 @kernel

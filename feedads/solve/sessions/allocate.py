@@ -1,7 +1,7 @@
 """Allocating many sessions."""
 
-import logging
 from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
 from functools import partial
 from os import PathLike
 from typing import Any, Unpack
@@ -16,25 +16,28 @@ from feedads.model.outcome import Outcome
 from feedads.model.problem import Algorithm
 from feedads.model.settings import PAPER_Q, Keywords, Settings, takes
 from feedads.runtime.numbers import counted
-from feedads.solve.policy import Policy, make_policy
+from feedads.solve.builder import Solver
+from feedads.solve.policy import Policy, policy_of
 from feedads.solve.sessions.counts import Counts
 from feedads.solve.sessions.effects import effect_warnings
 from feedads.solve.sessions.inputs import Inputs
 from feedads.solve.sessions.items import item_warnings
 from feedads.solve.sessions.part import Part
-from feedads.solve.sessions.prepared import EachPart, prepared
-from feedads.solve.sessions.run import Advance, run_policy
+from feedads.solve.sessions.prepared import Parts, prepared
+from feedads.solve.sessions.run import Advance, run_solver
+from feedads.solve.single import warn
 
-Runner = Callable[[Part, Policy, Advance], Outcome]
+Runner = Callable[[Part, Solver, Advance], Outcome]
 
 
 @takes(Settings)
 def allocate_sessions(
     frame: Source,
     q: ArrayLike | Attention = PAPER_Q,
-    algorithm: str | Algorithm = "refined",
+    algorithm: str | Algorithm | None = None,
     *,
     options: Mapping[str, Any] | None = None,
+    policy: Policy | None = None,
     items: Source | None = None,
     keep: Sequence[str] = (),
     n_slots: int | None = None,
@@ -61,52 +64,43 @@ def allocate_sessions(
     [(1, 'b', 4.0), (2, 'a', 2.0)]
     """
     inputs = Inputs(frame, n_slots, read_options, scheduler, scratch, items).keeping(keep)
-    policy = make_policy(algorithm, q, Settings(**settings), options, inputs.has_q_ad)
-    return pl.concat([placements for _, placements in allocate_parts(inputs, policy, [])])
+    policy = policy_of(policy, q, algorithm, options, settings)
+    with prepared(inputs, policy._attention) as parts:
+        return pl.concat([each for _, each in Placed(parts, Solver(policy, bounds_replay=False))])
 
 
-def allocate_parts(
-    inputs: Inputs, policy: Policy, warnings: list[str]
-) -> Iterator[tuple[Records, pl.DataFrame]]:
-    """Yield each part's SESSION records and placements. Then log any doubts, and list them."""
-    with prepared(inputs, policy.attention) as each_part:
-        yield from placed_parts(each_part, policy, warnings)
+@dataclass(frozen=True)
+class Placed:
+    """Yields each part's SESSION records and placements. After the last, it logs its `warnings`."""
+
+    parts: Parts
+    solver: Solver
+    run: Runner = run_solver
+    names_advertiser: bool = False
+    warnings: list[str] = field(default_factory=list)
+
+    def __iter__(self) -> Iterator[tuple[Records, pl.DataFrame]]:
+        stopped, counts, policy = 0, Counts(), self.solver.policy
+        job = partial(_allocate_part, self.solver, self.run, self.names_advertiser)
+        for sessions, placements, found in self.parts.each(job, "Allocating"):
+            stopped += int(sessions["stopped_early"].sum())
+            counts.merge(found)
+            yield sessions, placements
+        self.warnings.extend(doubts_of(policy, counts))
+        if stopped:
+            self.warnings.append(policy._stopped_early(f" in {counted(stopped, 'session')}"))
+        warn(self.warnings)
 
 
-def placed_parts(
-    each_part: EachPart,
-    policy: Policy,
-    warnings: list[str],
-    run: Runner = run_policy,
-    names_advertiser: bool = False,
-) -> Iterator[tuple[Records, pl.DataFrame]]:
-    stopped, counts = 0, Counts()
-    job = partial(_allocate_part, policy, run, names_advertiser)
-    for sessions, placements, found in each_part(job, "Allocating"):
-        stopped += int(sessions["stopped_early"].sum())
-        counts.merge(found)
-        yield sessions, placements
-    doubts = [*input_doubts(counts, policy), *policy.planning_doubts()]
-    if stopped:
-        doubts.append(
-            f"{policy.name} stopped early in {counted(stopped, 'session')}, where its answer is "
-            "not proven to the tolerance. Raise time_limit (--time-limit) or tolerance "
-            "(--tolerance)."
-        )
-    for doubt in doubts:
-        logging.getLogger("feedads").warning("%s", doubt)
-    warnings += doubts
-
-
-def input_doubts(counts: Counts, policy: Policy) -> list[str]:
-    """Return what the rates rest on, where the input left them to a fallback, and idle settings."""
-    fallbacks = [*item_warnings(counts, policy), *effect_warnings(counts, policy)]
-    return [*policy.attention._doubts(), *fallbacks, *policy.idle_settings()]
+def doubts_of(policy: Policy, counts: Counts) -> list[str]:
+    """Return the policy's own, and where the input left its rates or values to a fallback."""
+    fallbacks = [*item_warnings(counts, policy), *effect_warnings(counts, policy._attention)]
+    return [*policy._doubts(), *fallbacks]
 
 
 def _allocate_part(
-    policy: Policy, run: Runner, names_advertiser: bool, part: Part, advance: Advance
+    solver: Solver, run: Runner, names_advertiser: bool, part: Part, advance: Advance
 ) -> tuple[Records, pl.DataFrame, Counts]:
-    outcome = run(part, policy, advance)
-    placements = part.frame_of(outcome, bool(policy.settings.payments), names_advertiser)
+    outcome = run(part, solver, advance)
+    placements = part.frame_of(outcome, bool(solver.policy.payments), names_advertiser)
     return outcome.sessions, placements, part.count_fallbacks(outcome.sessions)

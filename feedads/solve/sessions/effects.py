@@ -1,8 +1,7 @@
 """Gives a part's sessions and ads the effects that were fitted for their columns."""
 
-from collections import Counter
-from collections.abc import Collection, Mapping
-from typing import NamedTuple, TypeVar
+from collections.abc import Collection
+from typing import NamedTuple
 
 import numpy as np
 import polars as pl
@@ -12,13 +11,11 @@ from feedads.files.columns.levels import levels_of
 from feedads.files.table import LABEL
 from feedads.files.wording import listed, quoted
 from feedads.model.arrays import Floats, Ints
+from feedads.model.attention import Attention
 from feedads.model.effects import NO_LEVEL, Effects
 from feedads.model.errors import RowError
 from feedads.runtime.numbers import counted
-from feedads.solve.policy import Policy
 from feedads.solve.sessions.counts import Counts
-
-T = TypeVar("T")
 
 ASKER = "the fit of the quit rates"  # in an error about a missing column
 _UNSEEN, _RECASED, _UNRATED = "unseen level of ", "level in another case of ", "no q_ad"
@@ -59,43 +56,32 @@ def odds_of(table: Table, fitted: Fitted | None, grouped: Grouped) -> Odds:
             with table.naming_rows():
                 raise RowError.among(~is_rated, lambda row: fault)
 
-    def ratios(levels: pl.Series, column: str, known: Mapping[str, float]) -> Floats:
-        found = levels.replace_strict(dict(known), default=None, return_dtype=pl.Float64)
-        if found.has_nulls() and not exact_ids:
-            other = levels.str.to_lowercase().replace_strict(
-                in_any_case(known), default=None, return_dtype=pl.Float64
-            )
-            recased = (found.is_null() & other.is_not_null()).to_numpy()
-            counts.add(_RECASED + column, recased, lambda index: levels[index])
-            found = found.fill_null(other)
-        unseen = (found.is_null() & levels.is_not_null()).to_numpy()
-        counts.add(_UNSEEN + column, unseen, lambda index: levels[index])
-        return found.fill_null(1.0).to_numpy()
+    def ratios(levels: pl.Series, column: str) -> Floats:
+        found = {
+            each: effects.odds_of(column, each, exact_ids) for each in levels.drop_nulls().unique()
+        }
+        unseen = [level for level, (_, fitted) in found.items() if fitted is None]
+        recased = [level for level, (_, fitted) in found.items() if fitted not in (level, None)]
+        for kind, some in ((_RECASED, recased), (_UNSEEN, unseen)):
+            rows = levels.is_in(some).fill_null(False).to_numpy()
+            counts.add(kind + column, rows, lambda index: levels[index])
+        odds = {level: ratio for level, (ratio, _) in found.items()}
+        return levels.replace_strict(odds, default=1.0, return_dtype=pl.Float64).to_numpy()
 
     def levels(column: str) -> pl.Series:
         return levels_of(frame[LABEL + column], markers).alias(LABEL + column)
 
     fix = "The rates were fitted by it as a column that describes whole sessions, so keep one."
     of_sessions = [
-        ratios(one_per_session(table, levels(column), grouped, fix), column, known)
-        for column, known in effects.by.items()
+        ratios(one_per_session(table, levels(column), grouped, fix), column)
+        for column in effects.by
     ]
     of_rows = [
-        ratios(
-            levels(column) if is_rated is None else levels(column).set(is_rated, None),
-            column,
-            known,
-        )
-        for column, known in ad_by.items()
+        ratios(levels(column) if is_rated is None else levels(column).set(is_rated, None), column)
+        for column in ad_by
     ]
     reader, ad = (np.prod(each, axis=0) if each else np.empty(0) for each in (of_sessions, of_rows))
     return Odds(reader, ad, counts)
-
-
-def in_any_case(known: Mapping[str, T]) -> dict[str, T]:
-    """Return the values by each level in lower case, but for levels that only their case parts."""
-    spellings = Counter(map(str.lower, known))
-    return {level.lower(): value for level, value in known.items() if spellings[level.lower()] == 1}
 
 
 def one_per_session(table: Table, column: pl.Series, grouped: Grouped, fix: str) -> pl.Series:
@@ -114,8 +100,8 @@ def one_per_session(table: Table, column: pl.Series, grouped: Grouped, fix: str)
     return column.gather(rows[cuts[:-1]])
 
 
-def effect_warnings(counts: Counts, policy: Policy) -> list[str]:
-    effects, warnings = policy.attention._effects, []
+def effect_warnings(counts: Counts, attention: Attention) -> list[str]:
+    effects, warnings = attention._effects, []
     for columns, unit in ((effects.by, "session"), (effects.ad_by, "row")):
         for column in columns:
             if count := counts.of[_RECASED + column]:
@@ -133,11 +119,6 @@ def effect_warnings(counts: Counts, policy: Policy) -> list[str]:
                     "effect is used there."
                 )
     if count := counts.of[_UNRATED]:
-        usual = f"q_ad={policy.attention.q_ad:.4g}"
-        if len(effects.q_ad) or effects.by or effects.ad_by:
-            usual = "the fitted rate"
-        warnings.append(
-            f"The candidates give no q_ad in {counted(count, 'row')} (first: "
-            f"{counts.example[_UNRATED]}), so {usual} is used there."
-        )
+        where = f"{counted(count, 'row')} (first: {counts.example[_UNRATED]})"
+        warnings.append(attention._standing_in(where))
     return warnings

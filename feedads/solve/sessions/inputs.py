@@ -5,7 +5,6 @@ from dataclasses import dataclass, replace
 from os import PathLike
 
 from feedads.files import Reading, ReadOptions, Source
-from feedads.files.instances import gives_q_ad
 from feedads.files.table import BIDS, ITEMS, Kind
 from feedads.model.errors import InputError
 
@@ -37,11 +36,6 @@ class Inputs:
                 )
         labels = (*((name, "--keep") for name in names), *self.kind.labels)
         return replace(self, kind=self.kind._replace(labels=labels, kept=tuple(names)))
-
-    @property
-    def has_q_ad(self) -> bool:
-        """Whether the candidates will come with a column of quit rates."""
-        return gives_q_ad(self.candidates, self.read_options)
 
     @property
     def companions(self) -> dict[str, Reading]:

@@ -21,9 +21,14 @@ class SessionItems:
     """`owners` is each row's session, or -1. If it is None, every session has all the rows."""
 
     def __init__(
-        self, table: Table | None, owners: Ints | None, n_sessions: int, odds: Floats
+        self,
+        table: Table | None,
+        owners: Ints | None,
+        n_sessions: int,
+        odds: Floats,
+        has_q_ad: bool,
     ) -> None:
-        self.table, self._owners = table, owners
+        self.table, self._owners, self._has_q_ad = table, owners, has_q_ad
         self._frame = frame = pl.DataFrame() if table is None else table.frame
         slot = frame["slot"].to_numpy() if "slot" in frame else np.full(frame.height, ALL_SLOTS)
         session = np.zeros(frame.height, np.int64) if owners is None else owners
@@ -35,7 +40,7 @@ class SessionItems:
             start, stop = cuts[:-1], cuts[1:]
         blocked = frame["blocked"].to_numpy() if "blocked" in frame else np.zeros(len(slot), bool)
         rates = 1 - self._column("q"), self._column("item_value")
-        self._items = Items(start, stop, slot[order], *rates, blocked[order], False, odds)
+        self._items = Items(start, stop, slot[order], *rates, blocked[order], False, odds, False)
         if table is not None:
             self._check(table, session[order])
 
@@ -63,39 +68,45 @@ class SessionItems:
                     "these are for the same place in the feed, but differ. Merge them into one.",
                 )
 
-    def under(self, policy: Policy) -> Items:
+    def under(self, policy: Policy, takes_values: bool = True) -> Items:
         """Return the items as a policy takes them."""
         items = self._items
-        needs_q_ad = policy.q_ad_follows and not policy.per_edge
+        needs_q_ad = policy._q_ad_follows and not self._has_q_ad
         if needs_q_ad and not np.isnan(items.stay[items.slot != ALL_SLOTS]).all():
             raise InputError(
                 "The items give q by slot, so the chance of leaving after an ad is unknown. "
                 "Give q_ad (--q-ad)."
             )
-        value = np.full(len(items.value), np.nan) if policy.one_item_value else items.value
-        return items._replace(value=value, ads_follow=policy.q_ad_follows)
+        return items._replace(
+            value=items.value if takes_values else np.full(len(items.value), np.nan),
+            ads_follow=policy._q_ad_follows,
+            fixed_q_ad=policy._attention._effects.fixed_q_ad,
+        )
 
-    def counts(self, sessions: pl.Series, order: Ints, lengths: Ints) -> Counts:
+    def counts(self, sessions: pl.Series, lengths: Ints) -> Counts:
         """Count the rows that match no feed, and the sessions that get no rate or value."""
         counts, table, items = Counts(), self.table, self._items
         if table is None:
             return counts
-        counts.add(HAS_VALUES, items.value > 0)
+        counts.add(HAS_VALUES, ~np.isnan(items.value))
         if self._owners is None:
             return counts
 
         def row(index: int) -> str:
             return table.place([int(self._order[index])])
 
+        def session(index: int) -> str:
+            return repr(sessions[index])
+
         owners = self._owners[self._order]
         counts.add(_NO_SESSION, owners < 0, row)
         counts.add(_MATCHED, owners >= 0)
-        counts.add(_SESSIONS, order >= 0, lambda index: repr(sessions[int(order[index])]))
+        counts.add(_SESSIONS, np.ones(len(sessions), np.bool_), session)
         counts.add(_PAST_THE_END, items.slot > np.append(lengths, np.inf)[owners], row)
         for name, given in (("q", items.stay), ("item_value", items.value)):
             so_far = np.append(0, np.cumsum(~np.isnan(given)))
-            lacking = (so_far[items.start] == so_far[items.stop])[order] & (name in table.frame)
-            counts.add(name, lacking, lambda index: repr(sessions[int(order[index])]))
+            lacking = (so_far[items.start] == so_far[items.stop]) & (name in table.frame)
+            counts.add(name, lacking, session)
         return counts
 
 
@@ -105,7 +116,8 @@ def sliced(items: Items, span: range) -> Items:
     rows = slice(start[0], stop[-1])
     columns = items.slot[rows], items.stay[rows], items.value[rows], items.blocked[rows]
     odds = items.odds[span.start : span.stop]
-    return Items(start - rows.start, stop - rows.start, *columns, items.ads_follow, odds)
+    rest = items.ads_follow, odds, items.fixed_q_ad
+    return Items(start - rows.start, stop - rows.start, *columns, *rest)
 
 
 def item_warnings(counts: Counts, policy: Policy) -> list[str]:
@@ -126,7 +138,7 @@ def item_warnings(counts: Counts, policy: Policy) -> list[str]:
         for kind, words in unused.items()
         if counts.of[kind]
     ]
-    for name, usual in (("q", policy.attention.q), ("item_value", policy.settings.item_value)):
+    for name, usual in (("q", policy._attention.q), ("item_value", policy.item_value)):
         if counts.of[name] and (name == "q" or counts.of[HAS_VALUES]):
             setting = f"{name}={usual:.4g}" if isinstance(usual, float) else "the setting"
             warnings.append(

@@ -1,8 +1,8 @@
 """A part is a table of whole sessions in memory. Kernels take it in chunks, a few at a time."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
 import polars as pl
@@ -12,13 +12,14 @@ from feedads.files.columns.ids import merge_spellings, plain_spelling
 from feedads.files.instances import slots_for_all
 from feedads.files.table import KEPT
 from feedads.files.wording import quoted
+from feedads.model.allocation import placements_frame
 from feedads.model.arrays import Ints, Records, read_only
 from feedads.model.errors import InputError, RowError
 from feedads.model.feed import ABSENT, NO_RATES, OWN_LENGTH, Clash, Rows, feed_length, refuse_clash
 from feedads.model.grouping import stable_order
 from feedads.model.ids import number_ids, order_key, run_starts, sort_keys
 from feedads.model.limits import check_fits
-from feedads.model.outcome import Outcome, placements_frame
+from feedads.model.outcome import Outcome
 from feedads.solve.sessions.counts import Counts
 from feedads.solve.sessions.effects import Fitted, Grouped, odds_of
 from feedads.solve.sessions.items import SessionItems
@@ -30,12 +31,16 @@ _SPELL_ALIKE = "Write the ids alike, or pass --exact-ids if they are two."
 _SLOTS_COUNTED = 50  # a row with no slot costs about as much as this many rows, at most
 
 
-@dataclass(frozen=True)
-class Chunk:
+class Chunk(NamedTuple):
     table: Table  # with no session column
     rows: Rows
     source: Ints | range  # each row's index in the part
     span: range  # its sessions
+
+    @property
+    def in_rows(self) -> Ints | slice:
+        """Takes its rows from an array that has one entry for each of the part's."""
+        return _index(self.source)
 
     def in_part(self, outcome: Outcome) -> Outcome:
         """Make an outcome's rows count within the part."""
@@ -43,19 +48,20 @@ class Chunk:
         rows[:] = rows + source.start if isinstance(source, range) else source[rows]
         return outcome
 
-    def refuse(self, clash: Clash, rows: Rows | None = None) -> None:
+    def refuse(self, clash: Clash) -> None:
         """Raise an InputError that names the user's rows, if they clash."""
         frame = self.table.frame
         with self.table.naming_rows():
             refuse_clash(
-                clash, rows or self.rows, frame["ad"], frame.get_column("advertiser", default=None)
+                clash, self.rows, frame["ad"], frame.get_column("advertiser", default=None)
             )
 
 
 class Part:
-    """A table with no session column is one session. Rows that are grouped are not copied.
+    """Its sessions are in the order of their ids, and rows that come so are not copied.
 
-    A chunk is built when it is needed, so that one thread waits on memory while another computes.
+    A table with no session column is one session. A chunk is built when it is needed, so that one
+    thread waits on memory while another computes.
     """
 
     def __init__(
@@ -75,16 +81,16 @@ class Part:
             else:
                 self.longest = slots_for_all(table, n_slots)
         self.n_slots = OWN_LENGTH if n_slots is None else self.longest
-        # The sessions are in order of appearance, and `order` sorts them as the results are.
         self.sessions, self._cuts, self._regrouped = _group(table.frame)
-        self.order = order_key(self.sessions).arg_sort().to_numpy().astype(np.int64)
         self.most_rows = int(np.diff(self._cuts).max(initial=0))
         check_fits(self.most_rows, "rows")
         self.exact_ids = bool(fitted and fitted.exact_ids)
         owners = None if items is None or "session" not in items.frame else self._owners(items)
         self.grouped = Grouped(self._cuts, self._regrouped)
         self.odds = odds_of(table, fitted, self.grouped)
-        self.items = SessionItems(items, owners, len(self.sessions), self.odds.of_sessions)
+        self.items = SessionItems(
+            items, owners, len(self.sessions), self.odds.of_sessions, "q_ad" in table.frame
+        )
         self.kept: dict[range, Chunk] | None = None  # a dict, for several passes to share chunks
         self.index = index  # among the input's parts
         self.bidders: Ints | None = None  # each row's, once a pass under budgets has found them
@@ -127,9 +133,7 @@ class Part:
 
     def count_fallbacks(self, sessions: Records) -> Counts:
         """Count what the items and rates leave open, given the SESSION records of a policy."""
-        lengths = np.empty(len(sessions), np.int64)
-        lengths[self.order] = sessions["n_slots"]
-        counts = self.items.counts(self.sessions, self.order, lengths)
+        counts = self.items.counts(self.sessions, sessions["n_slots"])
         counts.merge(self.odds.counts)
         return counts
 
@@ -170,12 +174,12 @@ class Part:
         return chunk
 
     def frame_of(self, outcome: Outcome, is_priced: bool, names_advertiser: bool) -> pl.DataFrame:
-        """Return the placements of `run_policy`, with the ids and kept columns of their rows."""
+        """Return the placements of `run_solver`, with the ids and kept columns of their rows."""
         frame, rows = self.table.frame, outcome.placements["row"]
         ids = {"ad": frame["ad"].gather(rows)}
         if "session" in frame:
-            session = self.sessions.gather(np.repeat(self.order, outcome.sessions["ads_placed"]))
-            ids = {"session": session, **ids}
+            index = np.arange(len(self.sessions)).repeat(outcome.sessions["ads_placed"])
+            ids = {"session": self.sessions.gather(index), **ids}
         names = [name for name in frame.columns if name.startswith(KEPT)]
         if "advertiser" in frame and (names or is_priced or names_advertiser):
             names.insert(0, "advertiser")
@@ -212,7 +216,19 @@ def _group(frame: pl.DataFrame) -> tuple[pl.Series, Ints, Ints | None]:
     ids = frame["session"]
     starts = run_starts(ids)
     if starts is not None and (sessions := ids.gather(starts)).n_unique() == len(starts):
-        return sessions, np.append(starts, len(ids)), None
+        order, sizes = _in_order(sessions), np.diff(starts, append=len(ids))
+        cuts = np.append(0, np.cumsum(sizes[order]))
+        if (np.diff(order) > 0).all():
+            return sessions, cuts, None
+        rows = np.repeat(starts[order] - cuts[:-1], sizes[order]) + np.arange(len(ids))
+        return sessions.gather(order), cuts, rows
     codes, first_row = number_ids(ids)
+    order = _in_order(ids.gather(first_row))
+    codes = np.argsort(order)[codes]
     cuts = np.append(0, np.cumsum(np.bincount(codes)))
-    return ids.gather(first_row), cuts, stable_order(codes, len(first_row), np.arange(len(codes)))
+    rows = stable_order(codes, len(first_row), np.arange(len(codes)))
+    return ids.gather(first_row[order]), cuts, rows
+
+
+def _in_order(ids: pl.Series) -> Ints:
+    return order_key(ids).arg_sort().to_numpy().astype(np.int64)

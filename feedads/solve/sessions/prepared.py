@@ -12,7 +12,7 @@ from functools import cache, partial
 from itertools import count
 from os import PathLike
 from pathlib import Path
-from typing import Protocol, TypeVar
+from typing import Any, TypeVar
 
 import numpy as np
 import polars as pl
@@ -57,16 +57,21 @@ class _Spill:
 _Task = tuple[int, dict[str, list[_Spill]]]  # a part's index, and its rows of each table
 
 
-class EachPart(Protocol):
-    def __call__(self, job: Job[T], description: str, in_turn: bool = False) -> Iterator[T]:
+@dataclass(frozen=True)
+class Parts:
+    _run: Callable[..., Iterator[Any]]
+    has_q_ad: bool  # the candidates have that column
+
+    def each(self, job: Job[T], description: str, in_turn: bool = False) -> Iterator[T]:
         """Yield `job(part, advance)` for each part, in the order of their sessions.
 
         `in_turn`, a part starts only once the result of the one before has been taken.
         """
+        return self._run(job, description, in_turn)
 
 
 @contextmanager
-def prepared(inputs: Inputs, attention: Attention) -> Iterator[EachPart]:
+def prepared(inputs: Inputs, attention: Attention) -> Iterator[Parts]:
     """The parts also get the columns that the `attention` was fitted by, and their effects."""
     effects, options = attention._effects, inputs.read_options
     given = options if isinstance(options, ReadOptions) else ReadOptions()
@@ -94,7 +99,8 @@ def prepared(inputs: Inputs, attention: Attention) -> Iterator[EachPart]:
                 )
             found.announced()
             whole = {name: each.whole().announced() for name, each in inputs.companions.items()}
-            yield partial(_in_memory, Part(found, inputs.n_slots, fitted, index=0, **whole))
+            part = Part(found, inputs.n_slots, fitted, index=0, **whole)
+            yield Parts(partial(_in_memory, part), "q_ad" in found.frame)
             return
 
         rows = sum(piece.rows for piece in found)
@@ -110,7 +116,8 @@ def prepared(inputs: Inputs, attention: Attention) -> Iterator[EachPart]:
             (part, {name: _slices(each, part) for name, each in spills.items()})
             for part in range(len(limits) + 1)
         ]
-        yield partial(_in_parts, run, tasks, inputs.n_slots, fitted)
+        has_q_ad = "q_ad" in spills["candidates"][0].head.frame
+        yield Parts(partial(_in_parts, run, tasks, inputs.n_slots, fitted), has_q_ad)
 
 
 def _in_parts(
@@ -120,12 +127,12 @@ def _in_parts(
     fitted: Fitted,
     job: Job[T],
     description: str,
-    in_turn: bool = False,
+    in_turn: bool,
 ) -> Iterator[T]:
     return run(partial(_run_part, job, n_slots, fitted), tasks, description, in_turn)
 
 
-def _in_memory(part: Part, job: Job[T], description: str, in_turn: bool = False) -> Iterator[T]:
+def _in_memory(part: Part, job: Job[T], description: str, in_turn: bool) -> Iterator[T]:
     with progress(description, 1.0) as advance:
         result = job(part, advance)
     yield result

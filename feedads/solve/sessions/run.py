@@ -1,5 +1,6 @@
-"""Allocating every session of a part, on all cores."""
+"""The third level: the one loop over sessions, on all cores."""
 
+import operator
 from collections.abc import Callable, Iterator
 from functools import partial
 from typing import NamedTuple
@@ -7,170 +8,137 @@ from typing import NamedTuple
 import numpy as np
 import polars as pl
 
-from feedads.model.attention import check_edges_rated
-from feedads.model.edges import Edges
-from feedads.model.feed import Clash, Rows, build_feed
+from feedads.model.arrays import Ids, read_only
+from feedads.model.feed import NO_RATES, Clash, Feed, Rows, build_feed
 from feedads.model.ids import ids_at
-from feedads.model.instance import Instance
-from feedads.model.items import Items, own_terms
-from feedads.model.outcome import PLACEMENT, SESSION, Answer, Outcome
-from feedads.model.reduction import Reduced, reduce, restore
-from feedads.model.scorer import finish, refuse_breaches
+from feedads.model.items import Items, session_terms
+from feedads.model.outcome import PLACEMENT, SESSION, Outcome, appended
+from feedads.model.scorer import refuse_breaches
 from feedads.model.terms import Terms
 from feedads.runtime.child import map_in_processes
-from feedads.runtime.kernel import always_compile, kernel, pointer
-from feedads.runtime.threads import map_in_threads
-from feedads.solve.policy import Policy, check_advertiser_rule, check_honours
+from feedads.runtime.composing import Bound, composable
+from feedads.runtime.threads import map_in_threads, map_on, serve
+from feedads.solve.builder import Input, Solver
 from feedads.solve.sessions.items import sliced
 from feedads.solve.sessions.part import Chunk, Part
-from feedads.solve.single import allocate, check_any_slot_fits, compile_unless_tiny, solve_feed
+from feedads.solve.warming import warm_up
 
 Advance = Callable[[float], None]
-Chooser = Callable[[Reduced], Answer]
+_Solved = tuple[Chunk, tuple[Outcome, Clash]]
 
 _FINER_FOR_PYTHON = 100  # a search takes that much longer than a kernel, so its chunks are smaller
 _NOTHING = Outcome(np.empty(0, SESSION), np.empty(0, PLACEMENT))
 
-# Only its types matter: those of what every algorithm is given.
-_INTS, _FLOATS = np.empty(0, np.int64), np.empty(0)
-_EDGES = Edges(_INTS, _INTS, np.empty(0, np.int32), _FLOATS, 0)
-_HALT = np.zeros(1, np.bool_)
-_EXAMPLE = Reduced(
-    _EDGES, _INTS, _FLOATS, _INTS, _FLOATS, 1.0, _FLOATS, _INTS, 0, False, _FLOATS, _HALT
-)
 
-
-class Run(NamedTuple):
-    """What a policy needs to go through a part's sessions."""
-
-    terms: Terms
-    items: Items
-    repeats: int  # the most placements in a feed, where its rows do not bound them
-    varies: bool  # the ads may have more than one rate
-
-    def choosers(self, policy: Policy) -> tuple[Chooser, Chooser]:
-        """Return its kernels for one rate and for several, as another kernel's arguments."""
-        entry = policy.entry
-        rated = entry.choose_rated if self.varies and entry.choose_rated else entry.choose
-        return pointer(entry.choose, _EXAMPLE), pointer(rated, _EXAMPLE)
-
-
-def prepare_run(part: Part, policy: Policy) -> Run:
-    """Refuse a part that does not fit the policy, or the memory."""
-    frame = part.table.frame
-    check_advertiser_rule("advertiser" in frame, policy.settings)
-    if "q_ad" in frame:
-        if not policy.own:  # the header of a pipe was not known when the policy was made
-            check_honours(policy.name, policy.settings, per_edge=True)
-        with part.table.naming_rows():
-            check_edges_rated(policy.attention, frame["q_ad"].to_numpy())
-    terms, items = policy.terms(part.longest), part.items.under(policy)
-    shape, has_tolls = (
-        (len(part.sessions), part.most_rows, part.longest),
-        terms.value.any() or (items.value > 0).any(),
-    )
-    varies = part.per_edge or len(terms.stay_ad_by_slot) > 0
-    repeats = 0 if part.has_slots else check_any_slot_fits(terms, shape, has_tolls, varies)
-    if varies:
-        compile_unless_tiny(part.work)
-    return Run(terms, items, repeats, varies)
-
-
-def run_policy(part: Part, policy: Policy, advance: Advance) -> Outcome:
-    """Allocate each session, and sort them by id. `advance` hears of each share that is done."""
-    run, outcomes = prepare_run(part, policy), []
-    for chunk, (outcome, clash) in _solved_chunks(part, policy, run):
-        chunk.refuse(clash)
-        ads = chunk.table.frame["ad"]
-        refuse_breaches(outcome, run.terms, f"The answer of {policy.name}", ads, "row")
-        outcomes.append(chunk.in_part(outcome))
-        advance(len(outcome.sessions) / len(part.sessions))
-    sessions, placements = joined(outcomes)
-    if (np.diff(part.order) > 0).all():
-        return Outcome(sessions, placements)
-    rank = np.repeat(np.argsort(part.order), sessions["ads_placed"])
-    return Outcome(sessions[part.order], placements.take(np.argsort(rank, kind="stable")))
-
-
-def _solved_chunks(
-    part: Part, policy: Policy, run: Run
-) -> Iterator[tuple[Chunk, tuple[Outcome, Clash]]]:
-    terms, items, solve = run.terms, run.items, partial(_in_python, policy, run.terms)
-    if policy.own:  # which may not be safe in threads, nor possible to pickle
-        chunks = map(part.chunk, part.spans(_FINER_FOR_PYTHON))
-        return ((c, solve((c.rows, sliced(items, c.span)), c.table.frame["ad"])) for c in chunks)
-    if not policy.runs_in_kernel:
-        kept = [part.chunk(span) for span in part.spans(_FINER_FOR_PYTHON)]
-        work = [(chunk.rows, sliced(items, chunk.span)) for chunk in kept]
-        warm_up = partial(_warm_up, policy.name, policy.settings.page_size)
-        return zip(kept, map_in_processes(solve, work, warm_up, terms.halt), strict=True)
-
-    def compiled(span: range) -> tuple[Chunk, tuple[Outcome, Clash]]:
-        chunk = part.chunk(span)
-        room = np.empty(max(len(chunk.source), len(span) * run.repeats), PLACEMENT)
-        outcome, clash = _in_kernel(
-            *run.choosers(policy), chunk.rows, sliced(items, span), terms, room
-        )
-        return chunk, (outcome._replace(placements=outcome.placements.copy()), clash)
-
-    return map_in_threads(compiled, part.spans(), terms.halt)
-
-
-@kernel
-def _in_kernel(
-    choose: Chooser,
-    choose_rated: Chooser,
-    rows: Rows,
-    items: Items,
-    terms: Terms,
-    placements: np.ndarray,
-) -> tuple[Outcome, Clash]:
-    """Take each session down the path of `solve_feed`, without the GIL, up to any clash."""
-    sessions, size, clash = np.zeros(len(rows.cuts) - 1, SESSION), 0, Clash(0, 0, 0)
+@composable
+def each_session(level: Bound, rows: Rows, items: Items, terms: Terms) -> tuple[Outcome, Clash]:
+    """Build each session's feed and terms, and hand them to the level below, up to any clash."""
+    sessions, placements = np.zeros(len(rows.cuts) - 1, SESSION), np.empty(0, PLACEMENT)
+    size, clash = 0, Clash(0, 0, 0)
     for session in range(len(sessions)):
         feed, clash = build_feed(rows, session)
         if clash.kind or terms.halt[0]:
             break
-        is_usual = items.start[session] == items.stop[session] and not len(items.odds)
-        own = terms if is_usual else own_terms(terms, items, session, feed.n_slots)
-        reduced = reduce(feed, own)
-        answer = choose_rated(reduced) if len(reduced.bidder) else choose(reduced)
-        outcome = finish(feed, own, restore(feed, reduced.number, not len(reduced.bidder), answer))
+        outcome = level.run(level.state, feed, session_terms(terms, items, session, feed.n_slots))
         sessions[session] = outcome.sessions[0]
-        for k in range(len(outcome.placements)):
-            placements[size], size = outcome.placements[k], size + 1
+        placements = appended(placements, size, outcome.placements)
+        size += len(outcome.placements)
     return Outcome(sessions, placements[:size]), clash
 
 
-def _in_python(
-    policy: Policy, terms: Terms, work: tuple[Rows, Items], ads: pl.Series | None = None
-) -> tuple[Outcome, Clash]:
-    (rows, items), outcomes, clash = work, [], Clash(0, 0, 0)
-    for session in range(len(rows.cuts) - 1):
-        feed, clash = build_feed(rows, session)
-        if clash.kind or terms.halt[0]:
-            break
-        ad_ids = None if ads is None else ids_at(ads, feed.first_row)
-        own, told = terms, policy
-        if items.start[session] < items.stop[session] or len(items.odds):
-            own = own_terms(terms, items, session, feed.n_slots)
-            told = policy.told(own) if policy.own else policy
-        outcomes.append(solve_feed(feed, own, told, ad_ids))
-    return joined(outcomes), clash
+class Run(NamedTuple):
+    """One pass through a part's sessions, which takes each chunk's to the level `level_for` it."""
+
+    part: Part
+    terms: Terms
+    items: Items
+    level_for: Callable[[Chunk], Bound]
+    rewards: str = "reward"  # the column
+
+    @classmethod
+    def of(
+        cls, part: Part, solver: Solver, level_for: Callable[[Chunk], Bound], first: int = 0
+    ) -> "Run":
+        """The part's sessions are numbered from `first`."""
+        solver.policy._check_length(part.longest)
+        terms = solver.policy._terms
+        position, halt = terms.position._replace(session=first), np.zeros(1, np.bool_)
+        items = part.items.under(solver.policy, solver.takes_item_values)
+        return cls(part, terms._replace(position=position, halt=halt), items, level_for)
+
+    def task(self, span: range) -> tuple[Chunk, Callable[[], tuple[Outcome, Clash]]]:
+        chunk, position = self.part.chunk(span), self.terms.position
+        rewards = read_only(chunk.table.frame[self.rewards].to_numpy())
+        chunk = chunk._replace(rows=chunk.rows._replace(reward=rewards))
+        position = position._replace(session=position.session + span.start)
+        rest = sliced(self.items, span), self.terms._replace(position=position)
+        return chunk, partial(each_session, self.level_for(chunk), chunk.rows, *rest)
+
+    def solved(self, span: range) -> _Solved:
+        chunk, call = self.task(span)
+        return chunk, call()
+
+    def in_threads(self) -> Iterator[_Solved]:
+        return map_in_threads(self.solved, self.part.spans(), self.terms.halt)
+
+    def gathered(self, chunks: Iterator[_Solved], advance: Advance) -> Outcome:
+        """`advance` hears of each share that is done."""
+        outcomes = []
+        for chunk, (outcome, clash) in chunks:
+            chunk.refuse(clash)
+            outcomes.append(chunk.in_part(outcome))
+            advance(len(chunk.span) / len(self.part.sessions))
+        # NumPy copies records field by field, unless they are plain bytes.
+        return Outcome._make(
+            np.concatenate([each.view(np.uint8) for each in records]).view(records[0].dtype)
+            for records in zip(_NOTHING, *outcomes, strict=True)
+        )
 
 
-def joined(outcomes: list[Outcome]) -> Outcome:
-    """NumPy copies records field by field, unless they are plain bytes."""
-    return Outcome._make(
-        np.concatenate([each.view(np.uint8) for each in records]).view(records[0].dtype)
-        for records in zip(_NOTHING, *outcomes, strict=True)
-    )
+class Wrapper(NamedTuple):
+    """A level to put around the solver's, which may carry a state from session to session."""
+
+    around: Callable[[Bound, Chunk], Bound] = lambda level, chunk: level
+    in_turn: bool = False
+    first: int = 0  # the number of the part's first session
 
 
-def _warm_up(algorithm: str, page_size: int | None) -> None:
-    always_compile()
-    allocate(
-        Instance.from_matrix(np.random.default_rng(0).random((6, 12))),
-        algorithm=algorithm,
-        page_size=page_size,
-    )
+def run_solver(
+    part: Part, solver: Solver, advance: Advance, wrapper: Wrapper | None = None
+) -> Outcome:
+    """Allocate each session. Refuses a part that does not fit the policy, or the memory."""
+    policy, frame, (around, in_turn, first) = solver.policy, part.table.frame, wrapper or Wrapper()
+
+    def level_for(chunk: Chunk) -> Bound:
+        given = Input(partial(_ids, chunk.table.frame["ad"]), part.per_edge, in_kernel=True)
+        return around(solver.for_feeds(given), chunk)
+
+    with part.table.naming_rows():
+        q_ad = frame["q_ad"].to_numpy() if "q_ad" in frame else NO_RATES
+        policy._check_candidates(frame.height, q_ad, "advertiser" in frame)
+    run, entry = Run.of(part, solver, level_for, first), policy._entry
+    solver.expect(part.work, part.per_edge)
+    if not part.has_slots:
+        shape = len(part.sessions), part.most_rows, part.longest
+        solver.check_any_slot_fits(shape, part.per_edge, bool((run.items.value > 0).any()))
+    if entry and entry.is_kernel and not in_turn:
+        chunks = run.in_threads()
+    elif entry and entry.is_kernel:  # a thread all the same, so that this one can notice Ctrl-C
+        chunks = map_on([partial(serve, run.solved)], part.spans(), run.terms.halt)
+    elif entry and not in_turn:
+        chunks = _in_processes(run, partial(warm_up, solver, part.per_edge))
+    else:  # a user's algorithm may not be safe in threads, nor possible to pickle
+        chunks = map(run.solved, part.spans(_FINER_FOR_PYTHON))
+    outcome = run.gathered(chunks, advance)
+    refuse_breaches(outcome, run.terms.rules, f"The answer of {policy._name}", frame["ad"], "row")
+    return outcome
+
+
+def _in_processes(run: Run, warm_up: Callable[[], None]) -> Iterator[_Solved]:
+    tasks = [run.task(span) for span in run.part.spans(_FINER_FOR_PYTHON)]
+    results = map_in_processes(operator.call, [call for _, call in tasks], warm_up, run.terms.halt)
+    return zip([chunk for chunk, _ in tasks], results, strict=True)
+
+
+def _ids(ads: pl.Series, feed: Feed) -> Ids:
+    return ids_at(ads, feed.first_row)

@@ -13,9 +13,9 @@ from feedads.files.wording import listed
 from feedads.model.attention import Attention
 from feedads.model.errors import InputError
 from feedads.model.scalars import number
-from feedads.model.settings import Settings
 from feedads.runtime.forks import needs_polars
 from feedads.runtime.numbers import counted, percent
+from feedads.solve.policy import Policy
 from feedads.solve.sessions.inputs import Inputs
 from feedads.solve.sessions.prepared import prepared
 from feedads.study.experiments.experiment import Experiment, OnDatasets, names_in
@@ -81,10 +81,11 @@ def run_frontier(
     if sessions and not (shares and all(shares)):
         raise InputError(f"keep_items is {shares}. Give shares above 0, such as [0.98].")
     used: dict[str, Any] = {key: each for key, each in settings.items() if key not in _UNUSED}
-    rules, datasets, rows = Settings(**used), Datasets(stored or {}, constants), []
+    policy = Policy(open_ended(q, used.get("q_ad")), **used)
+    datasets, rows = Datasets(stored or {}, constants), []
     for name in names_in(family):
         feeds = datasets.samples(name, range(sessions))
-        for point in _points(feeds, q, rules, max(interval, rules.min_gap), shares, caps):
+        for point in _points(feeds, q, policy, max(interval, policy.min_gap), shares, caps):
             rows.append(feeds[0].origin | point)
     write_results(pl.DataFrame(rows, FRONTIER), out)
 
@@ -92,7 +93,7 @@ def run_frontier(
 def _points(
     feeds: list[Sample],
     q: float | Sequence[float] | Attention,
-    rules: Settings,
+    policy: Policy,
     interval: int,
     keep_items: Sequence[float],
     caps: Sequence[int],
@@ -100,9 +101,9 @@ def _points(
     """Take the steps of `compare` on one reading, without its warnings about a team's own log."""
     from feedads.comparison.assembly import assemble
     from feedads.comparison.headline import find_lead
-    from feedads.comparison.last_pass import last_pass
-    from feedads.comparison.passes import Passes
-    from feedads.comparison.policies import make_lineup
+    from feedads.comparison.measuring import Measurer
+    from feedads.comparison.policies import Asked, make_lineup
+    from feedads.comparison.summary import summarise
 
     drawn = [each for each in (feed.recipe.draw() for feed in feeds) if each.n_edges]
     if not drawn:
@@ -111,25 +112,27 @@ def _points(
     frame, lengths = pl.concat(frames, how="diagonal"), {each.n_slots for each in drawn}
     # Sessions that differ in length each end at their last candidate.
     inputs = Inputs(frame, max(lengths) if len(lengths) == 1 else None)
-    attention, results = open_ended(q, rules.q_ad), []
-    lineup = make_lineup(attention, rules, "q_ad" in frame, [], None, [interval], caps, False, None)
-    with prepared(inputs, attention) as each_part:
-        passes = Passes(each_part, lineup.refined, None, [], None)
+    lineup, results = make_lineup(policy, Asked([], {}, [interval], caps), "q_ad" in frame), []
+    with prepared(inputs, policy._attention) as parts:
+        measurer = Measurer(parts, lineup.refined, None, [], None)
         for share in keep_items:
-            lead = find_lead(passes, lineup, share, averages=True)
-            tallied = last_pass(passes, lineup, lead, [], None)
-            results.append(assemble(tallied, lineup, lead, passes, inputs, exact_rewards=True))
+            lead = find_lead(measurer, lineup, share, averages=True)
+            summary = summarise(measurer, lineup, lead, [], None)
+            results.append(assemble(summary, lineup, lead, measurer, inputs, exact_rewards=True))
             lineup = lineup._replace(capped=[])
     first, by_value = results[0], pl.concat(each.frontier for each in results)
     baseline = first.policies.filter(policy=first.baseline)
     curves = {
-        BASELINE: baseline.with_columns(interval=interval, first_slot=rules.first_slot).to_dicts(),
+        BASELINE: baseline.with_columns(interval=interval, first_slot=policy.first_slot).to_dicts(),
         KEPT: [each.headline for each in results],
         BY_VALUE: by_value.unique("item_value").sort("item_value").to_dicts(),
         BY_CAP: first.ad_load.sort("max_ads").to_dicts(),
         BY_INTERVAL: first.fixed_intervals.to_dicts(),
     }
-    about = {"sessions": first.sessions, "settings": marking_assumed(first.settings, q, rules.q_ad)}
+    about = {
+        "sessions": first.sessions,
+        "settings": marking_assumed(first.settings, q, policy.q_ad),
+    }
     about |= {"n_ads": max(each.n_ads for each in drawn), "n_slots": max(lengths)}
     return [about | point | {"curve": name} for name, points in curves.items() for point in points]
 

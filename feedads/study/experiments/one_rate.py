@@ -29,7 +29,7 @@ from feedads.study.reporting.table import Table
 from feedads.study.running.experiments import Setup
 from feedads.study.running.feeds import ORIGIN, Datasets, Stored, instance_of
 from feedads.study.running.grid import Result, row_of
-from feedads.study.running.trial import Drawn, Measured, Trial, marking_assumed, score, with_rates
+from feedads.study.running.trial import Drawn, Measured, Trial, marking_assumed, score
 from feedads.study.sections import Count, Feeds, Grid
 from feedads.study.tabulating.intervals import estimate_within
 
@@ -165,7 +165,7 @@ def _unrated(feed: Drawn) -> Instance:
 
 
 def _rated(feed: Drawn, by_ad: tuple[float, ...]) -> Instance:
-    return with_rates(feed.draw(), np.array(by_ad))
+    return feed.draw()._with_rates(np.array(by_ad))
 
 
 def _scored(result: Result, judge: Trial) -> dict[str, Any]:

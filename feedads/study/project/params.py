@@ -5,12 +5,11 @@ from pathlib import Path
 from typing import Annotated, Any, Literal, TypeVar
 
 from pydantic import BeforeValidator, ConfigDict, Field, ValidationError, model_validator
-from ruamel.yaml import YAML
-from ruamel.yaml.error import MarkedYAMLError, YAMLError
 
 from feedads.datasets import local_source, source_label
 from feedads.datasets.sources.redaction import without_query
 from feedads.model.errors import InputError
+from feedads.model.yaml import load_yaml
 from feedads.study import paper
 from feedads.study.project.paths import PARAMS, users_file
 from feedads.study.sections import MOST_SEEDS, Amount, Count, Grid, Section, Seed, Share
@@ -164,11 +163,9 @@ def read_params() -> Params:
 def read_values() -> dict[str, Any]:
     """Return params.yaml in the working folder as DVC sees it, or say what is wrong with it."""
     try:
-        values = YAML(typ="safe").load(PARAMS)
+        values = load_yaml(PARAMS.read_bytes(), str(PARAMS))
     except OSError as error:
         raise InputError(f"{PARAMS}: {error.strerror}. Run this in the project.") from error
-    except (YAMLError, RecursionError) as error:
-        raise InputError(f"{PARAMS} is not valid YAML: {_yaml_fault(error)}") from None
     if not isinstance(values, dict):
         raise InputError(f"{PARAMS} has no keys. `feedads init DIR` writes one to start from.")
     if isinstance(version := values.get("version"), int) and version > FORMAT_VERSION:
@@ -194,16 +191,6 @@ def validated(kind: type[S], given: Any, *under: str) -> S:
         return kind.model_validate(given)
     except ValidationError as error:
         raise InputError("\n".join(_describe(each, under) for each in error.errors())) from None
-
-
-def _yaml_fault(error: Exception) -> str:
-    """The error's own text quotes lines and values, which may hold a URL's password."""
-    if isinstance(error, RecursionError):
-        return "its brackets are nested too deeply."
-    if not isinstance(error, MarkedYAMLError):
-        return "it has characters that are not text. Save it as UTF-8."
-    problem = str(error.problem).partition(" with value")[0]
-    return f"line {error.problem_mark.line + 1}: {problem}."
 
 
 def _describe(fault: Mapping[str, Any], under: tuple[str, ...]) -> str:

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from feedads.files.wording import listed
-from feedads.model.attention import Attention, as_attention
+from feedads.model.attention import Attention
 from feedads.model.errors import InputError
 from feedads.model.instance_file import holds_rates, read_instance_notes
 from feedads.model.parquet import scan
@@ -14,7 +14,7 @@ from feedads.model.settings import Settings, declared
 from feedads.runtime.forks import needs_polars
 from feedads.study import paper
 from feedads.study.running.grid import Cell, refusal, run_grid
-from feedads.study.running.trial import Recipe, Trial
+from feedads.study.running.trial import Recipe, Trial, open_ended
 from feedads.study.store import MAIN, REPEATED, REPLICATION, THRESHOLD
 
 # The paper's own cases take milliseconds, whatever the parameters are.
@@ -54,7 +54,7 @@ class Setup:
                 "payments is no setting of a study: it changes no layout, and most algorithms "
                 "refuse it. Take it out of settings. The experiment on payments measures them."
             )
-        as_attention(self.q, Settings(**self.settings).q_ad)
+        open_ended(self.q, Settings(**self.settings).q_ad)
         for trial in self._trials(Path(), 0):
             refusal(trial)
 

@@ -18,8 +18,8 @@ from feedads.runtime.progress import progress
 from feedads.runtime.terminal import printable
 from feedads.runtime.threads import Jobs, map_on, serve
 from feedads.solve.policy import NotHonoured
+from feedads.solve.warming import compile_the_scorer, compiling_jobs
 from feedads.solve.workers import workers
-from feedads.study.running.compiling import compile_the_scorer, compiling_jobs
 from feedads.study.running.own_algorithm import measure_own
 from feedads.study.running.trial import Measured, Trial, load, measure, reading_ahead
 from feedads.study.store import (
@@ -146,12 +146,17 @@ def _run_here(attempt: Attempt, trials: list[Trial]) -> list[list[Result]]:
             return results
 
         lanes: list[Callable[[Jobs], None]] = [partial(serve, partial(work, each)) for each in pool]
-        if compile_the_scorer in (first := compiling_jobs(trials, per_edge=False)):
+        if compile_the_scorer in (first := _compiling_jobs(trials, False)):
             logging.getLogger("feedads").warning(
                 "feedads is compiling its kernels, which takes a minute. Later runs reuse them."
             )
         list(map_on(lanes, first, None))
-        return list(map_on(lanes, [*compiling_jobs(trials, per_edge=True), *tasks], None))
+        return list(map_on(lanes, [*_compiling_jobs(trials, True), *tasks], None))
+
+
+def _compiling_jobs(trials: list[Trial], per_edge: bool) -> list[Callable[[], object]]:
+    specs = {trial.spec for trial in trials if trial.per_edge == per_edge and not trial.is_own}
+    return compiling_jobs(specs, per_edge)
 
 
 def _attempt(time_limit: float, timed: bool, child: Child, trial: Trial) -> Result:

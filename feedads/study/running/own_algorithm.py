@@ -19,8 +19,9 @@ from feedads.model.problem import Choice, Problem
 from feedads.model.settings import Settings
 from feedads.runtime.child import CallFailed, Child, Killed
 from feedads.solve.single import solve
+from feedads.solve.warming import example
 from feedads.study.running.own_code import load_function, log_opened_files, own_line
-from feedads.study.running.trial import Measured, Trial, load, measure, policy_of, tiny_instance
+from feedads.study.running.trial import Measured, Trial, load, measure, solver_of
 
 # Both are the child's.
 _warm: set[str] = set()
@@ -38,8 +39,8 @@ def measure_own(child: Child, trial: Trial, time_limit: float, timed: bool) -> M
     if child.call(partial(_is_cold, trial)):
         try:
             solve(
-                tiny := tiny_instance(trial),
-                policy_of(trial, tiny, _Caller(child, trial, time_limit)),
+                tiny := example(trial.per_edge),
+                solver_of(trial, tiny, _Caller(child, trial, time_limit)),
             )
         except Killed:
             raise
@@ -57,7 +58,7 @@ class _Caller:
 
     def __init__(self, child: Child, trial: Trial, time_limit: float) -> None:
         self._child, self._trial, self._left = child, trial, time_limit
-        self.in_transit, self._is_first = 0.0, True
+        self.in_transit, self._is_first, self.__name__ = 0.0, True, trial.name
 
     def __call__(self, problem: Problem, **options: Any) -> Choice:
         start = time.perf_counter()

@@ -5,7 +5,7 @@ import re
 import time
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor, wait
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field, fields, replace
 from functools import lru_cache
 from itertools import pairwise
 from pathlib import Path
@@ -16,19 +16,20 @@ import polars as pl
 
 from feedads.algorithms.forward import default_threshold
 from feedads.files import read_instance
-from feedads.model.arrays import Floats
+from feedads.model.allocation import Allocation
 from feedads.model.attention import Attention, as_attention
 from feedads.model.effects import Effects
 from feedads.model.instance import Instance
-from feedads.model.outcome import Allocation, Answer
+from feedads.model.outcome import Answer
 from feedads.model.problem import Algorithm, Choice, Problem
 from feedads.model.reduction import reduce
 from feedads.model.scorer import finish
 from feedads.model.settings import Settings
-from feedads.model.terms import terms_of
 from feedads.runtime.kernel import always_compile
-from feedads.solve.policy import Policy, describe_settings, make_policy
+from feedads.solve.builder import Solver
+from feedads.solve.policy import LIMITS, Policy, describe_settings
 from feedads.solve.single import solve
+from feedads.solve.warming import example
 from feedads.study.running.crowd import walk_crowd
 from feedads.study.store import BUT_FOR_OPTIMAL, OK, STOPPED_EARLY
 
@@ -66,7 +67,7 @@ class Trial:
     threshold_factor: float | None = None
     readers: int = 0
     per_edge: bool = False  # the instance's edges have rates of their own
-    pages_alone: bool = False  # as in Policy
+    pages_alone: bool = False  # as in Solver
     pages_optimal: bool = False  # or else `optimal`, as the yardstick, ignores any page_size
     opened_log: Path | None = None  # where a user's algorithm notes the files that it opens
 
@@ -100,12 +101,14 @@ class Trial:
 
     def policy(self, algorithm: str | Algorithm) -> Policy:
         """One study has one set of limits, which are meant for `optimal` alone."""
-        limits = {"tolerance": Settings.tolerance, "time_limit": Settings.time_limit}
-        settings = self.settings if algorithm == "optimal" else replace(self.settings, **limits)  # type: ignore[arg-type]
-        if algorithm == "optimal" and not self.pages_optimal:
-            settings = replace(settings, page_size=None)
-        policy = make_policy(algorithm, self.attention, settings, self.options, self.per_edge)
-        return replace(policy, pages_alone=True) if self.pages_alone else policy
+        settings = {each.name: getattr(self.settings, each.name) for each in fields(Settings)}
+        if algorithm != "optimal":
+            settings |= {name: getattr(Settings, name) for name in LIMITS}
+        elif not self.pages_optimal:
+            settings["page_size"] = None
+        policy = Policy(self.attention, algorithm, options=self.options, **settings)
+        policy._check_honours(self.per_edge)
+        return policy
 
 
 def open_ended(q: float | Sequence[float] | Attention, q_ad: float | None) -> Attention:
@@ -114,6 +117,7 @@ def open_ended(q: float | Sequence[float] | Attention, q_ad: float | None) -> At
     They have no columns for fitted effects to act on, so they get the log's average reader and ad.
     """
     rates = as_attention(q, q_ad)
+    rates._check_rates_ads(1, np.empty(0))
     return Attention(rates.q, rates.q_ad, True, _effects=Effects(q_ad=rates._effects.q_ad))
 
 
@@ -158,11 +162,11 @@ def reading_ahead(trials: Sequence[Trial]) -> Iterator[Trial]:
 def measure(trial: Trial, timed: bool, own: Algorithm | None = None) -> Measured:
     """`own` stands for a user's algorithm, which is called only once."""
     instance = _instance(trial.recipe)
-    policy = policy_of(trial, instance, own)
-    result, seconds = _timed(instance, policy)
+    solver = solver_of(trial, instance, own)
+    result, seconds = _timed(instance, solver)
     times = [seconds]
     while timed and not own and len(times) < _TIMING_RUNS and sum(times) < _TIMING_SECONDS:
-        times.append(_timed(instance, policy)[1])
+        times.append(_timed(instance, solver)[1])
     row = {
         "status": STOPPED_EARLY if result.stopped_early else OK,
         "ads": len(result.ads),
@@ -188,16 +192,8 @@ def measure(trial: Trial, timed: bool, own: Algorithm | None = None) -> Measured
 
 def score(trial: Trial, layout: Answer) -> dict[str, float]:
     """Value, under a trial's rates, a layout that was chosen and checked under other ones."""
-    feed = _instance(trial.recipe)._feed
-    settings = _with_a_value_for_each_slot(trial.settings, feed.n_slots)
-    session = finish(feed, terms_of(trial.attention, settings, feed.n_slots), layout).sessions
+    session = finish(_instance(trial.recipe)._feed, trial.policy("refined")._terms, layout).sessions
     return {name: session[name].item() for name in ("reward", "objective")}
-
-
-def with_rates(instance: Instance, by_ad: Floats) -> Instance:
-    """Give each ad of an instance that has no advertisers its own quit rate."""
-    feed = instance._feed
-    return Instance(feed._replace(q_ad=by_ad[feed.edges.ad]), instance._ad_ids)
 
 
 def _instance(recipe: Recipe) -> Instance:
@@ -209,31 +205,21 @@ def _kept(recipe: Recipe, written: int) -> Instance:
     return read_instance(recipe) if isinstance(recipe, Path) else recipe.draw()
 
 
-def policy_of(trial: Trial, instance: Instance, own: Algorithm | None = None) -> Policy:
-    trial = replace(trial, settings=_with_a_value_for_each_slot(trial.settings, instance.n_slots))
-    if own:
-        return replace(trial.policy(own), name=trial.name)
-    policy = trial.policy(trial.spec)
-    if trial.threshold_factor is not None:
-        usual = default_threshold(reduce(instance._feed, policy.terms(instance.n_slots)).edges)
-        policy.options["threshold"] = trial.threshold_factor * usual
-    if trial.plan_q is None:
-        return policy
-    planning = replace(policy, attention=Attention(trial.plan_q, trial.plan_q))
+def solver_of(trial: Trial, instance: Instance, own: Algorithm | None = None) -> Solver:
+    policy = trial.policy(own or trial.spec)
+    if trial.threshold_factor is not None and not own:
+        usual = default_threshold(reduce(instance._feed, policy._terms, policy._traits).edges)
+        options = {**policy.options, "threshold": trial.threshold_factor * usual}
+        policy = replace(policy, options=options)
+    if own or trial.plan_q is None:
+        return Solver(policy, pages_alone=trial.pages_alone)
+    planning = Solver(replace(policy, q=trial.plan_q, q_ad=None))
 
     def choose(problem: Problem) -> Choice:
         placements = solve(problem.instance, planning)._outcome.placements
         return Choice(placements["ad"], placements["slot"])
 
-    return replace(policy, own=choose)
-
-
-def _with_a_value_for_each_slot(settings: Settings, n_slots: int) -> Settings:
-    """A study's feeds differ in length, so the last of a list of values serves all deeper slots."""
-    values = settings.item_value
-    if not isinstance(values, Sequence):
-        return settings
-    return replace(settings, item_value=[*values, *[values[-1]] * (n_slots - len(values))])
+    return Solver(replace(policy, algorithm=choose, options={}))
 
 
 def _rehearse(trial: Trial) -> None:
@@ -241,15 +227,9 @@ def _rehearse(trial: Trial) -> None:
     if (kind := repr(replace(trial, recipe=Path(), seed=0))) in _rehearsed:
         return
     _rehearsed.add(kind)
-    solve(tiny := tiny_instance(trial), policy_of(trial, tiny))
+    solve(tiny := example(trial.per_edge), solver_of(trial, tiny))
 
 
-def tiny_instance(trial: Trial) -> Instance:
-    rng = np.random.default_rng(0)
-    instance = Instance.from_matrix(rng.lognormal(0, 1, (6, 1)) * rng.lognormal(0, 0.5, (6, 12)))
-    return with_rates(instance, rng.uniform(0, 0.4, 6)) if trial.per_edge else instance
-
-
-def _timed(instance: Instance, policy: Policy) -> tuple[Allocation, float]:
+def _timed(instance: Instance, solver: Solver) -> tuple[Allocation, float]:
     start = time.perf_counter()
-    return solve(instance, policy), time.perf_counter() - start
+    return solve(instance, solver), time.perf_counter() - start

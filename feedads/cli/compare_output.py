@@ -22,6 +22,7 @@ def print_comparison(result: Comparison, show_caps: bool) -> None:
     value = result.headline.get("item_value")
     if flags := as_flags(result.rules, value):
         print(f"\nFor the optimised layout, allocate with {flags}")
+        print("--write-policy FILE saves it whole, for --policy in allocate and serve.")
     if value and "item_value" not in result.policies and result.headline["keep_items"]:
         print("--keep-items 1 adds it to this table, and to --out and --per-session.")
     if show_caps:

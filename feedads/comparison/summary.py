@@ -1,4 +1,4 @@
-"""The pass that runs every policy, and tallies it overall, by segment and where both files meet."""
+"""From every policy's scores by session to its statistics: overall, by segment and where served."""
 
 from collections.abc import Hashable, Iterator
 from pathlib import Path
@@ -9,8 +9,8 @@ import polars as pl
 
 from feedads.comparison.frontier import Point
 from feedads.comparison.headline import Lead
+from feedads.comparison.measuring import Column, Measured, Measurer
 from feedads.comparison.outliers import Largest
-from feedads.comparison.passes import Column, Measured, Passes
 from feedads.comparison.policies import Lineup
 from feedads.comparison.tally import MEASURES, Tally
 from feedads.files import write_table
@@ -20,7 +20,7 @@ _PER_SESSION = MEASURES[:4]
 CAP, HEADLINE = "cap", "the headline"  # no function has that name
 
 
-class Tallied(NamedTuple):
+class Summary(NamedTuple):
     rows: dict[Hashable, Point]  # by a policy's name, (CAP, index), or a key of the lead's
     sessions: int
     users: int  # of whom each session that has none is one
@@ -30,9 +30,9 @@ class Tallied(NamedTuple):
     outliers: list[str]  # a warning, if a few sessions carry the lift
 
 
-def last_pass(
-    passes: Passes, lineup: Lineup, lead: Lead | None, by: list[str], per_session: Path | None
-) -> Tallied:
+def summarise(
+    measurer: Measurer, lineup: Lineup, lead: Lead | None, by: list[str], per_session: Path | None
+) -> Summary:
     names = list(lineup.named)
     columns: dict[Hashable, Column] = {name: Column(each) for name, each in lineup.named.items()}
     columns |= lead.columns() if lead else {}
@@ -40,7 +40,7 @@ def last_pass(
     paired, counts = lead.baselines() if lead else {}, Counts()
     # The lead's own column comes first among its columns, and so right after the policies'.
     segmented = [*names, HEADLINE] if lead else names
-    base, is_sample = names.index(lineup.baseline), passes.budgets is None
+    base, is_sample = names.index(lineup.baseline), measurer.budgets is None
     covered, segments = (Tally([base] * len(each), is_sample) for each in (names, segmented))
     keys = [*columns, *(lead.DERIVED if lead else ())]
     overall = Tally([keys.index(paired.get(key, lineup.baseline)) for key in keys], is_sample)
@@ -48,7 +48,7 @@ def last_pass(
 
     def tallied() -> Iterator[Measured]:
         nonlocal labels
-        for part in passes.measure(list(columns.values()), "Comparing", counts):
+        for part in measurer.measure(list(columns.values()), "Comparing", counts):
             derived = lead.derived(dict(zip(columns, part.figures, strict=True))) if lead else []
             overall.add([*part.figures, *derived], users=part.users)
             shared = [each[part.covered] for each in part.figures[: len(names)]]
@@ -75,7 +75,7 @@ def last_pass(
     outliers = largest.warnings(
         "the optimised layout" if lead else names[0], ours, theirs, sessions
     )
-    return Tallied(rows, sessions, users, on_both, by_segment, counts, outliers)
+    return Summary(rows, sessions, users, on_both, by_segment, counts, outliers)
 
 
 def _by_group(tally: Tally, groups: pl.DataFrame, names: list[str]) -> pl.DataFrame:

@@ -7,14 +7,14 @@ import shutil
 import sys
 import tempfile
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import IO, Any, NamedTuple
 
 import numpy as np
 import polars as pl
 
-from feedads.cli.day import print_day
+from feedads.cli.budgets_output import print_day
 from feedads.files import outputs_together
 from feedads.files.output.writing import with_text_ids, write_table
 from feedads.model.arrays import Records
@@ -23,6 +23,7 @@ from feedads.runtime.terminal import print_table, printable
 from feedads.solve.budgets.allocate import day_figures
 from feedads.solve.budgets.search import Plan
 from feedads.solve.policy import Policy
+from feedads.solve.sessions.allocate import Placed
 
 _MEANS = ("ads_placed", "ads_seen", "items_read", "n_slots")
 _SUMMED = ("reward", "objective", "upper_bound", "stopped_early", "payments", "lie_gain", *_MEANS)
@@ -59,43 +60,31 @@ class _Totals:
         return self.sessions > 0 and not math.isnan(self.gap)
 
 
-def deliver(
-    parts: Iterable[tuple[Records, pl.DataFrame]],
-    policy: Policy,
-    outputs: Outputs,
-    warnings: list[str],
-    plans: list[Plan],
-    has_items: bool,
-) -> None:
-    """Nothing is printed until every part is done, so a bad row leaves no partial output.
-
-    The parts add to the `warnings` as they end, and under budgets their plan to the `plans`.
-    """
-    totals, (out, spend, as_json) = _Totals(), outputs
+def deliver(placed: Placed, plan: Plan | None, outputs: Outputs, has_items: bool) -> None:
+    """Nothing is printed until every part is done, so a bad row leaves no partial output."""
+    totals, (out, spend, as_json), policy = _Totals(), outputs, placed.solver.policy
     with tempfile.SpooledTemporaryFile(_JSON_IN_MEMORY) as spool:
-        frames = _noted(parts, totals, spool if as_json else None)
+        frames = _noted(placed, totals, spool if as_json else None)
         with outputs_together():
             if out:
                 write_table(frames, out)
             for _ in frames:
                 pass
-            day = day_figures(plans[0]) if plans else {}
+            day = day_figures(plan) if plan else {}
             if spend:
                 write_table([day["spend"]], spend)
         if as_json:
-            _print_json(policy, totals, day, warnings, spool)
+            _print_json(policy, totals, day, placed.warnings, spool)
             return
-    if (
-        totals.layout is not None and "q_ad" in totals.layout
-    ):  # a pipe shows that only once it is read
-        policy = replace(policy, per_edge=policy.per_edge or not policy.attention._effects.ad_by)
-    print(f"{policy.name}, with {printable(policy.described(has_items))}\n")
+    print(
+        f"{policy._name}, with {printable(policy._described(placed.parts.has_q_ad, has_items))}\n"
+    )
     if totals.sessions == 1 and totals.layout is not None:
         _print_layout(totals.layout)
     _print_summary(totals, bool(day))
     if day and totals.sessions:
         print_day(day, spend)
-    elif policy.is_paged and totals.has_bound and totals.sums["upper_bound"]:
+    elif placed.solver.is_paged and totals.has_bound and totals.sums["upper_bound"]:
         _print_paging_cost(totals.sums)
     if out:
         print(f"Wrote {totals.sums['ads_placed']:,.0f} placements to {printable(str(out))}")
@@ -119,7 +108,7 @@ def _print_json(
     policy: Policy, totals: _Totals, day: dict[str, Any], warnings: list[str], placements: IO[bytes]
 ) -> None:
     head: dict[str, Any] = {
-        "algorithm": policy.name,
+        "algorithm": policy._name,
         "reward": totals.sums["reward"],
         "sessions": totals.sessions,
         "upper_bound": totals.sums["upper_bound"] if totals.has_bound else None,
@@ -129,7 +118,7 @@ def _print_json(
         "mean_feed_length": totals.sums["n_slots"] / totals.sessions if totals.sessions else None,
         "warnings": warnings,
     }
-    if policy.settings.payments:
+    if policy.payments:
         gain = totals.sums["lie_gain"]
         head |= {
             "payments": totals.sums["payments"],
