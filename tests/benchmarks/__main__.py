@@ -20,6 +20,7 @@ from tests.benchmarks import (
     serving,
     sessions,
     shapes,
+    shipping,
 )
 
 BENCHMARKS = {
@@ -29,6 +30,8 @@ BENCHMARKS = {
     "shapes": shapes.real_shapes,
     "stopping": shapes.stopping,
     "request": feeds.request,
+    "shipping": shipping.sessions,
+    "policy": shipping.request,
     "serving": serving.load,
     "slowest": serving.slowest,
     "twins": baselines.twins,

@@ -58,7 +58,7 @@ def test_it_takes_at_most_15_runs_of_refined_and_reads_the_input_once(monkeypatc
 
     runs, reads = noting(measuring, "run_solver"), noting(staging, "read_raw")
     compare(BIDS.filter(session=0), keep_items=1.02)  # one session's steps never let it end early
-    assert [policy.name for _, policy, _ in runs].count("refined") == 15
+    assert [solver.policy.algorithm for _, solver, _ in runs].count("refined") == 15
     assert len(reads) == 1
 
 
