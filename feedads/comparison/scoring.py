@@ -13,8 +13,8 @@ from feedads.model.outcome import Answer, Outcome
 from feedads.model.reduction import value_below
 from feedads.model.scorer import checked, valued
 from feedads.model.terms import Rates, Terms, survival
-from feedads.runtime.composing import Bound
 from feedads.runtime.kernel import kernel
+from feedads.runtime.pointers import Bound
 from feedads.solve.builder import Solver
 from feedads.solve.sessions.part import Chunk, Part
 from feedads.solve.sessions.run import Run

@@ -68,10 +68,11 @@ class Kernel:
 
     def interpret(self, *arguments: Any) -> Any:
         global _interpreted_seconds_left
-        start = working_time()
+        start, left = working_time(), _interpreted_seconds_left
         with np.errstate(all="ignore"):
-            result = as_plain_python(self)(*arguments)
-        _interpreted_seconds_left -= working_time() - start
+            result = _twin(self.function)(*arguments)
+        # Calls within this one have taken their own time off already.
+        _interpreted_seconds_left = min(_interpreted_seconds_left, left - (working_time() - start))
         return result
 
 
@@ -87,7 +88,7 @@ def _size(value: Any) -> int:
     return value.size if isinstance(value, np.ndarray) else value if type(value) is int else 1
 
 
-def as_plain_python(value: Any) -> Any:
+def _plain(value: Any) -> Any:
     """Return a kernel as a Python function whose calls to other kernels stay in Python too."""
     return _twin(value.function) if isinstance(value, Kernel) else value
 
@@ -95,7 +96,7 @@ def as_plain_python(value: Any) -> Any:
 @cache
 def _twin(function: Any) -> Callable[..., Any]:
     used = function.__globals__.keys() & {*names_in(function.__code__), "__builtins__"}
-    plain = {name: as_plain_python(function.__globals__[name]) for name in used}
+    plain = {name: _plain(function.__globals__[name]) for name in used}
     return FunctionType(function.__code__, plain)
 
 

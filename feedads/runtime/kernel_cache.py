@@ -110,7 +110,7 @@ def _described(value: Any) -> Any:
         case numba.types.BaseNamedTuple():
             return _described((value.instance_class, *value))
         case numba.types.FunctionType():
-            return _described((value.signature.return_type, *value.signature.args))
+            return _described((type(value), value.signature.return_type, *value.signature.args))
         case EnumType():
             return value.__members__
         case type():

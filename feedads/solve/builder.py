@@ -7,16 +7,15 @@ day(sessions, accounts) -> layouts          `sessions.run`, which `budgets.pacin
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import partial
 
 from feedads.model.arrays import Ids
 from feedads.model.feed import Feed
 from feedads.model.limits import BYTES_EACH, check_fits
-from feedads.runtime.composing import Bound
 from feedads.runtime.kernel import always_compile
+from feedads.runtime.pointers import Bound
 from feedads.solve.own import Own, solve_own
 from feedads.solve.pages.plan import Planning
-from feedads.solve.pages.step import Pager, Replay, replay
+from feedads.solve.pages.step import Pager, Replay, bind_step, replay
 from feedads.solve.payments import with_vcg
 from feedads.solve.policy import Policy
 from feedads.solve.solving import Method, bind, chooser, solve
@@ -31,7 +30,6 @@ class Input:
 
     ids_of: Callable[[Feed], Ids]  # a feed's ads, of which only a user's own algorithm is told
     per_edge: bool  # the edges have quit rates of their own
-    in_kernel: bool  # the feeds or pages are many, so no Python should run between them
 
 
 @dataclass(frozen=True)
@@ -60,13 +58,14 @@ class Solver:
             return self._priced(self._plain(given))
         assert self.policy.page_size is not None
         plain, takes_bound = self._plain(given), self.bounds_replay and self.policy._proves
-        return bind(replay, Replay(self._pager(plain), self.policy.page_size, plain, takes_bound))
+        return bind(replay, Replay(self._step(plain), self.policy.page_size, plain, takes_bound))
 
-    def for_pages(self, given: Input) -> Pager:
-        return self._pager(self._plain(given))
+    def for_pages(self, given: Input) -> Bound:
+        return self._step(self._plain(given))
 
-    def _pager(self, plain: Bound) -> Pager:
-        return Pager(self._priced(plain), Planning(self.looks_ahead, self.policy.fresh_ads))
+    def _step(self, plain: Bound) -> Bound:
+        planning = Planning(self.looks_ahead, self.policy.fresh_ads)
+        return bind_step(Pager(self._priced(plain), planning))
 
     def _priced(self, plain: Bound) -> Bound:
         return bind(with_vcg, plain) if self.policy.payments and self.sets_prices else plain
@@ -77,11 +76,8 @@ class Solver:
             return bind(solve_own, Own(policy, given.ids_of))
         # A run with one rate for all ads never waits for the other kernels to compile.
         rated = (self._varies(given.per_edge) and entry.choose_rated) or entry.choose
-        choose, choose_rated = (
-            chooser(each if given.in_kernel else partial(each)) for each in (entry.choose, rated)
-        )
         traits = policy._traits if self.care == 1 else policy._traits._replace(care=self.care)
-        return bind(solve, Method(choose, choose_rated, traits))
+        return bind(solve, Method(chooser(entry.choose), chooser(rated), traits))
 
     def _varies(self, per_edge: bool) -> bool:
         return per_edge or len(self.policy._terms.rates.stay_ad_by_slot) > 0

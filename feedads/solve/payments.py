@@ -8,11 +8,11 @@ from feedads.model.outcome import Outcome
 from feedads.model.scaling import with_rewards_scaled
 from feedads.model.scorer import charge
 from feedads.model.terms import Terms
-from feedads.runtime.composing import Bound, composable
 from feedads.runtime.kernel import kernel
+from feedads.runtime.pointers import Bound
 
 
-@composable
+@kernel
 def with_vcg(solver: Bound, feed: Feed, terms: Terms) -> Outcome:
     """Solve a feed, and then once more without each winner to find what it pays.
 

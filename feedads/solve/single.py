@@ -94,7 +94,7 @@ def expected_reward(
 def solve(instance: Instance, solver: Solver) -> Allocation:
     """Lists by slot may be shorter than the feed, and nothing is logged."""
     policy, feed = solver.policy, instance._feed
-    level, terms = solver.for_feeds(admit(instance, solver, solver.is_paged)), policy._terms
+    level, terms = solver.for_feeds(admit(instance, solver)), policy._terms
 
     def run(feed: Feed) -> Outcome:
         outcome: Outcome = level.run(level.state, feed, terms)
@@ -111,14 +111,14 @@ def solve(instance: Instance, solver: Solver) -> Allocation:
     return Allocation(**allocation_fields(outcome, policy._name, instance, bool(policy.payments)))
 
 
-def admit(instance: Instance, solver: Solver, in_kernel: bool) -> Input:
+def admit(instance: Instance, solver: Solver) -> Input:
     """Refuse an instance that does not fit the policy, or the memory."""
     feed, per_edge = instance._feed, instance._per_edge
     solver.policy._check_candidates(instance.n_edges, feed.q_ad, len(feed.advertiser) > 0)
     solver.expect(instance.n_edges, per_edge)
     if feed.any_slot:
         solver.check_any_slot_fits((1, instance.n_ads, feed.n_slots), per_edge)
-    return Input(lambda _: instance._ad_ids, per_edge, in_kernel)
+    return Input(lambda _: instance._ad_ids, per_edge)
 
 
 def feed_doubts(instance: Instance, policy: Policy, stopped_early: bool) -> list[str]:

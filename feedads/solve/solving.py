@@ -5,8 +5,10 @@ each wrap one in another, and know nothing of what is inside.
 """
 
 from collections.abc import Callable
+from functools import cache
 from typing import Any, NamedTuple
 
+import numba
 import numpy as np
 
 from feedads.model.edges import Edges
@@ -15,7 +17,8 @@ from feedads.model.outcome import Answer, Outcome
 from feedads.model.reduction import Reduced, reduce, restore
 from feedads.model.scorer import finish
 from feedads.model.terms import Constraints, Position, Rates, Terms, Traits
-from feedads.runtime.composing import Bound, Pointer, composable
+from feedads.runtime.kernel import kernel
+from feedads.runtime.pointers import Bound, Pointer
 
 # Only their types matter: those of what every level, and every algorithm, is given.
 _INTS, _FLOATS, _HALT = np.empty(0, np.int64), np.empty(0), np.zeros(1, np.bool_)
@@ -40,14 +43,17 @@ _REDUCED = Reduced(
     position=_TOP,
     halt=_HALT,
 )
+_FEED_TYPE, _TERMS_TYPE, _REDUCED_TYPE = map(numba.typeof, (_FEED, _TERMS, _REDUCED))
 
 
-def bind(run: Callable[[Any, Feed, Terms], Outcome], state: Any) -> Bound:
-    return Bound(Pointer(run, state, _FEED, _TERMS), state)
+def bind(run: Callable[..., Any], state: Any, *more: Any) -> Bound:
+    """Return a level, which takes a feed, its terms, and arguments like any `more`."""
+    return Bound(Pointer(run, state, _FEED_TYPE, _TERMS_TYPE, *more), state)
 
 
+@cache
 def chooser(choose: Callable[[Reduced], Answer]) -> Pointer:
-    return Pointer(choose, _REDUCED)
+    return Pointer(choose, _REDUCED_TYPE)
 
 
 class Method(NamedTuple):
@@ -56,7 +62,7 @@ class Method(NamedTuple):
     traits: Traits
 
 
-@composable
+@kernel
 def solve(method: Method, feed: Feed, terms: Terms) -> Outcome:
     reduced = reduce(feed, terms, method.traits)
     answer = method.choose_rated(reduced) if reduced.is_rated else method.choose(reduced)

@@ -15,8 +15,8 @@ from feedads.model.outcome import Outcome
 from feedads.model.scaling import with_rewards_scaled
 from feedads.model.scorer import rescored
 from feedads.model.terms import Constraints, Terms
-from feedads.runtime.composing import Bound, composable
 from feedads.runtime.kernel import kernel
+from feedads.runtime.pointers import Bound
 
 # A bidder's spend so far, and the sum and count of its multipliers in the sessions that it bid in.
 ACCOUNT = np.dtype([("spent", np.float64), ("multipliers", np.float64), ("bids", np.int64)])
@@ -44,7 +44,7 @@ class Paced(NamedTuple):
     bidder_of_row: Ints
 
 
-@composable
+@kernel
 def with_pacing(paced: Paced, feed: Feed, terms: Terms) -> Outcome:
     """Plan at the multiplied rewards, score at the real ones, and charge the accounts.
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from feedads.model.arrays import Floats, Ints, Records, read_only
 from feedads.model.outcome import Outcome
-from feedads.runtime.composing import Bound
+from feedads.runtime.pointers import Bound
 from feedads.solve.budgets.ledger import Ledger, bidder_column
 from feedads.solve.budgets.pacing import ACCOUNT, Paced, Pacing, with_pacing
 from feedads.solve.builder import Solver

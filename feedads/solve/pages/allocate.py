@@ -19,7 +19,6 @@ from feedads.model.scorer import refuse_breaches
 from feedads.model.settings import PAPER_Q, Keywords, Settings, takes
 from feedads.solve.builder import Solver
 from feedads.solve.pages.cursor import AD, ADVERTISER, Cursor, read_cursor
-from feedads.solve.pages.step import step
 from feedads.solve.policy import Policy, policy_of
 from feedads.solve.single import admit, feed_doubts, warn
 
@@ -96,7 +95,7 @@ def solve_page(
     """
     policy, ad_ids, owners = solver.policy, instance._ad_ids, instance._advertiser_ids
     check_fits(instance.n_slots, "slots")
-    pager, terms = solver.for_pages(admit(instance, solver, in_kernel=False)), policy._terms
+    step, terms = solver.for_pages(admit(instance, solver)), policy._terms
     if odds != 1:
         fixed_q_ad = policy._attention._effects.fixed_q_ad
         terms = terms._replace(rates=for_reader(terms.rates, odds, fixed_q_ad))
@@ -106,7 +105,7 @@ def solve_page(
     barred = np.zeros(len(ad_ids), np.bool_) if policy.repeat else cursor.has_shown(AD, ad_ids)
     if owners is not None:
         barred |= cursor.has_shown(ADVERTISER, owners)
-    outcome, progress = step(pager, instance._feed, terms, cursor.progress, barred, last)
+    outcome, progress = step.run(step.state, instance._feed, terms, cursor.progress, barred, last)
     refuse_breaches(outcome, terms.rules, f"The answer of {policy._name}", ad_ids)
     fields = allocation_fields(outcome, policy._name, instance, bool(policy.payments))
     cursor = cursor._replace(progress=progress)

@@ -11,10 +11,13 @@ from feedads.model.feed import Feed
 from feedads.model.outcome import PLACEMENT, SESSION, Outcome, appended
 from feedads.model.scorer import rescored
 from feedads.model.terms import Terms
-from feedads.runtime.composing import Bound, composable
 from feedads.runtime.kernel import kernel
+from feedads.runtime.pointers import Bound
 from feedads.solve.pages.history import HISTORY_SIZE
 from feedads.solve.pages.plan import Planning, Progress, plan_page, progress_after
+from feedads.solve.solving import bind
+
+_NO_PROGRESS, _NO_ADS = Progress(0, 0, 0, np.empty(0)), np.empty(0, np.bool_)
 
 
 class Pager(NamedTuple):
@@ -22,7 +25,7 @@ class Pager(NamedTuple):
     planning: Planning
 
 
-@composable
+@kernel
 def step(
     pager: Pager, page: Feed, terms: Terms, progress: Progress, barred: Flags, is_last: bool
 ) -> tuple[Outcome, Progress]:
@@ -37,6 +40,10 @@ def step(
     return outcome, progress_after(progress, page.n_slots, outcome.placements, history)
 
 
+def bind_step(pager: Pager) -> Bound:
+    return bind(step, pager, _NO_PROGRESS, _NO_ADS, True)
+
+
 @kernel
 def _on_the_page(page: Feed, terms: Terms, plan: Outcome) -> Outcome:
     count = 0
@@ -48,13 +55,13 @@ def _on_the_page(page: Feed, terms: Terms, plan: Outcome) -> Outcome:
 
 
 class Replay(NamedTuple):
-    pager: Pager
+    step: Bound
     size: int
     whole: Bound  # solves the feed unpaged
     takes_bound: bool  # from that solve, to show what the pages cost
 
 
-@composable
+@kernel
 def replay(paged: Replay, feed: Feed, terms: Terms) -> Outcome:
     """Decide a stored feed as a server would, from the first page with a candidate to the last."""
     size, depth, deepest = paged.size, 0, feed.n_slots if feed.any_slot else 0
@@ -69,7 +76,7 @@ def replay(paged: Replay, feed: Feed, terms: Terms) -> Outcome:
         depth, placed = progress.depth, progress.placed
         page, group = _page_of(feed, group, depth, min(size, feed.n_slots - depth))
         is_last = depth + page.n_slots == feed.n_slots
-        outcome, progress = step(paged.pager, page, terms, progress, barred, is_last)
+        outcome, progress = paged.step.run(paged.step.state, page, terms, progress, barred, is_last)
         for k in range(len(outcome.placements)):
             outcome.placements[k]["slot"] += depth
         placements = appended(placements, placed, outcome.placements)

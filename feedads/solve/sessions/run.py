@@ -16,7 +16,8 @@ from feedads.model.outcome import PLACEMENT, SESSION, Outcome, appended
 from feedads.model.scorer import refuse_breaches
 from feedads.model.terms import Terms
 from feedads.runtime.child import map_in_processes
-from feedads.runtime.composing import Bound, composable
+from feedads.runtime.kernel import kernel
+from feedads.runtime.pointers import Bound, Pointer
 from feedads.runtime.threads import map_in_threads, map_on, serve
 from feedads.solve.builder import Input, Solver
 from feedads.solve.sessions.items import sliced
@@ -30,7 +31,7 @@ _FINER_FOR_PYTHON = 100  # a search takes that much longer than a kernel, so its
 _NOTHING = Outcome(np.empty(0, SESSION), np.empty(0, PLACEMENT))
 
 
-@composable
+@kernel
 def each_session(level: Bound, rows: Rows, items: Items, terms: Terms) -> tuple[Outcome, Clash]:
     """Build each session's feed and terms, and hand them to the level below, up to any clash."""
     sessions, placements = np.zeros(len(rows.cuts) - 1, SESSION), np.empty(0, PLACEMENT)
@@ -71,8 +72,9 @@ class Run(NamedTuple):
         rewards = read_only(chunk.table.frame[self.rewards].to_numpy())
         chunk = chunk._replace(rows=chunk.rows._replace(reward=rewards))
         position = position._replace(session=position.session + span.start)
-        rest = sliced(self.items, span), self.terms._replace(position=position)
-        return chunk, partial(each_session, self.level_for(chunk), chunk.rows, *rest)
+        terms = self.terms._replace(position=position)
+        arguments = self.level_for(chunk), chunk.rows, sliced(self.items, span), terms
+        return chunk, partial(Pointer(each_session, *arguments), *arguments)
 
     def solved(self, span: range) -> _Solved:
         chunk, call = self.task(span)
@@ -110,7 +112,7 @@ def run_solver(
     policy, frame, (around, in_turn, first) = solver.policy, part.table.frame, wrapper or Wrapper()
 
     def level_for(chunk: Chunk) -> Bound:
-        given = Input(partial(_ids, chunk.table.frame["ad"]), part.per_edge, in_kernel=True)
+        given = Input(partial(_ids, chunk.table.frame["ad"]), part.per_edge)
         return around(solver.for_feeds(given), chunk)
 
     with part.table.naming_rows():
