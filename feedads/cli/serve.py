@@ -54,8 +54,7 @@ def serve(
             "The best layout depends on how soon your readers leave. Give their quit rate with --q "
             "and --q-ad, or the rates from fit-attention with --attention. A policy needs them too."
         )
-    Pages(chosen)  # which refuses a policy that it cannot serve
-    for doubt in chosen._doubts(in_pages=True):
+    for doubt in Pages(chosen).doubts:
         log.warning("%s", doubt)
     if needs_rates := not chosen._attention._effects.has_q_ad:
         log.warning("--q is by slot and there is no --q-ad, so every candidate needs its q_ad.")

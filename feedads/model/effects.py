@@ -43,7 +43,7 @@ class Effects:
         fitted = level if level in ratios else None
         if fitted is None and not exact:
             fitted = self._by_lower_case[column].get(level.lower())
-        return 1.0 if fitted is None else ratios[fitted], fitted
+        return 1.0 if fitted is None else float(ratios[fitted]), fitted
 
     @cached_property
     def _by_lower_case(self) -> dict[str, dict[str, str]]:

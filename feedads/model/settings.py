@@ -6,7 +6,7 @@ to import, for `--help`.
 
 import inspect
 import math
-from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, fields
 from typing import Any, NamedTuple, TypedDict, TypeVar
 
@@ -46,13 +46,13 @@ def _slot_or_none(name: str, value: Any) -> int | None:
 
 
 def _slots(name: str, values: Any) -> tuple[int, ...]:
-    if isinstance(values, str) or not isinstance(values, Iterable):
+    if isinstance(values, str | Mapping) or not isinstance(values, Iterable):
         raise InputError(f"{name} is {values!r}, but must be a list of slots, such as [3, 7].")
     return tuple(sorted({_slot(f"A slot in {name}", value) for value in values}))
 
 
 def _worth(name: str, given: Any) -> float | tuple[float, ...]:
-    if isinstance(given, str) or not isinstance(given, Iterable):
+    if isinstance(given, str | Mapping) or not isinstance(given, Iterable):
         return number(name, given, 0, MAX_REWARD)
     each = [number(f"{name} for slot {j}", one, 0, MAX_REWARD) for j, one in enumerate(given, 1)]
     if not each:

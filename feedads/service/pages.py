@@ -36,6 +36,7 @@ class Pages:
                 "policy whose algorithm is refined."
             )
         self.policy, self.limits = policy, limits_for(policy)
+        self.doubts = policy._doubts(in_pages=True)  # which hold for every answer, and are in none
         self._solver, self._rates = Solver(policy), Rates(policy, exact_ids)
 
     def answer(self, body: bytes) -> Answered:

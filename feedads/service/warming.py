@@ -3,6 +3,7 @@
 import json
 from contextlib import suppress
 
+from feedads.model.rates import for_reader
 from feedads.runtime.kernel import always_compile
 from feedads.service.pages import Pages
 from feedads.service.remarks import Refusal
@@ -17,6 +18,7 @@ def load_kernels(policy: Policy) -> None:
     """
     always_compile()
     pages = Pages(Policy(0.1, policy.algorithm, options=policy.options, payments=policy.payments))
+    for_reader(policy._terms.rates, 2.0, False)
     # The most ads that a request may have are numbered by a kernel of their own.
     most = min(pages.limits.candidates, pages.limits.most_pairs(4))
     for count, rated in ((8, False), (8, True), (most, False)):

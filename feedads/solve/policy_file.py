@@ -1,7 +1,6 @@
 """A policy's file: YAML with every setting, so that it can be read and diffed, and no cut hides."""
 
 import difflib
-import io
 from collections.abc import Collection, Mapping
 from pathlib import Path
 from typing import Any
@@ -13,7 +12,7 @@ from feedads.model.effects import Effects, checked_ratios, rates_by_slot
 from feedads.model.errors import InputError
 from feedads.model.scalars import whole_number
 from feedads.model.settings import PAPER_Q, Assumed
-from feedads.model.yaml import load_yaml
+from feedads.model.yaml import as_yaml, load_yaml
 from feedads.runtime.outputs import write_output
 
 FORMAT, FORMAT_VERSION = "feedads.policy", 1
@@ -59,17 +58,7 @@ def _bands(rates: Any) -> dict[int, float]:
 
 
 def write(path: Path, stored: Mapping[str, Any]) -> None:
-    from ruamel.yaml import YAML
-
-    yaml, text = YAML(), io.StringIO()
-    yaml.width = 100
-    document = {"format": FORMAT, "version": FORMAT_VERSION, **stored}
-    for name, value in stored.items():
-        if isinstance(value, list):
-            document[name] = numbers = yaml.seq(value)
-            numbers.fa.set_flow_style()
-    yaml.dump(document, text)
-    write_output(path, text.getvalue())
+    write_output(path, as_yaml({"format": FORMAT, "version": FORMAT_VERSION, **stored}))
 
 
 def read(path: Path, keys: Collection[str]) -> dict[str, Any]:
@@ -79,7 +68,7 @@ def read(path: Path, keys: Collection[str]) -> dict[str, Any]:
             text = file.read(_LARGEST + 1)
     except OSError as error:
         raise InputError(f"{error.strerror}. Check the path.") from None
-    stored = load_yaml(text, "it", aliases=False) if len(text) <= _LARGEST else None
+    stored = load_yaml(text, "it", is_flat=True) if len(text) <= _LARGEST else None
     if not isinstance(stored, dict) or stored.pop("format", None) != FORMAT:
         raise InputError(f"this is no policy, which has the key format: {FORMAT}. {_HOW}")
     if (version := whole_number("version", stored.pop("version", None), 1)) > FORMAT_VERSION:

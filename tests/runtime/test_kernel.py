@@ -46,6 +46,13 @@ def answers():
             result = feedads.allocate(instance, q, algorithm, first_slot=seed + 1)
             found.append([result.to_frame().rows(), result.reward, result.upper_bound])
         found.append(feedads.allocate_sessions(rows, 0.2, algorithm, max_ads=3).rows())
+    owned = rows.with_columns(advertiser=pl.col("ad").rank("dense") % 3)
+    budgets = pl.DataFrame({"advertiser": [0, 1], "budget": [0.0, 0.5]})
+    for candidates in (owned, owned.filter(slot=1).drop("slot")):
+        for more in ({}, {"page_size": 4}, {"page_size": 2, "fresh_ads": True, "item_value": 0.1}):
+            more |= {"n_slots": 9, "min_gap": 2, "blocked": [5]}
+            found.append(feedads.allocate_sessions(candidates, payments="vcg", **more).rows())
+            found.append(feedads.allocate_budgeted(candidates, budgets, **more).spend.rows())
     rewards, q_ad, q = rated_matrices(0, 6, 12)
     found.append(feedads.allocate(rated_instance(rewards, q_ad), q).reward)
     items = rows.select("session", q=0.1 + pl.col("session") / 10).unique()

@@ -5,6 +5,7 @@ import sys
 
 import pytest
 
+from feedads import Policy
 from feedads.cli.app import main
 from feedads.model.errors import InputError
 from feedads.service import server
@@ -67,6 +68,29 @@ def test_the_flags_are_the_policy_and_it_needs_a_quit_rate(start):
     service = start("--min-gap 3 --blocked 3,7")
     assert (service.policy.min_gap, service.policy.blocked) == (3, (3, 7))
     assert "Give their quit rate with --q" in start("", rates="")
+
+
+def test_a_saved_policy_is_served_whole_and_no_flag_may_contradict_it(start, tmp_path):
+    policy, flag = (
+        Policy(0.2, min_gap=3, item_value=0.1, page_size=10),
+        f"--policy {tmp_path}/p.yaml",
+    )
+    policy.write(tmp_path / "p.yaml")
+    assert (
+        start(flag, rates="").policy
+        == start(f"{flag} --min-gap 3", rates="--q 0.2").policy
+        == policy
+    )
+    assert "max_ads (--max-ads) contradicts" in start(f"{flag} --max-ads 4", rates="")
+    assert "other quit rates" in start(flag)
+    for unfit, words in ((Policy(0.2, "optimal"), "for minutes"), (Policy(), "their quit rate")):
+        unfit.write(tmp_path / "p.yaml")
+        assert words in start(flag, rates="")
+
+
+def test_what_holds_for_every_answer_is_said_once_at_the_start(start, caplog):
+    start("--payments vcg")
+    assert caplog.text.count("Each page is an auction of its own") == 1
 
 
 def test_without_the_extra_the_error_says_what_to_install(start, monkeypatch):
