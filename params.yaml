@@ -8,6 +8,7 @@ seeds: 20  # how many, from 0, or a list of them
 # Delete a name to leave it out. youtube-paper is the paper's own instance, regenerated.
 datasets: [youtube-paper, youtube, criteo, symmetric, heavy-top, heavy-bottom, finely-targeted,
            bids, sparse-bids]
+apart: []  # datasets, your own too, that are reported but kept out of the means over datasets
 push_rows: false  # whether `dvc push` may upload the rows of YouTube and Criteo
 
 # A source is stand-in, download, mirror (Criteo only), kaggle:OWNER/NAME/FILE, an http(s) URL,

@@ -50,3 +50,10 @@ def check_known(name: object, known: Collection[str], kind: str, under: str = ""
         fix = f"Did you mean {close[0]!r}?" if close else f"Use one of: {', '.join(known) or '-'}."
         place = under and f" Correct it, or take it out of {under}."
         raise InputError(f"There is no {kind} {name!r}. {fix}{place}")
+
+
+def check_apart(apart: Collection[str], datasets: Collection[str]) -> None:
+    for name in apart:
+        check_known(name, datasets, "dataset in the study named", "apart")
+    if apart and {*apart} == {*datasets}:
+        raise InputError("apart leaves no dataset for the means. Take one out of apart.")

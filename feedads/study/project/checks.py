@@ -25,7 +25,7 @@ from feedads.study.project.paths import PARAMS
 from feedads.study.project.stages import read_stages
 from feedads.study.running.signatures import check_own_algorithm, check_own_dataset
 from feedads.study.running.sweeps import Sweeps
-from feedads.study.sections import check_known
+from feedads.study.sections import check_apart, check_known
 
 _SECTIONS = {"sweeps": Sweeps} | {
     name.replace("-", "_"): each.section for name, each in EXPERIMENTS.items()
@@ -105,6 +105,7 @@ def _check_names(params: Params) -> None:
         check_known(name, owners, "algorithm, own instance or own dataset", "options")
     if not (params.datasets or feeds):
         raise InputError("there is nothing to run. Name a dataset under datasets.")
+    check_apart(params.apart, [*params.datasets, *feeds])
 
 
 def _check_section(params: Params, key: str, section: dict[str, object]) -> None:
@@ -114,6 +115,10 @@ def _check_section(params: Params, key: str, section: dict[str, object]) -> None
         check_known(name, [*DATASETS, *feeds], "dataset", key)
     if names and not {*names} & {*FAMILIES, *params.datasets, *feeds}:
         raise InputError(f"{key} runs on {names[0]}, which datasets leaves out. Add it there.")
+    experiment = EXPERIMENTS.get(key.replace("_", "-"))
+    in_use = {*names} & {*FAMILIES, *params.datasets, *feeds}
+    if experiment and experiment.joins_datasets and in_use and in_use <= {*params.apart}:
+        raise InputError(f"apart leaves no dataset for the means of {key}. Add one to its family.")
     for name in _names(section.get("leave_out")):
         check_known(
             name, [*ALGORITHM_NAMES, *params.own_algorithms], "algorithm", f"{key}.leave_out"

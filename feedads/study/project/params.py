@@ -104,6 +104,7 @@ class Params(Section):
     settings: dict[str, Any] = Field(default_factory=dict)
     seeds: Annotated[Grid[Seed], Field(min_length=1), BeforeValidator(_listed)]
     datasets: Grid[str] = Field(default_factory=lambda: [*DATASETS])
+    apart: Grid[str] = Field(default_factory=list)
     push_rows: bool = False
     youtube: YouTube
     criteo: Criteo

@@ -53,6 +53,10 @@ class Evidence:
         return in_the_means(self.runs)["dataset"].unique(maintain_order=True).to_list()
 
     @property
+    def apart(self) -> list[str]:
+        return [name for name in self.datasets if self.fact(name, "apart")]
+
+    @property
     def counts_stand_ins(self) -> bool:
         return any(self._sources[name] == "stand-in" for name in self.counted)
 

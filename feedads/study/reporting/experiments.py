@@ -1,6 +1,6 @@
 """Turns the experiments' files into their figures."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 
@@ -10,12 +10,13 @@ from feedads.study.experiments.registry import EXPERIMENTS
 from feedads.study.reporting.figures import Figure
 from feedads.study.sections import check_known
 from feedads.study.store import REFUSED, read_results, write_results
+from feedads.study.tabulating.shares import set_apart
 
 _OF_A_RUN = ("experiment", "dataset", "value", "seed", "algorithm", "status", "message")
 
 
 def gather_experiments(
-    files: Mapping[str, Sequence[Path]], out: Path
+    files: Mapping[str, Sequence[Path]], out: Path, apart: Collection[str] = ()
 ) -> tuple[list[Figure], list[pl.DataFrame]]:
     """Join each experiment's files into the folder `out`. Returns the figures and the runs.
 
@@ -27,7 +28,7 @@ def gather_experiments(
         check_known(name, EXPERIMENTS, "experiment")
         rows = pl.concat(_in_todays_columns(name, read_results(part)) for part in parts)
         write_results(rows, out / f"{name}.parquet")
-        figures += figures_of(name, rows)
+        figures += figures_of(name, set_apart(rows, apart))
         if "status" in rows:
             runs.append(rows.filter(pl.col("status") != REFUSED).select(_OF_A_RUN))
     return figures, runs

@@ -77,7 +77,9 @@ def write_report(
     figures = all_figures(evidence)
     if frontier and (points := read_results(frontier)).height:
         figures += figures_of("frontier", points)
-    further, further_runs = gather_experiments(experiments or {}, results / "experiments")
+    further, further_runs = gather_experiments(
+        experiments or {}, results / "experiments", evidence.apart
+    )
     figures += further
     tables = [
         verdicts_table(verdicts, evidence),

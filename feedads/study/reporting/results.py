@@ -2,7 +2,7 @@
 
 import json
 import logging
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -14,26 +14,39 @@ from feedads.runtime.forks import needs_polars
 from feedads.study.reporting.evidence import Evidence
 from feedads.study.reporting.latex import write_latex
 from feedads.study.reporting.tables import main_tables
+from feedads.study.sections import check_apart
 from feedads.study.store import SCHEMAS, read_joined, write_results
 from feedads.study.tabulating.datasets import datasets_table
 from feedads.study.tabulating.replication import replication_table
-from feedads.study.tabulating.shares import ABOVE_THE_BOUND, SHARE, summary_table, with_shares
+from feedads.study.tabulating.shares import (
+    ABOVE_THE_BOUND,
+    SHARE,
+    set_apart,
+    summary_table,
+    with_shares,
+)
 
 
 @needs_polars
 def write_tables(
-    instances: Mapping[str, Mapping[int, Path]], runs: Sequence[Path], out: Path
+    instances: Mapping[str, Mapping[int, Path]],
+    runs: Sequence[Path],
+    out: Path,
+    *,
+    apart: Collection[str] = (),
 ) -> None:
     """Write the CSV tables, their LaTeX in tables/, metrics.json and the joined runs into `out`.
 
     `instances` are given by dataset and seed, and `runs` are the folders of `run_dataset` and
-    `run_replication`.
+    `run_replication`. The datasets that are `apart` count in no mean over datasets, here or in
+    the report.
     """
+    check_apart(apart, instances)
     joined = {kind: read_joined(runs, kind) for kind in SCHEMAS}
-    joined["runs"] = with_shares(joined["runs"])
+    joined["runs"] = set_apart(with_shares(joined["runs"]), apart)
     for kind, frame in joined.items():
         write_results(frame, out / f"{kind}.parquet")
-    datasets = datasets_table(instances, joined["runs"], joined["placements"])
+    datasets = set_apart(datasets_table(instances, joined["runs"], joined["placements"]), apart)
     evidence = Evidence.of(joined, datasets)
     tables = {
         "datasets": datasets,

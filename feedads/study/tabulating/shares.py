@@ -1,7 +1,7 @@
 """Each run's share of the optimum, and what is made of those shares."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from itertools import permutations
 from typing import Any, NamedTuple
 
@@ -125,9 +125,14 @@ def worst_place(row: dict[str, Any], label: Callable[[str], str] = str) -> str |
     return f"{label(row['worst_dataset'])}, seed {row['worst_seed']}"
 
 
+def set_apart(rows: pl.DataFrame, datasets: Collection[str]) -> pl.DataFrame:
+    """Add the column `apart`, which keeps these datasets out of all that uses `in_the_means`."""
+    return rows.with_columns(apart=pl.col("dataset").is_in([*datasets]))
+
+
 def in_the_means(rows: pl.DataFrame) -> pl.DataFrame:
     """Return the main rows of the seeded datasets or, if there are none, of the single feeds."""
-    main = rows.filter(experiment=MAIN)
+    main = rows.filter(~pl.col("apart") if "apart" in rows else True, experiment=MAIN)
     seeded = main.filter(~_IS_SINGLE_FEED)
     return seeded if seeded.height else main
 

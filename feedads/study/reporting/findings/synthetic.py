@@ -9,6 +9,7 @@ from feedads.study.reporting.findings.claims import (
     BEATS,
     CLOSE,
     Finding,
+    NotComparable,
     Outcome,
     Part,
     beats,
@@ -23,6 +24,8 @@ _HALF = 0.5
 
 def _families(evidence: Evidence) -> dict[str, pl.DataFrame]:
     evidence.require(paper.FAMILIES)
+    if apart := [family for family in paper.FAMILIES if family in evidence.apart]:
+        raise NotComparable(f"The claim is over four families, and apart has {listed(apart)}.")
     require_like_the_papers(evidence, paper.FAMILIES)
     return {family: evidence.of_best(family) for family in paper.FAMILIES}
 
