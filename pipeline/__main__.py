@@ -22,6 +22,7 @@ from pipeline.report import report
 from pipeline.simulate import simulate
 from pipeline.stamp import check, stamp
 from pipeline.tables import show, tables
+from pipeline.trying import try_function
 
 app = typer.Typer(
     help="The stages of the study. `dvc repro` runs those that are out of date, in order.",
@@ -39,6 +40,7 @@ panels: dict[str, list[Callable[..., None]]] = {
 for panel, commands in panels.items():
     for command in commands:
         app.command(rich_help_panel=panel)(command)
+app.command("try", rich_help_panel="Not stages")(try_function)
 
 if __name__ == "__main__":
     gc.set_threshold(SELDOM)

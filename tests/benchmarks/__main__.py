@@ -21,6 +21,7 @@ from tests.benchmarks import (
     sessions,
     shapes,
     shipping,
+    trying,
 )
 
 BENCHMARKS = {
@@ -51,6 +52,7 @@ BENCHMARKS = {
     "scaling": scaling.tenfold,
     "commands": commands.start_up,
     "cold": commands.cold_start,
+    "try": trying.against_reading,
     "text": commands.text,
     "files": commands.files,
     "fitting": fitting.large_logs,

@@ -224,7 +224,10 @@ def test_tables_of_many_long_names_fit_a_papers_column(tmp_path):
 def test_the_main_runs_latex_comes_with_the_tables_and_the_report_adds_only_the_rest(tmp_path):
     tabulate(tmp_path, LUCKY)
     written = {path.stem: path for path in (tmp_path / "tables").iterdir()}
-    assert set(written) == {"summary", "differences", "shares", "datasets", "hardness"}
+    assert set(written) == {
+        *("summary", "differences", "shares", "datasets", "hardness"),
+        *("lucky-paired", "steady-paired"),
+    }
     for path in written.values():
         assert r"\scriptsize With q = 0.1." in path.read_text()
         path.unlink()
@@ -238,6 +241,21 @@ def test_the_worst_run_is_beside_its_mean_wherever_that_is_shown(tmp_path, capsy
     for text in (page, capsys.readouterr().out, (tmp_path / "tables/summary.tex").read_text()):
         assert re.search(r"idea .*62.50.*25.00.*feed, seed[ ~]1", text)
     assert "worst 25.00, seed 1" in page
+
+
+def test_an_own_algorithm_is_set_against_each_other_one_seed_by_seed(tmp_path):
+    mine, theirs = [0.75, 0.25, 0.5 + 1e-8, 0.125, None], [0.5] * 5
+    page = report(tmp_path, {"idea": mine, "flow": theirs, "optimal": [1.0] * 5})
+    pairs = pl.read_csv(tmp_path / "differences.csv").filter(dataset="feed", algorithm="idea")
+    assert pairs["other", "wins", "ties", "losses", "loses_most"].rows() == [
+        ("flow", 1, 1, 2, "feed 3; feed 1"),
+        ("optimal", 0, 0, 4, "feed 3; feed 1; feed 2"),
+    ]
+    # The leads are 25, -25, 0 and -37.5, with a standard error of 13.8585, and t is 3.18245.
+    assert "flow -9.375 [-53.479, +34.729] 1/1/2 seeds 3, 1" in page
+    latex = (tmp_path / "tables/idea-paired.tex").read_text()
+    assert re.search(r"flow .*-9.375.*-53.479.*1/1/2.*seeds 3, 1", latex)
+    assert not (tmp_path / "tables/flow-paired.tex").exists()
 
 
 def test_the_terminal_has_every_dataset_within_100_columns(tmp_path, capsys):

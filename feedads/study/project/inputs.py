@@ -38,23 +38,26 @@ class Inputs:
                 if not dep.is_file() or dep.read_text() != line:
                     atomic_write_text(dep, line)
 
+    def changed_since(self, stage: Stage) -> list[str]:
+        """Return what is not as it was when a stage ran. That is nothing if it left no trace."""
+        if not (record := self.records.get(stage.record)):
+            return ["its record"] if any(out.exists() for out in stage.outs) else []
+        now = self.of(stage)
+        changed = [key for key in now if (key, now[key]) not in record.inputs.items()]
+        # The report replaces the copies of the LaTeX among the tables' files.
+        if changed or stage.name == "tables":
+            return changed
+        return [] if digest_files(map(Path, record.files)) == record.contents else ["its files"]
+
     def refuse_a_mix(self, stage: Stage) -> None:
         """See that all which leads up to a stage was made from the inputs as they are now."""
         stale = {}
         for earlier in upstream(stage, self.stages)[1:]:  # the first only writes stamps
-            if record := self.records.get(earlier.record):
-                now = self.of(earlier)
-                changed = [key for key in now if (key, now[key]) not in record.inputs.items()]
-                # The report replaces the copies of the LaTeX among the tables' files.
-                if not changed and earlier.name != "tables":
-                    is_whole = digest_files(map(Path, record.files)) == record.contents
-                    changed = [] if is_whole else ["its files"]
-                if changed:
-                    stale[earlier.name] = changed[0]
+            if changed := self.changed_since(earlier):
+                stale[earlier.name] = changed[0]
+                if record := self.records.get(earlier.record):
                     # DVC may have missed an edit that came as the stage ended. It sees this one.
                     replace(record, inputs={}).write(earlier.record)
-            elif any(out.exists() for out in earlier.outs):
-                stale[earlier.name] = "its record"
         for name, key in stale.items():
             others = f", nor are {len(stale) - 1} more stages" if len(stale) > 1 else ""
             raise InputError(

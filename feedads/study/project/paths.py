@@ -18,6 +18,7 @@ SCRATCH = INTERIM / ".scratch"
 LATEX = INTERIM / "tables"
 PLOTS = INTERIM / "plots"
 _RUNS = INTERIM / "runs"
+TRIES = Path(".dvc/tmp/tries")  # which neither git nor DVC tracks
 
 PACKAGE = Path(__file__).parents[2]
 # A wheel carries the repository's own files. In a checkout they lie beside the package.

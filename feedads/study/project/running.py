@@ -100,7 +100,7 @@ def stage(*command: str) -> Iterator[Run]:
         if command[0] in OF_FUNCTIONS:
             record, opened = _with_what_it_opened(record, run, command[1])
             rested_on = [f for f in rested_on if f.as_posix() not in record.written] + opened
-        changed = [str(file) for file in rested_on if _has_changed(file, started)]
+        changed = [str(file) for file in rested_on if has_changed(file, started)]
         changed += _changed_parameters(this, inputs, later)
         if changed:
             raise InputError(
@@ -138,7 +138,7 @@ def _with_what_it_opened(record: Record, run: Run, name: str) -> tuple[Record, l
     return replace(record, function=state), [file for file in files if file.exists()]
 
 
-def _has_changed(file: Path, since: int) -> bool:
+def has_changed(file: Path, since: int) -> bool:
     """Times show an edit that was undone too. One in the future is a copy's, and no edit."""
     try:
         found = file.stat()

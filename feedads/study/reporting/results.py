@@ -26,6 +26,9 @@ from feedads.study.tabulating.shares import (
     with_shares,
 )
 
+_LOSS = pl.format("{} {}", *map(pl.element().struct.field, ("dataset", "seed")))
+_LOSSES_IN_WORDS = pl.col("loses_most").list.eval(_LOSS).list.join("; ").replace("", None)
+
 
 @needs_polars
 def write_tables(
@@ -53,7 +56,7 @@ def write_tables(
         "replication": replication_table(evidence.runs),
         "rewards": evidence.by_dataset,
         "summary": summary_table(evidence.runs),
-        "differences": evidence.differences,
+        "differences": evidence.differences.with_columns(_LOSSES_IN_WORDS),
     }
     for name, table in tables.items():
         write_table([table], out / f"{name}.csv")

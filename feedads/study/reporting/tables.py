@@ -6,9 +6,11 @@ from typing import Any
 
 import polars as pl
 
+from feedads.algorithms.registry import ALGORITHM_NAMES
 from feedads.runtime.numbers import shown, shown_share
 from feedads.study import paper
 from feedads.study.reporting.evidence import Evidence
+from feedads.study.reporting.paired import HOW_TO_READ, losses_in_words, paired_cells
 from feedads.study.reporting.table import Table, points_cell, reward_cell, share_cell
 from feedads.study.store import MAIN
 from feedads.study.tabulating.datasets import MOST_OF_THE_REWARD
@@ -19,6 +21,7 @@ from feedads.study.tabulating.shares import (
     INCOMPLETE_NOTE,
     OVERALL,
     SHARE,
+    TIE,
     values_items,
     worst_place,
 )
@@ -30,6 +33,7 @@ def main_tables(evidence: Evidence) -> list[Table]:
         *_replication(replication_table(evidence.runs)),
         _summary(evidence),
         _differences(evidence),
+        *_own_algorithms(evidence),
         *_by_dataset(evidence),
         _instances(evidence),
         _hardness(evidence),
@@ -104,7 +108,27 @@ def _differences(evidence: Evidence) -> Table:
 
 
 def _clear(lead: Estimate) -> str:
-    return "-" if lead.low is None else "yes" if lead.low > 1e-6 else "no"
+    return "-" if lead.low is None else "yes" if lead.low > TIE else "no"
+
+
+def _own_algorithms(evidence: Evidence) -> Iterator[Table]:
+    """Set each of the user's algorithms against every other, from the best of those down."""
+    ranked = evidence.ranking.drop_nulls("share")
+    wholes = dict(ranked["algorithm", "whole"].rows())
+    for name in (name for name in wholes if name not in ALGORITHM_NAMES):
+        paired = evidence.differences.filter(dataset=OVERALL, algorithm=name)
+        pairs, rows = {pair["other"]: pair for pair in paired.to_dicts()}, []
+        for other in (other for other in wholes if other != name):
+            lead, tally = paired_cells(pairs[other])
+            losses = losses_in_words(pairs[other], len(evidence.counted) > 1)
+            rows.append([_marked(other, wholes[other]), lead, _lines(tally, *losses)])
+        caption = (
+            f"The lead of {name} over each other algorithm, in points of the {evidence.share_of}. "
+            f"{HOW_TO_READ} differences.csv has the same for each dataset."
+        )
+        headers = ["Against", f"Lead of {_marked(name, wholes[name])}", "Won/tied/lost, and worst"]
+        note = _note_on_means(evidence, ranked)
+        yield Table(f"{name}-paired", caption, headers, rows, note=note)
 
 
 def _by_dataset(evidence: Evidence) -> Iterator[Table]:

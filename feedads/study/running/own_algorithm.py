@@ -20,7 +20,7 @@ from feedads.model.settings import Settings
 from feedads.runtime.child import CallFailed, Child, Killed
 from feedads.solve.single import solve
 from feedads.solve.warming import example
-from feedads.study.running.own_code import load_function, log_opened_files, own_line
+from feedads.study.running.own_code import load_function, log_opened_files, own_line, own_traceback
 from feedads.study.running.trial import Measured, Trial, load, measure, solver_of
 
 # Both are the child's.
@@ -95,6 +95,8 @@ def _choose(
         seconds = time.perf_counter() - start
         return _plain(choice), seconds
     except (Exception, SystemExit) as error:
+        if trial.traced:
+            raise CallFailed(own_traceback(error)) from None
         line = own_line(error, trial.project)
         raise CallFailed(f"{type(error).__name__}: {error}{line and f' ({line})'}") from None
 

@@ -1,5 +1,6 @@
 """Loading a user's function, noting the files that it opens, and naming the line of its error."""
 
+import importlib
 import json
 import os
 import sys
@@ -83,6 +84,14 @@ def own_line(error: BaseException, project: Path) -> str:
         if file.is_relative_to(project) and not any(map(file.is_relative_to, libraries)):
             return f"{file.relative_to(project).as_posix()} line {frame.lineno}"
     return ""
+
+
+def own_traceback(error: BaseException) -> str:
+    """Return an error's traceback, without the frames of feedads and of Python's importer."""
+    ours = f"{Path(__file__).parents[2]}{os.sep}", importlib.__file__, "<frozen"
+    found = traceback.TracebackException.from_exception(error)
+    found.stack[:] = [frame for frame in found.stack if not frame.filename.startswith(ours)]
+    return "".join(found.format()).rstrip()
 
 
 @contextmanager

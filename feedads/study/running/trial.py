@@ -70,6 +70,7 @@ class Trial:
     pages_alone: bool = False  # as in Solver
     pages_optimal: bool = False  # or else `optimal`, as the yardstick, ignores any page_size
     opened_log: Path | None = None  # where a user's algorithm notes the files that it opens
+    traced: bool = False  # its exception comes with a traceback, and not as one line
 
     @property
     def is_own(self) -> bool:

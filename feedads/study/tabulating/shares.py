@@ -1,7 +1,7 @@
 """Each run's share of the optimum, and what is made of those shares."""
 
 import math
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Collection, Sequence
 from itertools import permutations
 from typing import Any, NamedTuple
 
@@ -43,6 +43,18 @@ _IS_SINGLE_FEED = (pl.col("dataset") == paper.INSTANCE) | (
     & (pl.col("seed").n_unique().over("dataset") == 1)
 )
 _INTERVAL = {"mean": SHARE, "low": "share_low", "high": "share_high"}
+
+TIE = 1e-6  # a share's precision, which is the default tolerance of `optimal`
+_WORST_LOSSES = 3
+_LOSS = pl.Schema({"dataset": pl.String, "seed": pl.Int64, "difference": pl.Float64})
+_DIFFERENCES = pl.Schema(
+    dict.fromkeys(["dataset", "algorithm", "other"], pl.String)
+    | {"seeds": pl.Int64}
+    | dict.fromkeys(["difference", "low", "high"], pl.Float64)
+    | {"share_of": pl.String}
+    | dict.fromkeys(["wins", "ties", "losses"], pl.Int64)
+    | {"loses_most": pl.List(pl.Struct(_LOSS))}
+)
 
 
 def with_shares(runs: pl.DataFrame) -> pl.DataFrame:
@@ -166,23 +178,48 @@ def summary_table(runs: pl.DataFrame) -> pl.DataFrame:
     )
 
 
-def differences_table(runs: pl.DataFrame) -> pl.DataFrame:
-    """Return each algorithm's share less each other's, paired by seed, with its interval."""
+def differences_table(
+    runs: pl.DataFrame, pairs: Sequence[tuple[str, str]] | None = None
+) -> pl.DataFrame:
+    """Return each algorithm's share less each other's, paired by seed, with its interval.
+
+    Wins, ties and losses count the instances on which both have a share, and `loses_most` lists
+    the worst of the losses. Given `pairs`, it has only those.
+    """
     main, whole = comparable(runs)
     rows = []
     for (dataset,), group in [
         ((OVERALL,), in_the_means(main)),
         *main.group_by("dataset", maintain_order=True),
     ]:
-        samples = _samples(group)
-        for one, other in permutations(group["algorithm"].unique(maintain_order=True), 2):
-            paired = [(each.datasets, each.shares[one] - each.shares[other]) for each in samples]
-            seeds, lead = _estimate(paired, floor=-1)
-            rows.append((dataset, one, other, seeds, *lead))
-    names = dict.fromkeys(["dataset", "algorithm", "other"], pl.String)
-    figures = dict.fromkeys(["difference", "low", "high"], pl.Float64)
-    table = pl.DataFrame(rows, {**names, "seeds": pl.Int64, **figures}, orient="row")
-    return table.with_columns(share_of=pl.lit(whole))
+        samples, (instances, shares) = _samples(group), _by_instance(group)
+        for one, other in permutations(shares, 2):
+            if pairs is None or (one, other) in pairs:
+                paired = [(s.datasets, s.shares[one] - s.shares[other]) for s in samples]
+                seeds, lead = _estimate(paired, floor=-1)
+                tally = _tally(shares[one] - shares[other], instances)
+                rows.append((dataset, one, other, seeds, *lead, whole, *tally))
+    return pl.DataFrame(rows, _DIFFERENCES, orient="row")
+
+
+def _by_instance(runs: pl.DataFrame) -> tuple[list[tuple[str, int]], dict[str, Floats]]:
+    """Return each dataset and seed, and each algorithm's shares on them, with NaN for none."""
+    places = runs.select("dataset", "seed").rows()
+    numbers = {place: number for number, place in enumerate(dict.fromkeys(places))}
+    names = runs["algorithm"].unique(maintain_order=True)
+    shares = {name: np.full(len(numbers), math.nan) for name in names}
+    for place, name, share in zip(places, runs["algorithm"], runs[SHARE].to_numpy(), strict=True):
+        shares[name][numbers[place]] = share
+    return [*numbers], shares
+
+
+def _tally(leads: Floats, instances: list[tuple[str, int]]) -> tuple[int, int, int, list[Any]]:
+    wins, ties, losses = (
+        int(each.sum()) for each in (leads > TIE, abs(leads) <= TIE, leads < -TIE)
+    )
+    worst = np.argsort(leads, kind="stable")[: min(losses, _WORST_LOSSES)]
+    listed = [dict(zip(_LOSS, (*instances[at], leads[at]), strict=True)) for at in worst]
+    return wins, ties, losses, listed
 
 
 class _Sample(NamedTuple):

@@ -37,13 +37,13 @@ def show_rewards(results: Path) -> None:
     if rewards.is_empty():
         raise InputError(f"{results} holds no runs. List some algorithms, and run: dvc repro")
     if headline := replication_headline(replication_table(runs)):
-        _say(headline, before="\n")
+        say(headline, before="\n")
     has_shares = rewards[SHARE].null_count() < rewards.height
     title = "Share of the optimum (rounded down)" if has_shares else "Reward"
     intervals = " rewards.csv has the 95% intervals." if has_shares else ""
-    _say(f"{title}, with {describe_conditions(runs)}.{intervals}", before="\n")
+    say(f"{title}, with {describe_conditions(runs)}.{intervals}", before="\n")
     if has_shares and values_items(runs):
-        _say(OBJECTIVE_NOTE)
+        say(OBJECTIVE_NOTE)
     for part in _parts(_by_dataset(rewards, has_shares)):
         print()
         print_table(part.columns, part.rows())
@@ -51,12 +51,12 @@ def show_rewards(results: Path) -> None:
         _show_summary(runs)
     print(f"{INCOMPLETE_NOTE}\n" if (~rewards["whole"] & (rewards["runs"] > 0)).any() else "")
     for (source,), group in rewards.group_by("source", maintain_order=True):
-        _say(f"Source of {', '.join(group['dataset'].unique(maintain_order=True))}: {source}")
+        say(f"Source of {', '.join(group['dataset'].unique(maintain_order=True))}: {source}")
     swept = map(read_results, results.glob("sweep-runs.parquet"))
     if marked := marked_sentences(pl.concat([runs, *swept], how="diagonal")):
         logging.getLogger("feedads").warning(_filled(f"Warning: {marked}"))
     names = [path.name for path in sorted(results.iterdir()) if path.suffix in (".csv", ".html")]
-    _say(f"In {results}: {', '.join(names)}")
+    say(f"In {results}: {', '.join(names)}")
 
 
 def _by_dataset(rewards: pl.DataFrame, has_shares: bool) -> pl.DataFrame:
@@ -87,7 +87,7 @@ def _parts(wide: pl.DataFrame) -> Iterator[pl.DataFrame]:
 
 def _show_summary(runs: pl.DataFrame) -> None:
     datasets = in_the_means(runs)["dataset"].unique(maintain_order=True)
-    _say(f"Over {', '.join(datasets)}:", before="\n")
+    say(f"Over {', '.join(datasets)}:", before="\n")
     rows = [
         [
             row["algorithm"] + ("" if row["whole"] or row["share"] is None else INCOMPLETE),
@@ -101,7 +101,7 @@ def _show_summary(runs: pl.DataFrame) -> None:
     print_table(["algorithm", "mean", "worst run", "on"], rows)
 
 
-def _say(text: str, before: str = "") -> None:
+def say(text: str, before: str = "") -> None:
     print(before + _filled(text))
 
 
