@@ -92,7 +92,8 @@ def test_pairing_shows_a_small_steady_lead_that_the_separate_intervals_hide():
     a, b, _ = rewards_table(runs).to_dicts()
     assert a["share_low"] < b["share_of_optimum"]
     lead = differences_table(runs).filter(dataset=OVERALL, algorithm="a", other="b").row(0)
-    assert lead[3:] == pytest.approx((3, 0.01, 0.01, 0.01, "optimum", 3, 0, 0, []))
+    assert lead[3:8] == pytest.approx((3, 0.01, 0.01, 0.01, "optimum"))
+    assert lead[8:] == (3, 0, 0, [])
 
 
 def test_single_feeds_stay_out_of_the_means_unless_there_is_nothing_else():
