@@ -40,6 +40,8 @@ if TYPE_CHECKING:
     from feedads.solve.sessions.allocate import allocate_sessions as allocate_sessions
     from feedads.solve.single import allocate as allocate
     from feedads.solve.single import expected_reward as expected_reward
+    from feedads.solve.worst_case import WorstCase as WorstCase
+    from feedads.solve.worst_case import worst_case as worst_case
 
 # Names load on first use, so that `feedads --help` does not wait for NumPy, numba and polars.
 _HOMES = {
@@ -58,6 +60,7 @@ _HOMES = {
     "ReadOptions": "files",
     "Readers": "attention.readers",
     "Rules": "model.settings",
+    "WorstCase": "solve.worst_case",
     "allocate": "solve.single",
     "allocate_budgeted": "solve.budgets.allocate",
     "allocate_page": "solve.pages.allocate",
@@ -69,6 +72,7 @@ _HOMES = {
     "read_instance": "files",
     "read_policy": "solve.policy",
     "simulate_readers": "attention.readers",
+    "worst_case": "solve.worst_case",
 }
 __all__ = list(_HOMES)
 

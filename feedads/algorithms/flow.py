@@ -13,7 +13,7 @@ from feedads.model.arrays import Floats, Ints
 from feedads.model.edges import common_slot, reward_of
 from feedads.model.outcome import Answer
 from feedads.model.reduction import Reduced
-from feedads.model.settings import Rules
+from feedads.model.terms import Terms
 from feedads.runtime.kernel import kernel
 
 # Slots that can add less than this share of the optimum are far below a weight's last digit.
@@ -21,8 +21,8 @@ _NEGLIGIBLE_SHARE = 1e-30
 _FREE = -1
 
 
-def flow_options(rules: Rules) -> tuple[float, ...]:
-    return (rules.max_ads is not None,)
+def flow_options(terms: Terms) -> tuple[float, ...]:
+    return (terms.rules.max_ads < math.inf,)
 
 
 @kernel

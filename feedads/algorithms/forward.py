@@ -11,7 +11,7 @@ from feedads.model.limits import MAX_SLOT
 from feedads.model.outcome import Answer
 from feedads.model.reduction import Reduced
 from feedads.model.scalars import flag, number, whole_number
-from feedads.model.settings import Rules
+from feedads.model.terms import Terms
 from feedads.runtime.kernel import kernel
 
 DEFAULT_INTERVAL = 5
@@ -24,7 +24,7 @@ def forward_greedy(feed: Reduced) -> Answer:
 
 
 def online_options(
-    rules: Rules, *, threshold: float | None = None, discount: bool = True
+    terms: Terms, *, threshold: float | None = None, discount: bool = True
 ) -> tuple[float, ...]:
     bar = math.nan if threshold is None else number("threshold", threshold, 0)
     return bar, flag("discount", discount)
@@ -50,7 +50,8 @@ def default_threshold(edges: Edges) -> float:
     return 0.0
 
 
-def interval_options(rules: Rules, *, interval: int | None = None) -> tuple[float, ...]:
+def interval_options(terms: Terms, *, interval: int | None = None) -> tuple[float, ...]:
+    rules = terms.rules
     if interval is None:
         interval = max(DEFAULT_INTERVAL, rules.min_gap)
     if whole_number("interval", interval, 1, MAX_SLOT) < rules.min_gap:

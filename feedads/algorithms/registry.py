@@ -3,7 +3,9 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 
-from feedads.algorithms import backward, flow, forward, global_greedy, matching, refined
+from numpy.typing import ArrayLike
+
+from feedads.algorithms import backward, flow, forward, global_greedy, learned, matching, refined
 from feedads.algorithms.optimal.search import optimal, optimal_options
 from feedads.algorithms.rated import greedy as rated_greedy
 from feedads.algorithms.rated import refined as rated_refined
@@ -21,7 +23,7 @@ class Entry:
     choose: Callable[[Reduced], Answer]
     honours: tuple[str, ...]
     """The rules that it minds itself. Any other that `reduce` does not see to is refused."""
-    options: Callable[..., tuple[float, ...]] = lambda rules: ()
+    options: Callable[..., ArrayLike] = lambda terms: ()
     """Checks its options, given as keywords, and returns them as the numbers that it reads."""
     top_only: bool = False
     """Where ads may take any slot, it needs only the earliest that the rules allow."""
@@ -102,5 +104,12 @@ ALGORITHMS = {
         is_online=True,
         is_greedy=True,
     ),
+    "learned": Entry(
+        learned.learned,
+        ("max_ads", "min_gap", "repeat"),
+        learned.learned_options,
+        is_online=True,
+        is_greedy=True,
+    ),
 }
-ALGORITHM_NAMES = tuple(ALGORITHMS)
+ALGORITHM_NAMES = tuple(name for name in ALGORITHMS if name != "learned")  # which need no option

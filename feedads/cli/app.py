@@ -12,6 +12,7 @@ from feedads.cli.console import run
 from feedads.cli.fit_attention import fit_attention
 from feedads.cli.init import init
 from feedads.cli.serve import serve
+from feedads.cli.worst_case import worst_case
 
 app = typer.Typer(
     help="Decide which ads go where in a content feed that the reader may leave at any time.",
@@ -21,7 +22,7 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode="markdown",
 )
-for command in (allocate, compare, fit_attention, serve, init):
+for command in (allocate, compare, fit_attention, serve, init, worst_case):
     app.command(cls=StrictCommand)(command)
 app.command("compile", cls=StrictCommand)(compile_kernels)
 

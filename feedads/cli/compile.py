@@ -23,8 +23,10 @@ def compile_kernels() -> None:
         rows = instance.to_frame().with_columns(session=1)
         for algorithm, entry in ALGORITHMS.items():
             if RATE_PER_EDGE in entry.honours or not per_edge:
-                result = feedads.allocate(feedads.read_instance(rows), algorithm=algorithm)
-                feedads.allocate_sessions(rows, algorithm=algorithm)
+                options = {} if algorithm in feedads.ALGORITHM_NAMES else {"past": [instance]}
+                policy = feedads.Policy(algorithm=algorithm, options=options)
+                result = feedads.allocate(feedads.read_instance(rows), policy=policy)
+                feedads.allocate_sessions(rows, policy=policy)
     logging.getLogger("feedads").setLevel(logging.ERROR)  # its notes are about our own example
     feedads.allocate_page(instance, payments="vcg")
     for page_size, payments in ((10, None), (None, "vcg"), (10, "vcg")):
@@ -34,6 +36,7 @@ def compile_kernels() -> None:
     logging.getLogger("feedads").setLevel(logging.NOTSET)
     served = result.to_frame().select("ad", "slot", session=1)
     feedads.compare(rows, 0.1, served=served, items=served.select("slot", item_value=0.1))
+    feedads.worst_case(evaluations=1)
     feedads.simulate_readers(feedads.read_instance(rows), result.ads, result.slots, readers=1)
     _check_kept()
     print(f"The kernels are compiled, in {printable(str(kernel_folder()))}")

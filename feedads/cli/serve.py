@@ -17,7 +17,7 @@ def _server(text: str, metavar: str | None, *names: str, **bounds: Any) -> Any:
     return typer.Option(*names, help=text, metavar=metavar, rich_help_panel="Server", **bounds)
 
 
-@shared.with_settings_but("page_size", "tolerance", "time_limit")
+@shared.with_settings_but("page_size", "lookahead", "tolerance", "time_limit")
 def serve(
     host: Annotated[
         str, _server("Any but loopback needs FEEDADS_TOKEN, or --no-token.", "ADDRESS")

@@ -8,6 +8,10 @@ class InputError(ValueError):
     """Input that feedads cannot use. The message names the place, the cause and the fix."""
 
 
+class NotHonoured(InputError):
+    """An algorithm cannot honour a rule that is set, or lacks what it needs."""
+
+
 class RowError(InputError):
     """A fault in certain rows of some arrays, which a reader of files can trace to its lines.
 

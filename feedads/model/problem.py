@@ -1,11 +1,13 @@
 """What a user's own algorithm is given, and what it gives back."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from typing import Any
 
 from numpy.typing import ArrayLike
 
 from feedads.model.attention import Attention
+from feedads.model.errors import InputError
 from feedads.model.instance import Instance
 from feedads.model.settings import Rules
 
@@ -28,6 +30,20 @@ class Problem:
     """Where a feed comes in pages, the items before this one. Slots, rates and rules start anew."""
     last: bool = True
     """Whether the feed ends here."""
+    memory: dict[Any, Any] = field(default_factory=dict)
+    """Yours, from page to page of one feed. It is empty on the first."""
+    _choice_of: Callable[..., "Choice"] | None = field(default=None, repr=False)
+
+    def solve(self, algorithm: "str | Algorithm" = "refined", **options: Any) -> "Choice":
+        """Return another algorithm's choice for this very problem, to start from.
+
+        It takes a page for the whole feed, and gives no bound.
+        """
+        if self._choice_of is None:
+            raise InputError(
+                "This problem was made by hand. Call feedads.allocate on its instance."
+            )
+        return self._choice_of(self, algorithm, options)
 
 
 @dataclass(frozen=True, eq=False)

@@ -146,6 +146,13 @@ class Settings(Scoring):
         "N",
         "Pages",
     )
+    lookahead: int = _setting(
+        0,
+        lambda name, value: whole_number(name, value, 0, MAX_SLOT),
+        "In such a replay, each page is decided with this many later slots in sight.",
+        "K",
+        "Pages",
+    )
     fresh_ads: bool = _setting(
         False, flag, "Each page brings new ads, so plan for others like them.", None, "Pages"
     )
@@ -187,6 +194,7 @@ class ScoringKeywords(TypedDict, total=False):
 
 class Keywords(ScoringKeywords, total=False):
     page_size: int | None
+    lookahead: int
     fresh_ads: bool
     payments: str | None
     tolerance: float

@@ -6,11 +6,13 @@ day(sessions, accounts) -> layouts          `sessions.run`, which `budgets.pacin
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from typing import Any
 
 from feedads.model.arrays import Ids
 from feedads.model.feed import Feed
 from feedads.model.limits import BYTES_EACH, check_fits
+from feedads.model.problem import Algorithm, Choice, Problem
 from feedads.runtime.kernel import always_compile
 from feedads.runtime.pointers import Bound
 from feedads.solve.own import Own, solve_own
@@ -30,6 +32,7 @@ class Input:
 
     ids_of: Callable[[Feed], Ids]  # a feed's ads, of which only a user's own algorithm is told
     per_edge: bool  # the edges have quit rates of their own
+    memories: dict[int, dict[Any, Any]] = field(default_factory=dict)  # as in Own
 
 
 @dataclass(frozen=True)
@@ -58,7 +61,8 @@ class Solver:
             return self._priced(self._plain(given))
         assert self.policy.page_size is not None
         plain, takes_bound = self._plain(given), self.bounds_replay and self.policy._proves
-        return bind(replay, Replay(self._step(plain), self.policy.page_size, plain, takes_bound))
+        pages = self._step(plain), self.policy.page_size, self.policy.lookahead
+        return bind(replay, Replay(*pages, plain, takes_bound))
 
     def for_pages(self, given: Input) -> Bound:
         return self._step(self._plain(given))
@@ -73,7 +77,7 @@ class Solver:
     def _plain(self, given: Input) -> Bound:
         policy = self.policy
         if not (entry := policy._entry):
-            return bind(solve_own, Own(policy, given.ids_of))
+            return bind(solve_own, Own(policy, given.ids_of, given.memories, _choice_of))
         # A run with one rate for all ads never waits for the other kernels to compile.
         rated = (self._varies(given.per_edge) and entry.choose_rated) or entry.choose
         traits = policy._traits if self.care == 1 else policy._traits._replace(care=self.care)
@@ -108,3 +112,19 @@ class Solver:
             cells = bits // (8 * BYTES_EACH["cells"]) if traits.takes_tolls else n_slots * n_ads
             check_fits(cells, "cells", fix)
         check_fits(0 if traits.top_only and not has_tolls else n_slots, "slots", fix)
+
+
+def _choice_of(problem: Problem, algorithm: str | Algorithm, options: dict[str, Any]) -> Choice:
+    """Do `Problem.solve`. The problem's edges already keep to all but three of the rules."""
+    instance, rules = problem.instance, problem.rules
+    minded = {name: getattr(rules, name) for name in ("max_ads", "min_gap", "repeat")}
+    policy = Policy(problem.attention, algorithm, options=options, **minded)
+    policy._check_candidates(instance.n_edges, instance._feed.q_ad, has_advertisers=False)
+    level = Solver(policy).for_feeds(Input(lambda _: instance._ad_ids, instance._per_edge))
+    position = policy._terms.position._replace(depth=problem.depth, is_last=problem.last)
+    sessions, placed = level.run(
+        level.state, instance._feed, policy._terms._replace(position=position)
+    )
+    return Choice(
+        placed["ad"].copy(), placed["slot"].copy(), None, bool(sessions["stopped_early"][0])
+    )

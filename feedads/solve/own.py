@@ -3,7 +3,7 @@
 import logging
 import math
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -30,6 +30,8 @@ _LEAST_PRECISE_BOUND = 1e-290
 class Own(NamedTuple):
     policy: Policy
     ids_of: Callable[[Feed], Ids]
+    memories: dict[int, dict[Any, Any]]  # by session, of which only the one under way is kept
+    choice_of: Callable[..., Choice]
 
 
 def solve_own(own: Own, feed: Feed, terms: Terms) -> Outcome:
@@ -46,7 +48,10 @@ def solve_own(own: Own, feed: Feed, terms: Terms) -> Outcome:
     attention = _attention(terms.rates._replace(stay_ad=reduced.stay_ad), policy._attention)
     # NumPy's read-only flag does not stop np.add.at, numba or setflags, so it gets copies.
     told = attention, _rules(terms.rules, feed.n_slots), position.depth, position.is_last
-    choice = policy._own(Problem(instance._copy(), *told), **policy._options)
+    if position.session not in own.memories:
+        own.memories.clear()
+    memory = own.memories.setdefault(position.session, {})
+    choice = policy._own(Problem(instance._copy(), *told, memory, own.choice_of), **policy._options)
 
     whose = f"The answer of {policy._name}"
     answer = in_slot_order(*_placements(choice, len(ad_ids), whose), whose)

@@ -13,10 +13,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from feedads.algorithms.registry import ALGORITHMS, RATE_PER_EDGE, Entry
+from feedads.algorithms.registry import ALGORITHM_NAMES, ALGORITHMS, RATE_PER_EDGE, Entry
 from feedads.model.arrays import Floats
 from feedads.model.attention import Attention, as_attention
-from feedads.model.errors import InputError
+from feedads.model.errors import InputError, NotHonoured
 from feedads.model.problem import Algorithm
 from feedads.model.settings import PAPER_Q, Assumed, Settings
 from feedads.model.terms import Constraints, Position, Rates, Terms, Traits
@@ -28,10 +28,6 @@ _PAGED_PAYMENTS = (
     "Each page is an auction of its own, and these payments assume true bids in all of them. A "
     "bidder may gain by losing now and winning a cheaper slot later, so real payments may be lower."
 )
-
-
-class NotHonoured(InputError):
-    """An algorithm cannot honour a rule that is set."""
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -64,6 +60,7 @@ class Policy(Settings):
             object.__setattr__(self, "q", attention.q)
         self._check_honours(per_edge=False)
         self._check_payments()
+        self._check_lookahead()
         self._check_options()
 
     def write(self, path: str | PathLike[str]) -> None:
@@ -72,6 +69,10 @@ class Policy(Settings):
             raise InputError(
                 f"{self._name} is a function of your own, and a policy's file holds no code. Save "
                 "the policy with a built-in algorithm, and put yours in with dataclasses.replace."
+            )
+        if "past" in self.options:
+            raise InputError(
+                f"A policy's file holds no past feeds, so {self._name} cannot be saved."
             )
         policy_file.write(Path(path), self._stored())
 
@@ -142,7 +143,7 @@ class Policy(Settings):
         if not (entry := self._entry):
             return Traits(np.empty(0))
         return Traits(
-            np.array(entry.options(self, **self._options), np.float64),
+            np.array(entry.options(self._terms, **self._options), np.float64),
             top_only=entry.top_only,
             takes_tolls=entry.takes_tolls,
             takes_rates=entry.choose_rated is not None,
@@ -166,7 +167,7 @@ class Policy(Settings):
     def _check_honours(self, per_edge: bool) -> None:
         varies, entry = self._varies_by_edge(per_edge), self._entry
         if entry and (refused := entry.refused(self, varies)):
-            able = [name for name, each in ALGORITHMS.items() if not each.refused(self, varies)]
+            able = [name for name in ALGORITHM_NAMES if not ALGORITHMS[name].refused(self, varies)]
             named = " or ".join(name if name == RATE_PER_EDGE else _flag(name) for name in refused)
             raise NotHonoured(f"{self._name} cannot honour {named}. Use one of {', '.join(able)}.")
 
@@ -180,6 +181,18 @@ class Policy(Settings):
             raise NotHonoured(
                 f"{self._name} cannot honour payments (--payments), which are truthful only as far "
                 "as each solve is proven optimal. Use one of refined, optimal."
+            )
+
+    def _check_lookahead(self) -> None:
+        if self.lookahead and not self.page_size:
+            raise InputError(
+                "lookahead (--lookahead) counts the slots that are seen past a page. Add page_size "
+                "(--page-size), which is 1 for an online algorithm."
+            )
+        if self.lookahead and self.payments:
+            raise InputError(
+                "Under payments (--payments) each page is an auction of its own, which a bid past "
+                "the page could steer. Leave them out, or lookahead (--lookahead)."
             )
 
     def _check_options(self) -> None:
@@ -218,6 +231,11 @@ class Policy(Settings):
             )
 
     def _check_pages(self) -> None:
+        if self.lookahead:
+            raise InputError(
+                "lookahead (--lookahead) replays a stored feed, but here each call has one page's "
+                "candidates alone. Leave it out."
+            )
         if option := self._lacks_for_pages:
             raise InputError(
                 f"{self._name} takes its {option} from the feed's first slot, which a later page "
@@ -328,7 +346,7 @@ def describe_settings(attention: Attention, settings: Settings, per_edge: bool =
         given["item_value"] = value
     given |= {
         name: each
-        for name in ("page_size", "fresh_ads", "payments")
+        for name in ("page_size", "lookahead", "fresh_ads", "payments")
         if (each := getattr(settings, name))
     }
     return ", ".join(

@@ -9,6 +9,7 @@ from feedads.algorithms.registry import ALGORITHMS, RATE_PER_EDGE
 from feedads.model.instance import Instance
 from feedads.model.reduction import Reduced, reduce
 from feedads.model.scorer import finish
+from feedads.model.terms import Traits
 from feedads.runtime.child import Child
 from feedads.runtime.kernel import always_compile, is_cached
 from feedads.runtime.threads import map_in_threads
@@ -39,11 +40,12 @@ def compiling_jobs(algorithms: Collection[str], per_edge: bool) -> list[Job]:
     names = {"refined" if name == "optimal" else name for name in algorithms}
     jobs: list[Job] = []
     for name in sorted(names, key=lambda name: (name != "refined", name)):
-        entry, policy = ALGORITHMS[name], Policy(algorithm=name)
+        entry = ALGORITHMS[name]
         choose = entry.choose_rated if per_edge else entry.choose
         if choose and not is_cached(choose) and (RATE_PER_EDGE in entry.honours or not per_edge):
             # It is small enough to be reduced in plain Python, so no job waits for another.
-            feed = reduce(example(per_edge)._feed, policy._terms, policy._traits)
+            traits = Traits(np.ones(2), takes_rates=per_edge)  # options that every one can read
+            feed = reduce(example(per_edge)._feed, Policy()._terms, traits)
             jobs.append(partial(_compile, choose, feed))
     if jobs and not is_cached(finish):
         jobs.insert(1, compile_the_scorer)

@@ -14,7 +14,8 @@ from feedads.algorithms.refined import refined
 from feedads.model.arrays import Flags
 from feedads.model.outcome import Answer
 from feedads.model.reduction import Reduced
-from feedads.model.settings import Rules, Settings
+from feedads.model.settings import Settings
+from feedads.model.terms import Terms
 from feedads.runtime.kernel import working_time
 
 # No kernel takes long on fewer edges. On more, a watcher halts them this long after the deadline.
@@ -24,7 +25,7 @@ _POLL_SECONDS = 0.05
 
 
 def optimal_options(
-    rules: Rules,
+    terms: Terms,
     *,
     tolerance: float = Settings.tolerance,
     time_limit: float | None = Settings.time_limit,

@@ -35,18 +35,22 @@ class Path(NamedTuple):
 @kernel
 def open_rated(feed: Reduced, share: float) -> Rated:
     """Return the shortest window whose tail is at most `share` of the optimum. O(edges)."""
-    window = open_window(feed, share)
+    return with_rates(open_window(feed, share), feed.stay_edge, feed.bidder)
+
+
+@kernel
+def with_rates(window: Window, stay_edge: Floats, bidder_of: Ints) -> Rated:
     start, stop, ads, reward, n_ads = window.edges
     end, number, count = stop[-1] if len(stop) else 0, np.full(n_ads, -1), 0
     bidders, slot = np.zeros(end, np.int32), np.zeros(end, np.int64)
     for j in range(len(start)):
         for edge in range(start[j], stop[j]):
-            bidder = feed.bidder[ads[edge]]
+            bidder = bidder_of[ads[edge]]
             if number[bidder] < 0:
                 number[bidder], count = count, count + 1
             bidders[edge], slot[edge] = number[bidder], j
     edges = Edges(start, stop, bidders, reward[:end], count)
-    return Rated(Window(edges, *window[1:]), feed.stay_edge[:end], slot)
+    return Rated(Window(edges, *window[1:]), stay_edge[:end], slot)
 
 
 @kernel

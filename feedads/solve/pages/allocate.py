@@ -43,6 +43,7 @@ def allocate_page(
     algorithm: str | Algorithm | None = None,
     options: Mapping[str, Any] | None = None,
     policy: Policy | None = None,
+    memory: dict[Any, Any] | None = None,
     **settings: Unpack[Keywords],
 ) -> Page:
     """Choose the ads for one page of a feed, given the `cursor` of the page before.
@@ -53,6 +54,7 @@ def allocate_page(
     holds across the pages. Unless `last` is set, the default plans for the pages still to come.
 
     It keeps no state: the same arguments give the same page. A damaged cursor raises InputError.
+    An algorithm of your own that uses `problem.memory` needs the feed's one dict as `memory`.
 
     >>> ads = Instance.from_edges(["tea", "car", "gym"], None, [1.0, 4.0, 2.0], n_slots=4)
     >>> first = allocate_page(ads, q=0.1, min_gap=3)
@@ -74,7 +76,15 @@ def allocate_page(
             "its last candidate, and the next page would start there. Build it with n_slots, the "
             "number of items on the page."
         )
-    fields, doubts = solve_page(instance, Solver(policy), read_cursor(cursor), bool(last))
+    kept = {} if memory is None else memory
+    fields, doubts = solve_page(
+        instance, Solver(policy), read_cursor(cursor), bool(last), memory=kept
+    )
+    if kept and memory is None and not (last and cursor is None):
+        raise InputError(
+            f"{policy._name} uses problem.memory, which no cursor holds. Pass one dict as memory "
+            "with every page of a feed."
+        )
     doubts += feed_doubts(instance, policy, fields["stopped_early"])
     warn([*policy._doubts(in_pages=True), *doubts])
     return Page(**fields, warnings=tuple(doubts))
@@ -87,6 +97,7 @@ def solve_page(
     last: bool,
     blocked: Sequence[int] = (),
     odds: float = 1.0,
+    memory: dict[Any, Any] | None = None,
 ) -> tuple[dict[str, Any], list[str]]:
     """Return the fields of a Page, and any doubt about its cursor.
 
@@ -95,7 +106,9 @@ def solve_page(
     """
     policy, ad_ids, owners = solver.policy, instance._ad_ids, instance._advertiser_ids
     check_fits(instance.n_slots, "slots")
-    step, terms = solver.for_pages(admit(instance, solver)), policy._terms
+    given = admit(instance, solver)
+    given.memories[0] = {} if memory is None else memory
+    step, terms = solver.for_pages(given), policy._terms
     if odds != 1:
         fixed_q_ad = policy._attention._effects.fixed_q_ad
         terms = terms._replace(rates=for_reader(terms.rates, odds, fixed_q_ad))

@@ -46,17 +46,23 @@ def bind_step(pager: Pager) -> Bound:
 
 @kernel
 def _on_the_page(page: Feed, terms: Terms, plan: Outcome) -> Outcome:
-    count = 0
-    while count < len(plan.placements) and plan.placements[count]["slot"] <= page.n_slots:
-        count += 1
     if not terms.position.is_last:
         plan.sessions[0]["upper_bound"] = plan.sessions[0]["gap"] = math.nan
-    return rescored(page, terms, Outcome(plan.sessions, plan.placements[:count]))
+    return rescored(page, terms, Outcome(plan.sessions, _down_to(plan.placements, page.n_slots)))
+
+
+@kernel
+def _down_to(placements: Records, slot: int) -> Records:
+    count = 0
+    while count < len(placements) and placements[count]["slot"] <= slot:
+        count += 1
+    return placements[:count]
 
 
 class Replay(NamedTuple):
     step: Bound
     size: int
+    lookahead: int  # slots that a step sees past its page, and whose ads it only pencils in
     whole: Bound  # solves the feed unpaged
     takes_bound: bool  # from that solve, to show what the pages cost
 
@@ -74,14 +80,20 @@ def replay(paged: Replay, feed: Feed, terms: Terms) -> Outcome:
         if terms.halt[0]:
             break
         depth, placed = progress.depth, progress.placed
-        page, group = _page_of(feed, group, depth, min(size, feed.n_slots - depth))
-        is_last = depth + page.n_slots == feed.n_slots
-        outcome, progress = paged.step.run(paged.step.state, page, terms, progress, barred, is_last)
-        for k in range(len(outcome.placements)):
-            outcome.placements[k]["slot"] += depth
-        placements = appended(placements, placed, outcome.placements)
+        seen, rest = size + paged.lookahead, feed.n_slots - depth
+        while group < len(feed.slot) and not feed.any_slot and feed.slot[group] <= depth:
+            group += 1
+        page = _page_of(feed, group, depth, min(seen, rest))
+        outcome, after = paged.step.run(
+            paged.step.state, page, terms, progress, barred, rest <= seen
+        )
+        kept = _down_to(outcome.placements, size)
+        progress = progress_after(progress, size, kept, after.history)
+        for k in range(len(kept)):
+            kept[k]["slot"] += depth
+        placements = appended(placements, placed, kept)
         sessions[0]["stopped_early"] |= outcome.sessions[0]["stopped_early"]
-        n_free -= 0 if terms.rules.repeat else _bar(barred, feed, outcome.placements)
+        n_free -= 0 if terms.rules.repeat else _bar(barred, feed, kept)
     # No page's auction bounds a lie across several.
     sessions[0]["upper_bound"] = sessions[0]["gap"] = sessions[0]["lie_gain"] = math.nan
     outcome = rescored(feed, terms, Outcome(sessions, placements[: progress.placed]))
@@ -91,8 +103,8 @@ def replay(paged: Replay, feed: Feed, terms: Terms) -> Outcome:
 
 
 @kernel
-def _page_of(feed: Feed, low: int, depth: int, size: int) -> tuple[Feed, int]:
-    """Return the page that starts with the group `low`, and the next page's first group."""
+def _page_of(feed: Feed, low: int, depth: int, size: int) -> Feed:
+    """Return the `size` slots after `depth`, whose first group is `low`."""
     (start, stop, ads, rewards, n_ads), slot, _, any_slot, advertiser, row, first, q_ad, odds = feed
     high = low
     while high < len(slot) and slot[high] <= depth + size:
@@ -101,8 +113,7 @@ def _page_of(feed: Feed, low: int, depth: int, size: int) -> tuple[Feed, int]:
     for k in range(len(own)):
         own[k] = slot[low + k] - (0 if any_slot else depth)
     edges = Edges(start[low:high], stop[low:high], ads, rewards, n_ads)
-    page = Feed(edges, own, size, any_slot, advertiser, row, first, q_ad, odds)
-    return page, low if any_slot else high
+    return Feed(edges, own, size, any_slot, advertiser, row, first, q_ad, odds)
 
 
 @kernel

@@ -11,13 +11,12 @@ from typing import Any, NamedTuple
 import numpy as np
 import polars as pl
 
-from feedads.model.errors import InputError
+from feedads.model.errors import InputError, NotHonoured
 from feedads.runtime.child import CHILD_BYTES, CallFailed, Child, Killed
 from feedads.runtime.machine import at_once
 from feedads.runtime.progress import progress
 from feedads.runtime.terminal import printable
 from feedads.runtime.threads import Jobs, map_on, serve
-from feedads.solve.policy import NotHonoured
 from feedads.solve.warming import compile_the_scorer, compiling_jobs
 from feedads.solve.workers import workers
 from feedads.study.running.own_algorithm import measure_own

@@ -23,7 +23,8 @@ from feedads.solve.warming import example
 from feedads.study.running.own_code import load_function, log_opened_files, own_line, own_traceback
 from feedads.study.running.trial import Measured, Trial, load, measure, solver_of
 
-# Both are the child's.
+# These are the child's.
+_memory: dict[Any, Any] = {}
 _warm: set[str] = set()
 _for_life = ExitStack()
 
@@ -85,13 +86,16 @@ def _choose(
     seed = algorithm_seed(trial.seed)
     offered = {"seed": seed, "tolerance": Settings.tolerance, "time_limit": Settings.time_limit}
     if is_first:
+        _memory.clear()
         random.seed(seed)
         np.random.seed(seed)  # noqa: NPY002
     try:
         function = load_function(trial.spec, trial.project)
         taken = offered.keys() & inspect.signature(function).parameters
         start = time.perf_counter()
-        choice = function(problem, **{name: offered[name] for name in taken} | options)
+        choice = function(
+            replace(problem, memory=_memory), **{name: offered[name] for name in taken} | options
+        )
         seconds = time.perf_counter() - start
         return _plain(choice), seconds
     except (Exception, SystemExit) as error:
