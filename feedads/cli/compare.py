@@ -1,5 +1,6 @@
 """`feedads compare`."""
 
+import logging
 from dataclasses import replace
 from json import dumps
 from pathlib import Path
@@ -150,6 +151,7 @@ def compare(
     """Predict the lift over what you serve, or over fixed intervals, and its cost in reading."""
     import feedads
     from feedads.cli.compare_output import print_comparison
+    from feedads.comparison.sentences import beside_the_policy
     from feedads.files import check_output, outputs_together, write_table
 
     shared.check_one_stream(file, served, items, budgets)
@@ -212,9 +214,11 @@ def compare(
             result.write_html(html)
         if out:
             write_table([result.policies], out)
+    for doubt in beside_the_policy(bool(items), bool(budgets)) if write_policy else ():
+        logging.getLogger("feedads").warning("%s", doubt)
     if json:
         print(dumps(result.to_dict()))
         return
-    print_comparison(result, show_caps=bool(cap))
+    print_comparison(result, show_caps=bool(cap), is_saved=bool(write_policy))
     for path in filter(None, (out, per_session, html, write_policy)):
         print(f"Wrote {printable(str(path))}")

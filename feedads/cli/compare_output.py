@@ -12,7 +12,7 @@ from feedads.runtime.terminal import print_table, printable
 _SEGMENTS_SHOWN = 60
 
 
-def print_comparison(result: Comparison, show_caps: bool) -> None:
+def print_comparison(result: Comparison, show_caps: bool, is_saved: bool) -> None:
     if not (sys.stdout.isatty() and sys.stderr.isatty()):  # where they have just been logged
         _print_lines(f"Warning: {each}" for each in result.warnings)
     _print_lines(result.answer)
@@ -22,7 +22,8 @@ def print_comparison(result: Comparison, show_caps: bool) -> None:
     value = result.headline.get("item_value")
     if flags := as_flags(result.rules, value):
         print(f"\nFor the optimised layout, allocate with {flags}")
-        print("--write-policy FILE saves it whole, for --policy in allocate and serve.")
+        saves = "" if is_saved else " --write-policy FILE saves them all, for --policy."
+        print(f"That is on top of the rates and settings that you gave here.{saves}")
     if value and "item_value" not in result.policies and result.headline["keep_items"]:
         print("--keep-items 1 adds it to this table, and to --out and --per-session.")
     if show_caps:

@@ -52,7 +52,12 @@ def serve(
     if isinstance(chosen.q, Assumed):
         raise InputError(
             "The best layout depends on how soon your readers leave. Give their quit rate with --q "
-            "and --q-ad, or the rates from fit-attention with --attention. A policy needs them too."
+            "and --q-ad, or the rates from fit-attention with --attention."
+            + (
+                " This policy has none, so give them to the compare that writes it."
+                if policy
+                else ""
+            )
         )
     for doubt in Pages(chosen).doubts:
         log.warning("%s", doubt)

@@ -95,7 +95,9 @@ def assemble(
         baseline=lineup.baseline,
         sessions=summary.sessions,
         breaches=reconciliation.breaches(counts),
-        settings=policy._described(measurer.parts.has_q_ad, bool(names["items"])),
+        settings=(lineup.given or lineup.refined).policy._described(
+            measurer.parts.has_q_ad, bool(names["items"])
+        ),
         notes=tuple(notes),
         warnings=(
             *summary.outliers,
@@ -108,6 +110,7 @@ def assemble(
     if lead:
         frontier, fixed = lead.frontier.tables()
         warnings, notes = doubts(headline, lead.frontier, measured)
+        beside = sentences.beside_the_policy(bool(names["items"]), bool(measurer.budgets))
         result = replace(
             result,
             answer=tuple(sentences.answer(headline, lineup.baseline, bool(lineup.given))),
@@ -117,7 +120,7 @@ def assemble(
             fixed_intervals=fixed,
             sensitivity=lead.sensitivity(rows, measured is not None),
             warnings=(*result.warnings, *warnings),
-            notes=(*result.notes, *notes),
+            notes=(*result.notes, *notes, *beside),
         )
     if log:
         first = next(name for name in lineup.named if name != KEEP_ITEMS)

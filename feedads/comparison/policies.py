@@ -18,7 +18,7 @@ from feedads.solve.policy import LIMITS, Policy
 T = TypeVar("T")
 
 SERVED, KEEP_ITEMS, INTERVAL = "served", "refined-keep-items", "fixed-interval-"
-UNPAGED = "refined-unpaged"
+UNPAGED, GIVEN = "refined-unpaged", "policy"
 _DEFAULT_ALGORITHMS = (
     "refined",
     "global-greedy",
@@ -79,16 +79,16 @@ def priced(solver: Solver) -> Solver:
 
 def make_lineup(policy: Policy, asked: Asked, per_edge: bool) -> Lineup:
     """`per_edge` says that the candidates have a column q_ad."""
-    usual = Solver(policy, sets_prices=False, bounds_replay=False)
+    usual = given = Solver(policy, sets_prices=False, bounds_replay=False)
+    if asked.leads:  # the others are then as they were when its item value was found
+        usual = changed(usual, item_value=0.0)
     algorithms, notes = _algorithms(asked.algorithms, policy, per_edge)
     options = _checked_options(asked.options, algorithms)
     solvers = [running(usual, each, options.get(_name_of(each), {})) for each in algorithms]
-    if asked.leads:
-        if dict(options.get(policy._name, policy.options)) != policy.options:
-            raise InputError(f"The policy has other options for {policy._name}. Leave these out.")
-        solvers = [usual, *(each for each in solvers if each.policy._name != policy._name)]
     refined = running(usual, "refined", {})
-    if any(each.policy._options.keys() & LIMITS for each in solvers):  # so they are not idle
+    if any(
+        each.policy._options.keys() & LIMITS for each in (given, *solvers)
+    ):  # so they are not idle
         refined = changed(refined, **{name: getattr(Settings, name) for name in LIMITS})
     notes += [doubt for each in solvers for doubt in each.policy._rate_doubts()]
     makers: list[tuple[str, Maker]] = [
@@ -101,6 +101,7 @@ def make_lineup(policy: Policy, asked: Asked, per_edge: bool) -> Lineup:
     if intervals is None:
         intervals = sorted({max(interval, policy.min_gap) for interval in _DEFAULT_INTERVALS})
     makers += [(f"{INTERVAL}{each}", fixed_interval(refined, each)) for each in intervals]
+    makers[:0] = [(GIVEN, given)] if asked.leads else []
     makers += [(SERVED, asked.log)] if asked.log else []
     baseline = _baseline(asked.baseline, [name for name, _ in makers], intervals)
     caps = [whole_number("A cap in caps (--cap)", cap, 0) for cap in asked.caps]
@@ -108,8 +109,8 @@ def make_lineup(policy: Policy, asked: Asked, per_edge: bool) -> Lineup:
         notes.append(f"max_ads={policy.max_ads} also holds under the caps that are larger.")
         caps = list(dict.fromkeys(min(cap, policy.max_ads) for cap in caps))
     capped = [(cap, changed(refined, max_ads=cap)) for cap in caps]
-    given = usual if asked.leads else None
-    return Lineup(refined, dict(makers), baseline, intervals, capped, notes, given)
+    leader = given if asked.leads else None
+    return Lineup(refined, dict(makers), baseline, intervals, capped, notes, leader)
 
 
 def changed(solver: Solver, **changes: Any) -> Solver:

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from feedads.comparison.headline import TIE
-from feedads.comparison.policies import INTERVAL, KEEP_ITEMS, SERVED, UNPAGED
+from feedads.comparison.policies import GIVEN, INTERVAL, KEEP_ITEMS, SERVED, UNPAGED
 from feedads.runtime.numbers import counted, percent, shown
 
 Headline = Mapping[str, Any]
@@ -20,6 +20,7 @@ PAYMENTS = (
 )
 _NAMES = {
     SERVED: "what you serve today",
+    GIVEN: "your policy",
     "refined": "the optimised layout, with no target for reading",
     KEEP_ITEMS: "the optimised layout that keeps readers",
     UNPAGED: "the optimised layout, if the whole feed were known at once",
@@ -152,10 +153,18 @@ def feed_length(lengths: Mapping[int, int], is_given: bool, reach_of_end: float 
     size = counted(max(lengths), "slot")
     size = size if len(lengths) == 1 else f"{min(lengths):,} to {size}"
     cause = "" if is_given else ", as each ends with its last candidate (--slots sets a length)"
-    end = (
-        f" About {reach_of_end:.0%} of readers get to the end." if reach_of_end is not None else ""
+    end = "" if reach_of_end is None else f" About {reach_of_end:.0%} of readers get to the end."
+    return (
+        f"Feeds have {size}{cause}.{end} The items past the end are not counted, so ads near it "
+        "cost little reading. If your feed goes on, or its server cannot tell the last page, that "
+        "inflates the lift: give a longer length."
     )
-    return f"Feeds have {size}{cause}.{end} The items past the end are not counted."
+
+
+def beside_the_policy(has_items: bool, has_budgets: bool) -> list[str]:
+    tables = ["items table (--items)"] * has_items + ["budgets (--budgets)"] * has_budgets
+    text = "The headline's policy gives its layout only with the same {}, which serve cannot take."
+    return [text.format(" and ".join(tables))] if tables else []
 
 
 def paging_cost(

@@ -103,7 +103,7 @@ class Attention:
     def _standing_in(self, where: str) -> str:
         """Warn that these rates serve `where` a column q_ad has empty cells."""
         effects = self._effects
-        is_fitted = len(effects.q_ad) or effects.by or effects.ad_by
+        is_fitted = not effects.fixed_q_ad and (len(effects.q_ad) or effects.by or effects.ad_by)
         usual = "the fitted rate" if is_fitted else f"q_ad={self.q_ad:.4g}"
         return f"The candidates give no q_ad in {where}, so {usual} is used there."
 
@@ -113,8 +113,8 @@ class Attention:
             return []
         return [
             f"An instance has no column {' or '.join(columns)}, so the rates of the log's average "
-            f"are used. Pass rates.given({columns[0]}=...), or use allocate_sessions on a table "
-            "that has it."
+            f"are used. Pass rates.given({columns[0]}=...) as q, or put that in a policy with "
+            "dataclasses.replace. allocate_sessions reads it from a table."
         ]
 
 

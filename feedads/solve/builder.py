@@ -115,16 +115,12 @@ class Solver:
 
 
 def _choice_of(problem: Problem, algorithm: str | Algorithm, options: dict[str, Any]) -> Choice:
-    """Do `Problem.solve`. The problem's edges already keep to all but three of the rules."""
+    """Do `Problem.solve`. The problem's edges already keep to the other rules."""
     instance, rules = problem.instance, problem.rules
-    minded = {name: getattr(rules, name) for name in ("max_ads", "min_gap", "repeat")}
+    minded = {name: getattr(rules, name) for name in ("max_ads", "min_gap", "repeat", "first_slot")}
     policy = Policy(problem.attention, algorithm, options=options, **minded)
     policy._check_candidates(instance.n_edges, instance._feed.q_ad, has_advertisers=False)
     level = Solver(policy).for_feeds(Input(lambda _: instance._ad_ids, instance._per_edge))
-    position = policy._terms.position._replace(depth=problem.depth, is_last=problem.last)
-    sessions, placed = level.run(
-        level.state, instance._feed, policy._terms._replace(position=position)
-    )
-    return Choice(
-        placed["ad"].copy(), placed["slot"].copy(), None, bool(sessions["stopped_early"][0])
-    )
+    sessions, placed = level.run(level.state, instance._feed, policy._terms)
+    stopped_early = bool(sessions["stopped_early"].item())
+    return Choice(placed["ad"].copy(), placed["slot"].copy(), stopped_early=stopped_early)

@@ -2,6 +2,7 @@
 
 import difflib
 import inspect
+import re
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, fields
 from functools import cached_property, lru_cache
@@ -303,7 +304,9 @@ def read_policy(path: str | PathLike[str]) -> Policy:
     try:
         return Policy(**policy_file.read(Path(path), list(Policy()._stored())))
     except InputError as error:
-        raise InputError(f"{path}: {error}") from None
+        is_text = re.search(r"^\w+ is ['\"]", str(error))
+        hint = " In this file, write null for none or no limit, and a number as 0.08."
+        raise InputError(f"{path}: {error}{hint if is_text else ''}") from None
 
 
 def policy_of(
@@ -326,12 +329,19 @@ def policy_of(
     for name, value in given.items():
         if name in settings:
             value = getattr(Settings(**{name: value}), name)
-        if policy_file.plain(value) != (held := policy_file.plain(getattr(policy, name))):
-            has = "other quit rates" if name == "q" else f"{name}={held!r:.60}"
+        held = policy_file.plain(getattr(policy, name))
+        if name == "q_ad" and policy._q_ad_follows and isinstance(policy.q, float):
+            held = float(policy.q)
+        if policy_file.plain(value) not in (held, policy_file.plain(getattr(policy, name))):
+            has = (
+                f"{'no' if held is None else 'other'} quit rates"
+                if name == "q"
+                else f"{name}={held!r:.60}"
+            )
             raise InputError(
                 f"{'q (--q, --attention)' if name == 'q' else _flag(name)} contradicts the policy, "
-                f"which has {has}. Its settings were found together, so leave this one out, or "
-                "compare again with it and save that policy."
+                f"which has {has}. Its settings were found together. Leave this one out, or "
+                "compare with your settings in place of the policy, and save a new one."
             )
     return policy
 

@@ -10,7 +10,7 @@ import numpy as np
 from feedads.model.attention import Attention
 from feedads.model.effects import Effects, checked_ratios, rates_by_slot
 from feedads.model.errors import InputError
-from feedads.model.scalars import whole_number
+from feedads.model.scalars import number, whole_number
 from feedads.model.settings import PAPER_Q, Assumed
 from feedads.model.yaml import as_yaml, load_yaml
 from feedads.runtime.outputs import write_output
@@ -41,8 +41,8 @@ def _plain_rates(attention: Attention) -> dict[str, Any]:
     effects = attention._effects
     return {
         "items": attention.q if isinstance(attention.q, float) else _bands(attention.q),
-        "ads": attention.q_ad,
-        "ads_by_slot": _bands(effects.q_ad),
+        "ads": _bands(effects.q_ad) or attention.q_ad,
+        "ads_pooled": attention.q_ad if len(effects.q_ad) else None,
         "open_ended": attention.open_ended,
         "by": plain(effects.by),
         "ad_by": plain(effects.ad_by),
@@ -102,20 +102,24 @@ def _attention(stored: dict[str, Any]) -> Attention:
             parts[key] = convert(stored[key])
         except InputError as error:
             raise InputError(f"q.{key}: {error}") from None
+    is_by_slot = not isinstance(parts["ads"], float)
+    if is_by_slot == (parts["ads_pooled"] is None):
+        raise InputError("q.ads_pooled must be a rate if q.ads is by slot, and otherwise null.")
     effects = Effects(
-        parts["ads_by_slot"],
+        parts["ads"] if is_by_slot else np.empty(0),
         parts["by"],
         parts["ad_by"],
         doubts=parts["warnings"],
         ad_doubts=parts["ad_warnings"],
     )
-    return Attention(parts["items"], parts["ads"], parts["open_ended"], _effects=effects)
+    q_ad = parts["ads_pooled" if is_by_slot else "ads"]
+    return Attention(parts["items"], q_ad, parts["open_ended"], _effects=effects)
 
 
 def _rates(stored: Any) -> Any:
-    if not isinstance(stored, dict):
-        return Attention(stored, 0.0).q
-    return rates_by_slot(list(stored), list(stored.values())) if stored else np.empty(0)
+    if isinstance(stored, dict):
+        return rates_by_slot(list(stored), list(stored.values()))
+    return None if stored is None else number("the rate", stored, 0, 1)
 
 
 def _sentences(stored: list[Any]) -> tuple[str, ...]:
@@ -124,8 +128,8 @@ def _sentences(stored: list[Any]) -> tuple[str, ...]:
 
 _PARTS: dict[str, tuple[Any, Any]] = {
     "items": (float | int | dict, _rates),
-    "ads": (float | int, _rates),
-    "ads_by_slot": (dict, _rates),
+    "ads": (float | int | dict, _rates),
+    "ads_pooled": (float | int | None, _rates),
     "open_ended": (bool, bool),
     "by": (dict, checked_ratios),
     "ad_by": (dict, checked_ratios),

@@ -3,6 +3,7 @@
 import os
 import pickle
 from dataclasses import fields, replace
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -60,6 +61,8 @@ def test_levels_stay_text_whatever_they_look_like(tmp_path):
         ("min_gap: 3", "min_gaps: 3", "no key 'min_gaps'. Did you mean min_gap"),
         ("min_gap: 3", "min_gap: 0", "min_gap is 0"),
         ("min_gap: 3", "min_gap: '3'", "min_gap is '3'"),
+        ("payments: vcg", "payments: none", "write null for none"),
+        ("ads_pooled: null", "ads_pooled: 0.5", "q.ads_pooled"),
         ("min_gap: 3", "min_gap:", "min_gap is None"),
         ("min_gap: 3", "min_gap: 3\nmin_gap: 4", 'duplicate key "min_gap"'),
         ("min_gap: 3\n", "", "key min_gap is missing"),
@@ -125,7 +128,7 @@ def ways(**arguments):
     yield lambda: feedads.allocate_budgeted(frame, budgets, **arguments).placements.rows()
     if not {"algorithm", "options", "page_size"} & arguments.keys():
         yield lambda: feedads.expected_reward(instance, [0, 1], [2, 9], **arguments)
-        yield lambda: feedads.compare(frame, n_slots=12, **arguments).policies.rows()
+        yield lambda: feedads.compare(frame, n_slots=12, **arguments).headline["reward"]
 
 
 def test_every_function_takes_a_policy_and_arguments_that_agree_with_it():
@@ -154,6 +157,13 @@ def test_an_argument_that_contradicts_the_policy_is_refused_even_at_its_default(
     for way in ways(policy=POLICY, **other):
         with pytest.raises(InputError, match=f"^{next(iter(other))} .*contradicts the policy"):
             way()
+
+
+def test_the_rate_that_ads_have_by_default_contradicts_nothing():
+    instance, _ = bid_session(0)
+    assert feedads.allocate(instance, policy=Policy(0.2), q_ad=0.2).reward > 0
+    with pytest.raises(InputError, match=r"which has q_ad=0\.2"):
+        feedads.allocate(instance, policy=Policy(0.2), q_ad=0.3)
 
 
 def test_a_policy_in_the_wrong_place_is_named():
@@ -188,9 +198,17 @@ def test_the_saved_policy_gives_exactly_the_headline(tmp_path, more):
     else:
         reward = feedads.allocate_sessions(frame, policy=policy, **inputs)["expected"].sum()
     assert reward / 30 == pytest.approx(result.headline["reward"], rel=1e-12)
+    assert any("only with the same" in note for note in result.notes) == (len(inputs) > 1)
     again = feedads.compare(frame, policy=policy, algorithms=["refined"], **compare)
     assert again.policy == policy
     assert again.headline["lift"] == pytest.approx(result.headline["lift"], rel=1e-12)
+
+
+def test_a_policy_gets_the_same_lift_again_over_a_fixed_interval():
+    compare = partial(feedads.compare, bid_sessions(20, 5, 16), n_slots=16, exact_rewards=True)
+    first = compare(q=0.1)
+    assert first.policy.item_value > 0
+    assert compare(policy=first.policy).headline["lift"] == first.headline["lift"]
 
 
 def test_a_policy_that_is_compared_is_the_headline_as_it_is():

@@ -7,7 +7,7 @@ q:
     1: 0.2
     2: 0.1
   ads: 0.2
-  ads_by_slot: {}
+  ads_pooled: null
   open_ended: true
   by:
     platform:
@@ -33,6 +33,7 @@ blocked:
 q_ad: null
 item_value: 1e-05
 page_size: null
+lookahead: 0
 fresh_ads: false
 payments: vcg
 tolerance: 1e-06
