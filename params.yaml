@@ -138,4 +138,8 @@ own_algorithms: {}  # such as {my-idea: "my_idea:choose"}, for choose() in my_id
 own_datasets: {}  # such as {my-data: "my_data:draw"}, for draw(seed) in my_data.py
 own_instances: {}  # such as {my-feed: my_feed.csv}, with ad, slot, reward and any session
 
+# For a paper's figures and LaTeX tables, such as {algorithms: [my-idea, refined, optimal],
+# names: {my-idea: Ours}, highlight: my-idea, width: column}. A width may be half-column or page.
+figures: {}
+
 scheduler: null  # a Dask scheduler's address, on whose workers the runs then take place

@@ -28,6 +28,7 @@ def report() -> None:
             parameters=run.params.for_the_record(),
             frontier=shutil.copyfile(frontier, results / "frontier.parquet"),
             experiments=experiments,
+            printing=run.params.printing(),
         )
         for copy in copies:
             copy.unlink()

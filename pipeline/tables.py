@@ -15,7 +15,8 @@ def tables() -> None:
         ]
         if "youtube-paper" in instances:
             folders.append(paths.replication_runs("youtube-paper"))
-        study.write_tables(instances, folders, run.out(paths.RESULTS), apart=run.params.apart)
+        out, printing = run.out(paths.RESULTS), run.params.printing()
+        study.write_tables(instances, folders, out, apart=run.params.apart, printing=printing)
         # The report owns results/tables/, so DVC keeps this stage's LaTeX in a place of its own.
         shutil.copytree(run.out(paths.RESULTS / "tables"), run.out(paths.LATEX))
         run.withdraw("report")

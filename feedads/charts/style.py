@@ -49,15 +49,13 @@ _SETTINGS: dict[Any, Any] = {
     "svg.hashsalt": "feedads",
 }
 
-# For one column of a two-column paper. Type 42 keeps the text as text, as publishers require.
-_COLUMN_INCHES = 3.3
-_COLUMN_SETTINGS: dict[Any, Any] = _SETTINGS | {
+# For a two-column paper. Type 42 keeps the text as text, as publishers require.
+_PAPER_SETTINGS: dict[Any, Any] = _SETTINGS | {
     "axes.linewidth": 0.6,
     "figure.dpi": 144,  # at which the layout measures text, and rounds it to pixels
     "font.family": PAPER_FONTS,
-    "font.size": 8,
     "grid.linewidth": 0.5,
-    "legend.fontsize": 8,
+    "legend.fontsize": "medium",
     "legend.handlelength": 1.5,
     "legend.labelspacing": 0.15,
     "lines.linewidth": 0.8,
@@ -66,7 +64,7 @@ _COLUMN_SETTINGS: dict[Any, Any] = _SETTINGS | {
     "mathtext.fontset": "stix",
     "pdf.fonttype": 42,
 }
-_SHORT_LABEL = 7.1  # ems, of which three fit side by side
+_COLUMN_EMS, _BESIDE_A_LABEL_EMS = 29.7, 2.8  # the second holds a legend's marker and gaps
 _NO_DATES = {"svg": {"Date": None, "Creator": None}, "pdf": {"CreationDate": None}}
 
 Looks = dict[str, dict[str, Any]]
@@ -94,18 +92,19 @@ def new_axes(title: str, height: float = 4.2) -> Iterator[Axes]:
 
 
 @contextmanager
-def column_figure() -> Iterator[Figure]:
-    """Yield a blank figure as wide as a paper's column. Call `export` inside the block."""
-    with matplotlib.rc_context(_COLUMN_SETTINGS):
-        yield Figure(figsize=(_COLUMN_INCHES, 2.8), layout="constrained")
+def paper_figure(inches: float, points: float) -> Iterator[Figure]:
+    """Yield a blank figure of this width and size of text. Call `export` inside the block."""
+    with matplotlib.rc_context(_PAPER_SETTINGS | {"font.size": points}):
+        yield Figure(figsize=(inches, 2.8), layout="constrained")
 
 
-def legend_below(axes: Axes, *others: Axes) -> None:
+def legend_below(axes: Axes, *others: Axes, room: float = _COLUMN_EMS) -> None:
+    """Use as many columns as fit into `room` ems."""
     handles, labels = axes.get_legend_handles_labels()
     for more, their_labels in map(Axes.get_legend_handles_labels, others):
         handles, labels = handles + more, labels + their_labels
     if handles:
-        columns = 3 if max(map(ems, labels)) <= _SHORT_LABEL else 2
+        columns = max(1, int(room / (max(map(ems, labels)) + _BESIDE_A_LABEL_EMS)))
         spacing = {"ncols": columns, "columnspacing": 1, "handletextpad": 0.4}
         axes.figure.legend(handles, labels, loc="outside lower center", **spacing)
 

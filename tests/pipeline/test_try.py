@@ -94,7 +94,7 @@ def test_it_is_set_against_its_last_try_on_the_datasets_that_both_had(copy):
     assert [loss["seed"] for loss in pair["loses_most"]] == [run["seed"] for run in best_first]
     printed = copy.pipeline("try", "mine", "--option", "count=0")
     assert re.search(r"last try +\+0.000 \[\+0.000, \+0.000\] +0/9/0 +-\n", printed)
-    assert re.search(r"optimal +-100.000 .* 0/0/9 +\w+, seed", printed)
+    assert re.search(r"optimal +-100.000 .* 0/0/9 +\w+ \d", printed)
     assert "The last try had count=0." in printed
 
 

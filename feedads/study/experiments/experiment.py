@@ -24,11 +24,17 @@ def names_in(family: str | Sequence[str]) -> Sequence[str]:
 
 
 def drawn(rows: pl.DataFrame, usual: Sequence[str]) -> pl.DataFrame:
-    """Keep the rows that a figure draws: the usual algorithms' and users' own, or else all."""
+    """Keep the rows that a figure draws: the usual algorithms' and users' own, or else all.
+
+    Where `figures` chooses the algorithms, the rows have only those, and all are kept.
+    """
+    from feedads.study.reporting.labels import printing
+
+    chosen = printing.get()
     name = pl.col("algorithm")
     is_own = ~name.str.split(",").list.first().is_in(list(ALGORITHMS))
-    kept = rows.filter(name.is_in(usual) | is_own)
-    return kept if kept.height else rows
+    kept = rows.filter(name.is_in(usual) | name.eq_missing(chosen.highlight) | is_own)
+    return kept if kept.height and not chosen.algorithms else rows
 
 
 Names = Annotated[Grid[str] | None, BeforeValidator(names_in)]

@@ -106,6 +106,7 @@ def _check_names(params: Params) -> None:
     if not (params.datasets or feeds):
         raise InputError("there is nothing to run. Name a dataset under datasets.")
     check_apart(params.apart, [*params.datasets, *feeds])
+    params.printing()
 
 
 def _check_section(params: Params, key: str, section: dict[str, object]) -> None:

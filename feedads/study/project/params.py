@@ -11,6 +11,7 @@ from feedads.datasets.sources.redaction import without_query
 from feedads.model.errors import InputError
 from feedads.model.yaml import load_yaml
 from feedads.study import paper
+from feedads.study.printing import PLAINLY, Printing
 from feedads.study.project.paths import PARAMS, users_file
 from feedads.study.sections import MOST_SEEDS, Amount, Count, Grid, Section, Seed, Share
 
@@ -117,6 +118,7 @@ class Params(Section):
     own_algorithms: dict[Name, str]
     own_datasets: dict[Name, str] = Field(default_factory=dict)
     own_instances: dict[Name, Source]
+    figures: Printing = PLAINLY
     scheduler: str | None
 
     @model_validator(mode="before")
@@ -134,6 +136,11 @@ class Params(Section):
         if dataset not in self.datasets:
             return []
         return [0] if dataset == paper.INSTANCE else self.seeds
+
+    def printing(self) -> Printing:
+        """Return `figures`, once its names are known to be the study's."""
+        self.figures.check([*self.algorithms, *self.own_algorithms])
+        return self.figures
 
     def source_of(self, dataset: str) -> str:
         return self.youtube.source if dataset == "youtube" else self.criteo.source

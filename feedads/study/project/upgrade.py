@@ -65,7 +65,7 @@ def _defaults() -> str:
     values |= {name.replace("-", "_"): {} for name in EXPERIMENTS} | {
         "sweeps": Sweeps().model_dump()
     }
-    return "".join(f"{key}: {json.dumps(value)}\n" for key, value in values.items())
+    return "".join(f"{key}: {json.dumps(value, default=dict)}\n" for key, value in values.items())
 
 
 def _with_sweeps(text: str, values: dict[str, object]) -> str:

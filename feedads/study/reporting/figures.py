@@ -8,12 +8,14 @@ from typing import Any
 
 import polars as pl
 
-from feedads.charts.style import Looks, column_figure, export
+from feedads.charts.style import Looks, export
 from feedads.files.wording import listed
 from feedads.runtime.child import map_in_processes
 from feedads.study import paper
+from feedads.study.printing import PLAINLY, Printing, algorithm_of
 from feedads.study.reporting import plots
 from feedads.study.reporting.evidence import Evidence
+from feedads.study.reporting.labels import finish, printed_as
 from feedads.study.reporting.table import Table
 from feedads.study.store import ANSWERED, KEY, MAIN, THRESHOLD
 from feedads.study.tabulating.intervals import ENOUGH_SEEDS, estimates
@@ -26,6 +28,7 @@ _SHARES = (
     "spaced, and markers are nudged sideways so that none hides another."
 )
 _WORTH_A_PROCESS = 12  # figures. Fewer are done in the time that one takes to start.
+_HIGHLIGHT = {"linewidth": 1.8, "markersize": 5.5, "mec": "black"}
 _SWEEPS = {
     "ads": ("the number of ads", "Ads"),
     "slots": ("the number of slots", "Slots"),
@@ -51,16 +54,28 @@ class Figure:
     result: str = ""  # a sentence, which opens its section
     tables: Sequence[Table] = ()  # which follow it
 
-    def draw(self, looks: Looks) -> dict[str, bytes]:
+    def shown(self, printing: Printing) -> pl.DataFrame:
+        """Return the rows to draw. Its data file has them all."""
+        names = self.rows.get_column("algorithm", default=None)
+        return self.rows if names is None else self.rows.filter([*map(printing.shows, names)])
+
+    def draw(self, looks: Looks, printing: Printing = PLAINLY) -> dict[str, bytes]:
         """Return the contents of its files, by suffix."""
-        with column_figure() as canvas:
-            self.plot(canvas, self.rows, looks, **self.labels)
+        looks = {
+            name: look | _HIGHLIGHT if algorithm_of(name) == printing.highlight else look
+            for name, look in looks.items()
+        }
+        with printed_as(printing) as canvas:
+            self.plot(canvas, self.shown(printing), looks, **self.labels)
+            finish(canvas)
             return export(canvas)
 
 
-def draw_all(figures: Sequence[Figure], looks: Looks) -> Iterator[dict[str, bytes]]:
+def draw_all(
+    figures: Sequence[Figure], looks: Looks, printing: Printing
+) -> Iterator[dict[str, bytes]]:
     """Yield each figure's files, in order. Many figures are drawn on all cores."""
-    draw = partial(Figure.draw, looks=looks)
+    draw = partial(Figure.draw, looks=looks, printing=printing)
     if len(figures) < _WORTH_A_PROCESS:
         return map(draw, figures)
     return map_in_processes(draw, figures, _load, None)

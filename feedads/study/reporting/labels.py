@@ -1,24 +1,60 @@
-"""The names in a column's figure. It cannot widen, so it grows taller to hold long ones."""
+"""The names in a paper's figure. It cannot widen, so it grows taller to hold long ones."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from contextvars import ContextVar
 
 import polars as pl
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.text import Text
 
-from feedads.charts.style import legend_below, plain
+from feedads.charts.style import legend_below, paper_figure, plain
 from feedads.charts.text import wrapped
+from feedads.study.printing import INCHES, PLAINLY, Printing
+from feedads.study.reporting.narrow import make_narrow
 from feedads.study.tabulating.shares import INCOMPLETE
 
-_NAME_EMS = 9.5  # a third of the column
-_LABEL_EMS = 14  # the width of the axes beside such names
+_POINTS = {"half-column": 7, "column": 8, "page": 8}
+_NAME_EMS = {"half-column": 5.6, "column": 9.5, "page": 20}  # a third of the width
+_LABEL_EMS = 14  # the width of a column's axes beside such names
 _LINE_INCHES = 0.13
 _ROW_GAP_INCHES = 0.03
 _USUAL_LEGEND_INCHES = 0.6  # four rows
 
+printing: ContextVar[Printing] = ContextVar("printing", default=PLAINLY)
+"""That of the figure being drawn, which any plot can read as it does Matplotlib's settings."""
+
+
+@contextmanager
+def printed_as(chosen: Printing) -> Iterator[Figure]:
+    """Yield a blank figure. Call `finish` and then `export` inside the block."""
+    token = printing.set(chosen)
+    try:
+        with paper_figure(INCHES[chosen.width], _POINTS[chosen.width]) as figure:
+            yield figure
+    finally:
+        printing.reset(token)
+
+
+def finish(figure: Figure) -> None:
+    """Set the highlighted name in bold, and fit the figure to its width."""
+    if name := printing.get().highlight:
+        for text in figure.findobj(Text):
+            if text.get_text() in (name_of(name), name_of(name, whole=False)):
+                text.set_fontweight("bold")
+    if is_narrow():
+        make_narrow(figure)
+
+
+def is_narrow() -> bool:
+    return printing.get().width == "half-column"
+
 
 def name_of(text: str, whole: bool = True) -> str:
-    return plain(wrapped(text, _NAME_EMS)) + ("" if whole else INCOMPLETE)
+    chosen = printing.get()
+    name = plain(wrapped(chosen.renamed(text), _NAME_EMS[chosen.width]))
+    return name if whole else name + INCOMPLETE
 
 
 def algorithm_names(rows: pl.DataFrame) -> list[str]:
@@ -40,7 +76,8 @@ def label_below(axes: Axes, label: str, rows: pl.DataFrame) -> None:
 
 
 def legend(axes: Axes, *others: Axes) -> None:
-    legend_below(axes, *others)
+    width = printing.get().width
+    legend_below(axes, *others, room=72 * INCHES[width] / _POINTS[width])
     for box in axes.figure.legends:
         _grow(axes, box.get_window_extent().height / axes.figure.dpi - _USUAL_LEGEND_INCHES)
 

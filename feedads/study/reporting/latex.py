@@ -1,19 +1,28 @@
-"""A table as LaTeX, in as many files as it takes for each to fit a paper's column."""
+"""A table as LaTeX, in as many files as it takes for each to fit its width in a paper."""
 
-from collections.abc import Iterable, Sequence
+import unicodedata
+from collections.abc import Collection, Iterable, Sequence
 from functools import lru_cache
 from pathlib import Path
 from typing import NamedTuple
 
 from feedads.charts.text import wrapped
 from feedads.runtime.atomic import atomic_write_text
+from feedads.study.printing import INCHES, Printing, Width
 from feedads.study.reporting.table import Table
 
+# pdfLaTeX knows these only as mathematics. Unicode spells lambda without its b.
+_GREEK = {
+    letter: spelled(unicodedata.name(letter).split()[-1]).replace("amda", "ambda")
+    for letters, spelled in {"αβγδεζηθικλμνξπρστυφχψω": str.lower, "ΓΔΘΛΞΠΣΦΨΩ": str.title}.items()
+    for letter in letters
+}
 _ESCAPES = str.maketrans(
     {each: f"\\{each}" for each in "&%$#_{}"}
     | {"\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}"}
     | {"<": r"\textless{}", ">": r"\textgreater{}", "|": r"\textbar{}"}
     | {"[": "{[}", "]": "{]}", "\n": " ", "\r": " ", "\xa0": "~"}
+    | {letter: f"$\\{name}$" for letter, name in _GREEK.items()}
 )
 
 # Widths are in ems at 10 points. Those of letters are Computer Modern's, rounded up, which are
@@ -34,10 +43,36 @@ _LETTERS = {
     for letter in letters
 }
 _SMALL = 0.82  # \scriptsize has 7 points, in wider letters
-_COLUMN = 24.0  # 3.33 inches
+_BOLD = 1.17
+_EMS_IN_AN_INCH = 7.227
 _GAP = 0.7
 # Where a name or small print is wrapped. The narrow lines serve only to save a split, or to fit.
-_NAME, _PRINT, _NARROW = 8.6, 7.5, 5.6
+_NAME, _PRINT, _NARROW, _NARROWEST = 8.6, 7.5, 5.6, 5.0
+
+
+class _Type(NamedTuple):
+    """How a table is set. Its widths are in those ems, as if its text had 10 points."""
+
+    room: float
+    line: float = _NAME
+    small_line: float = _PRINT
+    is_all_small: bool = False
+
+    def small(self, latex: str) -> str:
+        return latex if self.is_all_small else rf"{{\scriptsize {latex}}}"
+
+    @property
+    def small_size(self) -> float:
+        return 1 if self.is_all_small else _SMALL
+
+
+_TYPES = {
+    "half-column": _Type(
+        INCHES["half-column"] * _EMS_IN_AN_INCH / _SMALL, _NARROW, _PRINT / _SMALL, True
+    ),
+    "column": _Type(24.0),  # 3.33 inches
+    "page": _Type(INCHES["page"] * _EMS_IN_AN_INCH, 2 * _NAME, 2 * _PRINT),
+}
 
 
 class _Column(NamedTuple):
@@ -46,91 +81,97 @@ class _Column(NamedTuple):
     width: float
 
 
-def write_latex(tables: Iterable[Table], folder: Path) -> None:
-    for table in tables:
-        for name, text in latex_files(table).items():
+def write_latex(tables: Iterable[Table], folder: Path, printing: Printing) -> None:
+    for table in (each.printed(printing) for each in tables):
+        for name, text in latex_files(table, printing.width).items() if table.rows else ():
             atomic_write_text(folder / name, text)
 
 
-def latex_files(table: Table) -> dict[str, str]:
+def latex_files(table: Table, width: Width = "column") -> dict[str, str]:
     """Return a `tabular` for booktabs by its file's name: NAME.tex, and then NAME-2.tex."""
-    parts = _split(table, _NAME, _PRINT)
-    if len(parts) > 1 and len(narrower := _split(table, _NAME, _NARROW)) == 1:
+    usual = _TYPES[width]
+    parts = _split(table, usual)
+    if len(parts) > 1 and len(narrower := _split(table, usual._replace(small_line=_NARROW))) == 1:
         parts = narrower
-    if not all(map(_fits, parts)):
-        parts = _split(table, _NARROW, _NARROW)
+    for line in (_NARROW, _NARROWEST):
+        if any(_width(part) > usual.room for part in parts):
+            parts = _split(table, usual._replace(line=line, small_line=line))
     names = [f"{table.name}{f'-{n + 1}' if n else ''}.tex" for n in range(len(parts))]
     more = f" Its columns are in {', '.join(names)}." if len(parts) > 1 else ""
-    texts = [_tabular(part, table.caption + more, table.note) for part in parts]
+    texts = [_tabular(part, table.caption + more, table.note, usual) for part in parts]
     return dict(zip(names, texts, strict=True))
 
 
-def _split(table: Table, line: float, small_line: float) -> list[list[_Column]]:
+def _split(table: Table, kind: _Type) -> list[list[_Column]]:
     """Each part repeats the columns of words, and has as many of the others as fit."""
     columns = [
-        _column(cells, "l" if index < table.text_columns else "r", line, small_line)
+        _column(cells, "l" if index < table.text_columns else "r", kind, table.bold)
         for index, cells in enumerate(zip(table.headers, *table.rows, strict=True))
     ]
     count = max(table.text_columns, 1)
     names, figures = columns[:count], columns[count:]
     parts = [names + figures[:1]]
     for column in figures[1:]:
-        if _fits([*parts[-1], column]):
+        if _width([*parts[-1], column]) <= kind.room:
             parts[-1].append(column)
         else:
             parts.append([*names, column])
     return parts
 
 
-def _column(texts: Sequence[str], side: str, line: float, small_line: float) -> _Column:
+def _column(texts: Sequence[str], side: str, kind: _Type, bold: Collection[int]) -> _Column:
     """A number is never broken, and a header is as narrow as its words and its cells allow."""
     header, *body = texts
-    cells = [_cell(text, side, line if side == "l" else _COLUMN / 2, small_line) for text in body]
+    of_body = kind if side == "l" else kind._replace(line=_TYPES["column"].room / 2)
+    cells = [_cell(text, side, of_body, row in bold) for row, text in enumerate(body)]
     words = header.replace("-", "- ").split()
-    narrow = max([min(max(map(_ems, words), default=0), line), *(width for _, width in cells)])
-    cells.insert(0, _cell(header, side, narrow, small_line))
+    longest = min(max(map(_ems, words), default=0), kind.line)
+    narrow = max([longest, *(width for _, width in cells)])
+    cells.insert(0, _cell(header, side, kind._replace(line=narrow), False))
     return _Column(side, [text for text, _ in cells], max(width for _, width in cells))
 
 
-def _cell(text: str, side: str, line: float, small_line: float) -> tuple[str, float]:
+def _cell(text: str, side: str, kind: _Type, is_bold: bool) -> tuple[str, float]:
     """Return the LaTeX and its width."""
     first, _, rest = text.partition("\n")
-    large = wrapped(first, line, _ems).split("\n")
+    weight = _BOLD if is_bold else 1
+    large = wrapped(first, kind.line / weight, _ems).split("\n")
     rest = rest.replace("seed ", "seed\xa0")
-    small = wrapped(rest, small_line / _SMALL, _ems).splitlines()
-    width = max([*map(_ems, large), *(_SMALL * _ems(each) for each in small)])
-    # At the start of a line, LaTeX would take a bare * for part of the \\ before it.
-    lines = [("{}" if each.startswith("*") else "") + each.translate(_ESCAPES) for each in large]
-    lines += [rf"{{\scriptsize {each.translate(_ESCAPES)}}}" for each in small]
+    small = wrapped(rest, kind.small_line / kind.small_size, _ems).splitlines()
+    width = max(weight * max(map(_ems, large)), kind.small_size * max(map(_ems, ["", *small])))
+    lines = [rf"\textbf{{{each}}}" if is_bold else each for each in map(_escaped, large)]
+    lines += map(kind.small, map(_escaped, small))
     stacked = r"\\".join(lines)
     if len(lines) > 1:
         stacked = rf"\begin{{tabular}}[t]{{@{{}}{side}@{{}}}}{stacked}\end{{tabular}}"
     return stacked, width
 
 
-def _tabular(columns: list[_Column], caption: str, note: str) -> str:
+def _escaped(text: str) -> str:
+    # At the start of a line, LaTeX would take a bare * for part of the \\ before it.
+    return ("{}" if text.startswith("*") else "") + text.translate(_ESCAPES)
+
+
+def _tabular(columns: list[_Column], caption: str, note: str, kind: _Type) -> str:
     sides = rf"@{{\hspace{{{_GAP}em}}}}".join(column.side for column in columns)
     head, *body = (
         " & ".join(row) + r" \\" for row in zip(*(each.cells for each in columns), strict=True)
     )
     across = rf"\multicolumn{{{len(columns)}}}{{@{{}}l@{{}}}}"
+    size = r"\fontsize{7}{8}\selectfont" if kind.is_all_small else ""
     notes = [
-        rf"{across}{{\scriptsize {each.translate(_ESCAPES)}}} \\"
-        for each in wrapped(note, _width(columns) / _SMALL, _ems).splitlines()
+        rf"{across}{{{kind.small(_escaped(each))}}} \\"
+        for each in wrapped(note, _width(columns) / kind.small_size, _ems).splitlines()
     ]
     return "\n".join(
         [
             f"% {caption.translate(_ESCAPES)}",
             r"% Needs \usepackage{booktabs}.",
-            rf"\begin{{tabular}}{{@{{}}{sides}@{{}}}}",
+            (size and "{" + size) + rf"\begin{{tabular}}{{@{{}}{sides}@{{}}}}",
             *(r"\toprule", head, r"\midrule", *body, r"\bottomrule", *notes),
-            "\\end{tabular}\n",
+            r"\end{tabular}" + (size and "}") + "\n",
         ]
     )
-
-
-def _fits(columns: list[_Column]) -> bool:
-    return _width(columns) <= _COLUMN
 
 
 def _width(columns: list[_Column]) -> float:

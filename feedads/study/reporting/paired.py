@@ -7,7 +7,7 @@ from feedads.study.tabulating.intervals import Estimate
 
 HOW_TO_READ = (
     "A lead is paired by seed, and has its 95% interval. Wins, ties and losses count instances, "
-    "and a tie is within a ten-thousandth of a point. The worst losses have their seeds."
+    "and a tie is within a ten-thousandth of a point. The worst seeds are those of the three largest losses."
 )
 
 
@@ -18,11 +18,10 @@ def paired_cells(pair: dict[str, Any]) -> tuple[str, str]:
 
 
 def losses_in_words(pair: dict[str, Any], names_datasets: bool) -> list[str]:
-    """Return "bids, seeds 3, 0" for each dataset among the worst losses, the worst first."""
+    """Return "bids 3, 0" for each dataset among the worst losses, or "seeds 3, 0" for the only one."""
     seeds: dict[str, list[str]] = {}
     for loss in pair["loses_most"]:
         seeds.setdefault(loss["dataset"], []).append(str(loss["seed"]))
-    return [
-        (f"{dataset}, " if names_datasets else "") + f"seed{'s' * (len(own) > 1)} {', '.join(own)}"
-        for dataset, own in seeds.items()
-    ]
+    if names_datasets:
+        return [f"{dataset} {', '.join(own)}" for dataset, own in seeds.items()]
+    return [f"{'seeds' if own[1:] else 'seed'} {', '.join(own)}" for own in seeds.values()]

@@ -14,7 +14,15 @@ from feedads.charts.style import Looks, plain
 from feedads.charts.text import wrapped
 from feedads.model.arrays import Floats
 from feedads.runtime.numbers import shown, shown_share
-from feedads.study.reporting.labels import algorithm_names, fit_rows, label_below, legend, name_of
+from feedads.study.reporting.labels import (
+    algorithm_names,
+    fit_rows,
+    is_narrow,
+    label_below,
+    legend,
+    name_of,
+    printing,
+)
 from feedads.study.store import BASELINE, BY_CAP, BY_INTERVAL, BY_VALUE, KEPT
 
 _NUDGE_POINTS = 12.0  # the width over which the markers of one value are spread
@@ -39,7 +47,7 @@ def plot_bars(figure: Figure, rows: pl.DataFrame, looks: Looks, label: str) -> N
 def plot_quality(figure: Figure, rows: pl.DataFrame, looks: Looks, label: str) -> None:
     """Draw algorithm, share, share_low, share_high and worst_share, and beside them seconds."""
     fit_rows(figure, algorithm_names(rows), 0.65)
-    shares, times = figure.subplots(1, 2, width_ratios=[4, 3])
+    shares, times = figure.subplots(1, 2, sharey=True, width_ratios=[4, 3])
     label_below(shares, label, rows)
     _bars(shares, rows, looks, *rows.select("share", "share_low", "share_high"))
     _write_at_right(shares, [shown_share(share) for share in rows["share"]])
@@ -49,8 +57,7 @@ def plot_quality(figure: Figure, rows: pl.DataFrame, looks: Looks, label: str) -
     shares.xaxis.set_major_formatter(PercentFormatter(1))
     for place, (name, seconds) in enumerate(rows.select("algorithm", "seconds").iter_rows()):
         times.plot(1000 * seconds, place, **looks[name])
-    times.set(xscale="log", xlabel="Milliseconds", ylim=shares.get_ylim())
-    times.set_yticks(range(rows.height), [""] * rows.height)
+    times.set(xscale="log", xlabel="Milliseconds")
     times.tick_params(axis="y", length=0)
     low, high = _decades(1000 * rows["seconds"].to_numpy())
     decades = np.geomspace(low, high, round(math.log10(high / low)) + 1)
@@ -73,13 +80,14 @@ def plot_rewards(figure: Figure, rows: pl.DataFrame, looks: Looks, **labels: Any
     """
     close = rows.filter(pl.col("mean") >= (1 - _COINCIDE) * pl.max("mean").over("value"))
     always = close.filter(pl.len().over("algorithm") == rows["value"].n_unique())
-    names = always["algorithm"].unique().to_list()
+    names = [name for name in always["algorithm"].unique() if name != printing.get().highlight]
     merged = names if len(names) > 2 else []
     apart = rows.filter(~pl.col("algorithm").is_in(merged))
     axes = _one_panel(figure, apart, rows["value"], looks, **labels)
     if merged:
         which = "the other" if apart.height else "all"
-        _band(axes, always, f"{which} {len(merged)}, within\n{_COINCIDE:.0%} of the best")
+        in_band = always.filter(pl.col("algorithm").is_in(merged))
+        _band(axes, in_band, f"{which} {len(merged)}, within\n{_COINCIDE:.0%} of the best")
     best = rows.group_by("value").agg(pl.max("mean"))["mean"].to_numpy()
     if 0 < 100 * best.min() < best.max():
         bend = _decades(best)[0]
@@ -138,7 +146,7 @@ def plot_slots(figure: Figure, rows: pl.DataFrame, looks: Looks, label: str) -> 
     count = rows["algorithm"].n_unique()
     for index, ((name,), line) in enumerate(rows.group_by("algorithm", maintain_order=True)):
         slots, shares = line["slot"].to_numpy(), line["share"].to_numpy()
-        axes.step([slots[0], *slots], [0.0, *shares], where="post", color=looks[name]["color"])
+        axes.step([slots[0], *slots], [0.0, *shares], where="post", **_stroke(looks[name]))
         heights = (np.arange(3) + (index + 0.5) / count) / 3
         marked = slots[shares.searchsorted(heights)]
         text = name_of(name, line["whole"].all())
@@ -154,16 +162,16 @@ def plot_thresholds(figure: Figure, rows: pl.DataFrame, looks: Looks) -> None:
     grid = rows.sort("value", maintain_order=True).pivot("value", index="dataset", values="mean")
     names = [name_of(name.replace(" (", "\n(")) for name in grid["dataset"]]
     fit_rows(figure, names, 0.65, least_lines=2)
-    axes = figure.add_subplot(
-        xlabel="online's threshold, over the paper's\n(cells: % of the optimum)"
-    )
+    label = printing.get().renamed("online's threshold, over the paper's")
+    x_label = plain(wrapped(label, _LABEL_EMS))
+    axes = figure.add_subplot(xlabel=f"{x_label}\n(cells: % of the optimum)")
     for (row, column), share in np.ndenumerate(grid.drop("dataset").to_numpy()):
         if not np.isnan(share):
             shade = {"color": looks["online"]["color"], "alpha": min(share, 1)}
             axes.barh(row, 1, 1, left=column - 0.5, edgecolor="white", **shade)
             axes.text(column, row, f"{math.floor(100 * share)}", ha="center", va="center")
     factors = [f"{float(name):g}" for name in grid.columns[1:]]
-    axes.set_xticks(range(len(factors)), factors)
+    axes.set_xticks(range(len(factors)), factors, rotation=90 * is_narrow())
     axes.set_yticks(range(grid.height), names)
     axes.set(xlim=(-0.5, len(factors) - 0.5), ylim=(grid.height - 0.5, -0.5))
     axes.grid(False)
@@ -193,9 +201,12 @@ def plot_frontier(
     refined, fixed = looks["refined"], looks["fixed-interval"]
     shares = ", ".join(f"{100 * share:g}%" for share in rows["keep_items"].drop_nulls())
     curves: dict[str, tuple[str, dict[str, Any]]] = {
-        BY_VALUE: ("refined, by item value", refined | {"marker": "", "linewidth": 1.2}),
+        BY_VALUE: (name_of("refined, by item value"), refined | {"marker": "", "linewidth": 1.2}),
         KEPT: (name_of(f"keeping {shares}"), refined | {"linestyle": "", "zorder": 4}),
-        BY_CAP: ("refined, by cap", looks["refined-capped"] | {"linestyle": "--", "mfc": "white"}),
+        BY_CAP: (
+            name_of("refined, by cap"),
+            looks["refined-capped"] | {"linestyle": "--", "mfc": "white"},
+        ),
         BY_INTERVAL: ("fixed intervals", fixed | {"linestyle": ""}),
         BASELINE: (baseline, fixed | {"linestyle": "", "color": "black"}),
     }
@@ -215,9 +226,11 @@ def _bars(axes: Axes, rows: pl.DataFrame, looks: Looks, *estimate: pl.Series) ->
     colors = [looks[name]["color"] for name in rows["algorithm"]]
     places, whiskers = np.arange(rows.height), _whiskers(*estimate)
     bars = axes.barh(places, estimate[0], xerr=whiskers, color=colors, error_kw=_WHISKERS)
-    for bar, color, whole in zip(bars, colors, rows["whole"], strict=True):
+    for bar, (name, whole) in zip(bars, rows["algorithm", "whole"].rows(), strict=True):
         if not whole:
-            bar.set(fill=False, hatch="//////", edgecolor=color, linewidth=0.5)
+            bar.set(fill=False, hatch="//////", edgecolor=looks[name]["color"], linewidth=0.5)
+        elif name == printing.get().highlight:
+            bar.set(edgecolor="black", linewidth=1)
     _name_rows(axes, rows)
     axes.set_xlim(left=0)
 
@@ -277,13 +290,17 @@ def draw_lines(
         x, y, look = line["value"].to_numpy(), line["mean"].to_numpy(), looks[name]
         nudge = width * ((index + 0.5) / count - 0.5)
         moved = offset_copy(axes.transData, figure, x=nudge, units="points")
-        axes.plot(x, y, color=look["color"])
+        axes.plot(x, y, **_stroke(look))
         axes.plot(x, y, linestyle="", transform=moved, zorder=3, label=name_of(name), **look)
         if whiskers:
             ends = line["low"].to_numpy(), line["high"].to_numpy()
             axes.vlines(x, *ends, color=look["color"], linewidth=0.5, transform=moved)
             axes.update_datalim([point for end in ends for point in zip(x, end, strict=True)])
     axes.autoscale_view()
+
+
+def _stroke(look: dict[str, Any]) -> dict[str, Any]:
+    return {"color": look["color"], "linewidth": look.get("linewidth")}
 
 
 def _apart(values: list[float]) -> list[float]:

@@ -14,6 +14,7 @@ from feedads.runtime.atomic import atomic_write, atomic_write_text
 from feedads.runtime.forks import needs_polars
 from feedads.runtime.machine import cores
 from feedads.study import paper
+from feedads.study.printing import PLAINLY, Printing
 from feedads.study.reporting import opening
 from feedads.study.reporting.evidence import Evidence
 from feedads.study.reporting.findings.verdicts import findings_table, judge, tally, verdicts_table
@@ -56,13 +57,14 @@ def write_report(
     parameters: Mapping[str, Any] | None = None,
     frontier: Path | None = None,
     experiments: Mapping[str, Sequence[Path]] | None = None,
+    printing: Printing = PLAINLY,
 ) -> None:
     """Add the findings, figures/, their tables/ and report.html to the folder of `write_tables`.
 
     `sweeps` are the folders of `run_sweep` and `run_theorems`, and `frontier` is the file of
     `run_frontier`. `experiments` has the files of each further one by its name, such as those of
     `run_one_rate` under "one-rate". They are joined into experiments/. `parameters` are recorded
-    as they are, on the page and in provenance.json.
+    as they are, on the page and in provenance.json. `printing` is the section `figures`.
     """
     from feedads.charts.page import write_page
     from feedads.study.reporting.experiments import figures_of, gather_experiments
@@ -86,7 +88,7 @@ def write_report(
         *(verdict.table for verdict in verdicts if verdict.table),
         *(table for figure in figures for table in figure.tables),
     ]
-    write_latex([table for table in tables if table.rows], results / "tables")
+    write_latex(tables, results / "tables", printing)
 
     every_run = pl.concat([runs, *further_runs], how="diagonal")
     seeds = in_the_means(runs).group_by("dataset", maintain_order=True).agg(pl.n_unique("seed"))
@@ -104,11 +106,12 @@ def write_report(
         worthless=runs.filter(PROVES_WORTHLESS)["dataset"].to_list(),
         tally=tally(verdicts),
         verdicts=verdicts,
-        tables={table.name: table for table in main_tables(evidence)},
+        tables={table.name: table for table in main_tables(evidence, printing)},
         latex_files=latex_files,
+        printing=printing,
         criteo_ratio=_criteo_ratio(evidence),
         readers=_agreement(runs),
-        sections=_write_figures(figures, every_run, results / "figures"),
+        sections=_write_figures(figures, every_run, results / "figures", printing),
         marked=describe_marked(every_run),
         marked_sentences=marked_sentences(every_run),
         above_the_bound=runs.filter(ABOVE_THE_BOUND).height,
@@ -128,7 +131,7 @@ def _gather(results: Path, sweeps: Sequence[Path]) -> Evidence:
 
 
 def _write_figures(
-    figures: Sequence["Figure"], runs: pl.DataFrame, folder: Path
+    figures: Sequence["Figure"], runs: pl.DataFrame, folder: Path, printing: Printing
 ) -> dict[str, list[dict[str, Any]]]:
     """Write each figure's files, and return what the page shows of them, by section."""
     from feedads.charts.style import looks_of
@@ -136,12 +139,16 @@ def _write_figures(
 
     folder.mkdir(exist_ok=True)
     sections: dict[str, list[dict[str, Any]]] = {}
-    for figure, files in zip(figures, draw_all(figures, looks_of(runs["algorithm"])), strict=True):
-        for suffix, content in files.items():
+    drawable = [figure for figure in figures if figure.shown(printing).height]
+    drawings = draw_all(drawable, looks_of(runs["algorithm"]), printing)
+    files = dict(zip((figure.name for figure in drawable), drawings, strict=True))
+    for figure in figures:
+        for suffix, content in files.get(figure.name, {}).items():
             with atomic_write(folder / f"{figure.name}.{suffix}") as partial:
                 partial.write_bytes(content)
         write_table([figure.rows], folder / f"{figure.name}.csv")
-        more = {"svg": files["svg"], "in_paper": paper.FIGURES.get(figure.name)}
+        svg = files.get(figure.name, {}).get("svg")
+        more = {"svg": svg, "in_paper": paper.FIGURES.get(figure.name)}
         sections.setdefault(figure.section, []).append(vars(figure) | more)
     return sections
 

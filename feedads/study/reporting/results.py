@@ -11,6 +11,7 @@ import polars as pl
 from feedads.files import write_table
 from feedads.runtime.atomic import atomic_write_text
 from feedads.runtime.forks import needs_polars
+from feedads.study.printing import PLAINLY, Printing
 from feedads.study.reporting.evidence import Evidence
 from feedads.study.reporting.latex import write_latex
 from feedads.study.reporting.tables import main_tables
@@ -37,12 +38,13 @@ def write_tables(
     out: Path,
     *,
     apart: Collection[str] = (),
+    printing: Printing = PLAINLY,
 ) -> None:
     """Write the CSV tables, their LaTeX in tables/, metrics.json and the joined runs into `out`.
 
     `instances` are given by dataset and seed, and `runs` are the folders of `run_dataset` and
     `run_replication`. The datasets that are `apart` count in no mean over datasets, here or in
-    the report.
+    the report. `printing` is the section `figures`, which only the LaTeX follows.
     """
     check_apart(apart, instances)
     joined = {kind: read_joined(runs, kind) for kind in SCHEMAS}
@@ -60,7 +62,7 @@ def write_tables(
     }
     for name, table in tables.items():
         write_table([table], out / f"{name}.csv")
-    write_latex(main_tables(evidence), out / "tables")
+    write_latex(main_tables(evidence, printing), out / "tables", printing)
     metrics = _metrics(tables["rewards"], tables["summary"])
     atomic_write_text(out / "metrics.json", json.dumps(metrics, indent=2) + "\n")
     if above := evidence.runs.filter(ABOVE_THE_BOUND).height:

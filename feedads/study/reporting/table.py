@@ -1,10 +1,12 @@
 """A small table of text, which the page and LaTeX both show."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass, replace
 
 from feedads.runtime.numbers import shown, shown_share
+from feedads.study.printing import Printing, algorithm_of
 from feedads.study.tabulating.intervals import Estimate
+from feedads.study.tabulating.shares import INCOMPLETE, INCOMPLETE_NOTE
 
 
 @dataclass(frozen=True)
@@ -17,6 +19,24 @@ class Table:
     rows: Sequence[Sequence[str]]
     text_columns: int = 1  # those at the left, which hold words and not numbers
     note: str = ""  # what the figures rest on. Unlike the caption, LaTeX prints it.
+    keeps_rows: bool = False  # whichever algorithms `figures` chooses
+    bold: Collection[int] = ()  # rows
+
+    def printed(self, printing: Printing) -> "Table":
+        """Choose among its rows if they are algorithms, and give those their printed names."""
+        of_algorithms = self.headers[0] == "Algorithm"
+        keeps_all = self.keeps_rows or not of_algorithms
+        rows = [row for row in self.rows if keeps_all or printing.shows(row[0])]
+        is_marked = any(INCOMPLETE in cell for row in (self.headers, *rows) for cell in row)
+        note = self.note if is_marked else self.note.replace(f" {INCOMPLETE_NOTE}", "")
+        names = [algorithm_of(row[0]) for row in rows if of_algorithms]
+        return replace(
+            self,
+            headers=[*map(printing.renamed, self.headers)],
+            rows=[[printing.renamed(first), *others] for first, *others in rows],
+            note=printing.renamed(note),
+            bold=[at for at, name in enumerate(names) if name == printing.highlight],
+        )
 
     def to_text(self) -> str:
         """Return the figures on one line."""

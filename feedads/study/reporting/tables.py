@@ -9,6 +9,7 @@ import polars as pl
 from feedads.algorithms.registry import ALGORITHM_NAMES
 from feedads.runtime.numbers import shown, shown_share
 from feedads.study import paper
+from feedads.study.printing import Printing
 from feedads.study.reporting.evidence import Evidence
 from feedads.study.reporting.paired import HOW_TO_READ, losses_in_words, paired_cells
 from feedads.study.reporting.table import Table, points_cell, reward_cell, share_cell
@@ -27,13 +28,15 @@ from feedads.study.tabulating.shares import (
 )
 
 
-def main_tables(evidence: Evidence) -> list[Table]:
-    """Return those that have something to show."""
+def main_tables(evidence: Evidence, printing: Printing) -> list[Table]:
+    """Return those that have something to show. Only the algorithms that are shown are paired."""
+    shown_names = [*filter(printing.shows, evidence.ranking["algorithm"])]
+    ranked = evidence.ranking.drop_nulls("share").filter(pl.col("algorithm").is_in(shown_names))
     tables = [
         *_replication(replication_table(evidence.runs)),
         _summary(evidence),
-        _differences(evidence),
-        *_own_algorithms(evidence),
+        _differences(evidence, ranked),
+        *_own_algorithms(evidence, ranked),
         *_by_dataset(evidence),
         _instances(evidence),
         _hardness(evidence),
@@ -88,9 +91,8 @@ def _summary(evidence: Evidence) -> Table:
     return Table("summary", caption, headers, rows, note=_note_on_means(evidence, evidence.ranking))
 
 
-def _differences(evidence: Evidence) -> Table:
+def _differences(evidence: Evidence, ranked: pl.DataFrame) -> Table:
     paired = evidence.differences.filter(dataset=OVERALL)
-    ranked = evidence.ranking.drop_nulls("share")
     names = {name: _marked(name, whole) for name, whole in ranked["algorithm", "whole"].rows()}
     rows = []
     for one, other in pairwise(names):
@@ -111,9 +113,8 @@ def _clear(lead: Estimate) -> str:
     return "-" if lead.low is None else "yes" if lead.low > TIE else "no"
 
 
-def _own_algorithms(evidence: Evidence) -> Iterator[Table]:
+def _own_algorithms(evidence: Evidence, ranked: pl.DataFrame) -> Iterator[Table]:
     """Set each of the user's algorithms against every other, from the best of those down."""
-    ranked = evidence.ranking.drop_nulls("share")
     wholes = dict(ranked["algorithm", "whole"].rows())
     for name in (name for name in wholes if name not in ALGORITHM_NAMES):
         paired = evidence.differences.filter(dataset=OVERALL, algorithm=name)
@@ -126,7 +127,11 @@ def _own_algorithms(evidence: Evidence) -> Iterator[Table]:
             f"The lead of {name} over each other algorithm, in points of the {evidence.share_of}. "
             f"{HOW_TO_READ} differences.csv has the same for each dataset."
         )
-        headers = ["Against", f"Lead of {_marked(name, wholes[name])}", "Won/tied/lost, and worst"]
+        headers = [
+            "Against",
+            f"Lead of {_marked(name, wholes[name])}",
+            "Won/tied/lost\nand worst seeds",
+        ]
         note = _note_on_means(evidence, ranked)
         yield Table(f"{name}-paired", caption, headers, rows, note=note)
 

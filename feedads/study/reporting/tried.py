@@ -132,7 +132,7 @@ def show_try(summary: dict[str, Any]) -> None:
         ]
         for pair, is_marked in zip(pairs, marks, strict=True)
     ]
-    print_table(["against", "lead", "won/tied/lost", "loses most on"], rows)
+    print_table(["against", "lead", "won/tied/lost", "worst seeds"], rows)
     print()
     if summary["last_try"]:
         is_alike = last["in_the_mean"] == summary["in_the_mean"]

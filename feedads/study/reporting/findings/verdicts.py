@@ -90,6 +90,7 @@ def _judged(finding: Finding, evidence: Evidence) -> Verdict:
         outcome.headers,
         outcome.rows,
         note=f"With {outcome.conditions or evidence.conditions}.",
+        keeps_rows=True,  # since its verdict rests on them all
     )
     return Verdict(finding, evidence.source(finding.datasets), verdict, reason, table)
 
