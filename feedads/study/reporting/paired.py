@@ -7,7 +7,8 @@ from feedads.study.tabulating.intervals import Estimate
 
 HOW_TO_READ = (
     "A lead is paired by seed, and has its 95% interval. Wins, ties and losses count instances, "
-    "and a tie is within a ten-thousandth of a point. The worst seeds are those of the three largest losses."
+    "and a tie is within a ten-thousandth of a point. The worst seeds are those of the three "
+    "largest losses."
 )
 
 
@@ -18,7 +19,7 @@ def paired_cells(pair: dict[str, Any]) -> tuple[str, str]:
 
 
 def losses_in_words(pair: dict[str, Any], names_datasets: bool) -> list[str]:
-    """Return "bids 3, 0" for each dataset among the worst losses, or "seeds 3, 0" for the only one."""
+    """Return "bids 3, 0" for each dataset among the worst losses, or else "seeds 3, 0"."""
     seeds: dict[str, list[str]] = {}
     for loss in pair["loses_most"]:
         seeds.setdefault(loss["dataset"], []).append(str(loss["seed"]))
