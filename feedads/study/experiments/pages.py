@@ -283,12 +283,11 @@ def _table(rows: pl.DataFrame, n_slots: int) -> Iterator[Table]:
         [dataset, *map(shown_share, line["share"])]
         for (dataset,), line in own.group_by("dataset", maintain_order=True)
     ]
-    first, *others = own["page_size"].unique(maintain_order=True)
     yield Table(
         f"pages-gap-{gap}",
         f"The share of the whole feed's optimum that {name} earns with min_gap={gap}. The "
         "figure's data file has the intervals.",
-        ["Dataset", f"Pages of {first}", *map(str, others)],
+        ["Dataset", *(f"Pages of {size}" for size in own["page_size"].unique(maintain_order=True))],
         [*lines[1:], lines[0]],
     )
 

@@ -7,18 +7,17 @@ from contextvars import ContextVar
 import polars as pl
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.text import Text
 
 from feedads.charts.style import legend_below, paper_figure, plain
 from feedads.charts.text import wrapped
 from feedads.study.printing import INCHES, PLAINLY, Printing
-from feedads.study.reporting.narrow import make_narrow
+from feedads.study.reporting.narrow import squeeze, stack_panels
 from feedads.study.tabulating.shares import INCOMPLETE
 
 _POINTS = {"half-column": 7, "column": 8, "page": 8}
 _NAME_EMS = {"half-column": 5.6, "column": 9.5, "page": 20}  # a third of the width
 _LABEL_EMS = 14  # the width of a column's axes beside such names
-_LINE_INCHES = 0.13
+_LINE_INCHES, _TIGHT_LINE_INCHES = 0.13, 0.1
 _ROW_GAP_INCHES = 0.03
 _USUAL_LEGEND_INCHES = 0.6  # four rows
 
@@ -39,12 +38,15 @@ def printed_as(chosen: Printing) -> Iterator[Figure]:
 
 def finish(figure: Figure) -> None:
     """Set the highlighted name in bold, and fit the figure to its width."""
+    if is_narrow():
+        stack_panels(figure)
     if name := printing.get().highlight:
-        for text in figure.findobj(Text):
+        ticks = [label for axes in figure.axes for label in axes.get_yticklabels()]
+        for text in (*ticks, *(label for box in figure.legends for label in box.get_texts())):
             if text.get_text() in (name_of(name), name_of(name, whole=False)):
                 text.set_fontweight("bold")
     if is_narrow():
-        make_narrow(figure)
+        squeeze(figure)
 
 
 def is_narrow() -> bool:
@@ -64,7 +66,8 @@ def algorithm_names(rows: pl.DataFrame) -> list[str]:
 def fit_rows(figure: Figure, names: Sequence[str], margin: float, least_lines: int = 1) -> None:
     """Give each name a row as tall as the tallest, and leave `margin` inches for the rest."""
     lines = max(least_lines, *(name.count("\n") + 1 for name in names))
-    figure.set_figheight(margin + (_ROW_GAP_INCHES + _LINE_INCHES * lines) * len(names))
+    line = _TIGHT_LINE_INCHES if is_narrow() else _LINE_INCHES
+    figure.set_figheight(margin + (_ROW_GAP_INCHES + line * lines) * len(names))
 
 
 def label_below(axes: Axes, label: str, rows: pl.DataFrame) -> None:

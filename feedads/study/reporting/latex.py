@@ -16,7 +16,7 @@ _GREEK = {
     letter: spelled(unicodedata.name(letter).split()[-1]).replace("amda", "ambda")
     for letters, spelled in {"αβγδεζηθικλμνξπρστυφχψω": str.lower, "ΓΔΘΛΞΠΣΦΨΩ": str.title}.items()
     for letter in letters
-}
+} | {"ε": "varepsilon"}
 _ESCAPES = str.maketrans(
     {each: f"\\{each}" for each in "&%$#_{}"}
     | {"\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}"}
@@ -68,7 +68,7 @@ class _Type(NamedTuple):
 
 _TYPES = {
     "half-column": _Type(
-        INCHES["half-column"] * _EMS_IN_AN_INCH / _SMALL, _NARROW, _PRINT / _SMALL, True
+        INCHES["half-column"] * _EMS_IN_AN_INCH / _SMALL, 6.0, _PRINT / _SMALL, True
     ),
     "column": _Type(24.0),  # 3.33 inches
     "page": _Type(INCHES["page"] * _EMS_IN_AN_INCH, 2 * _NAME, 2 * _PRINT),
@@ -159,6 +159,8 @@ def _tabular(columns: list[_Column], caption: str, note: str, kind: _Type) -> st
     )
     across = rf"\multicolumn{{{len(columns)}}}{{@{{}}l@{{}}}}"
     size = r"\fontsize{7}{8}\selectfont" if kind.is_all_small else ""
+    if size:  # with no smaller print to tell where a row ends
+        body = [rf"{row}\addlinespace[2pt]" for row in body[:-1]] + body[-1:]
     notes = [
         rf"{across}{{{kind.small(_escaped(each))}}} \\"
         for each in wrapped(note, _width(columns) / kind.small_size, _ems).splitlines()
@@ -168,7 +170,14 @@ def _tabular(columns: list[_Column], caption: str, note: str, kind: _Type) -> st
             f"% {caption.translate(_ESCAPES)}",
             r"% Needs \usepackage{booktabs}.",
             (size and "{" + size) + rf"\begin{{tabular}}{{@{{}}{sides}@{{}}}}",
-            *(r"\toprule", head, r"\midrule", *body, r"\bottomrule", *notes),
+            *(
+                r"\toprule",
+                head,
+                r"\midrule",
+                *body,
+                r"\bottomrule" + (size and r"\addlinespace[2pt]"),
+            ),
+            *notes,
             r"\end{tabular}" + (size and "}") + "\n",
         ]
     )

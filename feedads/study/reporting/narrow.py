@@ -11,12 +11,15 @@ from feedads.charts.text import wrapped
 _LINE_EMS = 15.5  # of the 17 that half a column has at 7 points
 _PANEL_SHARE = 0.7  # of the figure's height, which a further column of panels adds to it
 _TICK_GAP_POINTS = 3
+_MARGIN_INCHES = 0.02
 
 
-def make_narrow(figure: Figure) -> None:
-    """Stack the panels, let each label use the whole width, and thin out crowded ticks."""
-    _stack(figure)
+def squeeze(figure: Figure) -> None:
+    """Trim the margins, let each label use the whole width, and thin out crowded ticks."""
+    figure.set_layout_engine("constrained", w_pad=_MARGIN_INCHES, hspace=0.04)
     every = [each for axes in figure.axes for each in (axes, *axes.child_axes)]
+    for axes in every:
+        axes.tick_params(axis="y", length=0, pad=2)
     centred = blended_transform_factory(figure.transFigure, IdentityTransform())
     for label in (axes.xaxis.label for axes in every):
         label.set(transform=centred, text=wrapped(label.get_text(), _LINE_EMS))
@@ -28,8 +31,8 @@ def make_narrow(figure: Figure) -> None:
         _thin_ticks(axes, _TICK_GAP_POINTS * figure.dpi / 72)
 
 
-def _stack(figure: Figure) -> None:
-    """A panel that relied on its left neighbour's labels gets its own."""
+def stack_panels(figure: Figure) -> None:
+    """Put them in one column. One that relied on its left neighbour's labels gets its own."""
     old = figure.axes[0].get_gridspec()
     if old is None or old.ncols == 1:
         return
@@ -48,7 +51,7 @@ def _thin_ticks(axes: Axes, gap: float) -> None:
     labels = [
         label
         for label in axes.get_xticklabels()
-        if label.get_text() and low <= label.get_position()[0] <= high
+        if label.get_text() and not label.get_rotation() and low <= label.get_position()[0] <= high
     ]
     spans = np.array(sorted(tuple(label.get_window_extent().intervalx) for label in labels))
     for step in range(1, len(labels) + 1):

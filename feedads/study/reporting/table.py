@@ -30,10 +30,11 @@ class Table:
         is_marked = any(INCOMPLETE in cell for row in (self.headers, *rows) for cell in row)
         note = self.note if is_marked else self.note.replace(f" {INCOMPLETE_NOTE}", "")
         names = [algorithm_of(row[0]) for row in rows if of_algorithms]
+        words = self.text_columns
         return replace(
             self,
             headers=[*map(printing.renamed, self.headers)],
-            rows=[[printing.renamed(first), *others] for first, *others in rows],
+            rows=[[*map(printing.renamed, row[:words]), *row[words:]] for row in rows],
             note=printing.renamed(note),
             bold=[at for at, name in enumerate(names) if name == printing.highlight],
         )

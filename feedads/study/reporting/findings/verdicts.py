@@ -89,6 +89,7 @@ def _judged(finding: Finding, evidence: Evidence) -> Verdict:
         outcome.caption,
         outcome.headers,
         outcome.rows,
+        text_columns=2 if outcome.headers[1] == "Algorithm" else 1,
         note=f"With {outcome.conditions or evidence.conditions}.",
         keeps_rows=True,  # since its verdict rests on them all
     )
