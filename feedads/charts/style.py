@@ -3,7 +3,7 @@
 import io
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
-from itertools import cycle
+from itertools import cycle, pairwise
 from typing import Any
 
 import matplotlib
@@ -65,6 +65,7 @@ _PAPER_SETTINGS: dict[Any, Any] = _SETTINGS | {
     "pdf.fonttype": 42,
 }
 _COLUMN_EMS, _BESIDE_A_LABEL_EMS = 29.7, 2.8  # the second holds a legend's marker and gaps
+_TICK_GAP_POINTS = 2
 _NO_DATES = {"svg": {"Date": None, "Creator": None}, "pdf": {"CreationDate": None}}
 
 Looks = dict[str, dict[str, Any]]
@@ -124,6 +125,22 @@ def lay_out(figure: Figure) -> None:
     if engine := figure.get_layout_engine():
         engine.execute(figure)
         figure.set_layout_engine(None)
+    for axes in figure.axes:
+        for each in (axes, *axes.child_axes):
+            _thin_ticks(each, _TICK_GAP_POINTS * figure.dpi / 72)
+
+
+def _thin_ticks(axes: Axes, gap: float) -> None:
+    """Label every second tick along x, or every third, until no two labels touch."""
+    low, high = sorted(axes.get_xlim())
+    level = [each for each in axes.get_xticklabels() if each.get_text() and not each.get_rotation()]
+    labels = [each for each in level if low <= each.get_position()[0] <= high]
+    spans = sorted(tuple(label.get_window_extent().intervalx) for label in labels)
+    for step in range(1, len(labels) + 1):
+        if all(end + gap <= start for (_, end), (start, _) in pairwise(spans[::step])):
+            for label in {*labels} - {*labels[::step]}:
+                label.set_visible(False)
+            return
 
 
 def export(figure: Figure) -> dict[str, bytes]:

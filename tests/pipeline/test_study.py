@@ -213,6 +213,16 @@ def test_editing_an_own_algorithm_reruns_none_of_ours_and_leaves_no_old_figure(c
     assert "mine.pdf" in left
 
 
+def test_figures_reruns_no_algorithm_and_changes_only_what_is_printed(copy):
+    summary = (copy.results / "summary.csv").read_text()
+    chosen = {"algorithms": ["my-idea", "optimal"], "names": {"my-idea": "Ours"}}
+    copy.set({"figures": chosen | {"highlight": "my-idea"}})
+    assert copy.out_of_date() == JOINS
+    assert copy.repro("tables") == {"tables"}
+    assert r"\textbf{Ours}" in (copy.results / "tables/summary.tex").read_text()
+    assert (copy.results / "summary.csv").read_text() == summary
+
+
 def test_its_options_rerun_none_of_ours(copy):
     copy.set({"options.my-idea": {"share": 0.1}})
     assert copy.out_of_date() == MY_IDEAS_RUNS | JOINS

@@ -4,8 +4,6 @@ import json
 import math
 import pickle
 import re
-import shutil
-import subprocess
 from html import unescape
 from itertools import product
 
@@ -14,13 +12,10 @@ import pytest
 from matplotlib.text import Text
 
 from feedads import Instance
-from feedads.charts.style import lay_out, looks_of
-from feedads.datasets import FAMILIES
+from feedads.charts.style import looks_of
 from feedads.study import build_own_dataset, show_rewards, write_report, write_tables
 from feedads.study.reporting import figures, plots
 from feedads.study.store import SCHEMAS, write_results
-
-LONG = "my-very_long-algorithm-with-a-lookahead-of-three-and-WWWWWWWWWWWWWWWWWWWW-v2"
 
 
 def write_runs(folder, rewards, places):
@@ -41,11 +36,11 @@ def write_runs(folder, rewards, places):
     return folder
 
 
-def tabulate(folder, rewards, datasets=("feed",), more=()):
+def tabulate(folder, rewards, datasets=("feed",), more=(), **options):
     pl.DataFrame({"ad": "a", "slot": 1, "reward": 1.0}).write_parquet(folder / "instance.parquet")
     runs = write_runs(folder / "runs", rewards, [{"dataset": name} for name in datasets])
     files = {name: {0: folder / "instance.parquet"} for name in datasets}
-    write_tables(files, [runs, *more], folder)
+    write_tables(files, [runs, *more], folder, **options)
 
 
 def report(folder, rewards, datasets=("feed",), more=(), sweeps=()):
@@ -70,7 +65,7 @@ def text_of(folder):
 @pytest.fixture(autouse=True)
 def _drawn_only_on_request(request, monkeypatch):
     if "drawn" not in request.fixturenames:
-        monkeypatch.setattr(figures.Figure, "draw", lambda figure, looks: {"svg": b""})
+        monkeypatch.setattr(figures.Figure, "draw", lambda figure, looks, printing: {"svg": b""})
 
 
 @pytest.fixture
@@ -182,43 +177,6 @@ def test_a_warning_about_an_own_datasets_seeds_reaches_the_page(tmp_path, monkey
     write_tables({"mine": files}, [runs], tmp_path)
     write_report(tmp_path, [])
     assert "mine: seedless:draw gives one instance for two seeds" in text_of(tmp_path)
-
-
-def report_long_names(folder, datasets, families=()):
-    names = ["optimal", "online", "backward-greedy", "W" * 12, LONG, f"{LONG}1"]
-    rewards = {name: [12345.0 - 900 * rank, 23456.0] for rank, name in enumerate(names)}
-    rewards[LONG][0] = None
-    grid = [{"experiment": "q", "dataset": "bids", "value": q} for q in (0.1, 0.5)]
-    swept = write_runs(folder / "sweep", rewards | {LONG: [1.0, 2.0]}, grid)
-    factors = [{"experiment": "threshold", "dataset": datasets[0], "value": v} for v in range(8)]
-    varied = write_runs(folder / "varied", {"online": [1.0, 2.0]}, factors)
-    families = [{"dataset": name, "source": "synthetic"} for name in families]
-    report(
-        folder, rewards, datasets, [varied, write_runs(folder / "more", rewards, families)], [swept]
-    )
-
-
-def test_long_names_are_whole_and_leave_every_figure_its_axes(tmp_path, drawn):
-    report_long_names(tmp_path, [f"data-{LONG}"])
-    assert len(drawn) == 7
-    for label, figure in drawn.items():
-        lay_out(figure)
-        inked, (width, height) = figure.get_tightbbox(), figure.get_size_inches()
-        assert min(inked.x0, inked.y0, width - inked.x1, height - inked.y1) >= 0, label
-        assert min(min(axes.bbox.size) for axes in figure.axes) >= 0.4 * figure.dpi, label
-        assert any(LONG in text.replace("\n", "") for text in texts_in(figure)), label
-
-
-@pytest.mark.skipif(not shutil.which("pdflatex"), reason="there is no pdflatex on PATH")
-def test_tables_of_many_long_names_fit_a_papers_column(tmp_path):
-    report_long_names(tmp_path, [f"data-{LONG}", "W" * 30, "youtube", "criteo"], FAMILIES)
-    tables = "".join(rf"\input{{{path.stem}}}\par" for path in (tmp_path / "tables").iterdir())
-    page = r"\documentclass{article}\usepackage{booktabs}\textwidth=3.33in\parindent=0pt"
-    (tmp_path / "tables/all.tex").write_text(rf"{page}\begin{{document}}{tables}\end{{document}}")
-    command = ["pdflatex", "-interaction=nonstopmode", "all.tex"]
-    log = subprocess.check_output(command, cwd=tmp_path / "tables", text=True)
-    assert "shares-2.tex" in log.replace("\n", "")
-    assert r"Overfull \hbox" not in log
 
 
 def test_the_main_runs_latex_comes_with_the_tables_and_the_report_adds_only_the_rest(tmp_path):

@@ -61,10 +61,9 @@ class Figure:
 
     def draw(self, looks: Looks, printing: Printing = PLAINLY) -> dict[str, bytes]:
         """Return the contents of its files, by suffix."""
-        looks = {
-            name: look | _HIGHLIGHT if algorithm_of(name) == printing.highlight else look
-            for name, look in looks.items()
-        }
+        if "algorithm" in self.rows:  # other figures only borrow the algorithms' colours
+            bold = [name for name in looks if algorithm_of(name) == printing.highlight]
+            looks = looks | {name: looks[name] | _HIGHLIGHT for name in bold}
         with printed_as(printing) as canvas:
             self.plot(canvas, self.shown(printing), looks, **self.labels)
             finish(canvas)

@@ -57,6 +57,7 @@ class _Type(NamedTuple):
     line: float = _NAME
     small_line: float = _PRINT
     is_all_small: bool = False
+    header_line: float = 0  # the least at which a header is wrapped
 
     def small(self, latex: str) -> str:
         return latex if self.is_all_small else rf"{{\scriptsize {latex}}}"
@@ -71,7 +72,7 @@ _TYPES = {
         INCHES["half-column"] * _EMS_IN_AN_INCH / _SMALL, 6.0, _PRINT / _SMALL, True
     ),
     "column": _Type(24.0),  # 3.33 inches
-    "page": _Type(INCHES["page"] * _EMS_IN_AN_INCH, 2 * _NAME, 2 * _PRINT),
+    "page": _Type(INCHES["page"] * _EMS_IN_AN_INCH, 2 * _NAME, 2 * _PRINT, header_line=_NAME),
 }
 
 
@@ -91,11 +92,12 @@ def latex_files(table: Table, width: Width = "column") -> dict[str, str]:
     """Return a `tabular` for booktabs by its file's name: NAME.tex, and then NAME-2.tex."""
     usual = _TYPES[width]
     parts = _split(table, usual)
-    if len(parts) > 1 and len(narrower := _split(table, usual._replace(small_line=_NARROW))) == 1:
+    tight = usual._replace(small_line=_NARROW, header_line=0)
+    if len(parts) > 1 and len(narrower := _split(table, tight)) == 1:
         parts = narrower
     for line in (_NARROW, _NARROWEST):
         if any(_width(part) > usual.room for part in parts):
-            parts = _split(table, usual._replace(line=line, small_line=line))
+            parts = _split(table, tight._replace(line=line, small_line=line))
     names = [f"{table.name}{f'-{n + 1}' if n else ''}.tex" for n in range(len(parts))]
     more = f" Its columns are in {', '.join(names)}." if len(parts) > 1 else ""
     texts = [_tabular(part, table.caption + more, table.note, usual) for part in parts]
@@ -126,7 +128,7 @@ def _column(texts: Sequence[str], side: str, kind: _Type, bold: Collection[int])
     cells = [_cell(text, side, of_body, row in bold) for row, text in enumerate(body)]
     words = header.replace("-", "- ").split()
     longest = min(max(map(_ems, words), default=0), kind.line)
-    narrow = max([longest, *(width for _, width in cells)])
+    narrow = max([longest, kind.header_line, *(width for _, width in cells)])
     cells.insert(0, _cell(header, side, kind._replace(line=narrow), False))
     return _Column(side, [text for text, _ in cells], max(width for _, width in cells))
 

@@ -33,7 +33,7 @@ def main_tables(evidence: Evidence, printing: Printing) -> list[Table]:
     shown_names = [*filter(printing.shows, evidence.ranking["algorithm"])]
     ranked = evidence.ranking.drop_nulls("share").filter(pl.col("algorithm").is_in(shown_names))
     tables = [
-        *_replication(replication_table(evidence.runs)),
+        *_replication(replication_table(evidence.runs), printing),
         _summary(evidence),
         _differences(evidence, ranked),
         *_own_algorithms(evidence, ranked),
@@ -44,7 +44,7 @@ def main_tables(evidence: Evidence, printing: Printing) -> list[Table]:
     return [table for table in tables if table.rows]
 
 
-def _replication(figures: pl.DataFrame) -> Iterator[Table]:
+def _replication(figures: pl.DataFrame, printing: Printing) -> Iterator[Table]:
     if figures["ours"].is_null().all():
         return
     optimum = figures.filter(algorithm="optimal")["ours"].item()
@@ -57,12 +57,13 @@ def _replication(figures: pl.DataFrame) -> Iterator[Table]:
         ]
         for name, logged, ours, _ in figures.iter_rows()
     ]
-    notes = [f"{name} is {how_it_is_run(name)}" for name in paper.LOG if how_it_is_run(name)]
+    marked = [name for name in paper.LOG if how_it_is_run(name) and printing.shows(name)]
+    notes = "; ".join(f"{name} is {how_it_is_run(name)}" for name in marked)
     caption = (
         "Expected reward on the paper's YouTube instance (its Figure 5a), regenerated. The paper "
         "does not give the optimum."
     )
-    note = f"One instance, with q = {paper.Q}. * {'; '.join(notes)}."
+    note = f"One instance, with q = {paper.Q}." + (notes and f" * {notes}.")
     headers = ["Algorithm", "Paper", "Ours", "Of the optimum"]
     yield Table("replication", caption, headers, rows, note=note)
 
