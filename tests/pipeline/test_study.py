@@ -23,6 +23,7 @@ from tests.pipeline.project import FEW_FEEDS, FEW_RUNS, Project, files_in
 pytestmark = pytest.mark.xdist_group("dvc")
 
 HOW_TO = DOCS / "extending.md"
+HOW_TOS_PARAMS = dict(YAML().load("".join(blocks(HOW_TO, "yaml"))))
 BUILT_IN = ["youtube-paper", "youtube", "criteo", "bids"]
 DATASETS = [*BUILT_IN, "my-data", "my-feed"]
 ALGORITHMS = {*feedads.ALGORITHM_NAMES, "my-idea"} - {"fixed-interval"}
@@ -39,7 +40,7 @@ def study(tmp_path_factory):
     (project.folder / "my_idea.py").write_text(algorithm)
     (project.folder / "my_data.py").write_text(dataset)
     (project.folder / "my_feed.csv").write_text(*blocks(HOW_TO, "csv"))
-    project.set(YAML().load("".join(blocks(HOW_TO, "yaml"))))
+    project.set(HOW_TOS_PARAMS | {"figures": {}})
     project.commit()
     project.repro()
     project.printed = project.output
@@ -215,8 +216,7 @@ def test_editing_an_own_algorithm_reruns_none_of_ours_and_leaves_no_old_figure(c
 
 def test_figures_reruns_no_algorithm_and_changes_only_what_is_printed(copy):
     summary = (copy.results / "summary.csv").read_text()
-    chosen = {"algorithms": ["my-idea", "optimal"], "names": {"my-idea": "Ours"}}
-    copy.set({"figures": chosen | {"highlight": "my-idea"}})
+    copy.set({"figures": HOW_TOS_PARAMS["figures"]})
     assert copy.out_of_date() == JOINS
     assert copy.repro("tables") == {"tables"}
     assert r"\textbf{Ours}" in (copy.results / "tables/summary.tex").read_text()

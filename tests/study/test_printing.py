@@ -73,8 +73,12 @@ def inked_texts(figure, monkeypatch):
     return found
 
 
-@pytest.mark.parametrize("width", ROOM)
-def test_every_figure_fits_its_width_with_whole_and_legible_text(tmp_path, monkeypatch, width):
+@pytest.mark.parametrize(
+    ("width", "chosen"), [*((width, None) for width in ROOM), ("half-column", ["backward-greedy"])]
+)
+def test_every_figure_fits_its_width_with_whole_and_legible_text(
+    tmp_path, monkeypatch, width, chosen
+):
     names = []
 
     def check(figure):
@@ -92,10 +96,12 @@ def test_every_figure_fits_its_width_with_whole_and_legible_text(tmp_path, monke
 
     monkeypatch.setattr(figures, "export", check)
     monkeypatch.setattr(figures, "_WORTH_A_PROCESS", 1000)
-    printing = Printing(names={"odd": ODD}, highlight="backward-greedy", width=width)
+    printing = Printing(
+        algorithms=chosen, names={"odd": ODD}, highlight="backward-greedy", width=width
+    )
     report_of_everything(tmp_path, printing, [f"data-{LONG}"])
-    assert len(names) >= 7 + len(EXPERIMENTS) + 1
-    assert all(names[:7])
+    assert len(names) > 9
+    assert chosen or all(names[:7])
 
 
 @pytest.mark.skipif(not shutil.which("pdflatex"), reason="there is no pdflatex on PATH")

@@ -186,7 +186,7 @@ def _plot(canvas: "Canvas", rows: pl.DataFrame, _: "Looks", label: str) -> None:
     from feedads.study.reporting.plots import PERCENT
 
     names = [name_of(name) for name in rows["algorithm"].unique(maintain_order=True)]
-    fit_rows(canvas, names, 0.8, least_lines=2)
+    fit_rows(canvas, names, 1.1, least_lines=2)
     axes = canvas.add_subplot(xlabel=f"Share of the optimum\non {label}")
     kinds = rows.partition_by("readers")
     for index, (own, (color, marker)) in enumerate(zip(kinds, cycle(_LOOKS))):

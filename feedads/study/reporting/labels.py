@@ -19,6 +19,7 @@ _NAME_EMS = {"half-column": 5.6, "column": 9.5, "page": 20}  # a third of the wi
 _LABEL_EMS = 14  # the width of a column's axes beside such names
 _LINE_INCHES, _TIGHT_LINE_INCHES = 0.13, 0.1
 _ROW_GAP_INCHES = 0.03
+_LEAST_INCHES = 0.6  # for the rows together, however few are chosen
 _USUAL_LEGEND_INCHES = 0.6  # four rows
 
 printing: ContextVar[Printing] = ContextVar("printing", default=PLAINLY)
@@ -67,7 +68,7 @@ def fit_rows(figure: Figure, names: Sequence[str], margin: float, least_lines: i
     """Give each name a row as tall as the tallest, and leave `margin` inches for the rest."""
     lines = max(least_lines, *(name.count("\n") + 1 for name in names))
     line = _TIGHT_LINE_INCHES if is_narrow() else _LINE_INCHES
-    figure.set_figheight(margin + (_ROW_GAP_INCHES + line * lines) * len(names))
+    figure.set_figheight(margin + max((_ROW_GAP_INCHES + line * lines) * len(names), _LEAST_INCHES))
 
 
 def label_below(axes: Axes, label: str, rows: pl.DataFrame) -> None:
