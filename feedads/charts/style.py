@@ -130,7 +130,7 @@ def lay_out(figure: Figure) -> None:
             _thin_ticks(each, _TICK_GAP_POINTS * figure.dpi / 72)
 
 
-def _thin_ticks(axes: Axes, gap: float) -> None:
+def _thin_ticks(axes: Any, gap: float) -> None:
     """Label every second tick along x, or every third, until no two labels touch."""
     low, high = sorted(axes.get_xlim())
     level = [each for each in axes.get_xticklabels() if each.get_text() and not each.get_rotation()]
