@@ -187,6 +187,9 @@ stages:
       - data/stamps/code
       - data/stamps/parameters
       - data/records/tables.json
+      - data/instances
+      - data/interim/youtube/feeds
+      - data/interim/criteo/clusters
       - data/interim/runs/sweeps
       - data/interim/runs/experiments
     outs:

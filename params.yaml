@@ -23,6 +23,7 @@ youtube:
     advertisers: 15  # each has one ad per category
     alpha_match: 0.8
     alpha_other: 0.01
+    rewards: normal  # as in the paper; or resampled, from the category's own counts
 
 criteo:
   source: stand-in  # Criteo's terms allow non-commercial use only

@@ -18,6 +18,7 @@ def allocate(dataset: Annotated[str, typer.Argument(help="A folder in data/insta
             readers=params.readers,
             threshold_factors=params.threshold_factors,
             with_repeats=True,
+            twins=run.twins(),
         )
         if dataset == "youtube-paper":
             study.run_replication(instances[0], run.out(paths.replication_runs(dataset)))
@@ -26,5 +27,5 @@ def allocate(dataset: Annotated[str, typer.Argument(help="A folder in data/insta
 def own_algorithm(name: Annotated[str, typer.Argument(help="A key of own_algorithms.")]) -> None:
     """Run one of your algorithms on every dataset."""
     with stage("own-algorithm", name) as run:
-        out = run.out(paths.own_runs(name))
-        study.run_dataset(run.instances(), out, run.setup(name), readers=run.params.readers)
+        out, readers = run.out(paths.own_runs(name)), run.params.readers
+        study.run_dataset(run.instances(), out, run.setup(name), readers=readers, twins=run.twins())

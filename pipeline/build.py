@@ -19,11 +19,15 @@ def build(dataset: Annotated[str, typer.Argument(help="One of `datasets`, such a
         videos = rows_of(run, "youtube") if reads_videos and seeds else None
 
         def write(seed: int) -> None:
-            out, feed = run.out(paths.instance(dataset, seed)), paths.feed(dataset, seed)
+            out, feed = run.out(params.instance(dataset, seed)), paths.feed(dataset, seed)
             if dataset == "youtube-paper":
                 datasets.build_youtube_paper(out, videos)
             elif videos:
-                datasets.build_youtube(videos, feed, out, seed=seed, **dict(params.youtube.ads))
+                ads = dict(params.youtube.ads)
+                datasets.build_youtube(videos, feed, out, seed=seed, **ads)
+                if params.resamples(dataset):
+                    twin, ads["rewards"] = run.out(paths.normal_twin(dataset, seed)), "normal"
+                    datasets.build_youtube(videos, feed, twin, seed=seed, **ads)
             elif dataset == "criteo":
                 datasets.build_criteo(paths.clusters(seed), feed, out)
             else:

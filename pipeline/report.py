@@ -29,6 +29,9 @@ def report() -> None:
             frontier=shutil.copyfile(frontier, results / "frontier.parquet"),
             experiments=experiments,
             printing=run.params.printing(),
+            instances=run.instances(),
+            sessions=[paths.feed("youtube", seed) for seed in run.params.seeds_of("youtube")],
+            clusters=[paths.clusters(seed) for seed in run.params.seeds_of("criteo")],
         )
         for copy in copies:
             copy.unlink()

@@ -16,6 +16,8 @@ from feedads.runtime.atomic import atomic_write
 
 FORMAT_VERSION = 1
 _KEY = "feedads.dataset"
+# Aggregates for the report. No stage builds on them, so they are no part of the data recipe.
+_SUMMARY_KEY = "feedads.summary"
 _POLL_SECONDS = 0.2  # on Windows, Ctrl-C does not end a wait
 
 
@@ -27,6 +29,7 @@ class StageFile:
     source: str
     rows: int
     parameters: dict[str, dict[str, Any]]
+    summary: dict[str, Any] | None = None
 
     def read(self) -> pl.DataFrame:
         return scan(self.path).collect()
@@ -42,11 +45,12 @@ def open_stage_file(path: Path, made_by: str) -> StageFile:
     fix = f"Run the stage that writes it ({made_by})."
     try:
         with Path(path).open("rb") as file:
-            notes = json.loads(pl.read_parquet_metadata(file).get(_KEY, "{}"))
+            metadata = pl.read_parquet_metadata(file)
     except OSError as error:
         raise InputError(f"{path}: {error.strerror or error}. {fix}") from error
     except pl.exceptions.PolarsError as error:
         raise InputError(f"{path}: this is not a whole Parquet file. {fix}") from error
+    notes = json.loads(metadata.get(_KEY, "{}"))
     if notes.get("made_by") != made_by:
         writer = notes.get("made_by", "something else")
         raise InputError(f"{path}: this file was written by {writer}. {fix}")
@@ -58,7 +62,8 @@ def open_stage_file(path: Path, made_by: str) -> StageFile:
     if "download" in notes["parameters"]:
         # The download's row count travels with its checksum to every later file.
         notes["parameters"]["download"].setdefault("rows", notes["rows"])
-    return StageFile(Path(path), notes["source"], notes["rows"], notes["parameters"])
+    summary = json.loads(metadata.get(_SUMMARY_KEY, "null"))
+    return StageFile(Path(path), notes["source"], notes["rows"], notes["parameters"], summary)
 
 
 def write_stage_file(
@@ -68,6 +73,7 @@ def write_stage_file(
     made_by: str,
     source: str,
     parameters: Mapping[str, Any],
+    summary: Mapping[str, Any] | None = None,
 ) -> None:
     """Write one or more frames as one file, holding only a few of them in memory at a time."""
     feed = _Feed(frames)
@@ -76,7 +82,8 @@ def write_stage_file(
     def metadata(_: object) -> dict[str, str]:
         # polars calls this after the last frame, when the row count is known.
         ending = {"rows": feed.rows, "parameters": parameters}
-        return {_KEY: json.dumps(notes | ending, sort_keys=True)}
+        more = {} if summary is None else {_SUMMARY_KEY: json.dumps(summary)}
+        return {_KEY: json.dumps(notes | ending, sort_keys=True), **more}
 
     table = register_io_source(lambda *_: iter(feed), schema=feed.first.schema)
     with atomic_write(Path(path)) as partial, partial.open("wb") as file:

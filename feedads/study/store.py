@@ -67,6 +67,7 @@ ANSWERED = pl.col("status").is_in([OK, STOPPED_EARLY])
 MAIN, THRESHOLD, REPLICATION = "main", "threshold", "replication"
 BAD_CASE, REPEATS = "bad-case", "repeats"
 REPEATED = "repeated"  # `optimal` on a main instance, where an ad may appear any number of times
+NORMAL = "normal"  # the twin of a resampled instance, which has the paper's rewards
 # Ends the settings of a study that has a page_size.
 BUT_FOR_OPTIMAL = "(but optimal sees the whole feed)"
 # The run's instance has rates of its own.

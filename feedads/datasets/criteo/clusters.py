@@ -8,7 +8,7 @@ import numpy as np
 import polars as pl
 
 from feedads.datasets.criteo.columns import features_of, largest_count
-from feedads.datasets.criteo.kmeans import SCALINGS, fit_clusters, one_thread
+from feedads.datasets.criteo.kmeans import SCALINGS, fit_clusters, one_thread, summary_of
 from feedads.datasets.rng import random_stream
 from feedads.datasets.stage_file import StageFile, open_stage_file, write_stage_file
 from feedads.model.arrays import Codes, Floats
@@ -51,7 +51,7 @@ def cluster_criteo(
     random = random_stream(seed, "cluster criteo")
     log = open_stage_file(raw, "download_criteo")
     with one_thread():
-        assign = fit_clusters(log, clusters, sample_rows, scaling, random)
+        assign, centres = fit_clusters(log, clusters, sample_rows, scaling, random)
         means = _mean_rewards(log, assign, clusters, slots, click_factor)
     _warn_of_empty_slots(log, slots)
     own = {
@@ -63,8 +63,14 @@ def cluster_criteo(
         "scaling": scaling,
     }
     parameters = log.parameters | {"cluster": own}
+    sizes = means["rows"].to_numpy().reshape(slots, clusters).sum(axis=0)
     write_stage_file(
-        [means], out, made_by="cluster_criteo", source=log.source, parameters=parameters
+        [means],
+        out,
+        made_by="cluster_criteo",
+        source=log.source,
+        parameters=parameters,
+        summary=summary_of(centres, sizes, scaling),
     )
 
 

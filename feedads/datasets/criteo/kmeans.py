@@ -4,6 +4,7 @@ import math
 from collections.abc import Callable
 from contextlib import AbstractContextManager
 from importlib import import_module
+from typing import Any
 
 import numpy as np
 import polars as pl
@@ -11,7 +12,7 @@ from threadpoolctl import threadpool_limits
 
 from feedads.datasets.criteo.columns import FEATURES, features_of
 from feedads.datasets.stage_file import StageFile
-from feedads.model.arrays import Codes, Floats
+from feedads.model.arrays import Codes, Floats, Ints
 from feedads.model.errors import InputError
 from feedads.runtime.progress import progress
 
@@ -35,8 +36,11 @@ def one_thread() -> AbstractContextManager[object]:
 
 def fit_clusters(
     log: StageFile, clusters: int, sample_rows: int, scaling: str, random: np.random.Generator
-) -> Callable[[Floats], Codes]:
-    """Return a function that gives the cluster of each row of unscaled features."""
+) -> tuple[Callable[[Floats], Codes], Floats]:
+    """Return a function that gives the cluster of each row of unscaled features.
+
+    With it come the clusters' centres, in the scaled features.
+    """
     from sklearn.cluster import MiniBatchKMeans
 
     sample = _sample(log, min(sample_rows, log.rows), random)
@@ -64,7 +68,23 @@ def fit_clusters(
     )
     scale = SCALINGS[scaling]
     model.fit(scale(features_of(sample)))
-    return lambda features: model.predict(scale(features))
+    return lambda features: model.predict(scale(features)), model.cluster_centers_
+
+
+def summary_of(centres: Floats, sizes: Ints, scaling: str) -> dict[str, Any]:
+    """Return the feature along which the clusters differ most, and each centre's value of it.
+
+    The centre of a small cluster may be a real row, so this gives one feature, to two digits.
+    """
+    spread = sizes @ (centres - sizes @ centres / sizes.sum()) ** 2
+    values = centres[:, spread.argmax()]
+    if scaling == "signed-log":
+        values = np.sign(values) * np.expm1(np.abs(values))
+    return {
+        "feature": FEATURES[spread.argmax()],
+        "share": round(spread.max() / spread.sum(), 4) if spread.any() else None,
+        "centres": [float(f"{value:.2g}") for value in values],
+    }
 
 
 def _sample(log: StageFile, size: int, random: np.random.Generator) -> pl.DataFrame:

@@ -17,6 +17,7 @@ from feedads.model.errors import InputError
 STAND_IN = "stand-in"
 DOWNLOAD = "download"
 MIRROR = "mirror"
+RESAMPLED = "resampled from "  # starts the label of an instance that holds its source's counts
 CHOICES = (
     "A source is one of: stand-in (generated data, needs no network); download (the paper's "
     "source); mirror (a third party's copy, for Criteo only); kaggle:OWNER/NAME/FILE; an http(s) "

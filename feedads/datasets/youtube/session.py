@@ -9,7 +9,7 @@ import polars as pl
 
 from feedads.datasets.rng import probability, random_stream
 from feedads.datasets.stage_file import open_stage_file, write_stage_file
-from feedads.datasets.youtube.statistics import category_codes
+from feedads.datasets.youtube.statistics import category_codes, summary_of
 from feedads.model.arrays import Ints
 from feedads.runtime.forks import needs_polars
 
@@ -30,7 +30,12 @@ def simulate_youtube(raw: Path, out: Path, *, seed: int, stay: float = 0.5) -> N
     )
     parameters = videos.parameters | {"simulate": {"seed": int(seed), "stay": stay}}
     write_stage_file(
-        [session], out, made_by="simulate_youtube", source=videos.source, parameters=parameters
+        [session],
+        out,
+        made_by="simulate_youtube",
+        source=videos.source,
+        parameters=parameters,
+        summary=summary_of(table),
     )
 
 

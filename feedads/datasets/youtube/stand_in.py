@@ -1,6 +1,6 @@
 """Made-up videos that have each real category's count, mean and deviation.
 
-Nothing else about the videos reaches an instance.
+Nothing else about the videos reaches an instance with the paper's normal rewards.
 """
 
 import numpy as np

@@ -1,4 +1,4 @@
-"""Each category's count, mean and deviation, which are all that an instance takes from videos."""
+"""Each category's count, mean and deviation, which are all that the paper takes from videos."""
 
 from typing import NamedTuple
 
@@ -6,6 +6,8 @@ import numpy as np
 import polars as pl
 
 from feedads.model.arrays import Ints
+
+_FEWEST_VIDEOS = 10  # the figures of a smaller category would come close to giving its rows
 
 
 class Category(NamedTuple):
@@ -40,3 +42,15 @@ def categories_of(videos: pl.DataFrame) -> dict[str, Category]:
     deviation = np.sqrt(np.bincount(code, (views - mean[code]) ** 2) / sizes)
     figures = map(Category, sizes.tolist(), mean.tolist(), deviation.tolist())
     return dict(zip(videos["category"].unique().sort(), figures, strict=True))
+
+
+def summary_of(videos: pl.DataFrame) -> dict[str, dict[str, float]]:
+    """Return each category's figures for its card, to three digits."""
+    summary = {}
+    for name, category in categories_of(videos).items():
+        if category.videos >= _FEWEST_VIDEOS:
+            views = np.sort(videos.filter(category=name)["adview"].to_numpy())
+            figures = {"median": np.median(views), "mean": category.mean}
+            figures |= {"deviation": category.deviation, "without_top": views[:-1].std()}
+            summary[name] = {key: float(f"{value:.3g}") for key, value in figures.items()}
+    return summary

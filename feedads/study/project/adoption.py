@@ -104,6 +104,7 @@ def _are_current(stage: Stage, files: list[Path], params: Params) -> bool:
             t for k, t in pl.read_parquet_metadata(file).items() if k.startswith("feedads.")
         )
         noted = json.loads(notes)["parameters"].get(kind, {})
+        noted = {"rewards": "normal"} | noted if kind == "build" else noted
         if any(noted[key] != wanted[key] for key in noted.keys() & wanted.keys()):
             return False
     return True

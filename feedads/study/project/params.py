@@ -12,6 +12,7 @@ from feedads.model.errors import InputError
 from feedads.model.yaml import load_yaml
 from feedads.study import paper
 from feedads.study.printing import PLAINLY, Printing
+from feedads.study.project import paths
 from feedads.study.project.paths import PARAMS, users_file
 from feedads.study.sections import MOST_SEEDS, Amount, Count, Grid, Section, Seed, Share
 
@@ -50,6 +51,7 @@ class Ads(Section):
     advertisers: Count
     alpha_match: Amount
     alpha_other: Amount
+    rewards: Literal["normal", "resampled"] = "normal"
 
 
 class YouTube(Section):
@@ -141,6 +143,15 @@ class Params(Section):
         """Return `figures`, once its names are known to be the study's."""
         self.figures.check([*self.algorithms, *self.own_algorithms])
         return self.figures
+
+    def instance(self, dataset: str, seed: int) -> Path:
+        """The counts can be read back from a resampled instance, so it goes where the rows go."""
+        holds_rows = self.resamples(dataset) and self.youtube.source != "stand-in"
+        name = paths.unpushed_instance if holds_rows and not self.push_rows else paths.instance
+        return name(dataset, seed)
+
+    def resamples(self, dataset: str) -> bool:
+        return dataset == "youtube" and self.youtube.ads.rewards == "resampled"
 
     def source_of(self, dataset: str) -> str:
         return self.youtube.source if dataset == "youtube" else self.criteo.source

@@ -14,6 +14,8 @@ INSTANCES = DATA / "instances"
 RESULTS = DATA / "results"
 MADE_BY_STAGES = (STAMPS, RECORDS, INTERIM, INSTANCES, RESULTS)
 
+UNPUSHED = ".unpushed.parquet"
+
 SCRATCH = INTERIM / ".scratch"
 LATEX = INTERIM / "tables"
 PLOTS = INTERIM / "plots"
@@ -47,6 +49,16 @@ def clusters(seed: int) -> Path:
 
 def instance(dataset: str, seed: int) -> Path:
     return INSTANCES / dataset / f"{seed}.parquet"
+
+
+def unpushed_instance(dataset: str, seed: int) -> Path:
+    """.dvcignore hides it. DVC sees its `normal_twin`, which changes whenever it does."""
+    return INSTANCES / dataset / f"{seed}{UNPUSHED}"
+
+
+def normal_twin(dataset: str, seed: int) -> Path:
+    """The same session as a resampled instance has, with the paper's rewards."""
+    return INSTANCES / dataset / f"{seed}.normal.parquet"
 
 
 def dataset_runs(dataset: str) -> Path:

@@ -75,7 +75,12 @@ class Run:
         seeds |= dict.fromkeys(params.own_datasets, params.seeds)
         for name in params.own_instances:
             seeds[name] = range(len(self.files_of("own-instance", name)) or 1)
-        return {name: {s: paths.instance(name, s) for s in each} for name, each in seeds.items()}
+        return {name: {s: params.instance(name, s) for s in each} for name, each in seeds.items()}
+
+    def twins(self) -> dict[Path, Path]:
+        """Return the normal twin of each resampled instance."""
+        seeds = self.params.seeds if self.params.resamples("youtube") else []
+        return {self.params.instance("youtube", s): paths.normal_twin("youtube", s) for s in seeds}
 
 
 @contextmanager
@@ -90,6 +95,7 @@ def stage(*command: str) -> Iterator[Run]:
     try:
         if command[0] in _JOINS_RUNS:
             inputs.refuse_a_mix(this)
+        _refuse_unpushed(inputs.files_behind(this))
         # The stamp stage may not have run, or an edit may have come since.
         inputs.write_stamps(this)
         run, record = Run(inputs, scratch), Record(inputs=inputs.of(this))
@@ -128,6 +134,16 @@ def _find(command: tuple[str, ...], stages: Iterable[Stage]) -> Stage:
     alike = {each.command[-1]: each for each in stages if each.command[0] == command[0]}
     check_known(command[-1], alike, f"{command[0]} stage for")
     return alike[command[-1]]
+
+
+def _refuse_unpushed(files: Iterable[Path]) -> None:
+    for file in files:
+        if file.name.endswith(paths.UNPUSHED) and not file.exists():
+            raise InputError(
+                f"{file} is missing. It holds real counts, so it is not pushed without push_rows. "
+                "To draw it again from youtube.source, run: "
+                "dvc repro --force --single-item build@youtube"
+            )
 
 
 def _with_what_it_opened(record: Record, run: Run, name: str) -> tuple[Record, list[Path]]:

@@ -7,6 +7,7 @@ from typing import Any
 
 import polars as pl
 
+from feedads.datasets.sources.kinds import RESAMPLED
 from feedads.files.wording import listed
 from feedads.study import paper
 from feedads.study.store import MAIN, REPEATED, describe_conditions
@@ -159,9 +160,10 @@ def dataset_label(dataset: str, source: str, source_rows: int | None) -> str:
         return f"{dataset} (stand-in)"
     if dataset == paper.INSTANCE:
         return f"{dataset} (regenerated)"
+    remarks = ["resampled"] if source.startswith(RESAMPLED) else []
     if source_rows and source_rows != paper.SOURCE_ROWS.get(dataset, source_rows):
-        return f"{dataset} ({source_rows:,} rows)"
-    return dataset
+        remarks.append(f"{source_rows:,} rows")
+    return f"{dataset} ({', '.join(remarks)})" if remarks else dataset
 
 
 def means(by_seed: pl.DataFrame) -> dict[str, float]:

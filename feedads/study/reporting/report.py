@@ -19,6 +19,7 @@ from feedads.study.reporting import opening
 from feedads.study.reporting.evidence import Evidence
 from feedads.study.reporting.findings.verdicts import findings_table, judge, tally, verdicts_table
 from feedads.study.reporting.latex import latex_files, write_latex
+from feedads.study.reporting.resampling import survival
 from feedads.study.reporting.tables import main_tables
 from feedads.study.store import (
     BUT_FOR_OPTIMAL,
@@ -58,6 +59,9 @@ def write_report(
     frontier: Path | None = None,
     experiments: Mapping[str, Sequence[Path]] | None = None,
     printing: Printing = PLAINLY,
+    instances: Mapping[str, Mapping[int, Path]] | None = None,
+    sessions: Sequence[Path] = (),
+    clusters: Sequence[Path] = (),
 ) -> None:
     """Add the findings, figures/, their tables/ and report.html to the folder of `write_tables`.
 
@@ -65,8 +69,12 @@ def write_report(
     `run_frontier`. `experiments` has the files of each further one by its name, such as those of
     `run_one_rate` under "one-rate". They are joined into experiments/. `parameters` are recorded
     as they are, on the page and in provenance.json. `printing` is the section `figures`.
+
+    Each dataset in `instances` gets a card. YouTube's also shows the `sessions` of
+    `simulate_youtube`, and Criteo's the `clusters` of `cluster_criteo`.
     """
     from feedads.charts.page import write_page
+    from feedads.study.reporting.cards import cards_of
     from feedads.study.reporting.experiments import figures_of, gather_experiments
     from feedads.study.reporting.figures import all_figures
 
@@ -82,8 +90,11 @@ def write_report(
     further, further_runs = gather_experiments(
         experiments or {}, results / "experiments", evidence.apart
     )
-    figures += further
+    cards = cards_of(evidence, instances or {}, sessions, clusters)
+    figures += further + [figure for card in cards for figure in card.figures]
+    resampling, by_rewards = survival(evidence)
     tables = [
+        *by_rewards,
         verdicts_table(verdicts, evidence),
         *(verdict.table for verdict in verdicts if verdict.table),
         *(table for figure in figures for table in figure.tables),
@@ -98,6 +109,9 @@ def write_report(
         results / "report.html",
         evidence=evidence,
         opening=opening,
+        cards=cards,
+        resampling=resampling,
+        by_rewards=by_rewards,
         headline=replication_headline(replication_table(runs)),
         is_paged=BUT_FOR_OPTIMAL in evidence.conditions,
         objective_note=OBJECTIVE_NOTE if values_items(runs) else None,

@@ -15,7 +15,7 @@ from feedads.runtime.forks import needs_polars
 from feedads.study import paper
 from feedads.study.running.grid import Cell, refusal, run_grid
 from feedads.study.running.trial import Recipe, Trial, open_ended
-from feedads.study.store import MAIN, REPEATED, REPLICATION, THRESHOLD
+from feedads.study.store import MAIN, NORMAL, REPEATED, REPLICATION, THRESHOLD
 
 # The paper's own cases take milliseconds, whatever the parameters are.
 FIXED_TIME_LIMIT = 300.0
@@ -89,11 +89,13 @@ def run_dataset(
     readers: int = 0,
     threshold_factors: Sequence[float] = (),
     with_repeats: bool = False,
+    twins: Mapping[Path, Path] | None = None,
 ) -> None:
     """Run each algorithm on the instance files, given by dataset and seed, into the folder `out`.
 
     `readers` are simulated on each answer. `online` also runs at each multiple of its threshold.
     `with_repeats`, `optimal` also runs with ads that may repeat, to show what "each ad once" costs.
+    `twins` has a resampled instance's file with normal rewards, on which all of them run too.
     """
     cells = []
     for dataset, by_seed in instances.items():
@@ -107,6 +109,9 @@ def run_dataset(
                 if with_repeats and trial.spec == "optimal" and _may_repeat(path):
                     freed = replace(trial, settings=replace(trial.settings, repeat=True))
                     cells.append(Cell(REPEATED, dataset, source, freed))
+            if twins and (twin := twins.get(path)):
+                trials = setup._trials(twin.resolve(), seed)
+                cells += [Cell(NORMAL, dataset, source, trial) for trial in trials]
     run_grid(cells, out, setup.time_limit, setup.scheduler)
 
 

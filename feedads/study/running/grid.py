@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import polars as pl
 
+from feedads.datasets.sources.kinds import RESAMPLED
 from feedads.model.errors import InputError, NotHonoured
 from feedads.runtime.child import CHILD_BYTES, CallFailed, Child, Killed
 from feedads.runtime.machine import at_once
@@ -66,7 +67,10 @@ def run_grid(cells: list[Cell], out: Path, time_limit: float, scheduler: str | N
             timings.append(cell.key | {"seconds": result.seconds})
             placements.append(result.placements)
     keys = pl.DataFrame(timings, KEY)[np.repeat(range(len(timings)), [*map(len, placements[1:])])]
-    write_results(keys.hstack(pl.concat(placements)), out / "placements.parquet")
+    # Results are pushed, and a resampled reward gives away a real count.
+    reward = pl.when(~pl.col("source").str.starts_with(RESAMPLED)).then("reward")
+    placed = keys.hstack(pl.concat(placements)).with_columns(reward)
+    write_results(placed, out / "placements.parquet")
     write_results(pl.DataFrame(timings, SCHEMAS["timings"]), out / "timings.parquet")
     write_results(table := pl.DataFrame(runs, SCHEMAS["runs"]), out / "runs.parquet")
     warn_of_marked(table)

@@ -18,7 +18,7 @@ _SCHEMA = pl.Schema(
     | dict.fromkeys(["n_ads", "n_slots", "n_edges"], pl.Int64)
     | dict.fromkeys(["reward_min", "reward_max"], pl.Float64)
     | {"source_rows": pl.Int64, "warning": pl.String, "source_sha256": pl.String}
-    | {"seeds": pl.Int64, "zero_rewards": pl.Float64}
+    | {"seeds": pl.Int64, "zero_rewards": pl.Float64, "resampled": pl.Boolean}
 )
 _REWARD = pl.col("reward")
 
@@ -33,7 +33,7 @@ def datasets_table(
         for name, files in instances.items()
     ]
     table = pl.DataFrame(rows, _SCHEMA)
-    for hardness in (_once_costs(runs), _depths(placements)):
+    for hardness in (_once_costs(runs), _depths(_optimal_layouts(placements, instances))):
         table = table.join(hardness, "dataset", "left", maintain_order="left")
     return table
 
@@ -59,9 +59,10 @@ def _described(files: list[Path]) -> dict[str, Any]:
         **sizes.collect().row(0, named=True),
         **_range_of_rewards(files),
         "source_rows": download.get("rows"),
-        "warning": " ".join(warnings) or None,
+        "warning": " ".join(dict.fromkeys(warnings)) or None,
         "source_sha256": download.get("sha256"),
         "seeds": len(files),
+        "resampled": stages[0].get("build", {}).get("rewards") == "resampled",
     }
 
 
@@ -94,13 +95,24 @@ def _once_costs(runs: pl.DataFrame) -> pl.DataFrame:
     )
 
 
-def _depths(placements: pl.DataFrame) -> pl.DataFrame:
+def _optimal_layouts(
+    placements: pl.DataFrame, instances: Mapping[str, Mapping[int, Path]]
+) -> pl.DataFrame:
+    """The placements lack resampled rewards, so those are read from the instances."""
+    layouts = placements.filter(experiment=MAIN, algorithm="optimal")
+    parts, lacking = [layouts.drop_nulls("reward")], layouts.filter(_REWARD.is_null())
+    for (name, seed), layout in lacking.group_by("dataset", "seed"):
+        edges = scan(instances[name][seed]).filter(pl.col("slot").is_in(layout["slot"].to_list()))
+        parts.append(layout.update(edges.cast({"ad": pl.String}).collect(), on=["ad", "slot"]))
+    return pl.concat(parts)
+
+
+def _depths(layouts: pl.DataFrame) -> pl.DataFrame:
     """Return the slot by which the optimum has earned most of its reward, over the seeds."""
     earned = _REWARD * pl.col("reach")
     is_deep_enough = (earned.cum_sum() >= MOST_OF_THE_REWARD * earned.sum()) & (earned > 0)
     return (
-        placements.filter(experiment=MAIN, algorithm="optimal")
-        .sort("slot")
+        layouts.sort("slot")
         .group_by("dataset", "seed")
         .agg(depth=pl.col("slot").filter(is_deep_enough).first())
         .group_by("dataset")

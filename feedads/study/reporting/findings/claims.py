@@ -63,6 +63,8 @@ class Finding:
 
 def unlike_the_papers(evidence: Evidence, dataset: str) -> str | None:
     """Say why a dataset is too far from the paper's to test a claim about that one."""
+    if evidence.fact(dataset, "resampled"):
+        return f"{dataset} has resampled rewards, and the paper's are normal."
     rows, whole = evidence.fact(dataset, "source_rows"), paper.SOURCE_ROWS.get(dataset)
     if rows and whole and rows != whole:
         if dataset == "youtube":
