@@ -18,6 +18,7 @@ from pipeline.build import build, own_dataset, own_instance
 from pipeline.cluster import cluster
 from pipeline.download import download, sources
 from pipeline.experiments import experiment, own_experiments, sweep, theorems
+from pipeline.export import export
 from pipeline.report import report
 from pipeline.simulate import simulate
 from pipeline.stamp import check, stamp
@@ -35,7 +36,7 @@ panels: dict[str, list[Callable[..., None]]] = {
     "The paper's study": [stamp, download, simulate, cluster, build, allocate, tables],
     "Further runs, and the report": [sweep, theorems, experiment, report],
     "What you add": [own_dataset, own_instance, own_algorithm, own_experiments],
-    "Not stages": [check, sources, show],
+    "Not stages": [check, sources, show, export],
 }
 for panel, commands in panels.items():
     for command in commands:
