@@ -115,6 +115,30 @@ def test_rewards_are_folded_normal_with_the_population_deviation(videos):
     assert rewards.min() > 0
 
 
+def test_resampled_rewards_are_even_draws_from_the_counts_of_the_videos_category(videos):
+    raw = videos([("B", 7), ("A", 1), ("A", 500), ("B", 0), ("A", 1), ("C", 3)])
+    session = browse(raw, seed=1)
+    edges = build(raw, seed=1, advertisers=2000, alpha_other=0.5, rewards="resampled")
+    matches = pl.col("ad") % 3 == pl.col("category").rank("dense") - 1
+    count = pl.col("reward") / pl.when(matches).then(0.8).otherwise(0.5)
+    drawn = edges.join(session, "slot").group_by("category", count.round(6)).len()
+    shares = drawn.with_columns(pl.col("len") / pl.sum("len").over("category"))
+    expected = {("A", 1): 2 / 3, ("A", 500): 1 / 3, ("B", 0): 0.5, ("B", 7): 0.5, ("C", 3): 1}
+    assert {row[:2]: row[2] for row in shares.rows()} == pytest.approx(expected, abs=0.02)
+    assert notes_of(raw.with_name("instance"))["source"] == "resampled from file:copy"
+    with pytest.raises(InputError, match="must be normal or resampled"):
+        build(raw, seed=1, rewards="resample")
+
+
+def test_a_resampled_stand_in_stays_a_stand_in_and_warns(out):
+    download_youtube("stand-in", out)
+    browse(out, seed=1)
+    build(out, seed=1, advertisers=1, rewards="resampled")
+    notes = notes_of(out.with_name("instance"))
+    assert notes["source"] == "stand-in"
+    assert "made-up counts" in notes["parameters"]["build"]["warning"]
+
+
 def test_the_instance_records_every_stage_before_it(videos):
     raw = videos([("A", 1), ("B", 2)])
     browse(raw, seed=3, stay=0.25)

@@ -30,6 +30,7 @@ def project(tmp_path):
     [
         ({"seds": [1]}, "no key 'seds'. Did you mean 'seeds'"),
         ({"youtube.browsing.stya": 0.5}, "youtube.browsing: There is no key 'stya'"),
+        ({"youtube.ads.rewards": "real"}, "youtube.ads.rewards: .*'normal' or 'resampled'"),
         ({"q": 1}, "params.yaml: q is 1, but must be .* below 1"),
         ({"q": "0.1"}, "params.yaml: q is '0.1', but must be a number"),
         ({"q": [0.2, 0.1]}, "Give q_ad"),

@@ -5,7 +5,7 @@ import re
 import polars as pl
 import pytest
 
-from tests.pipeline.project import FEW_RUNS, VIDEOS, Project, files_in
+from tests.pipeline.project import FEW_FEEDS, FEW_RUNS, VIDEOS, Project, files_in
 
 pytestmark = pytest.mark.xdist_group("sharing")
 
@@ -93,6 +93,52 @@ def test_an_experiment_in_a_copy_of_the_project_finds_the_source_that_git_ignore
     project = author.copy(tmp_path / "study")
     printed = project.run("dvc", "exp", "run", "--temp", "-S", "seeds=1", "simulate@youtube")
     assert re.findall(r"Stage \d+ of \d+: (.*)", printed) == ["simulate@youtube"]
+
+
+def test_a_co_author_without_the_sources_gets_the_whole_cards(author, tmp_path):
+    project = cloned(author, tmp_path / "clone")
+    project.set({"sweeps.families": [], "frontier.sessions": 0})
+    project.set({f"{key}.seeds": 0 for key in FEW_FEEDS if key != "frontier"})
+    assert data_stages(project.repro()) == set()
+    assert {path.stem for path in project.results.glob("figures/data-*.svg")} == {
+        *("data-rewards-youtube", "data-session", "data-counts"),
+        *("data-rewards-criteo", "data-clusters"),
+    }
+
+
+def test_resampled_counts_are_pushed_only_with_the_rows(author, tmp_path):
+    def pushed_rewards():
+        project.repro("tables")
+        push(project)
+        tables = [f for f in files_in(tmp_path / "remote").values() if f[:4] == b"PAR1"]
+        edges = [t for t in map(pl.read_parquet, tables) if {"ad", "reward"} < {*t.columns}]
+        return {reward for table in edges for reward in table["reward"]}
+
+    project = author.copy(tmp_path / "study")
+    with project.dvc() as repo, repo.config.edit() as config:
+        config["remote"]["shelf"] = {"url": str(tmp_path / "remote")}
+    project.set({"youtube.ads.rewards": "resampled", "datasets": ["youtube"]})
+    counts = {alpha * n * n for alpha in (0.8, 0.01) for n in range(1, 20)}
+    assert not counts & pushed_rewards()
+    assert pl.read_csv(project.results / "datasets.csv")["depth_99"].item() > 1
+    runs = pl.read_parquet(project.results / "runs.parquet").filter(experiment="normal")
+    usual = pl.read_parquet(author.results / "runs.parquet")
+    assert runs["reward"].equals(usual.filter(experiment="main", dataset="youtube")["reward"])
+
+    project.commit()
+    other = cloned(project, tmp_path / "clone")
+    assert other.repro("tables") == set()
+    other.set({"q": 0.2})
+    other.repro("tables", succeeds=False)
+    assert "run: dvc repro --force --single-item build@youtube" in other.output
+    other.write({"my [1] videos.csv": VIDEOS})
+    other.repro("build@youtube", force=True, single_item=True)
+    assert other.repro("tables") == {"allocate@youtube", "tables"}
+
+    project.set({"youtube.ads.alpha_other": 0.02})
+    assert "allocate@youtube" in project.repro("tables")
+    project.set({"push_rows": True})
+    assert counts & pushed_rewards()
 
 
 def test_rows_reach_git_or_the_remote_only_when_the_author_asks(author):

@@ -135,7 +135,7 @@ def test_each_figure_has_its_rows_and_a_pdf_of_a_columns_width_with_real_text(st
     ours_alone = ("reward-by-items-read", "payments-by-bidders", "billed-by-budgets")
     assert {*ours_alone} < figures.keys()
     for name, path in figures.items():
-        if not name.startswith(("online-by-threshold", "slots-", *ours_alone)):
+        if not name.startswith(("online-by-threshold", "slots-", "data-", *ours_alone)):
             assert "my-idea" in pl.read_csv(path.with_suffix(".csv"))["algorithm"], name
         pdf = path.with_suffix(".pdf").read_bytes()
         assert float(re.search(rb"/MediaBox \[ 0 0 ([\d.]+)", pdf)[1]) == pytest.approx(3.3 * 72)
@@ -155,6 +155,8 @@ def test_the_report_opens_with_the_replication_and_says_what_is_a_stand_in(study
     text = html.unescape((study.results / "report.html").read_text("utf-8"))
     assert "these means leave out youtube-paper, my-feed" in text
     assert "the paper's Figure 4c" in text
+    assert [name.split()[0] for name in re.findall("<summary>The data of (.*)<", text)] == DATASETS
+    assert text.count("this card describes generated data") == 2
     assert "(includes stand-in data)" in text
     assert "Runs that failed or met a limit" not in text
     for name in re.findall(r"tables/\S+\.tex", text):

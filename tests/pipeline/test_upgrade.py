@@ -58,6 +58,13 @@ def test_data_whose_parameters_or_source_had_changed_is_made_again(tmp_path):
     assert "need not run again: download@criteo, simulate@criteo." in printed
 
 
+def test_normal_rewards_are_not_taken_for_resampled_ones(tmp_path):
+    project = released(2, tmp_path)
+    project.set({"youtube.ads.rewards": "resampled"})
+    printed = project.feedads("init", "--upgrade", ".")
+    assert ("simulate@youtube" in printed, "build@youtube," in printed) == (True, False)
+
+
 def test_the_parameters_of_the_first_release_keep_their_meaning_and_comments(tmp_path, monkeypatch):
     project = released(1, tmp_path)
     comments = re.findall("#.*", (tmp_path / "params.yaml").read_text())

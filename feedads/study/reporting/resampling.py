@@ -2,9 +2,10 @@
 
 import polars as pl
 
+from feedads.datasets.sources.kinds import RESAMPLED
 from feedads.files.wording import listed
 from feedads.runtime.numbers import counted
-from feedads.study.reporting.evidence import Evidence
+from feedads.study.reporting.evidence import Evidence, dataset_label
 from feedads.study.reporting.findings.claims import TIE
 from feedads.study.reporting.opening import Statement
 from feedads.study.reporting.table import Table, share_cell
@@ -24,7 +25,9 @@ def survival(evidence: Evidence) -> tuple[Statement | None, list[Table]]:
     twins = evidence.runs.filter(experiment=NORMAL)
     if twins.is_empty():
         return None, []
-    label = evidence.label(dataset := twins["dataset"][0])
+    dataset, source = twins["dataset", "source"].row(0)
+    rows = evidence.fact(dataset, "source_rows")
+    label = dataset_label(dataset, source.removeprefix(RESAMPLED), rows)
     kinds = [
         runs.with_columns(experiment=pl.lit(MAIN), apart=False)
         for runs in (twins, evidence.runs.filter(experiment=MAIN, dataset=dataset))
@@ -69,7 +72,7 @@ def _table(kinds: list[pl.DataFrame], label: str, conditions: str) -> Table:
         for runs in kinds
     ]
     caption = (
-        f"The share of the {comparable(kinds[1])[1]} on {label} by its rewards, with the 95% "
+        f"The share of the {comparable(kinds[1])[1]} under each kind of reward, with the 95% "
         f"interval over the seeds. A lead is clear if its paired interval is above {TIE:.1%}."
     )
     rows = [[name, *(column[name] for column in columns)] for name in columns[0]]
