@@ -112,15 +112,16 @@ def test_resampled_counts_are_pushed_only_with_the_rows(author, tmp_path):
         push(project)
         tables = [f for f in files_in(tmp_path / "remote").values() if f[:4] == b"PAR1"]
         edges = [t for t in map(pl.read_parquet, tables) if {"ad", "reward"} < {*t.columns}]
-        return {reward for table in edges for reward in table["reward"]}
+        rewards = {reward for table in edges for reward in table["reward"]}
+        return {reward for reward in rewards if reward and reward % 1}  # Criteo's are whole
 
     project = author.copy(tmp_path / "study")
     with project.dvc() as repo, repo.config.edit() as config:
         config["remote"]["shelf"] = {"url": str(tmp_path / "remote")}
-    project.set({"youtube.ads.rewards": "resampled", "datasets": ["youtube"]})
+    project.set({"youtube.ads.rewards": "resampled"})
     counts = {alpha * n * n for alpha in (0.8, 0.01) for n in range(1, 20)}
     assert not counts & pushed_rewards()
-    assert pl.read_csv(project.results / "datasets.csv")["depth_99"].item() > 1
+    assert pl.read_csv(project.results / "datasets.csv")["depth_99"][0] > 1
     runs = pl.read_parquet(project.results / "runs.parquet").filter(experiment="normal")
     usual = pl.read_parquet(author.results / "runs.parquet")
     assert runs["reward"].equals(usual.filter(experiment="main", dataset="youtube")["reward"])

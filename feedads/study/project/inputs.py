@@ -47,7 +47,8 @@ class Inputs:
         # The report replaces the copies of the LaTeX among the tables' files.
         if changed or stage.name == "tables":
             return changed
-        return [] if digest_files(map(Path, record.files)) == record.contents else ["its files"]
+        _refuse_if_not_pulled(files := [*map(Path, record.files)])
+        return [] if digest_files(files) == record.contents else ["its files"]
 
     def refuse_a_mix(self, stage: Stage) -> None:
         """See that all which leads up to a stage was made from the inputs as they are now."""
@@ -69,4 +70,15 @@ class Inputs:
         if dep.is_relative_to(paths.STAMPS):
             return stamp_of(dep, self.params, self.records)
         files = [dep] if dep in self.records else our_files(self.records, [dep])
+        _refuse_if_not_pulled(files)
         return Stamp(digest_files(files), files)
+
+
+def _refuse_if_not_pulled(files: list[Path]) -> None:
+    for file in files:
+        if file.name.endswith(paths.UNPUSHED) and not file.exists():
+            raise InputError(
+                f"{file} is missing. It holds real counts, so it is not pushed without push_rows. "
+                "To draw it again from youtube.source, run: "
+                "dvc repro --force --single-item build@youtube"
+            )

@@ -95,7 +95,6 @@ def stage(*command: str) -> Iterator[Run]:
     try:
         if command[0] in _JOINS_RUNS:
             inputs.refuse_a_mix(this)
-        _refuse_unpushed(inputs.files_behind(this))
         # The stamp stage may not have run, or an edit may have come since.
         inputs.write_stamps(this)
         run, record = Run(inputs, scratch), Record(inputs=inputs.of(this))
@@ -134,16 +133,6 @@ def _find(command: tuple[str, ...], stages: Iterable[Stage]) -> Stage:
     alike = {each.command[-1]: each for each in stages if each.command[0] == command[0]}
     check_known(command[-1], alike, f"{command[0]} stage for")
     return alike[command[-1]]
-
-
-def _refuse_unpushed(files: Iterable[Path]) -> None:
-    for file in files:
-        if file.name.endswith(paths.UNPUSHED) and not file.exists():
-            raise InputError(
-                f"{file} is missing. It holds real counts, so it is not pushed without push_rows. "
-                "To draw it again from youtube.source, run: "
-                "dvc repro --force --single-item build@youtube"
-            )
 
 
 def _with_what_it_opened(record: Record, run: Run, name: str) -> tuple[Record, list[Path]]:
