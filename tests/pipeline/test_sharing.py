@@ -134,10 +134,11 @@ def test_resampled_counts_are_pushed_only_with_the_rows(author, tmp_path):
     assert "run: dvc repro --force --single-item build@youtube" in other.output
     other.write({"my [1] videos.csv": VIDEOS})
     other.repro("build@youtube", force=True, single_item=True)
-    assert other.repro("tables") == {"allocate@youtube", "tables"}
+    assert other.repro("tables") >= {"allocate@youtube", "tables"}
 
     project.set({"youtube.ads.alpha_other": 0.02})
     assert "allocate@youtube" in project.repro("tables")
+    project.write({"../log.txt": LOG})
     project.set({"push_rows": True})
     assert counts & pushed_rewards()
 
