@@ -36,12 +36,13 @@ panels: dict[str, list[Callable[..., None]]] = {
     "The paper's study": [stamp, download, simulate, cluster, build, allocate, tables],
     "Further runs, and the report": [sweep, theorems, experiment, report],
     "What you add": [own_dataset, own_instance, own_algorithm, own_experiments],
-    "Not stages": [check, sources, show, export],
+    "Not stages": [check, sources, show],
 }
 for panel, commands in panels.items():
     for command in commands:
         app.command(rich_help_panel=panel)(command)
 app.command("try", rich_help_panel="Not stages")(try_function)
+app.command(rich_help_panel="Not stages")(export)
 
 if __name__ == "__main__":
     gc.set_threshold(SELDOM)
