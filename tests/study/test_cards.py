@@ -2,23 +2,36 @@
 
 import json
 import re
+from functools import partial
 
 import polars as pl
 import pytest
 
 from feedads import Instance, datasets
-from feedads.charts.style import lay_out
 from feedads.study import write_report, write_tables
+from feedads.study.printing import Printing
+from feedads.study.reporting import figures
 from tests.datasets.samples import criteo_text
 from tests.study.test_findings import as_in_the_paper, judged
-from tests.study.test_report import (  # noqa: F401 (two are fixtures)
-    LONG,
-    _drawn_only_on_request,
-    drawn,
-    report,
-    text_of,
-    write_runs,
-)
+from tests.study.test_printing import LONG, ROOM, fitting_texts
+from tests.study.test_report import report, text_of, write_runs
+
+
+@pytest.fixture(autouse=True)
+def fitted(monkeypatch):
+    """Draw only the cards' pictures, and check each at every width. Lists their names."""
+    names, draw = [], figures.Figure.draw
+
+    def check(figure, looks, printing):
+        for width in ROOM if figure.name.startswith("data-") else ():
+            fits = partial(fitting_texts, width=width, monkeypatch=monkeypatch)
+            monkeypatch.setattr(figures, "export", fits)
+            draw(figure, looks, Printing(width=width))
+            names.append(figure.name)
+        return {"svg": b""}
+
+    monkeypatch.setattr(figures.Figure, "draw", check)
+    return names
 
 
 def page_of(folder, name, files, source="made up", **more):
@@ -51,14 +64,9 @@ def test_a_card_pools_small_feeds_and_counts_the_ads_that_earn_nothing(tmp_path)
 
 
 @pytest.mark.parametrize("rewards", [[[0.0]], [[float("nan")]], [[5.0]], [[1e-300, 1e50]]])
-def test_odd_rewards_and_a_long_name_get_a_card_that_fits(tmp_path, drawn, rewards):  # noqa: F811
+def test_odd_rewards_and_a_long_name_get_a_card_that_fits(tmp_path, fitted, rewards):
     page = page_of(tmp_path, LONG, stored(tmp_path, Instance.from_matrix(rewards)))
-    pictures = [figure for (label, _), figure in drawn.items() if label == "An edge's reward"]
-    assert len(pictures) == ("No ad can earn anything" not in page) == (rewards[0][0] > 0)
-    for figure in pictures:
-        lay_out(figure)
-        inked, (width, height) = figure.get_tightbbox(), figure.get_size_inches()
-        assert min(inked.x0, inked.y0, width - inked.x1, height - inked.y1) >= 0
+    assert bool(fitted) == ("No ad can earn anything" not in page) == (rewards[0][0] > 0)
 
 
 def youtube_page(folder, counts, source="file:copy", edit=lambda path: None):

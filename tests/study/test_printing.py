@@ -73,6 +73,20 @@ def inked_texts(figure, monkeypatch):
     return found
 
 
+def fitting_texts(figure, width, monkeypatch):
+    """Return its texts, having checked that they are whole, legible and clear of each other."""
+    lay_out(figure)
+    texts = inked_texts(figure, monkeypatch)
+    assert ROOM[width] - 0.05 < figure.get_figwidth() <= ROOM[width]
+    assert min(text.get_fontsize() for text in texts) >= 7
+    inner = {text: box.padded(-1) for text, box in texts.items()}
+    page = figure.bbox
+    assert [t for t, box in inner.items() if page.count_contains(box.corners()) < 4] == []
+    assert [(a, b) for a, b in combinations(inner, 2) if inner[a].overlaps(inner[b])] == []
+    assert min(min(axes.bbox.size) for axes in figure.axes) >= 0.4 * figure.dpi
+    return texts
+
+
 @pytest.mark.parametrize(
     ("width", "chosen"), [*((width, None) for width in ROOM), ("half-column", ["backward-greedy"])]
 )
@@ -82,15 +96,7 @@ def test_every_figure_fits_its_width_with_whole_and_legible_text(
     names = []
 
     def check(figure):
-        lay_out(figure)
-        texts = inked_texts(figure, monkeypatch)
-        assert ROOM[width] - 0.05 < figure.get_figwidth() <= ROOM[width]
-        assert min(text.get_fontsize() for text in texts) >= 7
-        inner = {text: box.padded(-1) for text, box in texts.items()}
-        page = figure.bbox
-        assert [t for t, box in inner.items() if page.count_contains(box.corners()) < 4] == []
-        assert [(a, b) for a, b in combinations(inner, 2) if inner[a].overlaps(inner[b])] == []
-        assert min(min(axes.bbox.size) for axes in figure.axes) >= 0.4 * figure.dpi
+        texts = fitting_texts(figure, width, monkeypatch)
         names.append(any(LONG in text.get_text().replace("\n", "") for text in texts))
         return {"svg": b""}
 

@@ -16,8 +16,9 @@ _LABEL_EMS = 24
 
 
 def plot_rewards(figure: Figure, rows: pl.DataFrame, looks: Looks, label: str) -> None:
-    """Draw the shares of the edges and of the reward by size, and below them the mean by slot."""
-    sizes, depths = figure.subplots(2, height_ratios=[3, 2])
+    """Draw the mean by slot, and below it the shares of the edges and of the reward by size."""
+    figure.set_figheight(3.1)
+    depths, sizes = figure.subplots(2, height_ratios=[2, 3])
     edges, reward, by_slot = (
         (part["value"].to_numpy(), np.append(part["low"], part["high"][-1]))
         for part in rows.partition_by("measure")
@@ -27,11 +28,11 @@ def plot_rewards(figure: Figure, rows: pl.DataFrame, looks: Looks, label: str) -
     sizes.set(xlabel="An edge's reward", ylabel="Share", xscale="log" if edges[1][0] else "linear")
     sizes.xaxis.set_minor_locator(NullLocator())
     sizes.yaxis.set_major_formatter(PERCENT)
-    sizes.legend(loc="lower center", bbox_to_anchor=(0.5, 0.95), ncols=2)
     means, ends = by_slot
     depths.stairs(means, ends - 0.5, fill=True, color=_BLUE)
     depths.set(xlabel=_text(f"Slot in {label}"), ylabel="Mean reward")
     depths.locator_params(axis="x", integer=True, nbins=5, min_n_ticks=1)
+    legend(sizes)
 
 
 def plot_session(figure: Figure, rows: pl.DataFrame, looks: Looks, label: str) -> None:

@@ -101,7 +101,7 @@ def _add_rewards(card: Card, files: Sequence[Path]) -> None:
         card.sentences.append(f"{_percent(zeros)} of the edges pay nothing.")
     if earning < ads:
         card.sentences.append(f"{ads - earning:,} of the {ads:,} ads can earn nothing.")
-    caption = f"In {which}: the edges that pay, and the mean of all edges by depth."
+    caption = f"In {which}: the mean of all edges by depth, and the edges that pay by size."
     rows = _reward_rows(edges, max(feeds["slots"]))
     card.draw(f"data-rewards-{card.dataset}", "Rewards", caption, rows, card_plots.plot_rewards)
 
