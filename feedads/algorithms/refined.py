@@ -20,9 +20,9 @@ from feedads.algorithms.methods.graph import (
 )
 from feedads.algorithms.methods.moves import polish
 from feedads.algorithms.methods.placing import better_of, proven
-from feedads.algorithms.methods.solution import Solution, fill, reprice, within
+from feedads.algorithms.methods.solution import Solution, improve, reprice, within
 from feedads.algorithms.methods.window import Window, open_window
-from feedads.model.arrays import Floats
+from feedads.model.arrays import Floats, Ints
 from feedads.model.edges import common_slot
 from feedads.model.outcome import Answer
 from feedads.model.reduction import Reduced
@@ -31,7 +31,9 @@ from feedads.runtime.kernel import kernel
 # The effort is fixed in steps and not in seconds, so that the answer is the same on any machine.
 _NEGLIGIBLE_SHARE = 1e-6
 _ASSIGNMENT_ROUNDS = 6
+_GAIN_PER_ROUND = 1e-4  # after one that gains less, the next gains next to nothing
 _PRICE_ROUNDS = 40
+_FIRST_STEP, _HALVING_ROUNDS = 1.5, 6  # in Polyak's lengths; tuned on feeds of 20 ads by 50 slots
 _GAP_PER_ROUND = 5e-4  # the price rounds stop once the proven gap is this times their number
 _READS_PER_EDGE, _LEAST_READS = 200, 50_000_000
 _WIDE_GAP, _ENUMERATION_STEPS = 0.02, 20_000
@@ -63,7 +65,7 @@ def refined(feed: Reduced) -> Answer:
     if unspaced:
         start = better_of(feed, start, backward_proxy(feed))
     best = within(window, start)
-    best = _improved(best, fill(window, best.slots))
+    best = improve(window, best, best.slots)
     price = best.price
     if unspaced and window.max_ads >= most_ads(window):
         best, price = _climb_by_assignment(window, best)
@@ -96,8 +98,14 @@ def _is_unspaced(feed: Reduced) -> bool:
 
 
 @kernel
-def _improved(best: Solution, trial: Solution) -> Solution:
-    return trial if trial.value >= best.value else best
+def _is_new(slots: Ints, tried: Ints, turn: int) -> bool:
+    """Note a hash of the slots at `tried[turn]`, and tell whether no earlier turn had it."""
+    tried[turn], is_new = 0, True
+    for k in range(len(slots)):
+        tried[turn] = (tried[turn] * 48_271 + slots[k] + 1) % (2**31 - 1)
+    for earlier in range(turn):
+        is_new &= tried[earlier] != tried[turn]
+    return is_new
 
 
 @kernel
@@ -105,12 +113,11 @@ def _climb_by_assignment(window: Window, best: Solution) -> tuple[Solution, Floa
     """Successive linearisation: choose slots by what each pair would add, while that gains."""
     price = best.price
     for _ in range(_ASSIGNMENT_ROUNDS):
-        slots, guess = reprice(window, best)
+        slots, guess = reprice(window, best, price)
         price = guess if window.effort.reads[0] > 0 else price
-        trial = fill(window, slots)
-        if trial.value <= best.value:
+        before, best = best.value, improve(window, best, slots)
+        if best.value <= before * (1 + _GAIN_PER_ROUND):
             break
-        best = trial
     return best, price
 
 
@@ -121,12 +128,14 @@ def _climb_by_subgradient(
     """Subgradient descent on the Lagrangian dual, trying the slots of each round's longest path.
 
     A step raises the price of an ad that the path repeats, and lowers that of one it leaves out.
-    It has Polyak's length, and is scaled by what each ad earns, which spans orders of magnitude.
+    It follows Polyak's rule, and is scaled by what each ad earns, which spans orders of magnitude.
     Returns the best solution, and the lowest bound with its prices.
     """
     window, edges = graph.window, graph.window.edges
     price, best_price, best_bound = price.copy(), price, np.inf
-    for done in range(1, int(_PRICE_ROUNDS * care) + 1):
+    tried = np.empty(int(_PRICE_ROUNDS * care) + 1, np.int64)
+    _is_new(best.slots, tried, 0)
+    for done in range(1, len(tried)):
         if window.effort.halt[0]:
             break
         gains = priced_gains(graph, price)
@@ -136,8 +145,8 @@ def _climb_by_subgradient(
         if bound < best_bound:
             best_price, best_bound = price.copy(), bound
         slots, layers = longest_path(window.after, gains, to_go)
-        trial = fill(window, slots[: window.max_ads])
-        best = trial if trial.value > best.value else best
+        if _is_new(slots, tried, done):
+            best = improve(window, best, slots[: window.max_ads])
         if (
             best_bound <= best.value * (1 + _GAP_PER_ROUND * done / care**2)
             or window.effort.reads[0] <= 0
@@ -153,7 +162,7 @@ def _climb_by_subgradient(
             norm += size[ad] * excess[ad] * excess[ad]
         if norm == 0:
             break
-        step = (bound - best.value) / norm / (1 + done / 16)
+        step = _FIRST_STEP * (bound - best.value) / norm / (1 + done / _HALVING_ROUNDS)
         for ad in range(edges.n_ads):
             price[ad] = max(0.0, price[ad] + step * size[ad] * excess[ad])
     return best, best_price, best_bound

@@ -34,7 +34,7 @@ def real_shapes():
     for q in (0.01, 0.001):
         run = partial(feedads.allocate, instance, q)
         work = f"bids, 1,000 x 2,000, q = {q} (gap {run().gap:.1e})"
-        yield row(work, seconds(run, 3) / one_pass(instance), "passes", at_most=500)
+        yield row(work, seconds(run, 3) / one_pass(instance), "passes", at_most=400)
     rows = pl.DataFrame({"session": range(100_000), "ad": 1, "reward": 1.0})
     near, deep = (
         seconds(partial(feedads.allocate_sessions, rows.with_columns(slot=slot), 1e-7), 3)

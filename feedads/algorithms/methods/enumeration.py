@@ -32,9 +32,10 @@ def enumerate_paths(
     # With `depth` ads placed, the next to try is `edge_at[depth]`, in the slot `slots[depth]`.
     slots, edge_at = np.zeros(size + 1, np.int64), np.full(size + 1, edges.start[0])
     ads, earned, weight = np.empty(size, np.int64), np.zeros(size + 1), np.ones(size + 1)
-    depth = 0
+    depth, found, value = 0, 0, best.value
+    found_slots, found_ads = np.empty(size, np.int64), np.empty(size, np.int64)
     while depth >= 0 and steps > 0:
-        j, bar, spare = slots[depth], best.value * (1 + slack), ahead[slots[depth]]
+        j, bar, spare = slots[depth], value * (1 + slack), ahead[slots[depth]]
         for k in range(depth):
             spare -= price[ads[k]] if last_slot[ads[k]] >= j else 0.0
         bound = earned[depth] + spare + to_go[j, min(depth, last_layer)]
@@ -52,10 +53,14 @@ def enumerate_paths(
                 ads[depth], edge_at[depth], used[ad] = ad, edge + 1, True
                 earned[depth + 1] = earned[depth] + gain
                 weight[depth + 1], depth = weight[depth] * window.stay_ad, depth + 1
-                if earned[depth] > best.value:
-                    best = valued(window, slots[:depth].copy(), ads[:depth].copy(), best.price)
+                if earned[depth] > value:
+                    found, value = depth, earned[depth]
+                    for k in range(depth):
+                        found_slots[k], found_ads[k] = slots[k], ads[k]
                 j = window.after[j] - 1
                 break
         slots[depth], edge_at[depth] = j + 1, edges.start[min(j + 1, size - 1)]
+    if found:
+        best = valued(window, found_slots[:found], found_ads[:found], best.price)
     searched = max(best.value * (1 + slack), best.value + window.tail) if depth < 0 else np.inf
     return best, min(searched, dual_bound(price, to_go))

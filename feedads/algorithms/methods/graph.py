@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from feedads.algorithms.methods.placing import span
 from feedads.algorithms.methods.window import Window
 from feedads.model.arrays import Floats, Ints
 from feedads.runtime.kernel import kernel
@@ -62,52 +63,56 @@ def priced_gains(graph: Graph, price: Floats) -> Floats:
     """Return the value of each state's best placing arc, or -infinity where it has none.
 
     In one slot, each ad is a line in the layer's weight, and the gains are their upper envelope.
-    O((edges + states) x log layers) at worst.
+    One that loses in every layer is left out, as a skip beats it. O((edges + states) x log layers).
     """
-    window, edges, n_layers = graph.window, graph.window.edges, len(graph.weight)
-    gains = np.full((len(window.reach), n_layers), -np.inf)
-    lines, spans = np.empty((edges.n_ads, 2)), np.empty((64, 4), np.int64)
-    for j in range(len(window.reach)):
-        low, high = edges.start[j], edges.stop[j]
-        ads, rewards = edges.ad[low:high], edges.reward[low:high]
-        # The best unpriced ad beats every ad of a lower reward, in all layers.
-        unpriced = 0.0
-        for k in range(len(ads)):
-            if rewards[k] > unpriced and price[np.uint32(ads[k])] == 0:
-                unpriced = rewards[k]
-        lines[0, 0], lines[0, 1], count = window.reach[j] * unpriced, 0.0, int(unpriced > 0)
-        for k in range(len(ads)):
-            if rewards[k] > unpriced:
-                lines[count, 0] = window.reach[j] * rewards[k]
-                lines[count, 1], count = price[np.uint32(ads[k])], count + 1
-        size = min(j + 1, n_layers if graph.loops else n_layers - 1)
-        _upper_envelope(gains[j, :size], graph.weight, lines, count, spans)
+    (start, stop, ads, rewards, n_ads), reach = graph.window.edges, graph.window.reach
+    after, weight = graph.window.after, graph.weight
+    gains = np.full((len(reach), len(weight)), -np.inf)
+    lines, spans = np.empty((n_ads, 2)), np.empty((64, 4), np.int64)
+    n_layers, next_fit = 0, 0  # a path gets to no more layers than one that places all it can
+    for j in range(len(reach)):
+        if j == next_fit and n_layers < len(weight) - (not graph.loops):
+            n_layers, next_fit = n_layers + 1, after[j]
+        # An unpriced ad beats every ad of a lower reward, in all layers.
+        here, unpriced, count = reach[j], 0.0, 0
+        for edge in span(start[j], stop[j]):
+            reward, charge = rewards[edge], price[np.uint32(ads[edge])]
+            lines[np.uint32(count), 0], lines[np.uint32(count), 1] = here * reward, charge
+            count += (reward > unpriced) & (here * reward >= charge)
+            unpriced = max(unpriced, reward if charge == 0 else 0.0)
+        spans[0, 0], spans[0, 1], spans[0, 2], spans[0, 3] = 0, n_layers, 0, count
+        _upper_envelope(gains, j, weight, lines, spans)
     return gains
 
 
 @kernel
-def _upper_envelope(row: Floats, weight: Floats, lines: Floats, count: int, spans: Ints) -> None:
-    """Raise `row` to the best `slope * weight - price` of the first `count` (slope, price) lines.
+def _upper_envelope(gains: Floats, slot: int, weight: Floats, lines: Floats, spans: Ints) -> None:
+    """Raise a slot's gains to the best `slope * weight - price` of some (slope, price) lines.
 
     Divide and conquer over the layers. The line that is best in the middle is applied to them
     all, and another goes on only to the side at whose end it beats that one. `spans` is the
-    stack, of (layers, lines) ranges.
+    stack of (layers, lines) ranges, and starts with one.
     """
-    spans[0, 0], spans[0, 1], spans[0, 2], spans[0, 3], depth = 0, len(row), 0, count, 1
+    depth = 1
     while depth:
         depth -= 1
         low, high, first, end = spans[depth, 0], spans[depth, 1], spans[depth, 2], spans[depth, 3]
-        if (high - low) * (end - first) <= _BRUTE_FORCE or high - low < 4 or end - first < 4:
-            for k in range(first, end):
-                _raise(row[low:high], weight[low:high], lines[k, 0], lines[k, 1])
-            continue
+        is_small = (high - low) * (end - first) <= _BRUTE_FORCE or min(high - low, end - first) < 4
         middle, best, best_value = (low + high) // 2, first, -np.inf
-        for k in range(first, end):
+        for k in range(first, first if is_small else end):
             if lines[k, 0] * weight[middle] - lines[k, 1] > best_value:
                 best, best_value = k, lines[k, 0] * weight[middle] - lines[k, 1]
+        last = end - 1 if is_small else best
+        for k in range(best, last + 1, 4):  # four at once, as a short loop is mostly overhead
+            b, c, d = min(k + 1, last), min(k + 2, last), min(k + 3, last)
+            s0, s1, s2, s3 = lines[k, 0], lines[b, 0], lines[c, 0], lines[d, 0]
+            p0, p1, p2, p3 = lines[k, 1], lines[b, 1], lines[c, 1], lines[d, 1]
+            for layer in span(low, high):
+                at = weight[layer]
+                one, two = max(s0 * at - p0, s1 * at - p1), max(s2 * at - p2, s3 * at - p3)
+                gains[slot, layer] = max(gains[slot, layer], one, two)
         slope, price = lines[best, 0], lines[best, 1]
-        _raise(row[low:high], weight[low:high], slope, price)
-        for side in range(2):
+        for side in range(0 if is_small else 2):
             at, kept = weight[high - 1 if side else low], first
             for k in range(first, end):
                 if lines[k, 0] * at - lines[k, 1] > slope * at - price:
@@ -119,27 +124,20 @@ def _upper_envelope(row: Floats, weight: Floats, lines: Floats, count: int, span
 
 
 @kernel
-def _raise(row: Floats, weight: Floats, slope: float, price: float) -> None:
-    for layer in range(len(row)):
-        value = slope * weight[layer] - price
-        row[layer] = value if value > row[layer] else row[layer]
-
-
-@kernel
 def values_to_go(graph: Graph, gains: Floats) -> Floats:
     """Return the longest path from each state, by backward dynamic programming. O(states).
 
     A path ends with the most that the window's tail could add.
     """
     size, n_layers = gains.shape
-    to_go = np.empty((size + 1, n_layers))
+    to_go, after, last = np.empty((size + 1, n_layers)), graph.window.after, n_layers - 1
     for layer in range(n_layers):
         to_go[size, layer] = graph.window.tail * graph.weight[layer]
     for j in range(size - 1, -1, -1):
-        here, skipped, placed = to_go[j], to_go[j + 1], to_go[graph.window.after[j]]
-        for layer in range(n_layers - 1):
-            here[layer] = max(gains[j, layer] + placed[layer + 1], skipped[layer])
-        here[-1] = max(gains[j, -1] + placed[-1], skipped[-1])
+        onward = after[j]
+        for layer in range(last):
+            to_go[j, layer] = max(gains[j, layer] + to_go[onward, layer + 1], to_go[j + 1, layer])
+        to_go[j, last] = max(gains[j, last] + to_go[onward, last], to_go[j + 1, last])
     return to_go
 
 
@@ -182,10 +180,10 @@ def best_edge(graph: Graph, price: Floats, slot: int, layer: int, turn: int) -> 
     """Return the edge of a state's best placing arc. Each `turn` favours another among ties."""
     edges, reach, weight = graph.window.edges, graph.window.reach[slot], graph.weight[layer]
     low, high = edges.start[slot], edges.stop[slot]
-    best, best_value, edge = -1, -np.inf, low + turn % (high - low)
-    for _ in range(high - low):
-        value = reach * edges.reward[edge] * weight - price[edges.ad[edge]]
-        if value > best_value and edges.reward[edge] > 0:
-            best, best_value = edge, value
-        edge = edge + 1 if edge + 1 < high else low
+    best, best_value, first = -1, -np.inf, low + turn % (high - low)
+    for begin, end in ((first, high), (low, first)):
+        for edge in span(begin, end):
+            value = reach * edges.reward[edge] * weight - price[np.uint32(edges.ad[edge])]
+            if (value > best_value) & (edges.reward[edge] > 0):
+                best, best_value = int(np.int64(edge)), value
     return best

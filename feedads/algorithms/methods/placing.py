@@ -16,6 +16,15 @@ _LEAST_FLOAT = 5e-324
 
 
 @kernel
+def span(low: int, high: int) -> range:
+    """Return a range of unsigned numbers, which index an array with no check for negatives.
+
+    A slice does that too, but costs two atomic operations in a loop that calls a kernel.
+    """
+    return range(np.uint64(low), np.uint64(high))
+
+
+@kernel
 def answer_of(ad_at: Ints) -> Answer:
     """Turn the ad of each slot, or NO_AD, into an answer that proves nothing."""
     count = 0
@@ -47,12 +56,10 @@ def proven(feed: Reduced, answer: Answer, ratio: float, depth: int) -> Answer:
 @kernel
 def best_free_edge(edges: Edges, slot: int, taken: Ints) -> int:
     """Return the slot's most rewarding edge whose ad is not taken, or NO_EDGE if none pays."""
-    low = edges.start[slot]
-    ads, rewards = edges.ad[low : edges.stop[slot]], edges.reward[low : edges.stop[slot]]
-    best, best_reward = NO_EDGE, 0.0
-    for k in range(len(ads)):
-        if rewards[k] > best_reward and not taken[ads[k]]:
-            best, best_reward = low + k, rewards[k]
+    ads, rewards, best, best_reward = edges.ad, edges.reward, NO_EDGE, 0.0
+    for edge in span(edges.start[slot], edges.stop[slot]):
+        if rewards[edge] > best_reward and not taken[np.uint32(ads[edge])]:
+            best, best_reward = int(np.int64(edge)), rewards[edge]
     return best
 
 
@@ -60,8 +67,8 @@ def best_free_edge(edges: Edges, slot: int, taken: Ints) -> int:
 def _rewards_and_stays(feed: Reduced, answer: Answer) -> tuple[Floats, Floats]:
     rewards, stays = np.empty(len(answer.ads)), np.full(len(answer.ads), feed.stay_ad)
     (start, stop, ads, reward, _), stay_edge = feed.edges, feed.stay_edge
-    for k, slot in enumerate(answer.slots):
-        edge = index_of(ads, answer.ads[k], start[slot], stop[slot])
+    for k in range(len(rewards)):
+        edge = index_of(ads, answer.ads[k], start[answer.slots[k]], stop[answer.slots[k]])
         rewards[k], stays[k] = reward[edge], stay_edge[edge] if len(stay_edge) else stays[k]
     return rewards, stays
 

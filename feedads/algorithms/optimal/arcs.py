@@ -6,7 +6,7 @@ import numpy as np
 
 from feedads.algorithms.methods.graph import Graph, build_graph
 from feedads.algorithms.methods.moves import polish
-from feedads.algorithms.methods.solution import fill, reprice, within
+from feedads.algorithms.methods.solution import improve, reprice, within
 from feedads.algorithms.methods.window import open_window
 from feedads.algorithms.optimal.master import Master, Relaxed
 from feedads.algorithms.optimal.pricing import SKIP, price_out
@@ -84,7 +84,7 @@ class ArcSearch(Tree):
         )
         self.graph = build_graph(self.window, CUT_SHARE * tolerance)
         given = within(self.window, start)
-        self.best = max(fill(self.window, given.slots), given, key=lambda each: each.value)
+        self.best = improve(self.window, given, given.slots)
         self.master = _ArcMaster(self.graph, self.best.value)
         self.turns = itertools.count()
 
@@ -98,7 +98,7 @@ class ArcSearch(Tree):
     def _root(self) -> Node:
         edges = self.window.edges
         nodes = [Node(self.window.ceiling, np.zeros(edges.n_ads), ())]
-        for guess in (reprice(self.window, self.best)[1], self.best.price):
+        for guess in (reprice(self.window, self.best, nodes[0].price)[1], self.best.price):
             if not self.window.effort.halt[0]:
                 nodes.append(Node(self._price(edges, guess, self.best.value), guess, ()))
         return min(nodes[1:] or nodes, key=lambda node: node.bound)
@@ -112,7 +112,8 @@ class ArcSearch(Tree):
 
     def _round(self, relaxed: Relaxed) -> None:
         if relaxed.value > self.best.value:
-            trial = fill(self.window, self._heaviest_path(relaxed)[: self.window.max_ads])
+            slots = self._heaviest_path(relaxed)[: self.window.max_ads]
+            trial = improve(self.window, self.best, slots)
             if trial.value > self.best.value:
                 self.best = polish(self.window, trial, relaxed.price)
 
