@@ -82,7 +82,7 @@ class Pointer:
             return value.dtype, value.ndim, value.flags.c_contiguous, value.flags.writeable
         if isinstance(value, tuple):
             return kind, *map(self._shape, value)
-        return value.name if kind is numba.types.NamedTuple else kind
+        return cast(Hashable, value.name if kind is numba.types.NamedTuple else kind)
 
 
 class Bound(NamedTuple):
