@@ -140,8 +140,8 @@ class Params(Section):
         return [0] if dataset == paper.INSTANCE else self.seeds
 
     def printing(self) -> Printing:
-        """Return `figures`, once its names are known to be the study's."""
-        self.figures.check([*self.algorithms, *self.own_algorithms])
+        """Return `figures`, once its names are known to be the study's. `learned` needs no listing."""
+        self.figures.check(dict.fromkeys([*self.algorithms, *self.own_algorithms, "learned"]))
         return self.figures
 
     def instance(self, dataset: str, seed: int) -> Path:

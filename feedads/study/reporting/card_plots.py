@@ -27,6 +27,7 @@ def plot_rewards(figure: Figure, rows: pl.DataFrame, looks: Looks, label: str) -
     sizes.stairs(*reward, color=_ORANGE, label="of all reward")
     sizes.set(xlabel="An edge's reward", ylabel="Share", xscale="log" if edges[1][0] else "linear")
     sizes.xaxis.set_minor_locator(NullLocator())
+    sizes.xaxis.set_major_formatter("{x:g}")  # an exponent would be too small to read
     sizes.yaxis.set_major_formatter(PERCENT)
     means, ends = by_slot
     depths.stairs(means, ends - 0.5, fill=True, color=_BLUE)

@@ -68,9 +68,7 @@ class _Type(NamedTuple):
 
 
 _TYPES = {
-    "half-column": _Type(
-        INCHES["half-column"] * _EMS_IN_AN_INCH / _SMALL, 6.0, _PRINT / _SMALL, True
-    ),
+    "half-column": _Type(INCHES["half-column"] * _EMS_IN_AN_INCH / _SMALL, 6.0, 7.8, True),
     "column": _Type(24.0),  # 3.33 inches
     "page": _Type(INCHES["page"] * _EMS_IN_AN_INCH, 2 * _NAME, 2 * _PRINT, header_line=_NAME),
 }

@@ -16,7 +16,7 @@ def squeeze(figure: Figure) -> None:
     figure.set_layout_engine("constrained", w_pad=_MARGIN_INCHES, hspace=0.04)
     every = [each for axes in figure.axes for each in (axes, *axes.child_axes)]
     for axes in every:
-        axes.tick_params(axis="y", length=0, pad=2)
+        axes.tick_params(axis="y", length=0, pad=3)
     centred = blended_transform_factory(figure.transFigure, IdentityTransform())
     for label in (axes.xaxis.label for axes in every):
         label.set(transform=centred, text=wrapped(label.get_text(), _LINE_EMS))

@@ -112,6 +112,8 @@ def run_dataset(
             if twins and (twin := twins.get(path)):
                 trials = setup._trials(twin.resolve(), seed)
                 cells += [Cell(NORMAL, dataset, source, trial) for trial in trials]
+    # A user's function may keep state, and its main runs must not rest on the twins before them.
+    cells.sort(key=lambda cell: cell.experiment == NORMAL)
     run_grid(cells, out, setup.time_limit, setup.scheduler)
 
 
