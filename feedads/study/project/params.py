@@ -140,7 +140,7 @@ class Params(Section):
         return [0] if dataset == paper.INSTANCE else self.seeds
 
     def printing(self) -> Printing:
-        """Return `figures`, once its names are known to be the study's. `learned` needs no listing."""
+        """Return `figures`, having checked its names. `learned` runs without being listed."""
         self.figures.check(dict.fromkeys([*self.algorithms, *self.own_algorithms, "learned"]))
         return self.figures
 
