@@ -37,10 +37,11 @@ class Pointer:
     def __init__(self, callee: Callable[..., Any], *examples: Any) -> None:
         self._callee, self._examples, self._callees = callee, examples, [callee]
         self._key: Hashable = callee, self._shape(examples)
+        self._found = _COMPILED.get(self._key)
 
     def __call__(self, *arguments: Any) -> Any:
-        if compiled := _COMPILED.get(self._key):
-            return compiled.entry(*arguments)
+        if self._found:
+            return self._found.entry(*arguments)
         callee, kernels = self._callee, [each for each in self._callees if isinstance(each, Kernel)]
         if len(kernels) < len(self._callees):
             return (callee.function if isinstance(callee, Kernel) else callee)(*arguments)
@@ -60,7 +61,7 @@ class Pointer:
         return self._compiled().address
 
     def _compiled(self) -> _Compiled:
-        if not (compiled := _COMPILED.get(self._key)):
+        if not self._found:
             dispatcher = cast(Kernel, self._callee).dispatcher
             types = tuple(
                 each if type(each) is numba.types.NamedTuple else numba.typeof(each)
@@ -68,9 +69,9 @@ class Pointer:
             )
             entry, result = dispatcher.compile(types), dispatcher.overloads[types]
             address = result.library.get_pointer_to_function(result.fndesc.llvm_func_name)
-            compiled = _Compiled(_PointerType(result.signature), address, entry)
-            _COMPILED[self._key] = compiled
-        return compiled
+            self._found = _Compiled(_PointerType(result.signature), address, entry)
+            _COMPILED[self._key] = self._found
+        return self._found
 
     def _shape(self, value: Any) -> Hashable:
         """Tell apart what `numba.typeof` does, in a small share of its time. Notes each Pointer."""

@@ -78,10 +78,12 @@ class Solver:
         policy = self.policy
         if not (entry := policy._entry):
             return bind(solve_own, Own(policy, given.ids_of, given.memories, _choice_of))
-        # A run with one rate for all ads never waits for the other kernels to compile.
-        rated = (self._varies(given.per_edge) and entry.choose_rated) or entry.choose
-        traits = policy._traits if self.care == 1 else policy._traits._replace(care=self.care)
-        return bind(solve, Method(chooser(entry.choose), chooser(rated), traits))
+        if (key := (self._varies(given.per_edge), self.care)) not in policy._solves:
+            # A run with one rate for all ads never waits for the other kernels to compile.
+            rated = (key[0] and entry.choose_rated) or entry.choose
+            traits = policy._traits._replace(care=self.care)
+            policy._solves[key] = bind(solve, Method(chooser(entry.choose), chooser(rated), traits))
+        return policy._solves[key]
 
     def _varies(self, per_edge: bool) -> bool:
         return per_edge or len(self.policy._terms.rates.stay_ad_by_slot) > 0

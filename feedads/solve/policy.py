@@ -22,6 +22,7 @@ from feedads.model.problem import Algorithm
 from feedads.model.settings import PAPER_Q, Assumed, Settings
 from feedads.model.terms import Constraints, Position, Rates, Terms, Traits
 from feedads.runtime.numbers import as_ranges
+from feedads.runtime.pointers import Bound
 from feedads.solve import policy_file
 
 LIMITS = ("tolerance", "time_limit")  # settings that are options of the algorithms that take them
@@ -77,6 +78,11 @@ class Policy(Settings):
             )
         policy_file.write(Path(path), self._stored())
 
+    def __getstate__(self) -> dict[str, Any]:
+        return {
+            name: each for name, each in vars(self).items() if name not in ("_entry", "_solves")
+        }
+
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Policy) and self._stored() == other._stored()
 
@@ -92,16 +98,16 @@ class Policy(Settings):
         names = ("algorithm", "options", "q", *(each.name for each in fields(Settings)))
         return {name: policy_file.plain(getattr(self, name)) for name in names}
 
-    @property
+    @cached_property
     def _own(self) -> Algorithm | None:
         return self.algorithm if callable(self.algorithm) else None
 
-    @property
+    @cached_property
     def _name(self) -> str:
         own = self._own
         return getattr(own, "__name__", type(own).__name__) if own else str(self.algorithm)
 
-    @property
+    @cached_property
     def _entry(self) -> Entry | None:
         return None if self._own else ALGORITHMS[self._name]
 
@@ -149,6 +155,11 @@ class Policy(Settings):
             takes_tolls=entry.takes_tolls,
             takes_rates=entry.choose_rated is not None,
         )
+
+    @cached_property
+    def _solves(self) -> dict[Any, Bound]:
+        """The builder keeps the first level here, as making it takes a tenth of a request."""
+        return {}
 
     @cached_property
     def _accepted(self) -> tuple[list[str], bool]:
@@ -218,7 +229,7 @@ class Policy(Settings):
     def _check_length(self, n_slots: int) -> None:
         """On a stored feed, a list by slot that is too short is more likely a mistake."""
         self._attention._check_length(n_slots)
-        if isinstance(self.item_value, Sequence) and len(self.item_value) < n_slots:
+        if isinstance(self.item_value, tuple) and len(self.item_value) < n_slots:
             raise InputError(
                 f"item_value has {len(self.item_value)} entries, but the feed has {n_slots} slots. "
                 "Give one for each slot, or a single number."
