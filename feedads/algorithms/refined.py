@@ -37,6 +37,7 @@ _FIRST_STEP, _HALVING_ROUNDS = 1.5, 6  # in Polyak's lengths; tuned on feeds of 
 _GAP_PER_ROUND = 5e-4  # the price rounds stop once the proven gap is this times their number
 _READS_PER_EDGE, _LEAST_READS = 200, 50_000_000
 _WIDE_GAP, _ENUMERATION_STEPS = 0.02, 20_000
+_POOR_GAP, _RESTARTS, _LAST_STEPS = 0.04, 24, 200_000  # few feeds get this far
 
 
 @kernel
@@ -75,7 +76,39 @@ def refined(feed: Reduced) -> Answer:
     wide, steps = _WIDE_GAP / feed.care**1.5, int(_ENUMERATION_STEPS * feed.care)
     if bound > best.value * (1 + wide) and window.n_edges < _ENUMERATION_STEPS:
         best, bound = enumerate_paths(graph, price, best, wide / 2, steps)
-    return conclude(feed, window, start, best, min(bound, window.ceiling))
+    bound = min(bound, window.ceiling)
+    if bound > best.value * (1 + _POOR_GAP):
+        best = _restarted(feed, window, best, price)
+        if window.n_edges < _ENUMERATION_STEPS:
+            best, searched = enumerate_paths(graph, price, best, _POOR_GAP, _LAST_STEPS)
+            bound = min(bound, searched)
+    return conclude(feed, window, start, best, bound)
+
+
+@kernel
+def _restarted(feed: Reduced, window: Window, best: Solution, price: Floats) -> Solution:
+    """Run the greedy and the local search again from each of the most rewarding edges.
+
+    No single move takes a dear ad to a slot far above, as the ads between have to move below it.
+    """
+    edges, gains = window.edges, np.zeros(window.edges.stop[-1])
+    slot_of = np.zeros(len(gains), np.int64)
+    for j in range(len(window.reach)):
+        for edge in range(edges.start[j], edges.stop[j]):
+            gains[edge], slot_of[edge] = window.reach[j] * edges.reward[edge], window.source[j]
+    for _ in range(_RESTARTS):
+        edge = 0
+        for other in range(len(gains)):
+            edge = other if gains[other] > gains[edge] else edge
+        window.effort.reads[0] -= 4 * window.n_edges
+        if not gains[edge] or window.effort.reads[0] <= 0:
+            break
+        gains[edge], seed = 0.0, np.full(1, edges.ad[edge], np.int64)
+        first = Answer(seed, slot_of[edge : edge + 1], math.nan, False)
+        trial = within(window, extend_greedily(feed, first))
+        trial = polish(window, improve(window, trial, trial.slots), price)
+        best = trial if trial.value > best.value else best
+    return best
 
 
 @kernel

@@ -45,6 +45,7 @@ BENCHMARKS = {
     "payments": pricing.payments,
     "budgets": pricing.budgets,
     "gaps": quality.gaps,
+    "worst": quality.worst_cases,
     "sessions": sessions.throughput,
     "searches": sessions.searches,
     "compare": sessions.comparing,

@@ -46,3 +46,15 @@ def gaps():
         run = partial(feedads.allocate, instance_of(edges), **settings)
         shares.append(run().reward / run(algorithm="optimal", time_limit=2).upper_bound)
     yield row("ties under spacing: worst share", 100 * min(shares), "%", at_least=95)
+
+
+def worst_cases():
+    """the least share that `worst_case` finds at q = 0.1, with its defaults"""
+    guarantees = {"backward-greedy": 50, "backward-proxy": 50, "flow": 25, "flow-greedy": 25}
+    past = [synthetic_instance("bids", seed=seed, n_ads=4, n_slots=7) for seed in range(20)]
+    for name in (*feedads.ALGORITHM_NAMES, "learned"):
+        options = {"past": past} if name == "learned" else None
+        size = {"n_ads": 10, "n_slots": 24} if name == "refined" else {}  # too many to enumerate
+        share = feedads.worst_case(name, 0.1, options=options, **size).share
+        least = {"refined": 95, "optimal": 99.9999}.get(name, guarantees.get(name))
+        yield row(name, 100 * share, "%", at_least=least)

@@ -60,3 +60,9 @@ def test_it_keeps_to_its_budget_and_follows_its_seed(evaluations):
 def test_what_it_cannot_search_is_refused(arguments, words):
     with pytest.raises(InputError, match=words):
         worst_case(**arguments)
+
+
+@pytest.mark.slow
+def test_refined_holds_where_a_dear_ad_has_to_move_far_up():
+    """Without its restarts, this search takes it down to 83%."""
+    assert worst_case("refined", 0.1, n_ads=10, n_slots=24, evaluations=12_000).share >= 0.95
