@@ -157,6 +157,7 @@ stages:
       real-readers: {reads: real_readers}
       one-rate: {reads: one_rate}
       pages: {reads: pages}
+      online: {reads: online}
       payments: {reads: payments}
       budgets: {reads: budgets}
     do:
@@ -175,7 +176,7 @@ stages:
       cmd: python -m pipeline own-experiments ${key}
       deps: [data/stamps/code, data/stamps/options, "data/stamps/own-experiments/${key}", data/instances]
       params: [q, attention, settings, run_time_limit, seeds, synthetic, "own_algorithms.${key}",
-               datasets, own_datasets, own_instances, sweeps, real_readers, one_rate, pages]
+               datasets, own_datasets, own_instances, sweeps, real_readers, one_rate, pages, online]
       outs:
         - data/interim/runs/experiments/by-${key}: *kept
         - data/records/own-experiments/${key}.json: *kept

@@ -112,8 +112,18 @@ pages:
   family: null
   n_slots: 60  # a feed is the top of an instance
   leave_out: [optimal]  # which is slow in pages, and is run on the whole feed in any case
-  sizes: [1, 5, 10, 20, 60]
+  sizes: [5, 10, 20]
   min_gaps: [1, 3]
+
+# The ranking when each slot is decided with only the next few in view. learned joins in here.
+online:
+  seeds: 20  # how many feeds of each dataset; 0 leaves it out
+  family: null
+  n_slots: 60
+  leave_out: [backward-greedy, backward-proxy, global-greedy, matching, flow, flow-greedy, optimal]
+  lookaheads: [0, 1, 4]  # the slots that are seen past the one being decided
+  min_gaps: [1, 3]
+  draws: 5  # of an own algorithm that is randomised
 
 # How much of refined's reward is paid under VCG, as bidders are added.
 payments:

@@ -65,7 +65,7 @@ def learned_options(terms: Terms, *, past: Sequence[Instance] = ()) -> Floats:
         )
     of_items, of_ads, by_slot = terms.rates
     stay, stay_ad = _extended(of_items), _extended(by_slot if len(by_slot) else np.array([of_ads]))
-    n_slots = min(int((stay.cumprod() >= _LEAST_REACH).sum()), max(each.n_slots for each in past))
+    n_slots = min(slots_learned(of_items), max(each.n_slots for each in past))
     rules = terms.rules._replace(last_slot=min(terms.rules.last_slot, float(n_slots)))
     terms, thresholds = terms._replace(rules=rules), np.empty(0)
     feeds = [reduce(each._feed, terms, Traits(thresholds)) for each in past]
@@ -75,6 +75,11 @@ def learned_options(terms: Terms, *, past: Sequence[Instance] = ()) -> Floats:
             np.maximum.at(row, feed.number - 1, _walk(feed, thresholds)[1])
         thresholds = _thresholds(offers, stay, stay_ad, rules.min_gap)
     return thresholds
+
+
+def slots_learned(stay: Floats) -> int:
+    """Return how deep it looks into a past feed, given the chance of reading on by slot."""
+    return int((_extended(stay).cumprod() >= _LEAST_REACH).sum())
 
 
 def _extended(by_slot: Floats) -> Floats:

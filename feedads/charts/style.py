@@ -24,6 +24,7 @@ _LOOKS = {
     "global-greedy": ("#88CCEE", "s"),
     "forward-greedy": ("#DDCC77", "^"),
     "online": ("#999933", "v"),
+    "learned": ("#EE3377", "x"),
     "matching": ("#CC6677", "D"),
     "flow": ("#882255", "P"),
     "flow-greedy": ("#AA4499", "X"),

@@ -8,6 +8,7 @@ if TYPE_CHECKING:
     from feedads.study.experiments.budgets import run_budgets as run_budgets
     from feedads.study.experiments.frontier import run_frontier as run_frontier
     from feedads.study.experiments.one_rate import run_one_rate as run_one_rate
+    from feedads.study.experiments.online import run_online as run_online
     from feedads.study.experiments.pages import run_pages as run_pages
     from feedads.study.experiments.payments import run_payments as run_payments
     from feedads.study.reporting.report import write_report as write_report
@@ -34,6 +35,7 @@ _HOMES = {
     "run_dataset": "running.experiments",
     "run_frontier": "experiments.frontier",
     "run_one_rate": "experiments.one_rate",
+    "run_online": "experiments.online",
     "run_pages": "experiments.pages",
     "run_payments": "experiments.payments",
     "run_replication": "running.experiments",

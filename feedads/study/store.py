@@ -68,6 +68,9 @@ MAIN, THRESHOLD, REPLICATION = "main", "threshold", "replication"
 BAD_CASE, REPEATS = "bad-case", "repeats"
 REPEATED = "repeated"  # `optimal` on a main instance, where an ad may appear any number of times
 NORMAL = "normal"  # the twin of a resampled instance, which has the paper's rewards
+LEARNED = "learned"  # the algorithm, to which the study gives its past feeds
+NO_PAST = f"{LEARNED} has no past feeds"  # starts the message of such a refusal
+LACKS_A_PAST = pl.col("message").str.starts_with(NO_PAST).fill_null(False)
 # Ends the settings of a study that has a page_size.
 BUT_FOR_OPTIMAL = "(but optimal sees the whole feed)"
 # The run's instance has rates of its own.

@@ -52,6 +52,7 @@ FEW_FEEDS = {
     "real_readers": {"family": "bids", "seeds": 2, "n_slots": 6},
     "one_rate": {"family": "bids", "seeds": 2, "n_ads": 4, "n_slots": 8, "spreads": [1]},
     "pages": {"n_slots": 6, "sizes": [1, 3]},
+    "online": {"n_slots": 6, "lookaheads": [1], "min_gaps": [1], "draws": 1},
     "payments": {"family": "bids", "seeds": 2, "n_slots": 4, "bidders": [1, 3], "caps": [1]},
     "budgets": {"family": "bids", "seeds": 2, "sessions": 10, "advertisers": 4, "n_ads": 2},
 }

@@ -45,6 +45,9 @@ def project(tmp_path):
         ({"options.online": {"treshold": 1}}, "online has no option 'treshold'"),
         ({"options.optimal": {"tolerance": 0}}, "tolerance is 0"),
         ({"own_algorithms": {"flow": "a:b"}}, "'flow' is taken"),
+        ({"own_algorithms": {"learned": "a:b"}}, "'learned' is taken by a built-in.* another"),
+        ({"options.learned": {"past": ["a.csv"]}}, "Take learned out of options"),
+        ({"online.lookaheads": [-1]}, "online.lookaheads.0: .* greater than or equal to 0"),
         ({"own_instances": {"a; b": "a.csv"}}, "should match pattern"),
         ({"own_datasets": {"bids": "a:b"}}, "'bids' is taken"),
         ({"own_datasets": {"x": "a:b"}, "own_algorithms": {"x": "a:c"}}, "'x' is taken"),
@@ -130,6 +133,14 @@ def test_a_fault_in_an_own_function_stops_the_first_stage(
 def test_sound_functions_pass_the_check(project, ideas):
     own = {"own_algorithms": {"a": "idea:choose"}, "own_datasets": {"d": "idea:draw"}}
     project.set(own | {"options.a": {"share": 1}, "options.d": {"size": 2}})
+    assert project.pipeline("check") == "params.yaml is valid.\n"
+
+
+def test_learned_may_be_listed_and_a_dataset_of_that_name_keeps_its_options(project, ideas):
+    listed = {"algorithms": ["learned"], "pages.leave_out": ["learned"]}
+    project.set(listed | {"own_datasets": {"learned": "idea:draw"}, "options.learned": {"size": 2}})
+    assert project.pipeline("check") == "params.yaml is valid.\n"
+    project.set({"algorithms": ["refined"], "figures.highlight": "learned"})
     assert project.pipeline("check") == "params.yaml is valid.\n"
 
 

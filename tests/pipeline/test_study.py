@@ -163,6 +163,15 @@ def test_the_report_opens_with_the_replication_and_says_what_is_a_stand_in(study
         assert r"\toprule" in (study.results / name).read_text()
 
 
+def test_learned_runs_only_online_and_never_on_feeds_that_share_their_rows(study):
+    runs = pl.read_parquet(study.results / "experiments/online.parquet")
+    assert {*runs["algorithm"]} == {"forward-greedy", "online", "learned", "refined", "my-idea"}
+    refused = runs.filter(status="refused")
+    assert {*refused["algorithm"]} == {"learned"}
+    assert {*refused["dataset"]} == {"youtube-paper", "criteo", "my-feed"}
+    assert "my-idea" in (study.results / "tables/online-gap-1.tex").read_text()
+
+
 def test_the_version_and_the_parameters_are_recorded(study):
     record = json.loads((study.results / "provenance.json").read_text())
     assert f"feedads {record['versions']['feedads']}\n" == study.run("feedads", "--version")

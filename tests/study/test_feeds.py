@@ -23,6 +23,7 @@ SMALL = {
     "frontier": {"sessions": 3, "n_ads": 3, "n_slots": 4, "keep_items": [1.0], "caps": []},
     "one-rate": {"seeds": 2, "n_ads": 3, "n_slots": 4, "spreads": [1.0], "falls": [2.0]},
     "pages": {"n_slots": 4, "sizes": [2], "min_gaps": [1]},
+    "online": {"n_slots": 4, "lookaheads": [1], "min_gaps": [1]},
     "payments": {"seeds": 2, "n_slots": 4, "bidders": [9], "caps": []},
     "budgets": {"seeds": 1, "sessions": 3, "n_slots": 4, "levels": [0.5]},
     "real-readers": {"n_slots": 4},
@@ -98,7 +99,7 @@ def test_each_experiment_runs_on_awkward_datasets_under_a_measured_curve(tmp_pat
     )
     files |= stored(tmp_path, "deep", {0: Instance.from_edges(["a"], [99], [1.0])}, "file:b")
     experiment, out = EXPERIMENTS[name], tmp_path / "out.parquet"
-    keys = SMALL[name] | ({"leave_out": ["online"]} if experiment.takes_own else {})
+    keys = SMALL[name] | ({"leave_out": ["online", "learned"]} if experiment.takes_own else {})
     section = experiment.section(family=["dropped", *files], **keys)
     setup = Setup(algorithms=named("refined", "online"), q=read_curve("shop"), time_limit=300)
     experiment.run(out, setup, section, Datasets(files, {}))

@@ -11,7 +11,6 @@ from feedads.datasets import synthetic_instance
 from feedads.runtime.numbers import shown_share
 from feedads.study import Setup, run_frontier, run_one_rate, run_pages, write_report
 from feedads.study.experiments.pages import pages_figure
-from feedads.study.experiments.pages_of_one import against_online
 from tests.study.test_report import text_of
 from tests.study.test_runs import named, study
 
@@ -106,32 +105,6 @@ def test_refined_plans_as_a_server_would_and_the_sentence_gives_both_shares(tmp_
     assert rows["dataset"].to_list() == ["all datasets", "deep (stand-in)"]
     margin = 4.3027 * planned.std(ddof=1) / 3**0.5
     assert rows["share_low"].to_list() == pytest.approx([planned.mean() - margin] * 2, 1e-4)
-
-
-def test_each_dataset_gets_the_verdict_of_its_paired_leads():
-    rivals = {
-        "won": ([0.45, 0.64, 0.85], [0.1, 0.3, 0.5]),
-        "noisy": ([0.2, 0.8, 0.7], [0.1, 0.3, 0.5]),
-        "level": ([0.5, 0.7, 0.9], [0.1, 0.3, 0.5]),
-        "lost": ([0.1, 0.3, 0.5], [0.55, 0.76, 0.95]),
-        "single": ([0.6], [0.6]),
-        "broken": ([0.1, None, 0.5], [0.1, 0.3, 0.5]),
-    }
-    rows = [
-        {"label": label, "algorithm": name, "seed": seed, "share": share, "upper_bound": 1.0}
-        for label, (greedy, online) in rivals.items()
-        for name, by_seed in [
-            ("refined", [0.5, 0.7, 0.9][: len(online)]),
-            ("forward-greedy", greedy),
-            ("online", online),
-        ]
-        for seed, share in enumerate(by_seed)
-    ]
-    assert against_online(pl.DataFrame(rows), 1)[0] == (
-        "In pages of 1 with min_gap=1, refined beats both forward-greedy and online on won; it "
-        "ties with forward-greedy on level; it trails online on lost; it trails forward-greedy and "
-        "online on single; the intervals leave it open on noisy."
-    )
 
 
 def test_an_added_gap_may_be_refused_but_a_failure_is_marked_and_leaves_no_mean(tmp_path, caplog):

@@ -67,7 +67,7 @@ class Budgets(OnDatasets):
 
 # With an item value the bound would not be on what is billed. An advertiser has one ad in a
 # session, so it cannot repeat. In pages, each of a day's many passes would take far too long.
-_UNUSED = ("item_value", "repeat", "page_size")
+_UNUSED = ("item_value", "repeat", "page_size", "lookahead")
 
 
 @needs_polars

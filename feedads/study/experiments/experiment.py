@@ -66,6 +66,8 @@ class Experiment:
     """It imports Matplotlib when it is called, so that a stage which only runs does not."""
     joins_datasets: bool = False
     """It has one figure for all its datasets, and not one for each."""
+    also_runs: Sequence[str] = ()
+    """Built-in algorithms that join the study's, unless they are left out."""
 
     @property
     def takes_own(self) -> bool:
@@ -75,7 +77,9 @@ class Experiment:
         """Write the Parquet file `out`. A dataset that the study lacks is skipped."""
         keys: dict[str, Any] = section.model_dump()
         left_out = keys.pop("leave_out", ())
-        algorithms = {name: spec for name, spec in setup.algorithms.items() if name not in left_out}
+        is_of_ours = any(spec in ALGORITHMS for spec in setup.algorithms.values())
+        given = {**setup.algorithms, **{name: name for name in self.also_runs if is_of_ours}}
+        algorithms = {name: spec for name, spec in given.items() if name not in left_out}
         size: dict[str, int] = {n: keys.pop(n) for n in ("n_ads", "n_slots") if n in keys}
         names = datasets.stored if section.family is None else section.family
         keys["family"] = [name for name in names if name in datasets]

@@ -27,9 +27,9 @@ from feedads.study.experiments.yardstick import Runs, as_yardstick, bound_in, wr
 from feedads.study.reporting import captions
 from feedads.study.reporting.table import Table
 from feedads.study.running.experiments import Setup
-from feedads.study.running.feeds import ORIGIN, Datasets, Stored, instance_of
+from feedads.study.running.feeds import ORIGIN, Datasets, Stored
 from feedads.study.running.grid import Result, row_of
-from feedads.study.running.trial import Drawn, Measured, Trial, marking_assumed, score
+from feedads.study.running.trial import Drawn, Measured, Trial, instance_of, marking_assumed, score
 from feedads.study.sections import Count, Feeds, Grid
 from feedads.study.tabulating.intervals import estimate_within
 
@@ -104,7 +104,7 @@ def run_one_rate(
     for name in names_in(family) if setup.algorithms else ():
         for feed in datasets.samples(name, range(seeds)):
             recipe = Drawn(_unrated, (("feed", feed.recipe),)) if feed.per_edge else feed.recipe
-            usual = [_with_q_ad(trial) for trial in setup._trials(recipe, feed.seed)]
+            usual = [*map(_with_q_ad, setup._trials(recipe, feed.seed, past=feed.past))]
             points = _points(usual[0], recipe, spreads, falls)
             told_one = [runs.add(replace(t, q=p.assumed.q)) for p in points[:1] for t in usual]
             for point in points:
@@ -261,7 +261,7 @@ def _summary(runs: pl.DataFrame) -> pl.DataFrame:
 
 def _caption(runs: pl.DataFrame) -> str:
     first, seeds = runs.row(0, named=True), runs["seed"].n_unique()
-    refused = runs.filter(captions.IS_REFUSED)
+    refused = runs.filter(captions.REFUSES_A_SETTING)
     ruled_out = refused.filter(told=TOLD_ONE)
     return captions.joined(
         f"{counted(seeds, 'feed')} of {captions.size(runs['n_ads'], 'ad')} and "

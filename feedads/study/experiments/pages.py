@@ -11,31 +11,20 @@ from typing import TYPE_CHECKING, Any
 import polars as pl
 
 from feedads.algorithms.registry import ALGORITHMS
-from feedads.files.wording import listed
 from feedads.model.scalars import whole_number
 from feedads.runtime.forks import needs_polars
-from feedads.runtime.numbers import counted, shown_share
-from feedads.study.experiments.experiment import (
-    Experiment,
-    Names,
-    OfAlgorithms,
-    drawn,
-    names_in,
-)
-from feedads.study.experiments.pages_of_one import against_online
+from feedads.runtime.numbers import shown_share
+from feedads.study.experiments import whole_feed
+from feedads.study.experiments.experiment import Experiment, Names, OfAlgorithms, drawn, names_in
+from feedads.study.experiments.whole_feed import under_each_gap
 from feedads.study.experiments.yardstick import Runs, as_yardstick, bound_in, write_with_shares
 from feedads.study.reporting import captions
-from feedads.study.reporting.captions import IS_REFUSED
-from feedads.study.reporting.evidence import dataset_label
 from feedads.study.reporting.table import Table
 from feedads.study.running.experiments import Setup
-from feedads.study.running.feeds import ORIGIN, Datasets, Stored
-from feedads.study.running.grid import Result, row_of
+from feedads.study.running.feeds import Datasets, Stored
 from feedads.study.running.trial import Trial
 from feedads.study.sections import Count, Counts, Feeds
-from feedads.study.store import FAILED, KEY, MAIN, REFUSED
-from feedads.study.tabulating.intervals import Estimate, estimates
-from feedads.study.tabulating.shares import OVERALL, SHARE, in_the_means, summary_table
+from feedads.study.tabulating.shares import OVERALL, in_the_means
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure as Canvas
@@ -43,17 +32,9 @@ if TYPE_CHECKING:
     from feedads.charts.style import Looks
     from feedads.study.reporting.figures import Figure
 
-# A row is a run on the top `n_slots` of an instance, in pages of `value` items. `alone` says that
-# an algorithm which could plan for later pages did not. The bound is that of the whole `n_slots`.
+# A run is in pages of `value` items. `alone` says that it could plan for later ones, and did not.
 BY_PAGE_SIZE = "page-size"
-PAGES = pl.Schema(
-    KEY
-    | ORIGIN
-    | dict.fromkeys(["settings", "status", "message"], pl.String)
-    | dict.fromkeys(["n_slots", "min_gap", "ads"], pl.Int64)
-    | {"alone": pl.Boolean, "reward": pl.Float64, "objective": pl.Float64}
-    | {"upper_bound": pl.Float64, "proven": pl.Boolean, "share": pl.Float64}
-)
+PAGES = pl.Schema(whole_feed.ON_THE_TOP | {"alone": pl.Boolean})
 
 
 class Pages(OfAlgorithms):
@@ -61,7 +42,7 @@ class Pages(OfAlgorithms):
     seeds: Feeds = 20
     n_slots: Count = 60
     leave_out: list[str] = ["optimal"]
-    sizes: Counts = [1, 5, 10, 20, 60]
+    sizes: Counts = [5, 10, 20]
     min_gaps: Counts = [1, 3]
 
 
@@ -95,22 +76,16 @@ def run_pages(
     names = names_in([*instances] if family is None else family) if setup.algorithms else ()
     runs, planned = Runs(), []
     for feed in (feed for name in names for feed in datasets.tops(name, seeds)):
-        usual = setup._trials(feed.recipe, feed.seed, feed.per_edge)
-        whole = replace(usual[0].settings, page_size=None)
-        about = feed.origin | {"experiment": BY_PAGE_SIZE, "seed": feed.seed}
-        about |= {"n_slots": feed.n_slots, "settings": replace(usual[0], settings=whole).described}
-        for gap in dict.fromkeys(max(gap, whole.min_gap) for gap in min_gaps):
-            spaced = [replace(each, settings=replace(whole, min_gap=gap)) for each in usual]
-            yardstick = runs.add(as_yardstick(spaced[0]))
-            for place, trial in (
-                each for one in spaced for each in _paged(one, sizes, feed.n_slots)
-            ):
-                columns = about | place | {"algorithm": trial.name, "min_gap": gap}
-                planned.append((columns, runs.add(trial), yardstick, gap > whole.min_gap))
+        for spaced in under_each_gap(setup, feed, min_gaps):
+            yardstick = runs.add(as_yardstick(spaced.trials[0]))
+            for whole in spaced.trials:
+                for place, trial in _paged(whole, sizes, feed.n_slots):
+                    place |= {"experiment": BY_PAGE_SIZE, "algorithm": trial.name}
+                    planned.append((spaced, place, runs.add(trial), yardstick))
     results = runs.results(setup)
     rows = [
-        _row(results[run], adds_a_rule) | columns | bound_in(results[yardstick])
-        for columns, run, yardstick, adds_a_rule in planned
+        spaced.row(results[run]) | place | bound_in(results[yardstick])
+        for spaced, place, run, yardstick in planned
     ]
     write_with_shares(pl.DataFrame(rows, PAGES), out)
 
@@ -128,15 +103,11 @@ def _paged(
         yield {"alone": alone, "value": size}, paged
 
 
-def _row(result: Result, adds_a_rule: bool) -> dict[str, Any]:
-    """A user's algorithm declares no rules, so it may turn down or break one that is added here."""
-    row = row_of(result)
-    is_refusal = row["status"] == FAILED and row["message"].startswith("InputError")
-    return row | {"status": REFUSED} if adds_a_rule and is_refusal else row
-
-
-_POINT = ["min_gap", "page_size", "algorithm"]
-_SHARES = ["share", "share_low", "share_high"]
+_PROTOCOL = (
+    "An algorithm sees one page and whether it is the last, and the rules carry over. Only refined "
+    "and optimal plan for later pages, and they are also shown without that. The others solve each "
+    "page alone, which changes nothing for an online algorithm."
+)
 _USUAL_SIZE = 5  # the sentence of result speaks of the size that is nearest to this
 _NUDGE_POINTS = 6.0  # with more, a marker would seem to belong to the next size
 
@@ -145,89 +116,29 @@ def pages_figure(stored: pl.DataFrame) -> "Figure":
     from feedads.charts.style import ALONE
     from feedads.study.reporting.figures import Figure
 
-    datasets = stored.select("dataset", "source", "source_rows").unique().rows()
-    labels = {name: dataset_label(name, *origin) for name, *origin in datasets}
-    runs = stored.with_columns(
-        pl.col("algorithm") + pl.when("alone").then(pl.lit(ALONE)).otherwise(pl.lit("")),
-        page_size=pl.col("value").cast(pl.Int64),
-        label=pl.col("dataset").replace(labels),
-        experiment=pl.lit(MAIN),  # these three let them be ranked as the main runs are
-        log_reward=pl.col("reward").log(),
-        **{SHARE: pl.col("share")},
-    )
-    rows = pl.concat([_overall(runs), _by_dataset(runs)], how="diagonal")
+    runs = whole_feed.as_main_runs(stored).with_columns(page_size=pl.col("value").cast(pl.Int64))
     counted_runs = in_the_means(runs)
-    note = " (includes stand-in data)" if "stand-in" in counted_runs["source"] else ""
-    sentences, tables = [], []
-    for (gap,), spaced in runs.group_by("min_gap", maintain_order=True):
-        sentence, verdicts = against_online(spaced.filter(page_size=1), gap)
-        sentences.append(sentence)
-        tables += [*_table(rows.filter(min_gap=gap), max(runs["n_slots"])), *verdicts]
+    caption = whole_feed.caption(runs, counted_runs, _PROTOCOL)
+    runs = runs.with_columns(
+        pl.col("algorithm") + pl.when("alone").then(pl.lit(ALONE)).otherwise(pl.lit(""))
+    )
+    means = [whole_feed.overall(runs, "page_size"), whole_feed.by_dataset(runs, "page_size")]
+    rows, note = pl.concat(means, how="diagonal"), whole_feed.if_stand_ins(counted_runs)
+    tables = [
+        table
+        for spaced in rows.partition_by("min_gap")
+        for table in _table(spaced, max(runs["n_slots"]))
+    ]
     return Figure(
         "share-by-page-size",
         "A page at a time",
         "The share of the whole feed's optimum",
-        captions.joined(_caption(stored, counted_runs), *sentences),
+        caption,
         rows,
         _plot,
         {"note": note},
         _result(rows, counted_runs["label"].unique().to_list(), note),
         tables,
-    )
-
-
-def _overall(runs: pl.DataFrame) -> pl.DataFrame:
-    """Return the means over the datasets, and the `lowest` dataset's. None lacks a feed."""
-    ranked = [
-        summary_table(point).with_columns(min_gap=gap, page_size=size)
-        for (gap, size), point in runs.group_by("min_gap", "page_size")
-    ]
-    shares = pl.when("whole").then(pl.col(*_SHARES, "lowest"))
-    seeds = in_the_means(runs)["seed"].n_unique()
-    points = runs.select(_POINT).unique(maintain_order=True)
-    return (
-        points.join(pl.concat(ranked), _POINT, maintain_order="left")
-        .with_columns(shares, dataset=pl.lit(OVERALL), seeds=pl.lit(seeds, pl.UInt32))
-        .select("dataset", "source", *_POINT, "seeds", *_SHARES, "lowest")
-        .cast({"min_gap": pl.Int64, "page_size": pl.Int64})
-    )
-
-
-def _by_dataset(runs: pl.DataFrame) -> pl.DataFrame:
-    """A feed on which nothing can be earned has no share, and is not counted."""
-    keys, share = ["label", "source", *_POINT], pl.col("share")
-    is_whole = (share.is_not_null() | pl.col("upper_bound").eq_missing(0)).all()
-    counts = runs.group_by(keys, maintain_order=True).agg(seeds=share.count(), whole=is_whole)
-    ends = estimates(runs, "share", keys, 1).select(Estimate._fields)
-    return (
-        counts.hstack(ends.rename(dict(zip(Estimate._fields, _SHARES, strict=True))))
-        .with_columns(pl.when("whole").then(pl.col(_SHARES)))
-        .drop("whole")
-        .rename({"label": "dataset"})
-    )
-
-
-def _caption(runs: pl.DataFrame, counted_runs: pl.DataFrame) -> str:
-    seeds = counted_runs["seed"].n_unique()
-    names = counted_runs["label"].unique(maintain_order=True).to_list()
-    refusals = [
-        captions.naming(f"With min_gap={gap}, left out for not honouring the rules: {{}}.", refused)
-        for (gap,), refused in runs.filter(IS_REFUSED).group_by("min_gap", maintain_order=True)
-    ]
-    return captions.joined(
-        f"A feed is the top {captions.size(runs['n_slots'], 'slot')} of an instance, with "
-        f"{counted_runs.sort('settings')['settings'][-1]}. Means over {counted(seeds, 'seed')} of "
-        f"{listed(names)}, with 95% intervals.",
-        captions.if_rough(seeds),
-        "An algorithm sees one page and whether it is the last, and the rules carry over. Only "
-        "refined and optimal plan for later pages, and they are also shown without that. The "
-        "others solve each page alone, which changes nothing for an online algorithm. A share is "
-        "of the optimum that is proven with all those slots in view.",
-        captions.if_of_the_objective(runs),
-        *refusals,
-        captions.if_unanswered(runs),
-        captions.if_unproven(runs),
-        "Markers are nudged sideways. The data file has each algorithm on each dataset.",
     )
 
 
@@ -299,9 +210,7 @@ def _plot(canvas: "Canvas", rows: pl.DataFrame, looks: "Looks", note: str) -> No
     from feedads.study.reporting.plots import PERCENT, draw_lines
 
     canvas.set_figheight(3.6)
-    means = rows.filter(dataset=OVERALL).rename(
-        {"page_size": "value", "share": "mean", "share_low": "low", "share_high": "high"}
-    )
+    means = rows.filter(dataset=OVERALL).rename({"page_size": "value"} | whole_feed.AS_LINES)
     means = means.filter(pl.col("mean").count().over("algorithm") > 0)
     means = drawn(means, ["refined", "refined" + ALONE, "forward-greedy"])
     looks = looks | {name: look | {"mfc": "white"} for name, look in looks.items() if ALONE in name}

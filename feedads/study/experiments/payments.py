@@ -22,9 +22,9 @@ from feedads.study.experiments.experiment import Experiment, OnDatasets, names_i
 from feedads.study.reporting import captions
 from feedads.study.reporting.table import Table, percent_cell
 from feedads.study.running.experiments import Setup
-from feedads.study.running.feeds import ORIGIN, Datasets, Sample, Stored, instance_of
+from feedads.study.running.feeds import ORIGIN, Datasets, Sample, Stored
 from feedads.study.running.grid import row_of, run_untimed, warn_of_marked
-from feedads.study.running.trial import Drawn
+from feedads.study.running.trial import Drawn, instance_of
 from feedads.study.sections import Amount, Count, Counts, Feeds, Grid
 from feedads.study.store import ANSWERED, write_results
 from feedads.study.tabulating.intervals import Estimate, estimate_ratio
@@ -58,7 +58,7 @@ class Payments(OnDatasets):
 
 
 # A bidder could bid past a floor and pay less, or shade its bid to win on a cheaper page.
-_UNTRUTHFUL = ("floor", "page_size")
+_UNTRUTHFUL = ("floor", "page_size", "lookahead")
 _WITH_BID_SIGMA = ("bids", "sparse-bids")
 
 

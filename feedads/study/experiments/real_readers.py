@@ -73,7 +73,7 @@ def run_real_readers(
     datasets, runs, planned = Datasets(stored or {}, constants), Runs(), []
     for name in names_in(family) if setup.algorithms else ():
         for feed in datasets.tops(name, seeds):
-            usual = setup._trials(feed.recipe, feed.seed, feed.per_edge)
+            usual = setup._trials(feed.recipe, feed.seed, feed.per_edge, feed.past)
             for readers, q in rates.items():
                 trials = [replace(trial, q=q) for trial in usual]
                 about = feed.origin | {"experiment": "real-readers", "readers": readers}
@@ -135,7 +135,7 @@ def _caption(runs: pl.DataFrame) -> str:
         "Cup site. Neither is a feed, and neither has ads, so the ads' rate is an assumption.",
         captions.if_of_the_objective(runs),
         captions.naming(
-            "Left out, for refusing the settings: {}.", runs.filter(captions.IS_REFUSED)
+            "Left out, for refusing the settings: {}.", runs.filter(captions.REFUSES_A_SETTING)
         ),
         captions.if_unanswered(runs),
         captions.if_unproven(runs),

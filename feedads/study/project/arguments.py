@@ -12,6 +12,7 @@ from feedads.study.project import paths
 from feedads.study.project.params import Params
 from feedads.study.running.experiments import Setup
 from feedads.study.sections import check_known
+from feedads.study.store import LEARNED
 
 
 def setup_of(params: Params, own: str | None = None, opened_log: Path | None = None) -> Setup:
@@ -20,11 +21,14 @@ def setup_of(params: Params, own: str | None = None, opened_log: Path | None = N
     q = params.q
     if name := params.attention:
         q = read_curve(name if name in CURVES else str(paths.users_file(Path(name).expanduser())))
+    options = dict(params.options)
+    if LEARNED in params.own_datasets | params.own_instances:
+        options.pop(LEARNED, None)  # they are that dataset's, as the algorithm has none
     return Setup(
         algorithms=algorithms,
         q=q,
         time_limit=params.run_time_limit,
-        options=params.options,
+        options=options,
         scheduler=params.scheduler,
         settings=params.settings,
         _opened_log=opened_log,

@@ -6,7 +6,7 @@ from contextlib import chdir, contextmanager
 from dataclasses import replace
 from pathlib import Path
 
-from feedads.algorithms.registry import ALGORITHM_NAMES
+from feedads.algorithms.registry import ALGORITHM_NAMES, ALGORITHMS
 from feedads.datasets import FAMILIES
 from feedads.datasets.sources.kinds import holds_secret
 from feedads.model.errors import InputError
@@ -46,7 +46,7 @@ def check_project() -> None:
         _check_names(params)
         for key, section in sections.items():
             _check_section(params, key, section.model_dump())
-        named = {name: name for name in params.options if name in ALGORITHM_NAMES}
+        named = {name: name for name in params.options if name in ALGORITHMS}
         replace(setup_of(params), algorithms=named)
         for name in params.own_instances:
             reading_of(params, name)
@@ -86,6 +86,11 @@ def _check_own_names(params: Params) -> None:
     taken = {name for name in feeds if name in (*DATASETS, "algorithm") or name.startswith("by-")}
     taken |= params.own_datasets.keys() & {*params.own_instances, *params.own_algorithms}
     taken |= {*params.own_algorithms, *params.own_datasets} & {*ALGORITHM_NAMES, "seed"}
+    if shadowed := params.own_algorithms.keys() & ALGORITHMS.keys():
+        raise InputError(
+            f"the name {min(shadowed)!r} is taken by a built-in algorithm. Give yours another, "
+            "under own_algorithms and wherever else you name it."
+        )
     if taken:
         raise InputError(f"the name {min(taken)!r} is taken. Give yours another.")
 
@@ -93,7 +98,7 @@ def _check_own_names(params: Params) -> None:
 def _check_names(params: Params) -> None:
     feeds = params.own_datasets | params.own_instances
     for key, own, known, kind in [
-        ("algorithms", params.own_algorithms, ALGORITHM_NAMES, "algorithm"),
+        ("algorithms", params.own_algorithms, ALGORITHMS, "algorithm"),
         ("datasets", feeds, DATASETS, "dataset"),
     ]:
         for name in getattr(params, key):
@@ -101,7 +106,7 @@ def _check_names(params: Params) -> None:
                 raise InputError(f"{name} is your own, and always runs. Take it out of {key}.")
             check_known(name, known, kind, key)
     for name in params.options:
-        owners = [*ALGORITHM_NAMES, *params.own_algorithms, *feeds]
+        owners = [*ALGORITHMS, *params.own_algorithms, *feeds]
         check_known(name, owners, "algorithm, own instance or own dataset", "options")
     if not (params.datasets or feeds):
         raise InputError("there is nothing to run. Name a dataset under datasets.")
@@ -121,9 +126,7 @@ def _check_section(params: Params, key: str, section: dict[str, object]) -> None
     if experiment and experiment.joins_datasets and in_use and in_use <= {*params.apart}:
         raise InputError(f"apart leaves no dataset for the means of {key}. Add one to its family.")
     for name in _names(section.get("leave_out")):
-        check_known(
-            name, [*ALGORITHM_NAMES, *params.own_algorithms], "algorithm", f"{key}.leave_out"
-        )
+        check_known(name, [*ALGORITHMS, *params.own_algorithms], "algorithm", f"{key}.leave_out")
 
 
 def _names(given: object) -> list[str]:

@@ -8,11 +8,12 @@ import polars as pl
 from feedads.files.wording import listed
 from feedads.runtime.numbers import counted, shown, shown_share
 from feedads.study.reporting.evidence import dataset_label
-from feedads.study.store import ANSWERED, REFUSED
+from feedads.study.store import ANSWERED, LACKS_A_PAST, NO_PAST, REFUSED
 from feedads.study.tabulating.intervals import ENOUGH_SEEDS
 from feedads.study.tabulating.shares import OBJECTIVE_NOTE
 
 IS_REFUSED = pl.col("status") == REFUSED
+REFUSES_A_SETTING = IS_REFUSED & ~LACKS_A_PAST
 
 
 def joined(*sentences: str) -> str:
@@ -83,7 +84,11 @@ def if_unproven(runs: pl.DataFrame) -> str:
 
 def if_unanswered(runs: pl.DataFrame) -> str:
     lacking = runs.filter(~ANSWERED, ~IS_REFUSED)
-    return naming("Left out are the means of {} for which a run gave no answer.", lacking)
+    pastless = runs.filter(LACKS_A_PAST)["dataset"].unique(maintain_order=True).to_list()
+    return joined(
+        naming("Left out are the means of {} for which a run gave no answer.", lacking),
+        f"{NO_PAST} on {listed(pastless)}." if pastless else "",
+    )
 
 
 def naming(sentence: str, runs: pl.DataFrame) -> str:

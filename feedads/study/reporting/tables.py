@@ -6,7 +6,7 @@ from typing import Any
 
 import polars as pl
 
-from feedads.algorithms.registry import ALGORITHM_NAMES
+from feedads.algorithms.registry import ALGORITHMS
 from feedads.runtime.numbers import shown, shown_share
 from feedads.study import paper
 from feedads.study.printing import Printing
@@ -117,7 +117,7 @@ def _clear(lead: Estimate) -> str:
 def _own_algorithms(evidence: Evidence, ranked: pl.DataFrame) -> Iterator[Table]:
     """Set each of the user's algorithms against every other, from the best of those down."""
     wholes = dict(ranked["algorithm", "whole"].rows())
-    for name in (name for name in wholes if name not in ALGORITHM_NAMES):
+    for name in (name for name in wholes if name not in ALGORITHMS):
         paired = evidence.differences.filter(dataset=OVERALL, algorithm=name)
         pairs, rows = {pair["other"]: pair for pair in paired.to_dicts()}, []
         for other in (other for other in wholes if other != name):

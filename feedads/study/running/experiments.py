@@ -1,21 +1,24 @@
 """The experiments on stored instances, each as a grid of trials."""
 
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 from feedads.files.wording import listed
 from feedads.model.attention import Attention
-from feedads.model.errors import InputError
+from feedads.model.errors import InputError, NotHonoured
 from feedads.model.instance_file import holds_rates, read_instance_notes
 from feedads.model.parquet import scan
 from feedads.model.settings import Settings, declared
 from feedads.runtime.forks import needs_polars
 from feedads.study import paper
-from feedads.study.running.grid import Cell, refusal, run_grid
-from feedads.study.running.trial import Recipe, Trial, open_ended
-from feedads.study.store import MAIN, NORMAL, REPEATED, REPLICATION, THRESHOLD
+from feedads.study.running.grid import Cell, run_grid
+from feedads.study.running.past import past_of
+from feedads.study.running.trial import Past, Recipe, Trial, open_ended
+from feedads.study.store import LEARNED, MAIN, NORMAL, REPEATED, REPLICATION, THRESHOLD
 
 # The paper's own cases take milliseconds, whatever the parameters are.
 FIXED_TIME_LIMIT = 300.0
@@ -56,7 +59,14 @@ class Setup:
             )
         open_ended(self.q, Settings(**self.settings).q_ad)
         for trial in self._trials(Path(), 0):
-            refusal(trial)
+            if trial.spec == LEARNED and trial.options:
+                raise InputError(
+                    f"{LEARNED} has no options in a study, where its past feeds are the dataset's "
+                    f"other seeds. Take {trial.name} out of options."
+                )
+            if not trial.is_own:
+                with suppress(NotHonoured):  # which marks its runs, where a bad option stops all
+                    trial.policy(trial.spec)
 
     def _without(self, names: Collection[str]) -> tuple["Setup", str | None]:
         """Return it without these settings, and those of them that were set, in words."""
@@ -65,7 +75,14 @@ class Setup:
         kept = {name: value for name, value in self.settings.items() if name not in names}
         return replace(self, settings=kept), listed(lost) or None
 
-    def _trials(self, recipe: Recipe, seed: int, per_edge: bool = False) -> list[Trial]:
+    def _trials(
+        self,
+        recipe: Recipe,
+        seed: int,
+        per_edge: bool = False,
+        past: Callable[[], Past] | None = None,
+    ) -> list[Trial]:
+        """Finding the `past` reads files, so that is done only for `learned`."""
         common = Trial("", "", recipe, self.q, seed, self.project.resolve(), per_edge=per_edge)
         return [
             replace(
@@ -75,6 +92,7 @@ class Setup:
                 options=dict(self.options.get(name, {})),
                 settings=Settings(**self.settings),
                 opened_log=self._opened_log,
+                past=past() if past and spec == LEARNED else common.past,
             )
             for name, spec in self.algorithms.items()
         ]
@@ -97,11 +115,13 @@ def run_dataset(
     `with_repeats`, `optimal` also runs with ads that may repeat, to show what "each ad once" costs.
     `twins` has a resampled instance's file with normal rewards, on which all of them run too.
     """
-    cells = []
+    cells, twins = [], twins or {}
+    normal = {twin.resolve(): twin for twin in twins.values()}
     for dataset, by_seed in instances.items():
+        feeds = {path.resolve(): path for path in by_seed.values()}
         for seed, path in by_seed.items():
-            source = source_of(path)
-            for trial in setup._trials(path.resolve(), seed, holds_rates(path)):
+            source, past = source_of(path), partial(past_of, path.resolve(), feeds)
+            for trial in setup._trials(path.resolve(), seed, holds_rates(path), past):
                 cells.append(Cell(MAIN, dataset, source, replace(trial, readers=readers)))
                 for factor in threshold_factors if trial.spec == "online" else ():
                     varied = replace(trial, threshold_factor=factor)
@@ -109,8 +129,9 @@ def run_dataset(
                 if with_repeats and trial.spec == "optimal" and _may_repeat(path):
                     freed = replace(trial, settings=replace(trial.settings, repeat=True))
                     cells.append(Cell(REPEATED, dataset, source, freed))
-            if twins and (twin := twins.get(path)):
-                trials = setup._trials(twin.resolve(), seed)
+            if twin := twins.get(path):
+                past = partial(past_of, twin.resolve(), normal)
+                trials = setup._trials(twin.resolve(), seed, past=past)
                 cells += [Cell(NORMAL, dataset, source, trial) for trial in trials]
     # A user's function may keep state, and its main runs must not rest on the twins before them.
     cells.sort(key=lambda cell: cell.experiment == NORMAL)

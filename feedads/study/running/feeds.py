@@ -6,9 +6,9 @@ Each has a seeded choice of the ads that may take one of its slots. Where the da
 feeds, slots or ads than are asked for, it gives what it has.
 """
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import lru_cache, partial
 from itertools import count, islice
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -22,7 +22,8 @@ from feedads.model.instance import Instance
 from feedads.model.instance_file import holds_rates, read_instance_notes
 from feedads.model.parquet import scan
 from feedads.study.running.experiments import source_of
-from feedads.study.running.trial import Drawn
+from feedads.study.running.past import past_of
+from feedads.study.running.trial import Drawn, Past, instance_of
 from feedads.study.sections import check_known
 from feedads.study.store import source_rows
 
@@ -41,7 +42,8 @@ class Sample(NamedTuple):
     seed: int
     recipe: Drawn
     n_slots: int
-    per_edge: bool = False
+    per_edge: bool
+    past: Callable[[], Past]  # from among the feeds that were asked for with it
 
 
 @dataclass(frozen=True)
@@ -70,9 +72,11 @@ class Datasets:
             return self._cuts(name, len(seeds), None if all_ads else size.n_ads, tops_only)
         origin = {"dataset": name, "source": "synthetic"}
         given = (*self.synthetic.items(), ("family", name))
+        recipes = {seed: Drawn(synthetic_instance, (*given, ("seed", seed))) for seed in seeds}
+        feeds = dict.fromkeys(recipes.values())
         return [
-            Sample(origin, seed, Drawn(synthetic_instance, (*given, ("seed", seed))), size.n_slots)
-            for seed in seeds
+            Sample(origin, seed, recipe, size.n_slots, False, partial(past_of, recipe, feeds))
+            for seed, recipe in recipes.items()
         ]
 
     def tops(self, name: str, feeds: int) -> list[Sample]:
@@ -95,18 +99,15 @@ class Datasets:
         }
         stretches = islice(_stretches(files, n_slots), len(files) if tops_only else feeds)
         samples, step = [], max(files, default=0) + 1
+        cut_from: dict[Drawn, Path] = {}
         for instance, turn, length in stretches:
             path, seed = files[instance].resolve(), instance + turn * step
             given = {"path": path, "written": path.stat().st_mtime_ns, "skipped": turn * n_slots}
             given |= {"n_slots": length, "n_ads": n_ads, "seed": seed}
             recipe = Drawn(_cut, (*given.items(),))
-            samples.append(Sample(origins[instance], seed, recipe, length, holds_rates(path)))
+            cut_from[recipe], past = path, partial(past_of, recipe, cut_from, n_slots)
+            samples.append(Sample(origins[instance], seed, recipe, length, holds_rates(path), past))
         return samples
-
-
-def instance_of(edges: pl.DataFrame, n_slots: int) -> Instance:
-    more = {name: edges[name] for name in ("advertiser", "q_ad") if name in edges}
-    return Instance.from_edges(edges["ad"], edges["slot"], edges["reward"], n_slots, **more)
 
 
 def _stretches(files: Mapping[int, Path], n_slots: int) -> Iterator[tuple[int, int, int]]:

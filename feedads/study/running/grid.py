@@ -86,11 +86,10 @@ def warn_of_marked(runs: pl.DataFrame) -> None:
         logging.getLogger("feedads").warning("Warning: %s", line)
 
 
-def refusal(trial: Trial) -> str | None:
-    """Say which setting a built-in algorithm cannot honour. A bad option raises InputError."""
+def _load_or_refuse(trial: Trial) -> str | None:
+    """Get a built-in algorithm's run ready, or say why it cannot take place."""
     try:
-        if not trial.is_own:
-            trial.policy(trial.spec)
+        load(trial)
     except NotHonoured as refused:
         return str(refused).partition(" Use one of")[0]
     return None
@@ -163,12 +162,11 @@ def _compiling_jobs(trials: list[Trial], per_edge: bool) -> list[Callable[[], ob
 
 
 def _attempt(time_limit: float, timed: bool, child: Child, trial: Trial) -> Result:
-    if message := refusal(trial):
-        return {"status": REFUSED, "message": message}
     try:
         if trial.is_own:
             return measure_own(child, trial, time_limit, timed)
-        child.call(partial(load, trial))
+        if message := child.call(partial(_load_or_refuse, trial)):
+            return {"status": REFUSED, "message": message}
         return child.call(partial(measure, trial, timed), time_limit)
     except TimeoutError:
         return {"status": TIMED_OUT, "message": f"It gave no answer within {time_limit:g} s."}

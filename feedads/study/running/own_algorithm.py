@@ -29,9 +29,9 @@ _warm: set[str] = set()
 _for_life = ExitStack()
 
 
-def algorithm_seed(instance_seed: int) -> int:
+def algorithm_seed(instance_seed: int, draw: int = 0) -> int:
     """With the instance's own seed, it could draw the very numbers that made the instance."""
-    return int(random_stream(instance_seed, "an own algorithm").integers(2**31))
+    return int(random_stream(instance_seed, "an own algorithm").integers(2**31, size=draw + 1)[-1])
 
 
 def measure_own(child: Child, trial: Trial, time_limit: float, timed: bool) -> Measured:
@@ -83,7 +83,7 @@ def _choose(
     trial: Trial, problem: Problem, options: dict[str, Any], is_first: bool
 ) -> tuple[Choice, float]:
     _is_cold(trial)  # the process may be new, after a crash on the tiny instance
-    seed = algorithm_seed(trial.seed)
+    seed = algorithm_seed(trial.seed, trial.draw)
     offered = {"seed": seed, "tolerance": Settings.tolerance, "time_limit": Settings.time_limit}
     if is_first:
         _memory.clear()

@@ -62,7 +62,7 @@ def run_sweep(
         for feed, value in sorted(points, key=lambda point: point[0].seed):
             cells += [
                 Cell(sweep, name, feed.origin["source"], _varied(trial, sweep, value), value)
-                for trial in setup._trials(feed.recipe, feed.seed, feed.per_edge)
+                for trial in setup._trials(feed.recipe, feed.seed, feed.per_edge, feed.past)
             ]
     run_grid(cells, out, setup.time_limit, setup.scheduler)
 

@@ -15,10 +15,12 @@ import numpy as np
 import polars as pl
 
 from feedads.algorithms.forward import default_threshold
+from feedads.algorithms.learned import slots_learned
 from feedads.files import read_instance
 from feedads.model.allocation import Allocation
 from feedads.model.attention import Attention, as_attention
 from feedads.model.effects import Effects
+from feedads.model.errors import NotHonoured
 from feedads.model.instance import Instance
 from feedads.model.outcome import Answer
 from feedads.model.problem import Algorithm, Choice, Problem
@@ -31,11 +33,14 @@ from feedads.solve.policy import LIMITS, Policy, describe_settings
 from feedads.solve.single import solve
 from feedads.solve.warming import example
 from feedads.study.running.crowd import walk_crowd
-from feedads.study.store import BUT_FOR_OPTIMAL, OK, STOPPED_EARLY
+from feedads.study.store import BUT_FOR_OPTIMAL, LEARNED, NO_PAST, OK, STOPPED_EARLY
 
 # A quick run is timed again, up to these limits, and the least time counts.
 _TIMING_SECONDS = 0.01
 _TIMING_RUNS = 3
+
+# Each run of `learned` walks its past feeds, so with no limit the time would be quadratic.
+MOST_PAST = 100
 
 _rehearsed: set[str] = set()
 
@@ -51,6 +56,7 @@ class Drawn(NamedTuple):
 
 
 Recipe = Path | Drawn
+Past = tuple[Recipe, ...] | str  # the feeds that `learned` learns from, or why there are none
 
 
 @dataclass(frozen=True)
@@ -71,6 +77,8 @@ class Trial:
     pages_optimal: bool = False  # or else `optimal`, as the yardstick, ignores any page_size
     opened_log: Path | None = None  # where a user's algorithm notes the files that it opens
     traced: bool = False  # its exception comes with a traceback, and not as one line
+    draw: int = 0  # each gives a user's algorithm another seed
+    past: Past = "these runs have no other feeds of a dataset"
 
     @property
     def is_own(self) -> bool:
@@ -106,10 +114,17 @@ class Trial:
         if algorithm != "optimal":
             settings |= {name: getattr(Settings, name) for name in LIMITS}
         elif not self.pages_optimal:
-            settings["page_size"] = None
-        policy = Policy(self.attention, algorithm, options=self.options, **settings)
+            settings |= {"page_size": None, "lookahead": 0}
+        options = {"past": self.past_feeds()} if algorithm == LEARNED else self.options
+        policy = Policy(self.attention, algorithm, options=options, **settings)
         policy._check_honours(self.per_edge)
         return policy
+
+    def past_feeds(self) -> list[Instance]:
+        if isinstance(self.past, str):
+            raise NotHonoured(f"{NO_PAST}, since {self.past}.")
+        n_slots = slots_learned(1 - np.atleast_1d(self.attention.q))
+        return [_top(recipe, _written(recipe), n_slots) for recipe in self.past]
 
 
 def open_ended(q: float | Sequence[float] | Attention, q_ad: float | None) -> Attention:
@@ -143,10 +158,15 @@ class Measured(NamedTuple):
 
 
 def load(trial: Trial) -> None:
-    """Read the instance and compile what a built-in algorithm needs, outside any time limit."""
+    """Read the instance and compile what a built-in algorithm needs, outside any time limit.
+
+    Raises NotHonoured for a run that the algorithm refuses.
+    """
     always_compile()
-    _instance(trial.recipe)
     _rehearse(trial)
+    if trial.spec == LEARNED:
+        trial.past_feeds()
+    _instance(trial.recipe)
 
 
 def reading_ahead(trials: Sequence[Trial]) -> Iterator[Trial]:
@@ -198,12 +218,30 @@ def score(trial: Trial, layout: Answer) -> dict[str, float]:
 
 
 def _instance(recipe: Recipe) -> Instance:
-    return _kept(recipe, isinstance(recipe, Path) and recipe.stat().st_mtime_ns)
+    return _kept(recipe, _written(recipe))
+
+
+def _written(recipe: Recipe) -> int:
+    return recipe.stat().st_mtime_ns if isinstance(recipe, Path) else 0
 
 
 @lru_cache(maxsize=2)  # the one in use, and the next
 def _kept(recipe: Recipe, written: int) -> Instance:
     return read_instance(recipe) if isinstance(recipe, Path) else recipe.draw()
+
+
+@lru_cache(maxsize=MOST_PAST + 1)
+def _top(recipe: Recipe, written: int, n_slots: int) -> Instance:
+    """Keep only as much of a past feed as is learnt from, since all are in memory at once."""
+    whole = _kept(recipe, written)
+    if whole.n_slots <= n_slots:
+        return whole
+    return instance_of(whole.to_frame().filter(pl.col("slot") <= n_slots), n_slots)
+
+
+def instance_of(edges: pl.DataFrame, n_slots: int) -> Instance:
+    more = {name: edges[name] for name in ("advertiser", "q_ad") if name in edges}
+    return Instance.from_edges(edges["ad"], edges["slot"], edges["reward"], n_slots, **more)
 
 
 def solver_of(trial: Trial, instance: Instance, own: Algorithm | None = None) -> Solver:
@@ -213,7 +251,8 @@ def solver_of(trial: Trial, instance: Instance, own: Algorithm | None = None) ->
         options = {**policy.options, "threshold": trial.threshold_factor * usual}
         policy = replace(policy, options=options)
     if own or trial.plan_q is None:
-        return Solver(policy, pages_alone=trial.pages_alone)
+        # An experiment on pages has `optimal` for its bound, and needs no second one.
+        return Solver(policy, pages_alone=trial.pages_alone, bounds_replay=not trial.pages_optimal)
     planning = Solver(replace(policy, q=trial.plan_q, q_ad=None))
 
     def choose(problem: Problem) -> Choice:
@@ -225,10 +264,14 @@ def solver_of(trial: Trial, instance: Instance, own: Algorithm | None = None) ->
 
 def _rehearse(trial: Trial) -> None:
     """Run on a tiny instance, once for each set of arguments that may reach other kernels."""
-    if (kind := repr(replace(trial, recipe=Path(), seed=0))) in _rehearsed:
-        return
-    _rehearsed.add(kind)
-    solve(tiny := example(trial.per_edge), solver_of(trial, tiny))
+    tiny = Drawn(example, (("per_edge", trial.per_edge),))
+    trial = replace(
+        trial, recipe=tiny, seed=0, past=(tiny,) if isinstance(trial.past, tuple) else trial.past
+    )
+    if (kind := repr(trial)) not in _rehearsed:
+        solver = solver_of(trial, instance := tiny.draw())
+        _rehearsed.add(kind)
+        solve(instance, solver)
 
 
 def _timed(instance: Instance, solver: Solver) -> tuple[Allocation, float]:

@@ -8,7 +8,7 @@ from feedads.study.store import FAILED, REFUSED, REPEATED, STOPPED_EARLY, TIMED_
 _WHAT_HAPPENED = {
     FAILED: "failed",
     TIMED_OUT: "gave no answer in time",
-    REFUSED: "could not honour a setting",
+    REFUSED: "could not run as asked",
     STOPPED_EARLY: "reached {its} time limit",
 }
 

@@ -179,14 +179,15 @@ def summary_table(runs: pl.DataFrame) -> pl.DataFrame:
 
 
 def differences_table(
-    runs: pl.DataFrame, pairs: Sequence[tuple[str, str]] | None = None
+    runs: pl.DataFrame, pairs: Sequence[tuple[str, str]] | None = None, has_bounds: bool = False
 ) -> pl.DataFrame:
     """Return each algorithm's share less each other's, paired by seed, with its interval.
 
     Wins, ties and losses count the instances on which both have a share, and `loses_most` lists
-    the worst of the losses. Given `pairs`, it has only those.
+    the worst of the losses. Given `pairs`, it has only those. With `has_bounds`, the shares
+    are of the optimum although `optimal` has no rows.
     """
-    main, whole = comparable(runs)
+    main, whole = (runs, "optimum") if has_bounds else comparable(runs)
     rows = []
     for (dataset,), group in [
         ((OVERALL,), in_the_means(main)),
