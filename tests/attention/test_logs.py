@@ -73,7 +73,9 @@ def test_a_file_in_many_pieces_gives_that_fit_and_names_its_rows(
 
 @pytest.mark.parametrize("suffix", ["csv", "parquet"])
 @pytest.mark.parametrize(
-    "marks", [(True, None), (1, None), ("ad", "post"), (pl.col("session") + 100, None)], ids=str
+    "marks",
+    [(True, None), (1, None), ("ad", "post"), (pl.col("session") + 100, None)],
+    ids=["true", "one", "words", "ids"],
 )
 def test_a_flag_is_judged_by_the_whole_log_and_not_by_each_piece(
     tmp_path, monkeypatch, suffix, marks
