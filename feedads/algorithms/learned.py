@@ -103,13 +103,14 @@ def _samples(offers: Floats) -> list[Floats]:
 
     Only chance is worth waiting for, so each slot's level and each feed's are divided out. A new
     feed's level is unknown, and is taken to be low, since waiting in vain costs more than haste.
+    No feed is scaled up: a poor top would make its ordinary slots further down look like prizes.
     """
     levels = np.median(offers, axis=0)
     levels = np.where(levels > 0, levels, offers.mean(axis=0))
     (offered,) = levels.nonzero()
     chance, samples = offers[:, offered] / levels[offered], [np.zeros(1)] * len(levels)
     if len(offered) and (of_feeds := np.median(chance[:, :_TOP], axis=1)).all():
-        chance *= np.quantile(of_feeds, _USUAL) / of_feeds[:, None]
+        chance *= np.minimum(np.quantile(of_feeds, _USUAL) / of_feeds[:, None], 1)
     for k, t in enumerate(offered):
         samples[t] = levels[t] * chance[:, max(k - _NEAR, 0) : k + _NEAR + 1]
     return samples

@@ -11,7 +11,7 @@ from feedads.comparison.served import ServedLog
 from feedads.model.errors import InputError
 from feedads.model.problem import Algorithm
 from feedads.model.scalars import whole_number
-from feedads.model.settings import Settings
+from feedads.model.settings import WHOLE_FEED, Settings
 from feedads.solve.builder import Solver
 from feedads.solve.policy import LIMITS, Policy
 
@@ -96,7 +96,7 @@ def make_lineup(policy: Policy, asked: Asked, per_edge: bool) -> Lineup:
         for each in solvers
     ]
     if policy.page_size:
-        makers.insert(min(len(makers), 1), (UNPAGED, changed(refined, page_size=None)))
+        makers.insert(min(len(makers), 1), (UNPAGED, changed(refined, **WHOLE_FEED)))
     intervals = asked.intervals
     if intervals is None:
         intervals = sorted({max(interval, policy.min_gap) for interval in _DEFAULT_INTERVALS})

@@ -179,6 +179,9 @@ class Settings(Scoring):
     )
 
 
+WHOLE_FEED: Mapping[str, Any] = {"page_size": None, "lookahead": 0}  # takes the pages away
+
+
 # Type checkers cannot derive keywords from a dataclass. A test keeps these two in step with it.
 class ScoringKeywords(TypedDict, total=False):
     max_ads: int | None

@@ -123,6 +123,20 @@ def test_where_rewards_rise_it_learns_to_wait(min_gap, least):
     )
 
 
+def test_one_past_feed_with_a_poor_top_does_not_make_learned_wait():
+    rewards = np.random.default_rng(0).uniform(0.9, 1.1, (21, 30, 30))
+    rewards[1, :, :10] /= 1000
+    feed, *past = map(Instance.from_matrix, rewards)
+    learned = feedads.allocate(feed, 0.1, "learned", options={"past": past})
+    assert learned.reward >= 0.99 * feedads.allocate(feed, 0.1, "forward-greedy").reward
+
+
+def test_a_comparison_takes_a_lookahead():
+    rows, paged = bid_sessions(3), {"q": 0.1, "page_size": 1, "lookahead": 100}
+    rewards = dict(feedads.compare(rows, **paged).summary.select("policy", "reward").rows())
+    assert rewards["refined"] == pytest.approx(rewards["refined-unpaged"], rel=0.01)
+
+
 def test_learned_is_online_so_pages_change_nothing():
     past = [instance(feed_rows(seed), SLOTS) for seed in range(1, 9)]
     policy = {"algorithm": "learned", "options": {"past": past}, "min_gap": 3, "first_slot": 2}

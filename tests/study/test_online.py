@@ -196,7 +196,7 @@ def test_it_is_refused_with_the_reason_where_a_dataset_has_no_other_feed(tmp_pat
     }
 
 
-@pytest.mark.parametrize("name", [name for name in EXPERIMENTS if name != "frontier"])
+@pytest.mark.parametrize("name", EXPERIMENTS)
 def test_an_experiment_runs_with_learned_listed_and_a_lookahead_in_the_settings(tmp_path, name):
     experiment, settings = EXPERIMENTS[name], {"page_size": 1, "lookahead": 2}
     setup = Setup(algorithms=named("learned", "optimal"), q=0.1, time_limit=300, settings=settings)

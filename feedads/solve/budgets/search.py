@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from feedads.model.arrays import Floats
+from feedads.model.settings import WHOLE_FEED
 from feedads.solve.budgets.ledger import Ledger
 from feedads.solve.budgets.pacing import Pacing
 from feedads.solve.budgets.serving import CHECKPOINTS, DayPass, Schedule, serve_day
@@ -154,7 +155,7 @@ class _Search:
         """Where sessions are alike, the slack in one's proof is not averaged away by the others."""
         policy = self._solver.policy
         if self.best.objective < self.bound * (1 - _WIDE_GAP) and policy.algorithm == "refined":
-            self._solver = replace(self._solver, policy=replace(policy, page_size=None), care=_CARE)
+            self._solver = replace(self._solver, policy=replace(policy, **WHOLE_FEED), care=_CARE)
             self.at(self.multiplier)
 
     def prove(self, multiplier: Floats) -> None:

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import polars as pl
 
 from feedads.files.wording import listed
+from feedads.model.settings import WHOLE_FEED
 from feedads.runtime.numbers import counted
 from feedads.study.reporting import captions
 from feedads.study.reporting.evidence import dataset_label
@@ -48,7 +49,7 @@ class Spaced(NamedTuple):
 def under_each_gap(setup: Setup, feed: Sample, min_gaps: Sequence[int]) -> Iterator[Spaced]:
     """A gap below the setup's is raised to that. Its page_size and lookahead are not used."""
     usual = setup._trials(feed.recipe, feed.seed, feed.per_edge, feed.past)
-    whole = replace(usual[0].settings, page_size=None, lookahead=0)
+    whole = replace(usual[0].settings, **WHOLE_FEED)
     about = feed.origin | {"seed": feed.seed, "n_slots": feed.n_slots}
     about["settings"] = replace(usual[0], settings=whole).described
     for gap in dict.fromkeys(max(gap, whole.min_gap) for gap in min_gaps):

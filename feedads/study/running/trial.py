@@ -26,7 +26,7 @@ from feedads.model.outcome import Answer
 from feedads.model.problem import Algorithm, Choice, Problem
 from feedads.model.reduction import reduce
 from feedads.model.scorer import finish
-from feedads.model.settings import Settings
+from feedads.model.settings import WHOLE_FEED, Settings
 from feedads.runtime.kernel import always_compile
 from feedads.solve.builder import Solver
 from feedads.solve.policy import LIMITS, Policy, describe_settings
@@ -114,7 +114,7 @@ class Trial:
         if algorithm != "optimal":
             settings |= {name: getattr(Settings, name) for name in LIMITS}
         elif not self.pages_optimal:
-            settings |= {"page_size": None, "lookahead": 0}
+            settings |= WHOLE_FEED
         options = {"past": self.past_feeds()} if algorithm == LEARNED else self.options
         policy = Policy(self.attention, algorithm, options=options, **settings)
         policy._check_honours(self.per_edge)
