@@ -27,6 +27,7 @@ def test_those_of_version_3_give_theirs_with_the_source(tmp_path):
         "frontier": "On own (stand-in), the lift of refined over an ad every 5 slots is +50.0%",
         "one-rate": "On own (stand-in), assuming one rate costs forward-greedy 0.00 points",
         "pages": "(includes stand-in data) is 100%",
+        "online": "With 4, the best is refined, with 100%.",
         "payments": "The last runs from 30% to 33% with the spread of the bids.",
         "budgets": "On own (stand-in), pacing in hindsight bills 100%",
         "real-readers": "On own (stand-in), in feeds of only the top slots, "
