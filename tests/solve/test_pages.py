@@ -92,6 +92,12 @@ def test_every_rule_and_rate_holds_across_pages(seed, sizes, settings, advertise
     assert total == pytest.approx(whole, rel=1e-12)
 
 
+def test_a_replay_breaks_ties_as_a_server_does_though_it_knows_more_ads():
+    for rows in map(feed_rows, range(15)):  # at q = 0 the imagined slots are all alike
+        replayed = feedads.allocate(instance(rows, SLOTS), q=0, page_size=1)
+        assert placed_of(replayed) == layout(served(rows, [1], q=0))
+
+
 @given(st.integers(0, 2**32), st.integers(1, 9), SETTINGS, st.booleans(), st.booleans())
 def test_a_replay_gives_what_a_server_would(seed, size, settings, advertisers, rates):
     rows = feed_rows(seed, advertisers, rates)

@@ -38,6 +38,9 @@ def assign(
     price has risen. So a light slot far down the feed is decided among small numbers, and not in
     the rounding error of the heavy ones. A slot costs one Dijkstra search: a read of its own edges
     at best, and of all at worst. Once the `effort` is spent, the rest just take their best free ad.
+
+    A tie goes to leaving a slot empty, then to a free ad, and then to the lowest code. Both kinds
+    of row keep to that, so ads with no edge, which a replay's page has, change nothing.
     """
     (start, stop, ads, rewards, n_ads), (reads, halt) = edges, effort
     ad_of, profit, holder = np.full(len(slots), NO_AD), np.zeros(len(slots)), np.full(n_ads, _FREE)
@@ -52,6 +55,7 @@ def assign(
             reads[0] = 0
         best, last_row, last_ad, may_search = 0.0, new, NO_AD, reads[0] > 0
         row, row_gain, first, end, n_done = new, np.inf, n_ads, n_ads, 0
+        bar, bar_ad = 0.0, NO_AD  # the best label that a sparse row gave a free ad
         while True:
             low, high, pick = start[slots[row]], stop[slots[row]], _NONE
             row_scale, row_toll = scale[row], toll[row]
@@ -76,18 +80,22 @@ def assign(
                 for edge in span(low, high):
                     code = np.uint32(ads[edge])
                     value = base + (row_scale * rewards[edge] - row_toll - price[code] - owed)
-                    if value <= best:
+                    if value < bar:
                         continue
                     value, ad = min(value, row_gain), int(ads[edge])
-                    if holder[ad] == _FREE:
-                        best, last_row, last_ad = value, row, ad
-                    elif value > abs(gain[ad]):
-                        labelled[end], end = ad, end + (gain[ad] == 0)
-                        gain[ad], via[ad] = value, row
+                    if value <= abs(gain[ad]):
+                        continue
+                    if holder[ad] == _FREE and (value > bar or (value == bar and ad < bar_ad)):
+                        bar, bar_ad = value, ad
+                    elif holder[ad] == _FREE or value <= best or not may_search:
+                        continue
+                    labelled[end], end = ad, end + (gain[ad] == 0)
+                    gain[ad], via[ad] = value, row
             if pick == _NONE:
-                pick, reads[0] = _highest(gain, labelled, first, end), reads[0] - (end - first)
+                pick = _highest(gain, holder, labelled, first, end)
+                reads[0] -= end - first
             ad, reads[0] = labelled[max(pick, 0)], reads[0] - (high - low)
-            if pick == _NONE or gain[ad] <= best or not may_search:
+            if pick == _NONE or gain[ad] <= best:
                 break
             if holder[ad] == _FREE:
                 best, last_row, last_ad = gain[ad], via[ad], ad
@@ -130,9 +138,12 @@ def _bits(value: float) -> int:
 
 
 @kernel
-def _highest(gain: Floats, labelled: Ints, first: int, end: int) -> int:
-    pick, most = _NONE, 0.0
+def _highest(gain: Floats, holder: Ints, labelled: Ints, first: int, end: int) -> int:
+    pick, most, least_rank = _NONE, 0.0, 0
     for k in span(first, end):
-        if gain[np.uint64(labelled[k])] > most:
-            pick, most = int(np.int64(k)), gain[labelled[k]]
+        ad = np.uint64(labelled[k])
+        if gain[ad] >= most:
+            rank = labelled[k] + _HELD_BIT * (holder[ad] != _FREE)
+            if gain[ad] > most or rank < least_rank:
+                pick, most, least_rank = int(np.int64(k)), gain[ad], rank
     return pick
