@@ -2,6 +2,8 @@
 
 import os
 import sys
+import threading
+import time
 from collections.abc import Callable
 from contextlib import suppress
 from functools import wraps
@@ -13,6 +15,7 @@ R = TypeVar("R")
 
 _NAME_BYTES = 15  # all that Linux keeps of a thread's name
 _DIGITS = b"0123456789"
+_LOOKS, _PAUSE = 100, 0.002  # seconds
 
 _parent_ran_polars = _polars_is_broken = False
 
@@ -50,11 +53,25 @@ def _polars_has_threads() -> bool:
     computing = os.environ.get("POLARS_THREAD_NAME", "polars")
     names = (f"{computing}-", "async-executor-", "tokio-rt-worker")
     pools = {os.fsencode(name)[:_NAME_BYTES].rstrip(_DIGITS) for name in names}
-    for name in Path("/proc/self/task").glob("*/comm"):
-        with suppress(OSError):  # the thread has just ended
-            if name.read_bytes().removesuffix(b"\n").rstrip(_DIGITS) in pools:
-                return True
+    for _ in range(_LOOKS):
+        threads = _native_threads()
+        if any(name.rstrip(_DIGITS) in pools for name, _ in threads):
+            return True
+        # A new thread names itself, so one that is waiting for a core may still be a pool's.
+        if not any(state == b"R" for _, state in threads):
+            break
+        time.sleep(_PAUSE)
     return False
+
+
+def _native_threads() -> list[tuple[bytes, bytes]]:
+    """Return the name and the state of each thread that Python did not start."""
+    threads, ours = [], {str(each.native_id) for each in threading.enumerate()}
+    for stat in Path("/proc/self/task").glob("*/stat"):
+        with suppress(OSError):  # the thread has just ended
+            name, _, state = stat.read_bytes().partition(b"(")[2].rpartition(b") ")
+            threads += [] if stat.parent.name in ours else [(name, state[:1])]
+    return threads
 
 
 def _before_fork() -> None:
