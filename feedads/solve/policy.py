@@ -273,7 +273,7 @@ class Policy(Settings):
         if not entry or RATE_PER_EDGE in entry.honours or not len(attention._effects.q_ad):
             return []
         return [
-            f"{self._name} knows one rate for all ads, so it plans with q_ad={attention.q_ad:.4g}. "
+            f"{self._name} knows one rate for all ads, so it plans with their mean. "
             "Its layout is scored with the fitted rate of each slot."
         ]
 

@@ -133,7 +133,7 @@ def test_one_past_feed_with_a_poor_top_does_not_make_learned_wait():
 
 def test_a_comparison_takes_a_lookahead():
     rows, paged = bid_sessions(3), {"q": 0.1, "page_size": 1, "lookahead": 100}
-    rewards = dict(feedads.compare(rows, **paged).summary.select("policy", "reward").rows())
+    rewards = dict(feedads.compare(rows, **paged).policies.select("policy", "reward").rows())
     assert rewards["refined"] == pytest.approx(rewards["refined-unpaged"], rel=0.01)
 
 

@@ -69,7 +69,7 @@ def test_sessions_of_one_deep_row_are_reduced_to_that_slot():
 def test_searches_in_child_processes_give_the_same_placements(monkeypatch):
     def slowly(*arguments):
         assert helped.wait(120)
-        return solve_feed(*arguments)
+        return pointer_call(*arguments)
 
     def call(self, function):
         result = child_call(self, function)
@@ -77,11 +77,11 @@ def test_searches_in_child_processes_give_the_same_placements(monkeypatch):
             helped.set()
         return result
 
-    helped, child_call, solve_feed = threading.Event(), child.Child.call, run.solve_feed
+    helped, child_call, pointer_call = threading.Event(), child.Child.call, run.Pointer.__call__
     expected = one_by_one(BIDS, 0.1, "optimal")
     monkeypatch.setattr(child, "at_once", lambda _: 2)
     monkeypatch.setattr(child.Child, "call", call)
-    monkeypatch.setattr(run, "solve_feed", slowly)
+    monkeypatch.setattr(run.Pointer, "__call__", slowly)
     assert_frame_equal(allocate_sessions(BIDS, 0.1, "optimal"), expected, check_exact=True)
 
 
