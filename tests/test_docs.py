@@ -39,12 +39,6 @@ def test_the_readmes_first_command_prints_what_it_shows():
     assert set(shown) <= set(printed.splitlines())
 
 
-def test_the_own_algorithm_of_the_how_to_runs_alone(tmp_path, python):
-    module, trial, _ = blocks(DOCS / "extending.md", "python")
-    (tmp_path / "my_idea.py").write_text(module)
-    assert 0 < float(python(trial, tmp_path).stdout.partition("%")[0]) < 100
-
-
 @pytest.mark.parametrize(
     "page", [page for page in PAGES if blocks(page, "pycon")], ids=lambda p: p.name
 )

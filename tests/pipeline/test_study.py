@@ -3,6 +3,7 @@
 import html
 import json
 import re
+import shlex
 from pathlib import Path
 
 import polars as pl
@@ -23,7 +24,7 @@ from tests.pipeline.project import FEW_FEEDS, FEW_RUNS, Project, files_in
 pytestmark = pytest.mark.xdist_group("dvc")
 
 HOW_TO = DOCS / "extending.md"
-HOW_TOS_PARAMS = dict(YAML().load("".join(blocks(HOW_TO, "yaml"))))
+HOW_TOS_PARAMS = {k: v for block in blocks(HOW_TO, "yaml") for k, v in YAML().load(block).items()}
 BUILT_IN = ["youtube-paper", "youtube", "criteo", "bids"]
 DATASETS = [*BUILT_IN, "my-data", "my-feed"]
 ALGORITHMS = {*feedads.ALGORITHM_NAMES, "my-idea"} - {"fixed-interval"}
@@ -40,7 +41,7 @@ def study(tmp_path_factory):
     (project.folder / "my_idea.py").write_text(algorithm)
     (project.folder / "my_data.py").write_text(dataset)
     (project.folder / "my_feed.csv").write_text(*blocks(HOW_TO, "csv"))
-    project.set(HOW_TOS_PARAMS | {"figures": {}})
+    project.set(HOW_TOS_PARAMS | {"figures": {}, "own_instances": {"my-feed": "my_feed.csv"}})
     project.commit()
     project.repro()
     project.printed = project.output
@@ -185,6 +186,25 @@ def test_dvc_shows_metrics_and_plots(copy):
     page = (copy.folder / "dvc_plots" / "index.html").read_text("utf-8")
     assert "share-of-the-optimum" in page
     assert "reward-by-q.svg" in page
+
+
+def test_the_how_to_leads_from_an_idea_to_a_papers_table(copy):
+    _, rule, _ = blocks(HOW_TO, "python")
+    copy.write({"my_rule.py": rule})
+    *tries, worst, _, export = map(shlex.split, "".join(blocks(HOW_TO, "sh")).splitlines())
+    assert ["last try" in copy.pipeline(*words[3:]) for words in tries] == [False, True]
+    copy.feedads(*worst[1:], "--evaluations", 300)
+    copy.set(HOW_TOS_PARAMS | {"own_algorithms.my-rule": "my_rule:choose"})
+    copy.repro("tables", "own-experiments@my-rule")
+    shares = pl.read_csv(copy.results / "rewards.csv").filter(dataset="hard", algorithm="my-idea")
+    assert shares["share_of_optimum"].item() < 0.7
+    assert r"\textbf{Ours}" in (copy.results / "tables/summary.tex").read_text()
+    assert "OPT" in (copy.results / "tables/my-idea-paired.tex").read_text()
+    (online,) = copy.folder.glob("data/**/by-my-rule/online.parquet")
+    assert {*pl.read_parquet(online).filter(algorithm="my-rule")["status"]} == {"ok"}
+    copy.pipeline(*export[3:])
+    manifest = json.loads((copy.folder / "benchmark/manifest.json").read_text())
+    assert {entry["dataset"] for entry in manifest["instances"]} == {*DATASETS, "hard"}
 
 
 def test_a_second_run_redoes_no_work(copy):
