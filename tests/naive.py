@@ -165,7 +165,7 @@ def optimum(
     return best(0, 0, frozenset(), len(slots) if max_ads is None else max_ads)
 
 
-def objective(edges, placed, n_slots, q, q_ad, item_value):
+def objective(edges, placed, n_slots, q, q_ad, item_value, fatigue=(), fatigue_odds=()):
     """Walk down the feed. Returns the reward with the items' value, and the items read."""
     total, items, reach = 0, 0, 1
     for j in range(n_slots):
@@ -173,8 +173,13 @@ def objective(edges, placed, n_slots, q, q_ad, item_value):
         items += reach
         reach *= _staying(q, j, j + 1)
         if j + 1 in placed:
-            total += reach * edges[placed[j + 1], j + 1]
-            reach *= _staying_after(q_ad, placed[j + 1], j + 1)
+            gap = j + 1 - max((slot for slot in placed if slot <= j), default=-math.inf)
+            kept, odds = (
+                each[gap - 1] if gap <= len(each) else 1 for each in (fatigue, fatigue_odds)
+            )
+            total += reach * edges[placed[j + 1], j + 1] * kept
+            stay = _staying_after(q_ad, placed[j + 1], j + 1)
+            reach *= stay / (stay + (1 - stay) * odds)
     return total, items
 
 
@@ -206,3 +211,22 @@ def optimum_by_subsets(rewards, q_ad, q, max_ads=None, first_slot=1, min_gap=1):
             best[j] = np.maximum(best[j], placing)
         best[j, np.bitwise_count(sets) >= (n_ads if max_ads is None else max_ads)] = 0
     return best[0, 0]
+
+
+def tired_optimum(rewards, q, q_ad, fatigue, fatigue_odds, max_ads=None, first_slot=1, min_gap=1):
+    """As `optimum_by_subsets`, over the last ad's slot too. Both curves have one length."""
+    n_ads, n_slots = rewards.shape
+    sets = np.arange(2**n_ads)
+    has_room = np.bitwise_count(sets) < (n_ads if max_ads is None else max_ads)
+    after = {}  # by the last ad's slot: the best from there on, for a reader who stayed after it
+    for last in [*range(n_slots, 0, -1), 0]:
+        after[last] = np.zeros(len(sets))
+        for slot in range(max(last + min_gap if last else 1, first_slot), n_slots + 1):
+            tires = last and slot - last <= len(fatigue)
+            kept, odds = (each[slot - last - 1] if tires else 1 for each in (fatigue, fatigue_odds))
+            stay = (1 - q_ad) / (1 - q_ad + q_ad * odds)
+            for ad in np.flatnonzero(rewards[:, slot - 1] > 0):
+                placing = kept * rewards[ad, slot - 1] + stay * after[slot][sets | 1 << ad]
+                placing *= (1 - q) ** (slot - last) * has_room * (sets >> ad & 1 == 0)
+                after[last] = np.maximum(after[last], placing)
+    return after[0][0]

@@ -4,7 +4,8 @@ import numpy as np
 
 from feedads.algorithms.methods.window import open_window
 from feedads.algorithms.rated.exact import best_by_subsets, best_with_repeats
-from feedads.algorithms.rated.paths import answer_of_path, with_rates
+from feedads.algorithms.rated.paths import answer_of_path, by_bidder, open_rated
+from feedads.algorithms.rated.states import one_state_each
 from feedads.model.outcome import Answer
 from feedads.model.reduction import Reduced
 from feedads.runtime.kernel import kernel
@@ -15,13 +16,13 @@ _BELOW_ROUNDING = 1e-18
 @kernel
 def exhaustive(feed: Reduced) -> Answer:
     """Dynamic programme over the sets of ads shown, with any tolls taken. O(edges x 2 ** ads)."""
-    window = open_window(feed, _BELOW_ROUNDING)
     if feed.is_rated:
-        rated = with_rates(window, feed.stay_edge, feed.bidder)
+        rated = open_rated(feed, _BELOW_ROUNDING)
     else:
         stays = np.full(len(feed.edges.ad), feed.stay_ad)
-        rated = with_rates(window, stays, np.arange(feed.edges.n_ads))
+        states = one_state_each(open_window(feed, _BELOW_ROUNDING), stays)
+        rated = by_bidder(states, np.arange(feed.edges.n_ads))
     if not len(rated.window.reach) or not feed.max_ads:
-        return answer_of_path(feed, rated, rated.slot[:0])
+        return answer_of_path(feed, rated, rated.state[:0])
     best = best_with_repeats(rated) if feed.repeat else best_by_subsets(rated)
     return answer_of_path(feed, rated, best.edges)

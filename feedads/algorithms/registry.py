@@ -7,6 +7,7 @@ from numpy.typing import ArrayLike
 
 from feedads.algorithms import backward, flow, forward, global_greedy, learned, matching, refined
 from feedads.algorithms.optimal.search import optimal, optimal_options
+from feedads.algorithms.random_interval import random_interval, random_options
 from feedads.algorithms.rated import greedy as rated_greedy
 from feedads.algorithms.rated import refined as rated_refined
 from feedads.model.outcome import Answer
@@ -31,12 +32,16 @@ class Entry:
     """Where rewards ignore the slot, it takes `Reduced.toll` in place of shifted rewards."""
     choose_rated: Callable[[Reduced], Answer] | None = None
     """What it runs where the ads' rates vary, if its choice depends on them."""
+    takes_fatigue: bool = False
+    """It plans for it. The others choose as if there were none."""
     proves: bool = False
     """It proves a bound. So it can set payments, and is given imagined slots after a page."""
     is_online: bool = False
     """It decides each slot without a look at the later ones."""
     option_for_pages: str | None = None
     """An option whose default rests on the feed's first slot, which a later page lacks."""
+    is_random: bool = False
+    """It draws from its session's id."""
     is_kernel: bool = True
     is_greedy: bool = False
     """Its time is at most of the order of the edges, plus the slots times the ads placed."""
@@ -85,6 +90,7 @@ ALGORITHMS = {
         top_only=True,
         takes_tolls=True,
         choose_rated=rated_refined.refined,
+        takes_fatigue=True,
         proves=True,
     ),
     "optimal": Entry(
@@ -94,6 +100,7 @@ ALGORITHMS = {
         top_only=True,
         takes_tolls=True,
         choose_rated=optimal,
+        takes_fatigue=True,
         proves=True,
         is_kernel=False,
     ),
@@ -103,6 +110,9 @@ ALGORITHMS = {
         forward.interval_options,
         is_online=True,
         is_greedy=True,
+    ),
+    "random-interval": Entry(
+        random_interval, _ALL, random_options, is_online=True, is_random=True, is_greedy=True
     ),
     "learned": Entry(
         learned.learned,

@@ -2,6 +2,7 @@
 
 import logging
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -11,10 +12,11 @@ from numpy.typing import ArrayLike
 from feedads.model.arrays import Flags, Floats, Ints
 from feedads.model.attention import Attention, as_attention
 from feedads.model.columns import as_slots
+from feedads.model.effects import with_odds
 from feedads.model.errors import InputError
 from feedads.model.instance import Instance, check_instance
 from feedads.model.scalars import whole_number
-from feedads.model.settings import PAPER_Q
+from feedads.model.settings import PAPER_Q, Scoring
 from feedads.runtime.kernel import kernel
 
 _MOST_READERS = 100_000_000
@@ -67,6 +69,8 @@ def simulate_readers(
     q: ArrayLike | Attention = PAPER_Q,
     *,
     q_ad: float | None = None,
+    fatigue: Sequence[float] | None = None,
+    fatigue_odds: Sequence[float] | None = None,
     readers: int = 100_000,
     seed: int = 0,
 ) -> Readers:
@@ -79,15 +83,17 @@ def simulate_readers(
     >>> round(walk.mean), sorted(set(walk.rewards.tolist()))
     (10, [0.0, 40.0])
     """
-    attention, ad_slots = as_attention(q, q_ad), as_slots(slots)
+    attention = as_attention(q, Scoring(q_ad=q_ad, fatigue=fatigue, fatigue_odds=fatigue_odds))
+    ad_slots = as_slots(slots)
     attention._check_rates_ads(check_instance(instance).n_edges, instance._feed.q_ad)
     for doubt in attention._lacking_columns(instance._per_edge):
         logging.getLogger("feedads").warning("%s", doubt)
     rewards, own_rates = _edges(instance, instance._codes_of(ads), ad_slots)
+    kept, odds = np.array(attention._tiring(np.sort(ad_slots)))[:, ad_slots.argsort().argsort()]
     usual_rates = attention.q_ad_per_slot(instance.n_slots)[ad_slots - 1]
     is_ad = np.insert(np.zeros(instance.n_slots, np.bool_), ad_slots, True)
-    pays = np.insert(np.zeros(instance.n_slots), ad_slots, rewards)
-    ad_rates = np.where(np.isnan(own_rates), usual_rates, own_rates)
+    pays = np.insert(np.zeros(instance.n_slots), ad_slots, kept * rewards)
+    ad_rates = with_odds(np.where(np.isnan(own_rates), usual_rates, own_rates), odds)
     leaves = np.insert(attention.per_slot(instance.n_slots), ad_slots, ad_rates)
     coins = np.random.default_rng(whole_number("seed", seed, 0))
     seen = _walk(leaves, whole_number("readers", readers, 1, _MOST_READERS), coins)

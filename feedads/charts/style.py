@@ -29,6 +29,7 @@ _LOOKS = {
     "flow": ("#882255", "P"),
     "flow-greedy": ("#AA4499", "X"),
     "fixed-interval": ("#888888", "h"),
+    "random-interval": ("#555555", "8"),
     "refined-capped": ("#6699CC", "s"),
     f"refined{ALONE}": ("#6699CC", "o"),
     f"optimal{ALONE}": ("#888888", "*"),

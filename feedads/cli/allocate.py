@@ -16,9 +16,9 @@ def allocate(
         str | None,
         shared.option(
             "Algorithm",
-            "refined (the default), optimal, fixed-interval, or one of the paper's: "
-            "backward-greedy, backward-proxy, global-greedy, forward-greedy, online, matching, "
-            "flow, flow-greedy.",
+            "refined (the default), optimal, fixed-interval, random-interval, or one of the "
+            "paper's: backward-greedy, backward-proxy, global-greedy, forward-greedy, online, "
+            "matching, flow, flow-greedy.",
             "NAME",
         ),
     ] = None,

@@ -18,7 +18,7 @@ if TYPE_CHECKING:
     from feedads import Attention, Policy
 
 _MONEY, INPUT_FILES = "Revenue", "Input files"
-_HOW_TO_WRITE = "Write one number as 0.1, and one per slot as 0.2,0.1,0.1."
+_HOW_TO_WRITE = "Write one number as 0.1, and several as 0.2,0.1,0.1."
 
 
 def option(panel: str, text: str, metavar: str | None = None, *names: str) -> Any:
@@ -155,6 +155,7 @@ def _one_or_each(flag: str, text: str) -> float | list[float]:
 _WRITTEN_AS_TEXT: dict[Any, tuple[Any, Callable[[str, Any], Any]]] = {
     Collection[int]: (list[str] | None, _whole_numbers),
     float | Sequence[float]: (str | None, _one_or_each),
+    Sequence[float] | None: (str | None, _one_or_each),
 }
 
 

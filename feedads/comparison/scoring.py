@@ -153,11 +153,11 @@ def _average_rewards(feed: Feed) -> None:
 
 @kernel
 def _with_rates_scaled(terms: Terms, factor: float) -> Terms:
-    (usual, stay_ad, by_slot), value, rules, position, halt = terms
+    (usual, stay_ad, by_slot), value, fatigue, rules, position, halt = terms
     stay = np.empty(len(usual))
     for j in range(len(stay)):
         stay[j] = _staying(usual[j], factor)
-    return Terms(Rates(stay, stay_ad, by_slot), value, rules, position, halt)
+    return Terms(Rates(stay, stay_ad, by_slot), value, fatigue, rules, position, halt)
 
 
 @kernel

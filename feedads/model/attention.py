@@ -2,16 +2,18 @@
 
 import difflib
 from dataclasses import dataclass, field, replace
+from itertools import zip_longest
 from numbers import Real
 from os import PathLike
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from feedads.model.arrays import Floats, read_only
+from feedads.model.arrays import Floats, Ints, read_only
 from feedads.model.effects import Effects, level_text, with_odds
 from feedads.model.errors import InputError, RowError
 from feedads.model.scalars import number
+from feedads.model.settings import Scoring
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,6 +36,27 @@ class Attention:
     def __str__(self) -> str:
         return self._described(per_edge=False)
 
+    @property
+    def fatigue(self) -> tuple[float, ...]:
+        """The share of its reward that an ad keeps 1, 2, ... slots after another; then all."""
+        return self._effects.fatigue
+
+    @property
+    def fatigue_odds(self) -> tuple[float, ...]:
+        """What the odds of leaving after such an ad are multiplied by; then 1."""
+        return self._effects.fatigue_odds
+
+    def _by_gap(self) -> Floats:
+        """Return both curves as `Terms` has them, down to the widest gap that tires."""
+        rows = list(zip_longest(self.fatigue, self.fatigue_odds, fillvalue=1.0))
+        return np.array([row for row in rows if row != (1, 1)], np.float64).reshape(-1, 2)
+
+    def _tiring(self, slots: Ints) -> tuple[Floats, Floats]:
+        """Return those two factors for ads in these slots, which rise."""
+        curves = np.vstack([self._by_gap(), [1, 1]])
+        gaps = np.diff(slots, prepend=-len(curves)).clip(max=len(curves))
+        return curves[gaps - 1, 0], curves[gaps - 1, 1]
+
     def _described(self, per_edge: bool) -> str:
         def spread(rates: float | Floats) -> str:
             one = isinstance(rates, float)
@@ -41,9 +64,11 @@ class Attention:
 
         by_slot, columns = self._effects.q_ad, ", ".join([*self._effects.by, *self._effects.ad_by])
         q_ad = " by edge" if per_edge else f"={spread(by_slot if len(by_slot) else self.q_ad)}"
-        return f"q={spread(self.q)}, q_ad{q_ad}" + (
-            columns and f" on average, with effects of {columns}"
-        )
+        text = f"q={spread(self.q)}, q_ad{q_ad}"
+        text += columns and f" on average, with effects of {columns}"
+        for name, curve in {"fatigue": self.fatigue, "fatigue_odds": self.fatigue_odds}.items():
+            text += f", {name}=[{', '.join(f'{each:.3g}' for each in curve)}]" if curve else ""
+        return text
 
     def per_slot(self, n_slots: int) -> Floats:
         """Return the chance of leaving after each of the items 1..n_slots."""
@@ -118,16 +143,28 @@ class Attention:
         ]
 
 
-def as_attention(q: ArrayLike | Attention, q_ad: float | None) -> Attention:
-    """Combine the `q` and `q_ad` arguments of a public function. A given `q_ad` wins.
+def as_attention(q: ArrayLike | Attention, settings: Scoring) -> Attention:
+    """Combine a public function's `q` and settings. A setting that is given wins over a fit.
 
     With q by slot and no q_ad, every edge needs a rate of its own: see `_check_rates_ads`.
     """
+    rates = _with_q_ad(q, settings.q_ad)
+    if not (settings.fatigue or settings.fatigue_odds):
+        return rates
+    effects = replace(
+        rates._effects,
+        fatigue=tuple(settings.fatigue or rates.fatigue),
+        fatigue_odds=tuple(settings.fatigue_odds or rates.fatigue_odds),
+    )
+    return Attention(rates.q, rates.q_ad, rates.open_ended, _effects=effects)
+
+
+def _with_q_ad(q: ArrayLike | Attention, q_ad: float | None) -> Attention:
     if isinstance(q, Attention):
         if q_ad is None:
             return q
-        of_items = Effects(by=q._effects.by, fixed_q_ad=True, doubts=q._effects.doubts)
-        return Attention(q.q, q_ad, q.open_ended, _effects=of_items)
+        of_items = replace(q._effects, q_ad=np.empty(0), ad_by={}, has_q_ad=True, ad_doubts=())
+        return Attention(q.q, q_ad, q.open_ended, _effects=replace(of_items, fixed_q_ad=True))
     rates = _checked_q(q)
     if q_ad is None and not isinstance(rates, float):
         return Attention(rates, float(rates.mean()), _effects=Effects(has_q_ad=False))

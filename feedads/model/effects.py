@@ -1,4 +1,4 @@
-"""What a hazard model adds to the quit rates: an ad's rate by depth, and named columns' effects."""
+"""What a hazard model adds to the quit rates: ads' rates by depth and gap, and columns' effects."""
 
 import math
 import re
@@ -29,6 +29,8 @@ class Effects:
     q_ad: Floats = field(default_factory=lambda: np.empty(0))
     by: OddsRatios = field(default_factory=dict)  # on every item and ad of a session
     ad_by: OddsRatios = field(default_factory=dict)  # on one ad
+    fatigue: tuple[float, ...] = ()  # these two are as in Settings, or empty if they are unknown
+    fatigue_odds: tuple[float, ...] = ()
     has_q_ad: bool = True  # or else the one rate is a placeholder, as each edge has its own
     fixed_q_ad: bool = False  # the user set it, so `by` leaves it as it is
     doubts: tuple[str, ...] = ()  # which every output that rests on the rates has to repeat

@@ -23,6 +23,7 @@ class Items(NamedTuple):
     ads_follow: bool  # a session's one rate serves for its ads too
     odds: Floats  # what each session's odds of leaving are multiplied by, or empty
     fixed_q_ad: bool  # those leave the ads' rate as it is
+    key: Floats  # each session's, as in Position, or empty
 
 
 @kernel
@@ -31,7 +32,8 @@ def session_terms(terms: Terms, items: Items, session: int, n_slots: int) -> Ter
 
     O(its rows + the deepest slot with a rate or value).
     """
-    (rates, value, rules, first, halt), low, high = terms, items.start[session], items.stop[session]
+    rates, value, fatigue, rules, first, halt = terms
+    low, high = items.start[session], items.stop[session]
     if len(items.odds):
         rates = for_reader(rates, items.odds[session], items.fixed_q_ad)
     if low < high:
@@ -42,7 +44,9 @@ def session_terms(terms: Terms, items: Items, session: int, n_slots: int) -> Ter
         rates = Rates(stay, stay_ad, rates.stay_ad_by_slot)
         value = _overlaid(value, slots, items.value[low:high], n_slots)
         rules = _also_blocking(rules, slots, items.blocked[low:high])
-    return Terms(rates, value, rules, Position(first.session + session, 0, 1.0, True), halt)
+    key = items.key[session] if len(items.key) else math.nan
+    position = Position(first.session + session, 0, 1.0, True, math.inf, key)
+    return Terms(rates, value, fatigue, rules, position, halt)
 
 
 @kernel

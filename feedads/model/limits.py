@@ -13,6 +13,9 @@ MAX_SLOT = 10_000_000
 # Leaves the kernels room to rescale rewards without overflow.
 MAX_REWARD = 1e100
 
+# Of a curve of fatigue. A search keeps a copy of the edges for each gap.
+MOST_GAPS, MOST_ODDS = 30, 1e6
+
 # Peak bytes for each of these, to build a feed and allocate it, from the `memory` benchmark.
 BYTES_EACH = {"cells": 56, "rows": 128, "slots": 128, "placements": 128}
 

@@ -30,7 +30,7 @@ PLACEMENT = np.dtype(
         ("ad", np.int64),  # its code in the feed
         ("row", np.int64),  # its edge's source row
         ("slot", np.int64),
-        ("reward", np.float64),
+        ("reward", np.float64),  # of a view, after any fatigue
         ("reach", np.float64),
         ("stay", np.float64),  # the chance of reading on after it
         ("price", np.float64),  # of a view, or NaN if no rule of payment has set one

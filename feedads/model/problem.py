@@ -32,6 +32,8 @@ class Problem:
     """Whether the feed ends here."""
     memory: dict[Any, Any] = field(default_factory=dict)
     """Yours, from page to page of one feed. It is empty on the first."""
+    last_ad: int | None = None
+    """The slot of an earlier page's last ad, counted as this page's are, and so at most 0."""
     _choice_of: Callable[..., "Choice"] | None = field(default=None, repr=False)
 
     def solve(self, algorithm: "str | Algorithm" = "refined", **options: Any) -> "Choice":

@@ -22,6 +22,14 @@ def staying(stay: float, odds: float) -> float:
 
 
 @kernel
+def tiredness(fatigue: Floats, gap: float) -> tuple[float, float]:
+    """Return the share of its reward that an ad keeps after a gap, and the factor on its odds."""
+    if gap > len(fatigue):
+        return 1.0, 1.0
+    return float(fatigue[max(int(gap), 1) - 1, 0]), float(fatigue[max(int(gap), 1) - 1, 1])
+
+
+@kernel
 def stay_after(q_ad: Floats, odds: Floats, edge: int, usual: float) -> float:
     """Return the chance of staying after an edge, given a feed's two columns and its slot's rate.
 

@@ -43,6 +43,8 @@ class Reduced(NamedTuple):
     stay_edge: Floats  # the chance of staying after each edge; empty if `stay_ad` serves them all
     is_rated: bool  # the rates vary, and the algorithm `takes_rates`
     bidder: Ints  # if so, that by which each ad counts as shown
+    fatigue: Floats  # as in Terms, if it `takes_fatigue` and the rules allow such gaps; or empty
+    below: Floats  # if so, the value of any items below each slot
     max_ads: int
     repeat: bool
     options: Floats
@@ -60,11 +62,12 @@ def reduce(feed: Feed, terms: Terms, traits: Traits) -> Reduced:
     """
     (rates, usual_stay, by_slot), rules = terms.rates, terms.rules
     stay_ad = common_stay(feed.q_ad, feed.odds, usual_stay, by_slot)
-    varies = stay_ad == VARIES
+    tires = traits.takes_fatigue and len(terms.fatigue) >= rules.min_gap
+    varies, fatigue = tires or stay_ad == VARIES, terms.fatigue[: len(terms.fatigue) * tires]
     allowed = feed.edges if varies else _allowed_edges(feed.edges, feed.advertiser, rules.floor)
     has_tolls = largest(terms.value[: feed.n_slots]) > 0 and stay_ad < 1
-    free_to = len(by_slot) if varies else 0
-    slots = _open_slots(feed, allowed, rules, traits.top_only and not has_tolls, free_to)
+    top_only, free_to = traits.top_only and not has_tolls, len(by_slot) if varies else 0
+    slots = _open_slots(feed, allowed, rules, top_only, free_to, len(fatigue))
     room = len(slots)
     if room and slots[-1] > room:  # items are folded, so spacers may be needed
         room += min(_MOST_SPACERS * room, slots[-1])
@@ -85,14 +88,10 @@ def reduce(feed: Feed, terms: Terms, traits: Traits) -> Reduced:
         start[size], stop[size], number[size] = allowed.start[group], allowed.stop[group], slots[k]
         stay[size] = math.ldexp(chance, exponent) if exponent else chance
         size += 1
-    after, later = np.empty(size, np.int64), 0
-    for j in range(size):
-        while later < size and number[later] < number[j] + rules.min_gap:
-            later += 1
-        after[j] = later
     edges = Edges(start[:size], stop[:size], allowed.ad, allowed.reward, allowed.n_ads)
     toll = value_below(number[: size if has_tolls else 0], feed.n_slots, rates, terms.value)
     stay_edge, bidder, is_rated = toll[:0], number[:0], varies and traits.takes_rates
+    below = toll[: len(toll) * tires]
     if varies:
         edges, stay_edge = rated_edges(feed, terms, edges, number[:size], toll, not is_rated)
         stay_ad, toll = largest(stay_edge) if is_rated else usual_stay, toll[:0]
@@ -107,12 +106,14 @@ def reduce(feed: Feed, terms: Terms, traits: Traits) -> Reduced:
         edges=edges,
         number=number[:size],
         stay=stay[:size],
-        after=after,
+        after=first_apart(number[:size], rules.min_gap),
         toll=toll,
         stay_ad=stay_ad,
         stay_edge=stay_edge,
-        is_rated=is_rated and edges.n_ads > 0,
+        is_rated=is_rated & (edges.n_ads > 0),
         bidder=bidder,
+        fatigue=fatigue,
+        below=below,
         max_ads=int(min(size, rules.max_ads)),
         repeat=rules.repeat,
         options=traits.options,
@@ -123,12 +124,24 @@ def reduce(feed: Feed, terms: Terms, traits: Traits) -> Reduced:
 
 
 @kernel
+def first_apart(number: Ints, gap: int) -> Ints:
+    """Return for each slot the first that is at least `gap` later."""
+    after, later = np.empty(len(number), np.int64), 0
+    for j in range(len(number)):
+        while later < len(number) and number[later] < number[j] + gap:
+            later += 1
+        after[j] = later
+    return after
+
+
+@kernel
 def _open_slots(
-    feed: Feed, allowed: Edges, rules: Constraints, top_only: bool, free_to: int
+    feed: Feed, allowed: Edges, rules: Constraints, top_only: bool, free_to: int, tiring: int
 ) -> Ints:
     """Return the slots that may take an ad and have an edge, or with `top_only` the earliest.
 
     Down to the slot `free_to` the ads' rate varies, so there an earlier slot need not be better.
+    Nor need it within `tiring` slots of another ad.
     """
     count = int(min(feed.n_slots, rules.last_slot)) if feed.any_slot else len(feed.slot)
     count = 0 if len(rules.blocked) and rules.blocked[0] == ALL_SLOTS else count
@@ -136,8 +149,8 @@ def _open_slots(
     if feed.any_slot and top_only:
         most, gap = count if rules.repeat else min(count, allowed.n_ads), rules.min_gap
         most = int(min(most, rules.max_ads))
-        if free_to:
-            most, gap = min(count, free_to + most * gap), 1
+        if free_to or tiring:
+            most, gap = min(count, free_to + most * max(gap, tiring + 1)), 1
     slots, size, blocked, passed = np.empty(most, np.int64), 0, rules.blocked, 0
     k = rules.first_slot - 1 if feed.any_slot else 0
     while k < count and size < most:

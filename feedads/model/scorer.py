@@ -11,7 +11,7 @@ from feedads.model.edges import NO_EDGE, index_of
 from feedads.model.errors import InputError
 from feedads.model.feed import Feed, find_edges
 from feedads.model.outcome import PLACEMENT, SESSION, Answer, Outcome
-from feedads.model.rates import stay_after, usual_stay
+from feedads.model.rates import stay_after, staying, tiredness, usual_stay
 from feedads.model.terms import ALL_SLOTS, Constraints, Terms, scaled, survival
 from feedads.runtime.kernel import kernel
 
@@ -181,7 +181,19 @@ def checked(feed: Feed, terms: Terms, ads: Ints, slots: Ints) -> Records:
         ad_seen[ad] = True
         if len(advertiser):
             advertiser_seen[advertiser[ad]] = 1
+    if len(terms.fatigue):
+        _tire(placements, terms)
     return placements
+
+
+@kernel
+def _tire(placements: Records, terms: Terms) -> None:
+    last_ad = -terms.position.since_ad
+    for k in range(len(placements)):
+        placed = placements[k]
+        kept, odds = tiredness(terms.fatigue, placed["slot"] - last_ad)
+        placed["reward"], placed["stay"] = placed["reward"] * kept, staying(placed["stay"], odds)
+        last_ad = float(placed["slot"])
 
 
 @kernel

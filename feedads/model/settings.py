@@ -8,10 +8,11 @@ import inspect
 import math
 from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, fields
+from itertools import islice
 from typing import Any, NamedTuple, TypedDict, TypeVar
 
 from feedads.model.errors import InputError
-from feedads.model.limits import MAX_REWARD, MAX_SLOT
+from feedads.model.limits import MAX_REWARD, MAX_SLOT, MOST_GAPS, MOST_ODDS
 from feedads.model.scalars import flag, number, whole_number
 
 F = TypeVar("F", bound=Callable[..., Any])
@@ -67,6 +68,44 @@ def _one_rate(name: str, value: Any) -> float:
             "or name a column of the candidates (--column q_ad=NAME)."
         )
     return number(name, value, 0, 1)
+
+
+def _by_gap(name: str, given: Any, worst: float) -> tuple[float, ...] | None:
+    """Check a curve that goes from at most `worst` towards 1, and never back."""
+    if given is None:
+        return None
+    is_one = isinstance(given, str | Mapping) or not isinstance(given, Iterable)
+    listed = [given] if is_one else list(islice(given, MOST_GAPS + 1))
+    if not 0 < len(listed) <= MOST_GAPS:
+        raise InputError(
+            f"{name} must have 1 to {MOST_GAPS} numbers, for the gaps from 1. A lone 1 says that "
+            "close ads cost nothing."
+        )
+    curve = [number(f"{name} at a gap of {k}", each, -math.inf) for k, each in enumerate(listed, 1)]
+    low, high = sorted((1, worst))
+    for gap, (value, before) in enumerate(zip(curve, [worst, *curve], strict=False), 1):
+        if not low <= value <= high:
+            meaning = (
+                "the share of the reward that is kept" if worst < 1 else "a factor on the odds"
+            )
+            raise InputError(
+                f"{name} is {value:g} at a gap of {gap}, but must be from {low:g} to {high:g}, as "
+                f"it is {meaning}."
+            )
+        if abs(value - 1) > abs(before - 1):
+            raise InputError(
+                f"{name} goes from {before:g} at a gap of {gap - 1} to {value:g} at {gap}, but a "
+                "wider gap cannot tire readers more. Start the list with the closest gap."
+            )
+    return tuple(curve)
+
+
+def checked_fatigue(name: str, given: Any) -> tuple[float, ...] | None:
+    return _by_gap(name, given, 0.0)
+
+
+def checked_fatigue_odds(name: str, given: Any) -> tuple[float, ...] | None:
+    return _by_gap(name, given, MOST_ODDS)
 
 
 def _payment_rule(name: str, value: Any) -> str | None:
@@ -133,6 +172,20 @@ class Scoring(Rules):
         "Attention",
         by_reduction=True,
     )
+    fatigue: Sequence[float] | None = _setting(
+        None,
+        checked_fatigue,
+        "The share of its reward that an ad keeps 1, 2, ... slots after another. Default: fitted.",
+        "0.5,0.8",
+        "Attention",
+    )
+    fatigue_odds: Sequence[float] | None = _setting(
+        None,
+        checked_fatigue_odds,
+        "What the odds of leaving after such an ad are multiplied by. Default: fitted.",
+        "1.8,1.3",
+        "Attention",
+    )
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -193,6 +246,8 @@ class ScoringKeywords(TypedDict, total=False):
     blocked: Collection[int]
     q_ad: float | None
     item_value: float | Sequence[float]
+    fatigue: Sequence[float] | None
+    fatigue_odds: Sequence[float] | None
 
 
 class Keywords(ScoringKeywords, total=False):

@@ -1,6 +1,7 @@
 """Attention and rules, in the form that kernels read."""
 
 import math
+import zlib
 from typing import NamedTuple
 
 from feedads.model.arrays import Flags, Floats, Ints
@@ -42,11 +43,17 @@ class Position(NamedTuple):
     depth: int  # the items above it
     reach: float  # the chance of getting past those, with no ads
     is_last: bool
+    since_ad: float  # those of the items above that follow the last ad; infinite if there is none
+    key: float  # a hash of its session's id, for a random draw; or NaN
+
+
+TOP = Position(0, 0, 1.0, True, math.inf, math.nan)
 
 
 class Terms(NamedTuple):
     rates: Rates
     value: Floats  # of each item, with the last for all deeper ones
+    fatigue: Floats  # by gap from 1: the share of the reward kept, and the factor on the odds
     rules: Constraints
     position: Position
     halt: Flags  # another thread sets its one entry to end the work early
@@ -60,6 +67,12 @@ class Traits(NamedTuple):
     top_only: bool = False  # where ads may take any slot, it needs just the earliest
     takes_tolls: bool = False  # where rewards ignore the slot, it sees to the items' value itself
     takes_rates: bool = False  # where the ads' rates vary, it chooses among an advertiser's ads
+    takes_fatigue: bool = False  # it plans for it, as a kind of rates that vary
+
+
+def key_of(session: object) -> float:
+    """Ids are compared as text."""
+    return float(zlib.crc32(str(session).encode(errors="surrogatepass")))
 
 
 @kernel

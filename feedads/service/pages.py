@@ -55,7 +55,15 @@ class Pages:
         owned = has_advertisers(candidates, self.policy.repeat)
         offer = build_offer(candidates, slots, items, owned, self._rates.of_ads(candidates, doubts))
         last, blocked = bool(request.get("last")), request.get("blocked") or ()
-        page, crowded = solve_page(offer.instance, self._solver, cursor, last, blocked, odds)
+        page, crowded = solve_page(
+            offer.instance,
+            self._solver,
+            cursor,
+            last,
+            blocked,
+            odds,
+            session=request.get("session"),
+        )
         doubts += [Doubt(CURSOR, text) for text in crowded]
         response = PageResponse(
             placements=_placements(page["_outcome"], offer, candidates),

@@ -35,6 +35,7 @@ _WANTED = {
     "last": "true or false",
     "blocked": "a list of slots, such as [3, 7]",
     "blocked.*": _SLOT,
+    "session": _ID,
     "reader": _LEVELS,
     "reader.*": _LEVEL,
 }

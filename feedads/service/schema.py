@@ -50,6 +50,8 @@ class PageRequest(TypedDict):
     """True if the feed ends with this page, so that no ad is held back for later ones."""
     blocked: NotRequired[Annotated[list[Slot], Field(fail_fast=True)] | None]
     """Slots of this page that take no ad."""
+    session: NotRequired[Id | None]
+    """The feed's id, from which `random-interval` draws. Without one it draws from the rewards."""
     reader: NotRequired[Levels | None]
     """The reader's level in each column that the server's rates were fitted by."""
 
@@ -65,7 +67,7 @@ class Placement(TypedDict):
     advertiser: NotRequired[Id]
     """As its candidate gave it, if it did."""
     reward: float
-    """Its candidate's reward."""
+    """Its candidate's reward, less any share that fatigue takes."""
     reach: float
     """The chance that a reader who begins this page sees the ad."""
     expected: float

@@ -5,6 +5,7 @@ step(page, state)       -> outcome, state   `pages.step`, and a replay of steps
 day(sessions, accounts) -> layouts          `sessions.run`, which `budgets.pacing` may wrap
 """
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any
@@ -13,6 +14,7 @@ from feedads.model.arrays import Ids
 from feedads.model.feed import Feed
 from feedads.model.limits import BYTES_EACH, check_fits
 from feedads.model.problem import Algorithm, Choice, Problem
+from feedads.model.terms import TOP
 from feedads.runtime.kernel import always_compile
 from feedads.runtime.pointers import Bound
 from feedads.solve.own import Own, solve_own
@@ -86,10 +88,20 @@ class Solver:
         return policy._solves[key]
 
     def _varies(self, per_edge: bool) -> bool:
-        return per_edge or len(self.policy._terms.rates.stay_ad_by_slot) > 0
+        return per_edge or len(self.policy._terms.rates.stay_ad_by_slot) > 0 or self._states > 1
+
+    @property
+    def _states(self) -> int:
+        """For each slot, in a search."""
+        return 1 + self.policy._tiring_gaps * self.policy._traits.takes_fatigue
+
+    def check_states_fit(self, n_edges: int) -> None:
+        if self._states > 1:
+            fix = "Each gap that tires readers needs a copy of the edges. Shorten the curves."
+            check_fits(n_edges * self._states, "cells", fix)
 
     def expect(self, n_edges: int, per_edge: bool) -> None:
-        if n_edges > _INTERPRETED_RATED_EDGES and self._varies(per_edge):
+        if self._varies(per_edge) and n_edges * self._states > _INTERPRETED_RATED_EDGES:
             always_compile()
 
     def check_any_slot_fits(
@@ -97,16 +109,17 @@ class Solver:
     ) -> None:
         """Check the memory that a few rows can ask for, given the sessions, ads and slots."""
         (sessions, n_ads, n_slots), traits = shape, self.policy._traits
-        rates, value, rules, _, _ = self.policy._terms
+        rates, value, _, rules, _, _ = self.policy._terms
         has_tolls = items_have_values or value.any()
         fix = "Lower n_slots (--slots), or use the default algorithm with max_ads (--max-ads)."
         most = int(min(-(-n_slots // rules.min_gap), rules.max_ads))
         check_fits(most * sessions if rules.repeat else 0, "placements", fix)
         if self._varies(per_edge):
-            top = len(rates.stay_ad_by_slot) + min(most, n_ads) * rules.min_gap
+            top = len(rates.stay_ad_by_slot) + min(most, n_ads) * (rules.min_gap + self._states - 1)
             is_cut = traits.top_only and not has_tolls and not rules.repeat
             fix = "Where the ads' rates vary, each (ad, slot) pair counts. Lower n_slots (--slots)."
-            check_fits(n_ads * (min(top, n_slots) if is_cut else n_slots), "rows", fix)
+            check_fits(pairs := n_ads * (min(top, n_slots) if is_cut else n_slots), "rows", fix)
+            self.check_states_fit(pairs)
         elif has_tolls:
             fix = "With item_value every slot counts, so lower n_slots (--slots)."
             # `best_with_tolls` keeps a bit for each state, where the others keep each pair.
@@ -123,6 +136,8 @@ def _choice_of(problem: Problem, algorithm: str | Algorithm, options: dict[str, 
     policy = Policy(problem.attention, algorithm, options=options, **minded)
     policy._check_candidates(instance.n_edges, instance._feed.q_ad, has_advertisers=False)
     level = Solver(policy).for_feeds(Input(lambda _: instance._ad_ids, instance._per_edge))
-    sessions, placed = level.run(level.state, instance._feed, policy._terms)
+    since_ad = math.inf if problem.last_ad is None else float(-problem.last_ad)
+    terms = policy._terms._replace(position=TOP._replace(since_ad=since_ad))
+    sessions, placed = level.run(level.state, instance._feed, terms)
     stopped_early = bool(sessions["stopped_early"].item())
     return Choice(placed["ad"].copy(), placed["slot"].copy(), stopped_early=stopped_early)

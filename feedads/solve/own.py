@@ -51,7 +51,9 @@ def solve_own(own: Own, feed: Feed, terms: Terms) -> Outcome:
     if position.session not in own.memories:
         own.memories.clear()
     memory = own.memories.setdefault(position.session, {})
-    choice = policy._own(Problem(instance._copy(), *told, memory, own.choice_of), **policy._options)
+    last_ad = None if position.since_ad == math.inf else -int(position.since_ad)
+    problem = Problem(instance._copy(), *told, memory, last_ad, own.choice_of)
+    choice = policy._own(problem, **policy._options)
 
     whose = f"The answer of {policy._name}"
     answer = in_slot_order(*_placements(choice, len(ad_ids), whose), whose)
@@ -84,7 +86,9 @@ def _attention(rates: Rates, given: Attention) -> Attention:
     is_given = np.array_equal(rates.stay, 1 - np.atleast_1d(given.q))
     q = given.q if is_given else 1 - (rates.stay if len(rates.stay) > 1 else rates.stay[0])
     q_ad = given.q_ad if rates.stay_ad == 1 - given.q_ad else 1 - rates.stay_ad
-    return Attention(q, q_ad, True, _effects=Effects(1 - rates.stay_ad_by_slot))
+    by_slot = 1 - rates.stay_ad_by_slot
+    effects = Effects(by_slot, fatigue=given.fatigue, fatigue_odds=given.fatigue_odds)
+    return Attention(q, q_ad, True, _effects=effects)
 
 
 def _rules(rules: Constraints, n_slots: int) -> Rules:

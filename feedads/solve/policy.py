@@ -20,7 +20,7 @@ from feedads.model.attention import Attention, as_attention
 from feedads.model.errors import InputError, NotHonoured
 from feedads.model.problem import Algorithm
 from feedads.model.settings import PAPER_Q, Assumed, Settings
-from feedads.model.terms import Constraints, Position, Rates, Terms, Traits
+from feedads.model.terms import TOP, Constraints, Rates, Terms, Traits
 from feedads.runtime.numbers import as_ranges
 from feedads.runtime.pointers import Bound
 from feedads.solve import policy_file
@@ -116,13 +116,22 @@ class Policy(Settings):
         return (entry := self._entry) is not None and entry.proves
 
     @property
+    def _is_random(self) -> bool:
+        return (entry := self._entry) is not None and entry.is_random
+
+    @property
+    def _tiring_gaps(self) -> int:
+        """How many of the gaps that the rules allow tire readers."""
+        return max(len(self._terms.fatigue) - self.min_gap + 1, 0)
+
+    @property
     def _q_ad_follows(self) -> bool:
         """It is not set, so a session's own q serves for its ads too."""
         return self.q_ad is None and not isinstance(self.q, Attention)
 
     @cached_property
     def _attention(self) -> Attention:
-        return as_attention(self.q, self.q_ad)
+        return as_attention(self.q, self)
 
     @cached_property
     def _terms(self) -> Terms:
@@ -143,7 +152,7 @@ class Policy(Settings):
             blocked=np.array(self.blocked, np.int64),
         )
         value = np.array(self.item_value, np.float64, ndmin=1) + 0.0  # turns -0.0 into 0.0
-        return Terms(Rates(*rates), value, rules, Position(0, 0, 1.0, True), np.zeros(1, np.bool_))
+        return Terms(Rates(*rates), value, attention._by_gap(), rules, TOP, np.zeros(1, np.bool_))
 
     @cached_property
     def _traits(self) -> Traits:
@@ -154,6 +163,7 @@ class Policy(Settings):
             top_only=entry.top_only,
             takes_tolls=entry.takes_tolls,
             takes_rates=entry.choose_rated is not None,
+            takes_fatigue=entry.takes_fatigue,
         )
 
     @cached_property
@@ -268,14 +278,16 @@ class Policy(Settings):
         return [*self._attention._doubts(), *priced, *self._rate_doubts(), *self._idle(in_pages)]
 
     def _rate_doubts(self) -> list[str]:
-        """Rates by slot come with any fit by depth, so an algorithm does not refuse them."""
-        entry, attention = self._entry, self._attention
-        if not entry or RATE_PER_EDGE in entry.honours or not len(attention._effects.q_ad):
-            return []
-        return [
-            f"{self._name} knows one rate for all ads, so it plans with their mean. "
-            "Its layout is scored with the fitted rate of each slot."
-        ]
+        """Rates by slot and by gap come with a fit, so an algorithm does not refuse them."""
+        entry, attention, doubts = self._entry, self._attention, []
+        if entry and RATE_PER_EDGE not in entry.honours and len(attention._effects.q_ad):
+            doubts.append(
+                f"{self._name} knows one rate for all ads, so it plans with their mean. "
+                "Its layout is scored with the fitted rate of each slot."
+            )
+        if entry and not entry.takes_fatigue and self._tiring_gaps:
+            doubts.append(f"{self._name} does not plan for fatigue. Its layout is scored with it.")
+        return doubts
 
     def _idle(self, in_pages: bool) -> list[str]:
         doubts = [

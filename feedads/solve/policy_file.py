@@ -2,6 +2,7 @@
 
 import difflib
 from collections.abc import Collection, Mapping
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -11,7 +12,7 @@ from feedads.model.attention import Attention
 from feedads.model.effects import Effects, checked_ratios, rates_by_slot
 from feedads.model.errors import InputError
 from feedads.model.scalars import number, whole_number
-from feedads.model.settings import PAPER_Q, Assumed
+from feedads.model.settings import PAPER_Q, Assumed, checked_fatigue, checked_fatigue_odds
 from feedads.model.yaml import as_yaml, load_yaml
 from feedads.runtime.outputs import write_output
 
@@ -46,6 +47,8 @@ def _plain_rates(attention: Attention) -> dict[str, Any]:
         "open_ended": attention.open_ended,
         "by": plain(effects.by),
         "ad_by": plain(effects.ad_by),
+        "fatigue": list(effects.fatigue) or None,
+        "fatigue_odds": list(effects.fatigue_odds) or None,
         "warnings": list(effects.doubts),
         "ad_warnings": list(effects.ad_doubts),
     }
@@ -109,6 +112,8 @@ def _attention(stored: dict[str, Any]) -> Attention:
         parts["ads"] if is_by_slot else np.empty(0),
         parts["by"],
         parts["ad_by"],
+        parts["fatigue"] or (),
+        parts["fatigue_odds"] or (),
         doubts=parts["warnings"],
         ad_doubts=parts["ad_warnings"],
     )
@@ -133,6 +138,8 @@ _PARTS: dict[str, tuple[Any, Any]] = {
     "open_ended": (bool, bool),
     "by": (dict, checked_ratios),
     "ad_by": (dict, checked_ratios),
+    "fatigue": (list | None, partial(checked_fatigue, "it")),
+    "fatigue_odds": (list | None, partial(checked_fatigue_odds, "it")),
     "warnings": (list, _sentences),
     "ad_warnings": (list, _sentences),
 }

@@ -116,6 +116,7 @@ def admit(instance: Instance, solver: Solver) -> Input:
     feed, per_edge = instance._feed, instance._per_edge
     solver.policy._check_candidates(instance.n_edges, feed.q_ad, len(feed.advertiser) > 0)
     solver.expect(instance.n_edges, per_edge)
+    solver.check_states_fit(len(feed.edges.ad))
     if feed.any_slot:
         solver.check_any_slot_fits((1, instance.n_ads, feed.n_slots), per_edge)
     return Input(lambda _: instance._ad_ids, per_edge)

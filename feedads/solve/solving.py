@@ -16,16 +16,16 @@ from feedads.model.feed import Feed
 from feedads.model.outcome import Answer, Outcome
 from feedads.model.reduction import Reduced, reduce, restore
 from feedads.model.scorer import finish
-from feedads.model.terms import Constraints, Position, Rates, Terms, Traits
+from feedads.model.terms import TOP, Constraints, Rates, Terms, Traits
 from feedads.runtime.kernel import kernel
 from feedads.runtime.pointers import Bound, Pointer
 
 # Only their types matter: those of what every level, and every algorithm, is given.
 _INTS, _FLOATS, _HALT = np.empty(0, np.int64), np.empty(0), np.zeros(1, np.bool_)
-_EDGES, _TOP = Edges(_INTS, _INTS, np.empty(0, np.int32), _FLOATS, 0), Position(0, 0, 1.0, True)
+_EDGES, _BY_GAP = Edges(_INTS, _INTS, np.empty(0, np.int32), _FLOATS, 0), np.empty((0, 2))
 _FEED = Feed(_EDGES, _INTS, 0, False, _INTS, _INTS, _INTS, _FLOATS, _FLOATS)
 _RULES = Constraints(1.0, False, 1, 1.0, 1, 0.0, _INTS)
-_TERMS = Terms(Rates(_FLOATS, 1.0, _FLOATS), _FLOATS, _RULES, _TOP, _HALT)
+_TERMS = Terms(Rates(_FLOATS, 1.0, _FLOATS), _FLOATS, _BY_GAP, _RULES, TOP, _HALT)
 _REDUCED = Reduced(
     edges=_EDGES,
     number=_INTS,
@@ -36,11 +36,13 @@ _REDUCED = Reduced(
     stay_edge=_FLOATS,
     is_rated=False,
     bidder=_INTS,
+    fatigue=_BY_GAP,
+    below=_FLOATS,
     max_ads=0,
     repeat=False,
     options=_FLOATS,
     care=1.0,
-    position=_TOP,
+    position=TOP,
     halt=_HALT,
 )
 _FEED_TYPE, _TERMS_TYPE, _REDUCED_TYPE = map(numba.typeof, (_FEED, _TERMS, _REDUCED))

@@ -23,6 +23,7 @@ RULES = {
     "q_ad": 0.5,
 }
 RULES |= {"blocked": range(2, 50, 2), "item_value": 0.1}
+RULES |= {"fatigue": [0.2, 0.6], "fatigue_odds": [3, 2, 1.5]}
 REFUSED = {
     "min_gap": {"backward-greedy", "backward-proxy", "matching", "flow", "flow-greedy"},
     "repeat": {"backward-proxy", "global-greedy", "matching", "flow", "flow-greedy"},
@@ -67,6 +68,7 @@ def test_a_feed_whose_reward_rounds_to_zero_has_the_same_answer(algorithm):
     instance, _ = bid_session(0)
     deep = Instance.from_edges(*instance.to_frame().with_columns(pl.col("slot") + 9000))
     options = {"discount": False} if algorithm == "online" else None
+    options = {"low": 3, "high": 3} if algorithm == "random-interval" else options
     near, far = (allocate(each, 0.1, algorithm, options=options) for each in (instance, deep))
     assert far.reward == 0 < near.reward
     assert placed_of(far) == {slot + 9000: ad for slot, ad in placed_of(near).items()}

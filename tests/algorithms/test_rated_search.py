@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import feedads
-from feedads.algorithms.optimal import tree, whole_paths
+from feedads.algorithms.optimal import whole_paths
 from tests import naive
 from tests.examples import placed_of, rated_instance, rated_matrices, session_rules
 
@@ -47,8 +47,8 @@ def test_on_held_out_seeds_refined_is_near_the_optimum_and_optimal_meets_it():
 
 
 def test_branch_and_price_alone_proves_the_optimum(monkeypatch):
-    splits, split = [], tree.split
-    monkeypatch.setattr(tree, "split", lambda *given: splits.append(1) or split(*given))
+    splits, split = [], whole_paths.split
+    monkeypatch.setattr(whole_paths, "split", lambda *given: splits.append(1) or split(*given))
     monkeypatch.setattr(whole_paths, "_MOST_SUBSET_NUMBERS", 0)
     for instance, settings, matrices in map(case, range(48)):
         best = naive.optimum_by_subsets(*matrices, **settings)

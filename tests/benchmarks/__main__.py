@@ -9,6 +9,7 @@ from feedads.runtime.terminal import print_table
 from tests.benchmarks import (
     baselines,
     commands,
+    fatigue,
     feeds,
     fitting,
     memory,
@@ -40,6 +41,7 @@ BENCHMARKS = {
     "milp": baselines.milp,
     "quality": quality.shares,
     "rated": rated.rate_per_edge,
+    "fatigue": fatigue.tired_readers,
     "pages": paging.shares,
     "page": paging.one_page,
     "payments": pricing.payments,

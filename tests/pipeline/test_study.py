@@ -27,7 +27,7 @@ HOW_TO = DOCS / "extending.md"
 HOW_TOS_PARAMS = {k: v for block in blocks(HOW_TO, "yaml") for k, v in YAML().load(block).items()}
 BUILT_IN = ["youtube-paper", "youtube", "criteo", "bids"]
 DATASETS = [*BUILT_IN, "my-data", "my-feed"]
-ALGORITHMS = {*feedads.ALGORITHM_NAMES, "my-idea"} - {"fixed-interval"}
+ALGORITHMS = {*feedads.ALGORITHM_NAMES, "my-idea"} - {"fixed-interval", "random-interval"}
 MY_IDEAS_RUNS = {"own-algorithm@my-idea", "own-experiments@my-idea"}
 JOINS = {"tables", "report"}
 

@@ -35,6 +35,8 @@ def one_by_one(frame, *arguments, **settings):
 @pytest.mark.parametrize("frame", [BIDS, OWNED], ids=["plain", "advertisers"])
 def test_each_session_gets_what_allocate_gives_it(frame, algorithm):
     settings = {"first_slot": 2, "max_ads": 3, "floor": 0.3, "q_ad": 0.2}
+    if algorithm == "random-interval":  # `allocate` has no session's id to draw from
+        settings["options"] = {"low": 2, "high": 2}
     placed = allocate_sessions(
         frame.sample(fraction=1, shuffle=True, seed=0), 0.1, algorithm, **settings
     )

@@ -51,6 +51,8 @@ SETTINGS = st.fixed_dictionaries(
         "floor": st.just(1.0),
         "blocked": st.lists(st.integers(1, SLOTS), max_size=4),
         "item_value": st.sampled_from([0.1, [*np.linspace(0.5, 0, SLOTS), 0.4]]),
+        "fatigue": st.sampled_from([[0.3, 0.6, 0.9], [0.0]]),
+        "fatigue_odds": st.just([3.0, 2.0, 1.5, 1.2]),
         "fresh_ads": st.booleans(),
         "payments": st.just("vcg"),
         "time_limit": st.just(60),
@@ -150,7 +152,7 @@ def chain(rows, policy):
     for depth, size, own in pages_of(rows, policy):
         last = depth + size == SLOTS
         page = feedads.allocate_page(
-            instance_of(own, size), cursor=cursor, last=last, policy=policy
+            instance_of(own, size), cursor=cursor, last=last, policy=policy, session=2
         )
         cursor, found = page.cursor, found + placed(page.to_frame(), depth)
     return found
@@ -161,6 +163,7 @@ def service(rows, policy):
     request, warnings = {"reader": {"os": "ios"}} if policy.q is BY_PLATFORM else {}, pages.doubts
     for depth, size, own in pages_of(rows, policy):
         request |= {"items": size, "candidates": own.to_dicts(), "last": depth + size == SLOTS}
+        request["session"] = "2"
         answer = pages.answer(json.dumps(request).encode()).response
         request["cursor"], warnings = answer["cursor"], warnings + answer["warnings"]
         found += [
@@ -188,7 +191,9 @@ def test_every_way_in_gives_the_same_answer(seed, given, columns, page_size):
         given |= {"q_ad": 0.15}
     policy = allowed_policy(given | {"page_size": page_size})
     rows = candidates(seed, columns, policy)
-    layout, prices, warnings = asked(one_feed, rows, policy)
+    # `allocate` takes no session's id to draw from.
+    first = sessions if policy.algorithm == "random-interval" else one_feed
+    layout, prices, warnings = asked(first, rows, policy)
     if layout == "refused":  # q is by slot, and this algorithm takes no rate for each edge
         assert asked(sessions, rows, policy) == ("refused", True, None)
         return

@@ -58,7 +58,8 @@ def open_window(feed: Reduced, share: float) -> Window:
                 ceiling = reach * future[j]
             source[size], reaches[size], top[size] = j, reach, top[j]
             start[size], stop[size] = edges.start[j], edges.stop[j]
-            best_single = max(best_single, reach * top[size])
+            if feed.number[j] + feed.position.since_ad > len(feed.fatigue):  # an ad here is rested
+                best_single = max(best_single, reach * top[size])
             size, n_edges = size + 1, n_edges + edges.stop[j] - edges.start[j]
         tail = reach * onward[j]
         if size and tail <= share * best_single:

@@ -88,7 +88,7 @@ class Tree(ABC):
 
     def _tighten(self, node: Node) -> tuple[Node, Relaxed | None]:
         """Column generation: lower a node's bound by new columns, until a split would do more."""
-        allowed = without(self.window.edges, node.bans)
+        allowed = self._allowed(node.bans)
         first = self._price(allowed, node.price, self.best_value)
         node, relaxed = replace(node, bound=min(node.bound, first)), None
         while node.bound > self.good_enough and self._may_go_on():
@@ -108,6 +108,9 @@ class Tree(ABC):
             if nearly_there or self.master.n_columns == n_columns:
                 break
         return node, relaxed
+
+    def _allowed(self, bans: tuple[Ban, ...]) -> Edges:
+        return without(self.window.edges, bans)
 
     def _split(self, relaxed: Relaxed) -> tuple[Ban, ...]:
         return split(self.window.edges, *self.master.flow_on_edges(relaxed), relaxed.price)

@@ -5,6 +5,7 @@ from itertools import pairwise
 
 import numpy as np
 
+from feedads.algorithms.optimal.branch import Ban, split, without
 from feedads.algorithms.optimal.master import Master, Relaxed
 from feedads.algorithms.optimal.tree import CUT_SHARE, Node, Tree
 from feedads.algorithms.rated.beam import MOST_LABELS, Found, search
@@ -76,6 +77,9 @@ class PathSearch(Tree):
         self.feed, self.start = feed, start
         self.rated = open_rated(feed, CUT_SHARE * tolerance)
         self.window, self.best = self.rated.window, path_of(feed, self.rated, start)
+        start_of, first, state = self.window.edges.start, self.rated.first, self.rated.state
+        slot = first.searchsorted(state, "right") - 1
+        self.first_copy = np.arange(len(state)) - start_of[state] + start_of[first[slot]]
         self.most_width = max(1, min(_MOST_WIDTH, MOST_LABELS // len(self.window.reach)))
         self.width, self.rounds, self.cap_price = min(_FIRST_WIDTH, self.most_width), 0, 0.0
         self.factors = itertools.cycle(_CAP_PRICE_FACTORS)
@@ -144,6 +148,16 @@ class PathSearch(Tree):
         if path.value > self.best.value and len(set(self.window.edges.ad[edges])) == len(edges):
             self.best = path
         self.best = polish(self.rated, self.best, edges)[0]
+
+    def _split(self, relaxed: Relaxed) -> tuple[Ban, ...]:
+        used, flow = self.master.flow_on_edges(relaxed)
+        return split(self.window.edges, self.first_copy[used], flow, relaxed.price)
+
+    def _allowed(self, bans: tuple[Ban, ...]) -> Edges:
+        """A ban holds in all of a slot's states, so that leaving out an ad still hurts no other."""
+        edges = self.window.edges
+        is_open = without(edges._replace(reward=np.ones(len(edges.reward))), bans).reward
+        return edges._replace(reward=edges.reward * is_open[self.first_copy])
 
     def _tighten(self, node: Node) -> tuple[Node, Relaxed | None]:
         """A node's prices also guide a search among real allocations."""

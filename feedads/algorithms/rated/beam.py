@@ -47,14 +47,16 @@ def search(
     """Beam search for the paths that obey the cap and score more than `bar`.
 
     With `once` they show each bidder once at most, and otherwise they pay its price each time. A
-    slot keeps the `width` labels of highest bound that no other dominates, by having the same key,
-    more readers and a higher score. O(width x (edges + slots x width)).
+    slot keeps the `width` labels of highest bound that no other dominates, by having the same key
+    and state, more readers and a higher score. O(width x (edges + slots x width)).
     """
     window, stay, weight, shift = rated.window, rated.stay, grid.weight, grid.shift
-    (start, stop, bidders, reward, n_bidders), size = window.edges, len(window.reach)
-    after, reach, cap = window.after, window.reach, window.max_ads
+    (start, stop, bidders, reward, n_bidders), size = window.edges, len(rated.first) - 2
+    after, skip, first = window.after, rated.skip, rated.first
+    reach, cap = window.reach, window.max_ads
     labels, n_labels = np.zeros(size * width + 2, _LABEL), 1
     standing, n_standing = np.zeros((size + 1, width), np.int64), np.zeros(size + 1, np.int64)
+    state_of = np.zeros_like(standing)  # a label that skips a slot stays the same one
     root, n_standing[0] = labels[0], 1
     root["share"], root["priced"] = 1.0, total_price(price, cap)
     root["score"] = 0.0 if once else root["priced"] - price[-1] * cap
@@ -62,50 +64,54 @@ def search(
     counts = not once and cap < size
     bit, dear, most_ahead = _dearest(rated, price if once else price[:1])
     for slot in range(1, size + 1):
-        waiting = [(0.0, 0, 0) for _ in range(0)]
+        waiting = [(0.0, 0, 0, 0) for _ in range(0)]
         for k in range(n_standing[slot - 1]):
-            label = labels[standing[slot - 1, k]]
-            bound = label["priced"] + chord(to_go, slot, weight, label["share"], label["place"])
+            label, later = labels[standing[slot - 1, k]], skip[state_of[slot - 1, k]]
+            bound = label["priced"] + chord(to_go, later, weight, label["share"], label["place"])
             bound -= _forfeit(dear, most_ahead, slot, label["shown"], label["share"])
             if bound > bar:
-                waiting.append((-bound, standing[slot - 1, k], NO_EDGE))
-        while source < size and after[source] == slot:
+                waiting.append((-bound, standing[slot - 1, k], NO_EDGE, later))
+        while source < size and after[first[source]] < first[slot + 1]:
+            later = after[first[source]]
             for k in range(n_standing[source]):
-                index, visit = standing[source, k], visit + 1
+                index, state, visit = standing[source, k], state_of[source, k], visit + 1
                 label, above = labels[index], index
                 while once and above:
                     shown_in[bidders[labels[above]["edge"]]] = visit
                     above = labels[above]["parent"]
                 share, place, priced = label["share"], label["place"], label["priced"] - price[-1]
-                most = chord(to_go, slot, weight, share, place)
+                most = chord(to_go, later, weight, share, place)
                 forfeit = _forfeit(dear, most_ahead, slot, label["shown"], share)
-                for edge in range(start[source], stop[source] if label["count"] < cap else 0):
+                for edge in range(start[state], stop[state] if label["count"] < cap else 0):
                     bidder = bidders[edge]
-                    bound = priced + share * reach[source] * reward[edge] - price[bidder] - forfeit
+                    bound = priced + share * reach[state] * reward[edge] - price[bidder] - forfeit
                     if bit[bidder] >= 0:  # it pays its price now, and so forfeits none of it
                         bound += max(price[bidder] - share * most_ahead[slot, bit[bidder]], 0.0)
                     if bound + most > bar and shown_in[bidder] != visit and reward[edge] > 0:
-                        bound += chord(to_go, slot, weight, share * stay[edge], place + shift[edge])
+                        bound += chord(
+                            to_go, later, weight, share * stay[edge], place + shift[edge]
+                        )
                         if bound > bar:
-                            waiting.append((-bound, index, edge))
+                            waiting.append((-bound, index, edge, later))
             source += 1
         heapq.heapify(waiting)
         while len(waiting):
-            bound, index, edge = heapq.heappop(waiting)
+            bound, index, edge, state = heapq.heappop(waiting)
             if n_standing[slot] == width or window.effort.halt[0]:
                 lost = max(lost, -bound)
                 break
             if edge != NO_EDGE:
                 new, old, bidder = labels[n_labels], labels[index], bidders[edge]
-                gain = old["share"] * reach[rated.slot[edge]] * reward[edge]
+                gain = old["share"] * reach[rated.state[edge]] * reward[edge]
                 new["parent"], new["edge"], new["count"] = index, edge, old["count"] + 1
                 new["key"] = old["key"] ^ (1 << bidder % _BITS) if once else new["count"] * counts
                 new["shown"] = old["shown"] | (1 << bit[bidder] if bit[bidder] >= 0 else 0)
                 new["share"], new["place"] = old["share"] * stay[edge], old["place"] + shift[edge]
                 new["score"] = old["score"] + gain - (0.0 if once else price[bidder])
                 new["priced"], index = old["priced"] + gain - price[bidder] - price[-1], n_labels
-            if not _is_dominated(labels, standing[slot, : n_standing[slot]], index):
-                standing[slot, n_standing[slot]] = index
+            others = standing[slot, : n_standing[slot]]
+            if not _is_dominated(labels, others, state_of[slot], index, state):
+                standing[slot, n_standing[slot]], state_of[slot, n_standing[slot]] = index, state
                 n_standing[slot], n_labels = n_standing[slot] + 1, n_labels + (edge != NO_EDGE)
             elif once and n_bidders > _BITS:  # two sets may then share a key
                 lost = max(lost, -bound)
@@ -121,13 +127,15 @@ def _dearest(rated: Rated, price: Floats) -> tuple[Ints, Floats, Floats]:
     for bidder in argsort_descending(price[:-1])[:_BITS]:
         if price[bidder] > 0:
             bit[bidder], dear[count], count = count, price[bidder], count + 1
-    most = np.zeros((len(start) + 1, count))
-    for j in range(len(start) - 1, -1, -1):
+    first, size = rated.first, len(rated.first) - 2
+    most = np.zeros((size + 1, count))
+    for j in range(size - 1, -1, -1):
         for k in range(count):
             most[j, k] = most[j + 1, k]
-        for edge in range(start[j], stop[j]):
+        rested = first[j + 1] - 1  # the slot's last state, whose rewards are its highest
+        for edge in range(start[rested], stop[rested]):
             if bit[bidders[edge]] >= 0:
-                gain = window.reach[j] * reward[edge]
+                gain = window.reach[rested] * reward[edge]
                 most[j, bit[bidders[edge]]] = max(most[j, bit[bidders[edge]]], gain)
     return bit, dear[:count], most
 
@@ -145,11 +153,12 @@ def _forfeit(dear: Floats, most_ahead: Floats, slot: int, shown: int, share: flo
 
 
 @kernel
-def _is_dominated(labels: Records, others: Ints, index: int) -> bool:
+def _is_dominated(labels: Records, others: Ints, states: Ints, index: int, state: int) -> bool:
     key, share, score = labels[index]["key"], labels[index]["share"], labels[index]["score"]
-    for each in others:
+    for k, each in enumerate(others):
         other = labels[each]
-        if other["key"] == key and other["share"] >= share and other["score"] >= score:
+        is_alike = other["key"] == key and states[k] == state
+        if is_alike and other["share"] >= share and other["score"] >= score:
             return True
     return False
 
@@ -157,7 +166,7 @@ def _is_dominated(labels: Records, others: Ints, index: int) -> bool:
 @kernel
 def _found(labels: Records, ends: Ints, tail: float, bar: float, lost: float) -> Found:
     bound, cuts = max(bar, lost), np.zeros(len(ends) + 1, np.int64)
-    ranked = [(-labels[index]["score"], index, NO_EDGE) for index in ends]
+    ranked = [(-labels[index]["score"], index, NO_EDGE, 0) for index in ends]
     heapq.heapify(ranked)
     room = 0
     for index in ends:

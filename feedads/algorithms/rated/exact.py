@@ -27,7 +27,7 @@ def _backward(rated: Rated, layers: int, cost: int) -> Path:
     value, choice = np.zeros((size + 1, layers + 1)), np.full((size, layers + 1), NO_EDGE)
     for j in range(-1 if window.effort.halt[0] else size - 1, -1, -1):
         for k in range(layers):
-            value[j, k], later = value[j + 1, k], value[window.after[j], k + cost]
+            value[j, k], later = value[rated.skip[j], k], value[window.after[j], k + cost]
             for edge in range(stop[j] - 1, start[j] - 1, -1):
                 placing = window.reach[j] * reward[edge] + stay[edge] * later
                 if placing >= value[j, k] and reward[edge] > 0:
@@ -35,7 +35,7 @@ def _backward(rated: Rated, layers: int, cost: int) -> Path:
     edges, count, j = np.empty(size, np.int64), 0, 0
     while j < size:
         edges[count] = edge = choice[j, count * cost]
-        j, count = (j + 1, count) if edge == NO_EDGE else (window.after[j], count + 1)
+        j, count = (rated.skip[j], count) if edge == NO_EDGE else (window.after[j], count + 1)
     return valued(rated, edges[:count])
 
 
@@ -110,7 +110,7 @@ def best_by_subsets(rated: Rated) -> Path:
     for j in range(size - 1, -1, -1):
         if window.effort.halt[0]:
             break
-        here, later, skipped = value[j], value[window.after[j]], value[j + 1]
+        here, later, skipped = value[j], value[window.after[j]], value[rated.skip[j]]
         for edge in range(start[j], stop[j]):
             gain, kept, bit = window.reach[j] * reward[edge], stay[edge], 1 << bidders[edge]
             for low in range(0, len(here), 2 * bit):
@@ -121,7 +121,7 @@ def best_by_subsets(rated: Rated) -> Path:
             here[used] = max(here[used], skipped[used]) if shown[used] < window.max_ads else 0.0
     edges, count, used, j = np.empty(size, np.int64), 0, 0, 0
     while j < size and count < window.max_ads:
-        best, best_value = NO_EDGE, value[j + 1, used]
+        best, best_value = NO_EDGE, value[rated.skip[j], used]
         for edge in range(stop[j] - 1, start[j] - 1, -1):
             bit = 1 << bidders[edge]
             placing = (
@@ -130,7 +130,7 @@ def best_by_subsets(rated: Rated) -> Path:
             if placing >= best_value and reward[edge] > 0 and not used & bit:
                 best, best_value = edge, placing
         if best == NO_EDGE:
-            j += 1
+            j = rated.skip[j]
         else:
             edges[count], used = best, used | 1 << bidders[best]
             j, count = window.after[j], count + 1

@@ -16,19 +16,20 @@ from feedads.runtime.kernel import kernel
 def global_greedy(feed: Reduced) -> Answer:
     """Add the free edge of largest marginal gain, while that gain is positive."""
     none = np.empty(0, np.int64)
-    return extend_greedily(feed, Answer(none, none, math.nan, False))
+    return extend_greedily(feed, Answer(none, none, math.nan, False), feed.after)
 
 
 @kernel
-def extend_greedily(feed: Reduced, start: Answer) -> Answer:
+def extend_greedily(feed: Reduced, start: Answer, after: Ints) -> Answer:
     """Greedy, from the given placements. Edge e at slot j gains reach(j) * (r_e - q_e * f_j).
 
     f_j only rises and free ads only get fewer, so a slot's old gain is an upper bound, and a slot
     that gains nothing is closed for good. Reach is relative to the first open slot, so it cannot
     underflow. Each ad costs a scan of the slots that are reached often enough to win.
+    New ads keep the distance that `after` gives.
     """
     (low, high, ads, reward, n_ads), stay, n_slots = feed.edges, feed.stay, len(feed.stay)
-    stay_edge, bidder, after, ceiling = feed.stay_edge, feed.bidder, feed.after, largest(reward)
+    stay_edge, bidder, ceiling = feed.stay_edge, feed.bidder, largest(reward)
     edge_at, offer = np.full(n_slots, NO_EDGE), np.full(n_slots, np.inf)  # offer: the old gain
     future, taken = np.zeros(n_slots), np.zeros(n_ads, np.bool_)
     first_open, changed = 0, 0

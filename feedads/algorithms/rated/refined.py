@@ -1,4 +1,4 @@
-"""`refined`, where each edge has its own rate."""
+"""`refined`, where each edge has its own rate or readers tire."""
 
 import math
 
@@ -32,7 +32,7 @@ from feedads.algorithms.rated.relaxation import (
 )
 from feedads.model.arrays import Floats, Ints
 from feedads.model.outcome import Answer
-from feedads.model.reduction import Reduced
+from feedads.model.reduction import Reduced, first_apart
 from feedads.runtime.kernel import kernel
 
 # The effort is fixed in steps and not in seconds, so that the answer is the same on any machine.
@@ -59,14 +59,14 @@ def refined(feed: Reduced) -> Answer:
     rated = open_rated(feed, _BELOW_ROUNDING if feed.repeat else _NEGLIGIBLE_SHARE)
     window = rated.window
     if not len(window.reach) or not feed.max_ads:
-        return proven(feed, answer_of_path(feed, rated, rated.slot[:0]), 1.0, 0)
+        return proven(feed, answer_of_path(feed, rated, rated.state[:0]), 1.0, 0)
     if feed.repeat:
         answer = answer_of_path(feed, rated, best_with_repeats(rated).edges)
         return proven(
             feed, answer, math.inf if feed.halt[0] else 1.0, feed.number[window.source[-1]]
         )
     start = global_greedy(feed)
-    uniform = is_uniform(rated)
+    uniform = not len(feed.fatigue) and is_uniform(rated)
     if uniform or subset_costs(rated)[0] <= _SUBSET_STEPS:
         best = best_by_index(rated) if uniform else best_by_subsets(rated)
         bound = np.inf if feed.halt[0] else best.value + window.tail
@@ -79,8 +79,17 @@ def refined(feed: Reduced) -> Answer:
 @kernel
 def conclude(feed: Reduced, rated: Rated, start: Answer, best: Path, bound: float) -> Answer:
     """Add ads to `best` wherever they gain, and return that or `start`, with the bound as proof."""
-    answer = better_of(feed, start, extend_greedily(feed, answer_of_path(feed, rated, best.edges)))
-    ratio = min(bound, rated.window.ceiling) / path_of(feed, rated, answer).value
+    answer = answer_of_path(feed, rated, best.edges)
+    if len(feed.fatigue):  # the greedy ignores it, so it may add only ads that stay clear of it
+        more = extend_greedily(feed, answer, first_apart(feed.number, len(feed.fatigue) + 1))
+        longer = path_of(feed, rated, more)
+        if longer.value > best.value or len(longer.edges) == len(best.edges):
+            answer, best = more, longer
+        answer = start if path_of(feed, rated, start).value > best.value else answer
+    else:
+        answer = better_of(feed, start, extend_greedily(feed, answer, feed.after))
+    bound = min(bound, rated.window.ceiling)
+    ratio = bound / path_of(feed, rated, answer).value if bound else 1.0
     return proven(feed, answer, ratio, feed.number[rated.window.source[-1]])
 
 
@@ -93,7 +102,7 @@ def climb(rated: Rated, best: Path, care: float) -> tuple[Path, Floats, float]:
         price[bidder] = each
     best, price, bound = _descend(rated, grid, best, price, care)
     for width, factor in _BEAMS:
-        if width * len(rated.window.reach) > MOST_LABELS:
+        if width * len(rated.first) > MOST_LABELS:
             continue
         guide = price.copy()
         for k in range(len(guide)):
@@ -133,6 +142,7 @@ def _descend(
     """
     window, edges = rated.window, rated.window.edges
     price, best_price, best_bound = price.copy(), price, np.inf
+    cost = len(window.reach) / (len(rated.first) - 2)  # of a round: the states of a slot
     for done in range(1, int(_PRICE_ROUNDS * care) + 1):
         if window.effort.halt[0]:
             break
@@ -144,13 +154,13 @@ def _descend(
         path = longest_path(rated, grid, price, to_go, done)
         best = polish(rated, best, path)[0]
         if (
-            best_bound <= best.value * (1 + _GAP_PER_ROUND * done / care**2)
+            best_bound <= best.value * (1 + _GAP_PER_ROUND * cost * done / care**2)
             or window.effort.reads[0] <= 0
         ):
             break
         excess, size, share = np.full(len(price), -1.0), price.copy(), 1.0
         for edge in path:
-            gain = share * window.reach[rated.slot[edge]] * edges.reward[edge]
+            gain = share * window.reach[rated.state[edge]] * edges.reward[edge]
             excess[edges.ad[edge]] += 1
             size[edges.ad[edge]], share = max(size[edges.ad[edge]], gain), share * rated.stay[edge]
         excess[-1] = len(path) - window.max_ads

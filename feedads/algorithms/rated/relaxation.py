@@ -1,8 +1,8 @@
 """The Lagrangian relaxation of "each bidder once" and of the cap, on a grid of reader shares.
 
 Let w be the share of readers that the ads so far have kept. Under prices, the most that a path can
-earn from slot j on is V_j(w), a maximum of lines in w. So it is convex with V_j(0) = 0, and a chord
-between two grid points lies above it: whatever the grid, the bound stays true.
+earn from state j on is V_j(w), a maximum of lines in w. So it is convex with V_j(0) = 0, and a
+chord between two grid points lies above it: whatever the grid, the bound stays true.
 
 `price[i]` is bidder i's multiplier, and the last entry is the cap's.
 """
@@ -41,6 +41,9 @@ def build_grid(rated: Rated, path: Path, size: int, most_span: float) -> Grid:
         weight[point] = math.exp(-step * point)
     shift, near, far = np.empty(n_edges), np.empty(n_edges), np.empty(n_edges)
     for edge, stay in enumerate(rated.stay):
+        if edge and stay == rated.stay[edge - 1]:
+            shift[edge], near[edge], far[edge] = shift[edge - 1], near[edge - 1], far[edge - 1]
+            continue
         shift[edge] = -math.log(stay) / step
         point = int(min(shift[edge], size))
         if point == size:
@@ -53,7 +56,7 @@ def build_grid(rated: Rated, path: Path, size: int, most_span: float) -> Grid:
 
 @kernel
 def values_to_go(rated: Rated, grid: Grid, price: Floats) -> Floats:
-    """Return an upper bound on V at each slot and point, by one backward pass. O(edges x size).
+    """Return an upper bound on V at each state and point, by one backward pass. O(edges x size).
 
     A path ends with the most that the window's tail could add.
     """
@@ -65,7 +68,7 @@ def values_to_go(rated: Rated, grid: Grid, price: Floats) -> Floats:
     for j in range(len(start) - 1, -1, -1):
         later = to_go[window.after[j]]
         for point in range(size):
-            here[point] = to_go[j + 1, point]
+            here[point] = to_go[rated.skip[j], point]
         for edge in range(start[j], stop[j]):
             gain, charge = window.reach[j] * reward[edge], price[bidders[edge]] + price[-1]
             if gain <= charge:
@@ -83,14 +86,14 @@ def values_to_go(rated: Rated, grid: Grid, price: Floats) -> Floats:
 
 
 @kernel
-def chord(to_go: Floats, slot: int, weight: Floats, share: float, place: float) -> float:
+def chord(to_go: Floats, state: int, weight: Floats, share: float, place: float) -> float:
     """Return the bound on V at a share that lies `place` points down the grid."""
     point = np.uint64(min(place, len(weight) - 2))
     below = point + np.uint64(1)
     if place >= len(weight) - 2:
-        return float(to_go[slot, below] * share / weight[below])
+        return float(to_go[state, below] * share / weight[below])
     part = (share - weight[below]) / (weight[point] - weight[below])
-    return float(to_go[slot, below] + part * (to_go[slot, point] - to_go[slot, below]))
+    return float(to_go[state, below] + part * (to_go[state, point] - to_go[state, below]))
 
 
 @kernel
@@ -112,7 +115,7 @@ def longest_path(rated: Rated, grid: Grid, price: Floats, to_go: Floats, turn: i
     edges, count, share, place, j = np.empty(len(start), np.int64), 0, 1.0, 0.0, 0
     while j < len(start):
         later, scale = window.after[j], share * window.reach[j]
-        best, best_value = -1, chord(to_go, j + 1, weight, share, place)
+        best, best_value = -1, chord(to_go, rated.skip[j], weight, share, place)
         most = chord(to_go, later, weight, share, place)
         edge = start[j] + (turn + count) % (stop[j] - start[j])
         for _ in range(stop[j] - start[j]):
@@ -123,7 +126,7 @@ def longest_path(rated: Rated, grid: Grid, price: Floats, to_go: Floats, turn: i
                     best, best_value = edge, value
             edge = edge + 1 if edge + 1 < stop[j] else start[j]
         if best < 0:
-            j += 1
+            j = rated.skip[j]
         else:
             edges[count], count, j = best, count + 1, later
             share, place = share * stay[best], place + shift[best]

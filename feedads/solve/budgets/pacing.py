@@ -96,7 +96,7 @@ def _bidders_of(feed: Feed, of_rows: Ints) -> Ints:
 
 @kernel
 def _without_floor(terms: Terms) -> Terms:
-    rates, value, rules, position, halt = terms
+    rates, value, fatigue, rules, position, halt = terms
     max_ads, repeat, first_slot, last_slot, min_gap, _, blocked = rules
     rules = Constraints(max_ads, repeat, first_slot, last_slot, min_gap, 0.0, blocked)
-    return Terms(rates, value, rules, position, halt)
+    return Terms(rates, value, fatigue, rules, position, halt)

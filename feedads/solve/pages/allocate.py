@@ -17,6 +17,7 @@ from feedads.model.rates import for_reader
 from feedads.model.scalars import flag
 from feedads.model.scorer import refuse_breaches
 from feedads.model.settings import PAPER_Q, Keywords, Settings, takes
+from feedads.model.terms import key_of
 from feedads.solve.builder import Solver
 from feedads.solve.pages.cursor import AD, ADVERTISER, Cursor, read_cursor
 from feedads.solve.policy import Policy, policy_of
@@ -44,6 +45,7 @@ def allocate_page(
     options: Mapping[str, Any] | None = None,
     policy: Policy | None = None,
     memory: dict[Any, Any] | None = None,
+    session: str | int | None = None,
     **settings: Unpack[Keywords],
 ) -> Page:
     """Choose the ads for one page of a feed, given the `cursor` of the page before.
@@ -55,6 +57,7 @@ def allocate_page(
 
     It keeps no state: the same arguments give the same page. A damaged cursor raises InputError.
     An algorithm of your own that uses `problem.memory` needs the feed's one dict as `memory`.
+    `session` is the feed's id, from which "random-interval" draws.
 
     >>> ads = Instance.from_edges(["tea", "car", "gym"], None, [1.0, 4.0, 2.0], n_slots=4)
     >>> first = allocate_page(ads, q=0.1, min_gap=3)
@@ -78,7 +81,7 @@ def allocate_page(
         )
     kept = {} if memory is None else memory
     fields, doubts = solve_page(
-        instance, Solver(policy), read_cursor(cursor), bool(last), memory=kept
+        instance, Solver(policy), read_cursor(cursor), bool(last), memory=kept, session=session
     )
     if kept and memory is None and not (last and cursor is None):
         raise InputError(
@@ -98,6 +101,7 @@ def solve_page(
     blocked: Sequence[int] = (),
     odds: float = 1.0,
     memory: dict[Any, Any] | None = None,
+    session: str | int | None = None,
 ) -> tuple[dict[str, Any], list[str]]:
     """Return the fields of a Page, and any doubt about its cursor.
 
@@ -112,6 +116,8 @@ def solve_page(
     if odds != 1:
         fixed_q_ad = policy._attention._effects.fixed_q_ad
         terms = terms._replace(rates=for_reader(terms.rates, odds, fixed_q_ad))
+    if session is not None and policy._is_random:
+        terms = terms._replace(position=terms.position._replace(key=key_of(session)))
     if len(blocked):
         slots = np.union1d(terms.rules.blocked, cursor.progress.depth + np.array(blocked, np.int64))
         terms = terms._replace(rules=terms.rules._replace(blocked=slots))

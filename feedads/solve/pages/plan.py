@@ -62,7 +62,7 @@ def progress_after(progress: Progress, size: int, placements: Records, history: 
 @kernel
 def _page_terms(terms: Terms, progress: Progress, n_open: int, is_last: bool) -> Terms:
     """Return the whole feed's terms as they hold for the next `n_open` slots, counted from 1."""
-    (stay, stay_ad, by_slot), value, rules, position, halt = terms
+    (stay, stay_ad, by_slot), value, fatigue, rules, position, halt = terms
     depth, last_ad, placed, _ = progress
     blocked, size = np.empty(min(len(rules.blocked), n_open + 1), np.int64), 0
     for slot in rules.blocked:
@@ -79,9 +79,11 @@ def _page_terms(terms: Terms, progress: Progress, n_open: int, is_last: bool) ->
         blocked=blocked[:size],
     )
     chance, exponent, _, _ = survival(stay, value[:1], 0, depth)
-    here = Position(position.session, depth, scaled(chance, exponent), is_last)
+    since_ad = float(depth - last_ad) if last_ad else math.inf
+    reach = scaled(chance, exponent)
+    here = Position(position.session, depth, reach, is_last, since_ad, position.key)
     rates = Rates(_from(stay, depth), stay_ad, _from(by_slot, depth))
-    return Terms(rates, _from(value, depth), left, here, halt)
+    return Terms(rates, _from(value, depth), fatigue, left, here, halt)
 
 
 @kernel

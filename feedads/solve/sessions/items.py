@@ -40,7 +40,8 @@ class SessionItems:
             start, stop = cuts[:-1], cuts[1:]
         blocked = frame["blocked"].to_numpy() if "blocked" in frame else np.zeros(len(slot), bool)
         rates = 1 - self._column("q"), self._column("item_value")
-        self._items = Items(start, stop, slot[order], *rates, blocked[order], False, odds, False)
+        rows = slot[order], *rates, blocked[order]
+        self._items = Items(start, stop, *rows, False, odds, False, np.empty(0))
         if table is not None:
             self._check(table, session[order])
 
@@ -116,7 +117,7 @@ def sliced(items: Items, span: range) -> Items:
     rows = slice(start[0], stop[-1])
     columns = items.slot[rows], items.stay[rows], items.value[rows], items.blocked[rows]
     odds = items.odds[span.start : span.stop]
-    rest = items.ads_follow, odds, items.fixed_q_ad
+    rest = items.ads_follow, odds, items.fixed_q_ad, items.key[span.start : span.stop]
     return Items(start - rows.start, stop - rows.start, *columns, *rest)
 
 

@@ -14,7 +14,7 @@ from feedads.model.ids import ids_at
 from feedads.model.items import Items, session_terms
 from feedads.model.outcome import PLACEMENT, SESSION, Outcome, appended
 from feedads.model.scorer import refuse_breaches
-from feedads.model.terms import Terms
+from feedads.model.terms import Terms, key_of
 from feedads.runtime.child import map_in_processes
 from feedads.runtime.kernel import kernel
 from feedads.runtime.pointers import Bound, Pointer
@@ -65,6 +65,8 @@ class Run(NamedTuple):
         terms = solver.policy._terms
         position, halt = terms.position._replace(session=first), np.zeros(1, np.bool_)
         items = part.items.under(solver.policy, solver.takes_item_values)
+        if solver.policy._is_random and "session" in part.table.frame:
+            items = items._replace(key=np.array([key_of(each) for each in part.sessions]))
         return cls(part, terms._replace(position=position, halt=halt), items, level_for)
 
     def task(self, span: range) -> tuple[Chunk, Callable[[], tuple[Outcome, Clash]]]:
@@ -120,6 +122,7 @@ def run_solver(
         policy._check_candidates(frame.height, q_ad, "advertiser" in frame)
     run, entry = Run.of(part, solver, level_for, first), policy._entry
     solver.expect(part.work, part.per_edge)
+    solver.check_states_fit(part.most_rows)
     if not part.has_slots:
         shape = len(part.sessions), part.most_rows, part.longest
         solver.check_any_slot_fits(shape, part.per_edge, bool((run.items.value > 0).any()))

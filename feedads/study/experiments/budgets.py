@@ -101,7 +101,7 @@ def run_budgets(
     used, unused = setup._without(_UNUSED)
     used, _ = used._without(["tolerance", "time_limit"])  # which are for `optimal`
     rules = Settings(**used.settings)
-    attention = open_ended(setup.q, rules.q_ad)
+    attention = open_ended(setup.q, rules)
 
     def rows_of(feed: Sample) -> list[dict[str, Any]]:
         day, sizes = _day(feed, size, advertisers)

@@ -13,6 +13,7 @@ from feedads.files.wording import listed
 from feedads.model.attention import Attention
 from feedads.model.errors import InputError
 from feedads.model.scalars import number
+from feedads.model.settings import Settings
 from feedads.runtime.forks import needs_polars
 from feedads.runtime.numbers import counted, percent
 from feedads.solve.policy import Policy
@@ -81,7 +82,7 @@ def run_frontier(
     if sessions and not (shares and all(shares)):
         raise InputError(f"keep_items is {shares}. Give shares above 0, such as [0.98].")
     used: dict[str, Any] = {key: each for key, each in settings.items() if key not in _UNUSED}
-    policy = Policy(open_ended(q, used.get("q_ad")), **used)
+    policy = Policy(open_ended(q, Settings(**used)), **used)
     datasets, rows = Datasets(stored or {}, constants), []
     for name in names_in(family):
         feeds = datasets.samples(name, range(sessions))

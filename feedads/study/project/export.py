@@ -147,7 +147,7 @@ def _refuse_stale(inputs: Inputs) -> None:
 def _conditions(params: Params) -> tuple[dict[str, Any], dict[str, Any]]:
     """Return the rates that the runs had, and all the other settings that an optimum rests on."""
     settings = Settings(**params.settings)
-    attention = open_ended(setup_of(params).q, settings.q_ad)
+    attention = open_ended(setup_of(params).q, settings)
     q_ad = attention._effects.q_ad.tolist() or attention.q_ad
     others = [each.name for each in fields(Scoring) if each.name != "q_ad"]
     rates = {"q": np.asarray(attention.q).tolist(), "q_ad": q_ad}

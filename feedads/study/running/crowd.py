@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from feedads.model.attention import Attention
+from feedads.model.effects import with_odds
 from feedads.model.instance import Instance
 from feedads.model.outcome import Answer
 
@@ -23,7 +24,10 @@ def walk_crowd(
     q, q_ad = attention.per_slot(instance.n_slots), attention.q_ad_per_slot(instance.n_slots)
     paid, counts, depth = [0.0], [], 0
     gone = 0  # since the last ad, and so having paid the same
-    for ad, slot in zip(layout.ads.tolist(), layout.slots.tolist(), strict=True):
+    tiring = attention._tiring(layout.slots)
+    for ad, slot, kept, odds in zip(
+        layout.ads.tolist(), layout.slots.tolist(), *tiring, strict=True
+    ):
         while depth < slot and gone < left:
             gone += random.binomial(left - gone, q[depth])
             depth += 1
@@ -33,9 +37,10 @@ def walk_crowd(
         left -= gone
         eligible, rewards = instance.candidates(slot)
         edge = eligible.searchsorted(ad)
-        paid.append(paid[-1] + rewards[edge])
+        paid.append(paid[-1] + kept * rewards[edge])
         own = instance._feed.q_ad[instance._span(slot)][edge] if instance._per_edge else math.nan
-        gone = random.binomial(left, q_ad[slot - 1] if math.isnan(own) else own)
+        rate = q_ad[slot - 1] if math.isnan(own) else own
+        gone = random.binomial(left, rate if odds == 1 else float(with_odds(rate, odds)))
     counts.append(left)
     mean = float(np.average(paid, weights=counts))
     squares = float(np.dot(counts, (np.array(paid) - mean) ** 2))

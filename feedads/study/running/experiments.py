@@ -57,7 +57,7 @@ class Setup:
                 "payments is no setting of a study: it changes no layout, and most algorithms "
                 "refuse it. Take it out of settings. The experiment on payments measures them."
             )
-        open_ended(self.q, Settings(**self.settings).q_ad)
+        open_ended(self.q, Settings(**self.settings))
         for trial in self._trials(Path(), 0):
             if trial.spec == LEARNED and trial.options:
                 raise InputError(

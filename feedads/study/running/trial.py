@@ -26,7 +26,7 @@ from feedads.model.outcome import Answer
 from feedads.model.problem import Algorithm, Choice, Problem
 from feedads.model.reduction import reduce
 from feedads.model.scorer import finish
-from feedads.model.settings import WHOLE_FEED, Settings
+from feedads.model.settings import WHOLE_FEED, Scoring, Settings
 from feedads.runtime.kernel import always_compile
 from feedads.solve.builder import Solver
 from feedads.solve.policy import LIMITS, Policy, describe_settings
@@ -86,7 +86,7 @@ class Trial:
 
     @property
     def attention(self) -> Attention:
-        return open_ended(self.q, self.settings.q_ad)
+        return open_ended(self.q, self.settings)
 
     @property
     def conditions(self) -> dict[str, Any]:
@@ -98,6 +98,7 @@ class Trial:
             or settings._in_force()
             or np.any(settings.item_value)
             or settings.page_size
+            or len(attention._by_gap())
         )
         return {"q": q, "settings": None if is_plain else self.described}
 
@@ -127,14 +128,15 @@ class Trial:
         return [_top(recipe, _written(recipe), n_slots) for recipe in self.past]
 
 
-def open_ended(q: float | Sequence[float] | Attention, q_ad: float | None) -> Attention:
+def open_ended(q: float | Sequence[float] | Attention, settings: Scoring) -> Attention:
     """A study's feeds differ in length, so the last rate serves all deeper slots.
 
     They have no columns for fitted effects to act on, so they get the log's average reader and ad.
     """
-    rates = as_attention(q, q_ad)
+    rates = as_attention(q, settings)
     rates._check_rates_ads(1, np.empty(0))
-    return Attention(rates.q, rates.q_ad, True, _effects=Effects(q_ad=rates._effects.q_ad))
+    effects = Effects(rates._effects.q_ad, fatigue=rates.fatigue, fatigue_odds=rates.fatigue_odds)
+    return Attention(rates.q, rates.q_ad, True, _effects=effects)
 
 
 def marking_assumed(
@@ -146,7 +148,7 @@ def marking_assumed(
     >>> marking_assumed("q=0.3, q_ad=0.4, min_gap=2", read_curve("shop"), None)
     'q=0.3, q_ad=0.4 (assumed), min_gap=2'
     """
-    is_assumed = bool(as_attention(q, q_ad)._effects.ad_doubts)
+    is_assumed = bool(as_attention(q, Scoring(q_ad=q_ad))._effects.ad_doubts)
     return re.sub("q_ad=[^,]+", r"\g<0> (assumed)", conditions) if is_assumed else conditions
 
 

@@ -19,6 +19,8 @@ q:
       text: 0.25
       '7': 2.0
       'true': 6.0
+  fatigue: null
+  fatigue_odds: null
   warnings: []
   ad_warnings: []
 max_ads: null
@@ -32,6 +34,8 @@ blocked:
 - 7
 q_ad: null
 item_value: 1e-05
+fatigue: null
+fatigue_odds: null
 page_size: null
 lookahead: 0
 fresh_ads: false
