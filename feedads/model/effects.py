@@ -31,6 +31,9 @@ class Effects:
     ad_by: OddsRatios = field(default_factory=dict)  # on one ad
     fatigue: tuple[float, ...] = ()  # these two are as in Settings, or empty if they are unknown
     fatigue_odds: tuple[float, ...] = ()
+    # From this gap on, the fit has evidence of what a close ad costs in reward and in leaving.
+    least_gap: int | None = None
+    least_odds_gap: int | None = None  # the same for leaving alone, which needs no clicks
     has_q_ad: bool = True  # or else the one rate is a placeholder, as each edge has its own
     fixed_q_ad: bool = False  # the user set it, so `by` leaves it as it is
     doubts: tuple[str, ...] = ()  # which every output that rests on the rates has to repeat

@@ -49,6 +49,8 @@ def _plain_rates(attention: Attention) -> dict[str, Any]:
         "ad_by": plain(effects.ad_by),
         "fatigue": list(effects.fatigue) or None,
         "fatigue_odds": list(effects.fatigue_odds) or None,
+        "least_gap": effects.least_gap,
+        "least_odds_gap": effects.least_odds_gap,
         "warnings": list(effects.doubts),
         "ad_warnings": list(effects.ad_doubts),
     }
@@ -114,6 +116,8 @@ def _attention(stored: dict[str, Any]) -> Attention:
         parts["ad_by"],
         parts["fatigue"] or (),
         parts["fatigue_odds"] or (),
+        parts["least_gap"],
+        parts["least_odds_gap"],
         doubts=parts["warnings"],
         ad_doubts=parts["ad_warnings"],
     )
@@ -125,6 +129,10 @@ def _rates(stored: Any) -> Any:
     if isinstance(stored, dict):
         return rates_by_slot(list(stored), list(stored.values()))
     return None if stored is None else number("the rate", stored, 0, 1)
+
+
+def _gap(stored: int | None) -> int | None:
+    return None if stored is None else whole_number("it", stored, 1)
 
 
 def _sentences(stored: list[Any]) -> tuple[str, ...]:
@@ -140,6 +148,8 @@ _PARTS: dict[str, tuple[Any, Any]] = {
     "ad_by": (dict, checked_ratios),
     "fatigue": (list | None, partial(checked_fatigue, "it")),
     "fatigue_odds": (list | None, partial(checked_fatigue_odds, "it")),
+    "least_gap": (int | None, _gap),
+    "least_odds_gap": (int | None, _gap),
     "warnings": (list, _sentences),
     "ad_warnings": (list, _sentences),
 }

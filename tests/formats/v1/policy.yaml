@@ -21,6 +21,8 @@ q:
       'true': 6.0
   fatigue: null
   fatigue_odds: null
+  least_gap: null
+  least_odds_gap: null
   warnings: []
   ad_warnings: []
 max_ads: null
