@@ -11,9 +11,13 @@ from feedads.runtime.numbers import counted, percent, shown, shown_share
 from feedads.runtime.outputs import write_output
 
 
-def write_page(package: str, template: str, path: Path, **values: Any) -> None:
+def rendered(package: str, template: str, **values: Any) -> str:
     """Render a template from a package's `templates` folder. It may extend "base.html"."""
-    write_output(path, _environment(package).get_template(template).render(values))
+    return _environment(package).get_template(template).render(values)
+
+
+def write_page(package: str, template: str, path: Path, **values: Any) -> None:
+    write_output(path, rendered(package, template, **values))
 
 
 @cache  # it keeps the compiled templates
