@@ -1,5 +1,6 @@
 """`feedads worst-case`."""
 
+from contextlib import nullcontext
 from json import dumps
 from pathlib import Path
 from typing import Annotated, Any
@@ -44,26 +45,31 @@ def worst_case(
     from feedads.files import check_output
     from feedads.runtime.outputs import output_file
     from feedads.solve.policy import policy_of
-    from feedads.study.running.own_code import load_function
+    from feedads.study.running.own_code import load_function, naming_the_line
 
     if not (algorithm or policy):
         raise InputError("Name an algorithm, such as backward-proxy or my_idea:choose.")
     if out:
         check_output(out, [path for path in (policy, attention) if path], (".parquet",))
-    method = load_function(algorithm, Path.cwd()) if algorithm and ":" in algorithm else algorithm
+    method: Any = algorithm
+    if algorithm and ":" in algorithm:
+        with naming_the_line(algorithm, Path.cwd()):
+            method = load_function(algorithm, Path.cwd())
     rates, options = shared.rates_of(q, attention), shared.algorithm_options_of(option) or None
     chosen = policy_of(shared.policy_in(policy), rates, method, options, settings)
     budget: dict[str, Any] = {} if evaluations is None else {"evaluations": evaluations}
-    found = feedads.worst_case(policy=chosen, n_ads=ads, n_slots=slots, seed=seed, **budget)
+    with naming_the_line(chosen._name, Path.cwd()) if chosen._own else nullcontext():
+        found = feedads.worst_case(policy=chosen, n_ads=ads, n_slots=slots, seed=seed, **budget)
     about = {"algorithm": algorithm or chosen._name, "settings": chosen._described(), "seed": seed}
     if out:
         with output_file(out) as path:
             found.instance.write_parquet(path, source="worst case", parameters=about)
     edges = found.instance.to_frame()
     if json:
-        print(dumps(about | {"share": found.share, "n_slots": slots, "edges": edges.to_dicts()}))
+        figures = {"share": found.share, "draws": found.draws, "n_slots": slots}
+        print(dumps(about | figures | {"edges": edges.to_dicts()}))
         return
-    share = shown_share(found.share)
+    share = shown_share(found.share) + (f" (a mean of {found.draws:,} draws)" * (found.draws > 1))
     print(printable(f"{about['algorithm']} gets {share} of the optimum, with {about['settings']}:"))
     rewards = {(ad, slot): shown(reward) for ad, slot, reward in edges.iter_rows()}
     rows = [
@@ -72,3 +78,5 @@ def worst_case(
     print()
     print_table(["slot", *(f"ad {ad}" for ad in range(ads))], rows)
     print(f"\nWrote {printable(str(out))}" if out else "\nAdd --out FILE.parquet to keep it.")
+    if out:
+        print(printable(f"It is hard under {about['settings']}, so give a study the same."))

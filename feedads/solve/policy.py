@@ -395,6 +395,8 @@ def _check_known(algorithm: object) -> None:
     if not isinstance(algorithm, str) or algorithm not in ALGORITHMS:
         close = difflib.get_close_matches(str(algorithm), ALGORITHMS, n=1)
         hint = f" Did you mean {close[0]}?" if close else ""
+        if ":" in str(algorithm):
+            hint = " To run a function of your own, pass the function itself to feedads.allocate."
         raise InputError(
             f"There is no algorithm {algorithm!r}.{hint} The names are {', '.join(ALGORITHMS)}."
         )

@@ -1,7 +1,8 @@
 """Searches small instances for the one on which an algorithm does worst."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cache
 from typing import Any, Unpack
 
 import numpy as np
@@ -30,6 +31,7 @@ _CLIMBS = 16  # at first. Each round has the same budget, and keeps the worse ha
 _SPREADS = (0.003, 0.03, 0.3, 2.0)  # of a step in a reward's logarithm
 _WIDEST = 12.0  # of that logarithm, beside the reach: a share then hides no rounding
 _LEAST_REACH = 1e-40
+_DRAWS, _LAST_DRAWS = 20, 1_000  # of a randomised rule: at each step, and on the instance found
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,6 +39,8 @@ class WorstCase:
     instance: Instance
     share: float
     """The algorithm's objective on it, over the exact optimum. The true worst case may be lower."""
+    draws: int = 1
+    """The share is a mean over so many runs, if the algorithm draws at random."""
 
 
 @takes(Settings)
@@ -55,9 +59,9 @@ def worst_case(
     """Look for the instance of this size on which an algorithm gets least of the optimum.
 
     It climbs from several random starts, by changing, copying and removing rewards, and runs the
-    algorithm at most `evaluations` times. The same seed gives the same instance, unless the
-    algorithm draws at random. The other arguments are those of `allocate`, and in pages the optimum
-    is still the whole feed's.
+    algorithm at most `evaluations` times. One that takes a `seed`, or is seen to draw at
+    random, is judged by its mean, which is then measured again on fresh draws. The other arguments
+    are those of `allocate`, and in pages the optimum is still the whole feed's.
 
     >>> found = worst_case("backward-proxy", 0.1, evaluations=2_000)
     >>> 0.5 <= found.share < 0.7
@@ -74,6 +78,12 @@ def worst_case(
         np.random.default_rng(whole_number("seed", seed, 0)),
         _Shares(policy, n_slots),
     )
+    if "seed" in policy._accepted[0] and "seed" not in policy.options:
+        share_of.draws = _DRAWS
+    elif policy._own and left > _DRAWS**2:
+        level, left = random.normal(size=(n_ads, n_slots)) / 10, left - _DRAWS
+        share_of.draws = _DRAWS if len({share_of(level) for _ in range(_DRAWS)}) > 1 else 1
+    left = evaluations = max(left // share_of.draws, 1)
     climbs = [_Climb(share_of, random, (n_ads, n_slots)) for _ in range(min(_CLIMBS, left))]
     left -= len(climbs)
     with progress("Searching", evaluations) as advance:
@@ -90,7 +100,10 @@ def worst_case(
             f"Under these settings no ad is worth placing in {n_slots} slots. Raise n_slots "
             "(--slots), or loosen the rules."
         )
-    return WorstCase(share_of.instance(worst.point), worst.share)
+    if share_of.draws == 1:
+        return WorstCase(share_of.instance(worst.point), worst.share)
+    fresh = share_of.over(worst.point, range(_DRAWS, _DRAWS + _LAST_DRAWS))
+    return WorstCase(share_of.instance(worst.point), fresh, _LAST_DRAWS)
 
 
 class _Shares:
@@ -98,6 +111,7 @@ class _Shares:
 
     def __init__(self, policy: Policy, n_slots: int) -> None:
         self._solver = Solver(policy, sets_prices=False, bounds_replay=False)
+        self.draws, self._seeded = 1, cache(self._with_seed)
         self._reach = np.cumprod(1 - policy._attention.per_slot(n_slots)).clip(_LEAST_REACH)
         self._unit = max(np.max(policy.item_value), policy.floor) or 1.0
         exact = Traits(np.empty(0), takes_rates=True, takes_fatigue=True)
@@ -107,15 +121,27 @@ class _Shares:
         return Instance.from_matrix(np.exp(point) * self._unit / self._reach)
 
     def __call__(self, point: Floats) -> float:
-        """Return infinity where the optimum has no ad."""
-        instance, policy = self.instance(point), self._solver.policy
-        best = self._optimum.run(self._optimum.state, instance._feed, policy._terms)
-        level = self._solver.for_feeds(admit(instance, self._solver))
-        ours = level.run(level.state, instance._feed, policy._terms)
-        refuse_breaches(ours, policy._terms.rules, f"The answer of {policy._name}", instance.ad_ids)
+        return self.over(point, range(self.draws))
+
+    def over(self, point: Floats, draws: range) -> float:
+        """Return the mean share, or infinity where the optimum has no ad."""
+        instance, terms, total = self.instance(point), self._solver.policy._terms, 0.0
+        best = self._optimum.run(self._optimum.state, instance._feed, terms)
+        for solver in map(self._seeded, draws):
+            level = solver.for_feeds(admit(instance, solver))
+            ours, whose = level.run(level.state, instance._feed, terms), solver.policy._name
+            refuse_breaches(ours, terms.rules, f"The answer of {whose}", instance.ad_ids)
+            total += ours.sessions["objective"][0]
         if not len(best.placements):
             return np.inf
-        return float(ours.sessions["objective"][0] / best.sessions["objective"][0])
+        return float(total / len(draws) / best.sessions["objective"][0])
+
+    def _with_seed(self, seed: int) -> Solver:
+        policy = self._solver.policy
+        if "seed" not in policy._accepted[0]:
+            return self._solver
+        seeded = replace(policy, options={"seed": seed, **policy.options})
+        return replace(self._solver, policy=seeded)
 
 
 class _Climb:

@@ -22,7 +22,12 @@ def test_the_file_has_the_instance_on_which_an_own_function_does_worst(feedads, 
 
 @pytest.mark.parametrize(
     ("line", "words"),
-    [("", "Name an algorithm"), ("absent:f", "no module absent"), ("flow --out a.csv", ".parquet")],
+    [
+        ("", "Name an algorithm"),
+        ("absent:f", "no module absent"),
+        ("flow --out a.csv", ".parquet"),
+        ("a.py:f", "use ideas:pick"),
+    ],
 )
 def test_a_slip_is_refused_before_the_search(feedads, monkeypatch, line, words):
     monkeypatch.setattr(sys, "path", sys.path.copy())

@@ -1,5 +1,7 @@
 """The search for bad instances, against the paper's guarantees and the proven optimum."""
 
+import random
+
 import pytest
 
 import feedads
@@ -29,6 +31,17 @@ def test_the_share_is_that_of_the_instance_under_the_same_settings(algorithm, se
     best = feedads.allocate(found.instance, algorithm="optimal", tolerance=1e-12, **whole)
     assert found.share == pytest.approx(ours.objective / best.objective, rel=1e-9)
     assert found.share < 0.97
+
+
+@pytest.mark.parametrize("takes_a_seed", [True, False])
+def test_a_randomised_rule_is_judged_by_its_mean(takes_a_seed):
+    def tosses(problem, coin):
+        return problem.solve("optimal") if coin.random() < 0.7 else Choice([], [])
+
+    coins = random.Random(0)
+    rules = [lambda p: tosses(p, coins), lambda p, seed=0: tosses(p, random.Random(seed))]
+    found = worst_case(rules[takes_a_seed], n_ads=2, n_slots=2, evaluations=500)
+    assert (found.share, found.draws) == (pytest.approx(0.7, abs=0.05), 1000)
 
 
 def test_optimal_has_no_bad_case():

@@ -20,7 +20,8 @@ _logs: dict[IO[bytes], set[tuple[str, bool]]] = {}
 
 def split_spec(spec: str) -> tuple[str, str]:
     module, _, function = spec.partition(":")
-    if not all(name.isidentifier() for name in [*module.split("."), function]):
+    names = [*module.split("."), function]
+    if module.endswith(".py") or not all(name.isidentifier() for name in names):
         raise InputError(f"{spec!r} is not module:function. For pick in ideas.py, use ideas:pick.")
     return module, function
 
