@@ -137,8 +137,8 @@ def test_criteos_card_has_each_clusters_size_and_one_rounded_feature(tmp_path, s
     [
         ([0.1, 0.1], "The ranking survives resampled rewards.* 3 of 3 clear leads"),
         ([0.9, 0.9], "change the ranking.* 2 of 3 clear leads.* Reversed: rival now beats idea."),
-        ([0.75, 0.75], "reverse no lead.* 2 of 3 clear leads.* and 1 no longer."),
-        ([0.9, None], "reverse no lead.* 1 of 3 clear leads"),
+        ([0.75, 0.75], "cannot tell.* 2 of 3 clear leads.* and 1 no longer."),
+        ([0.9, None], "cannot tell.* 1 of 3 clear leads"),
     ],
 )
 def test_the_report_says_whether_the_ranking_survives_resampling(tmp_path, rival, verdict):

@@ -36,6 +36,10 @@ def hoards(problem, *, seed):
         offers.add(offer)
     return problem.solve("matching")
 
+def seeded(problem, *, seed):
+    place = random.Random(seed).random() < 0.5
+    return problem.solve("forward-greedy") if place else feedads.Choice([], [])
+
 def tosses(problem):
     place = problem.depth == 0 and random.random() < 0.5
     return feedads.Choice(*([[0], [1]] if place else [[], []]))
@@ -194,6 +198,12 @@ def test_it_is_refused_with_the_reason_where_a_dataset_has_no_other_feed(tmp_pat
         "rows": ["refused", since + "Criteo's seeds share their rows."],
         "sound": ["ok", None],
     }
+
+
+def test_a_seeded_rule_gets_other_coins_on_each_page(tmp_path):
+    feed, algorithms = Instance.from_matrix(np.ones((40, 40))), {"mine": "rules:seeded"}
+    run(tmp_path, [feed], algorithms, draws=1)
+    assert 0 < pl.read_parquet(tmp_path / "out")["share"].item() < 0.9999  # neither none nor all
 
 
 @pytest.mark.parametrize("name", EXPERIMENTS)

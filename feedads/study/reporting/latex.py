@@ -1,5 +1,6 @@
 """A table as LaTeX, in as many files as it takes for each to fit its width in a paper."""
 
+import re
 import unicodedata
 from collections.abc import Collection, Iterable, Sequence
 from functools import lru_cache
@@ -17,11 +18,12 @@ _GREEK = {
     for letters, spelled in {"αβγδεζηθικλμνξπρστυφχψω": str.lower, "ΓΔΘΛΞΠΣΦΨΩ": str.title}.items()
     for letter in letters
 } | {"ε": "varepsilon"}
+_MINUS, _NEGATIVE = "\N{MINUS SIGN}", re.compile(r"(?<![\w%])-(?=\d)")
 _ESCAPES = str.maketrans(
     {each: f"\\{each}" for each in "&%$#_{}"}
     | {"\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}"}
     | {"<": r"\textless{}", ">": r"\textgreater{}", "|": r"\textbar{}"}
-    | {"[": "{[}", "]": "{]}", "\n": " ", "\r": " ", "\xa0": "~"}
+    | {"[": "{[}", "]": "{]}", "\n": " ", "\r": " ", "\xa0": "~", _MINUS: "$-$"}
     | {letter: f"$\\{name}$" for letter, name in _GREEK.items()}
 )
 
@@ -36,7 +38,7 @@ _LETTERS = {
         "cez": 0.45,
         "0123456789ago*/$?": 0.5,
         "bdhknpquvxyJS": 0.56,
-        "wABCDEFGHKLNOPQRTUVXYZ+=<>&": 0.79,
+        "wABCDEFGHKLNOPQRTUVXYZ+=<>&" + _MINUS: 0.79,
         "m%#": 0.84,
         "W@": 1.03,
     }.items()
@@ -122,6 +124,7 @@ def _split(table: Table, kind: _Type) -> list[list[_Column]]:
 def _column(texts: Sequence[str], side: str, kind: _Type, bold: Collection[int]) -> _Column:
     """A number is never broken, and a header is as narrow as its words and its cells allow."""
     header, *body = texts
+    body = [_NEGATIVE.sub(_MINUS, text) for text in body] if side == "r" else body
     of_body = kind if side == "l" else kind._replace(line=_TYPES["column"].room / 2)
     cells = [_cell(text, side, of_body, row in bold) for row, text in enumerate(body)]
     words = header.replace("-", "- ").split()

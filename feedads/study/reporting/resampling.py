@@ -19,6 +19,8 @@ from feedads.study.tabulating.shares import (
     summary_table,
 )
 
+_UNCLEAR = "These seeds cannot tell whether the whole ranking survives resampled rewards."
+
 
 def survival(evidence: Evidence) -> tuple[Statement | None, list[Table]]:
     """Return the verdict and its table, if the study has resampled rewards."""
@@ -42,7 +44,7 @@ def survival(evidence: Evidence) -> tuple[Statement | None, list[Table]]:
     kept = len(before.keys() & after.keys())
     lead = "The ranking survives resampled rewards."
     if kept < len(before):
-        lead = "Resampled rewards " + ("change the ranking." if upsets else "reverse no lead.")
+        lead = "Resampled rewards change the ranking." if upsets else _UNCLEAR
     detail = (
         f"{basis} {kept} of {counted(len(before), 'clear lead')} under the paper's normal "
         f"rewards {'is' if kept == 1 else 'are'} still clear"

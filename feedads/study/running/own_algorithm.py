@@ -83,7 +83,7 @@ def _choose(
     trial: Trial, problem: Problem, options: dict[str, Any], is_first: bool
 ) -> tuple[Choice, float]:
     _is_cold(trial)  # the process may be new, after a crash on the tiny instance
-    seed = algorithm_seed(trial.seed, trial.draw)
+    seed = algorithm_seed(trial.seed, trial.draw) + problem.depth  # each page has its own coins
     offered = {"seed": seed, "tolerance": Settings.tolerance, "time_limit": Settings.time_limit}
     if is_first:
         _memory.clear()
