@@ -3,7 +3,7 @@
 # Outputs persist, so DVC deletes nothing: a stage replaces its own files once it has succeeded,
 # and its record says what they were made from. Your own stages go in a subfolder's dvc.yaml.
 vars:
-  - layout: 3
+  - layout: 4
 
 stages:
   stamp:
@@ -156,6 +156,7 @@ stages:
       frontier: {reads: frontier}
       real-readers: {reads: real_readers}
       one-rate: {reads: one_rate}
+      fatigue: {reads: fatigue}
       pages: {reads: pages}
       online: {reads: online}
       payments: {reads: payments}
@@ -176,7 +177,8 @@ stages:
       cmd: python -m pipeline own-experiments ${key}
       deps: [data/stamps/code, data/stamps/options, "data/stamps/own-experiments/${key}", data/instances]
       params: [q, attention, settings, run_time_limit, seeds, synthetic, "own_algorithms.${key}",
-               datasets, own_datasets, own_instances, sweeps, real_readers, one_rate, pages, online]
+               datasets, own_datasets, own_instances, sweeps, real_readers, one_rate, fatigue,
+               pages, online]
       outs:
         - data/interim/runs/experiments/by-${key}: *kept
         - data/records/own-experiments/${key}.json: *kept

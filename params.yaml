@@ -106,6 +106,17 @@ one_rate:
   spreads: [0, 0.5, 1, 1.5]  # standard deviations of the ads' log odds of losing the reader
   falls: [1, 2, 4, 8, 16]  # the odds of leaving after the first item, over those after the last
 
+# What each algorithm loses by ignoring fatigue. The curves are assumptions, for this experiment
+# alone. One for the whole study goes under settings.
+fatigue:
+  seeds: 20  # how many feeds; 0 leaves it out
+  family: [bids, youtube]
+  n_ads: 10  # with 15, proving the optimum takes 30 times as long
+  n_slots: 50
+  leave_out: []  # algorithms
+  losses: [0, 0.25, 0.5, 0.75]  # the share of its reward that an ad right after another loses
+  horizon: 8  # the gap by which that loss has faded to nothing
+
 # What each algorithm loses when it gets the feeds a page at a time.
 pages:
   seeds: 20  # how many feeds of each dataset; 0 leaves it out

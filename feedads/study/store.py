@@ -11,7 +11,8 @@ from feedads.model.parquet import ROW_GROUP_SIZE
 from feedads.runtime.atomic import atomic_write
 from feedads.runtime.numbers import counted
 
-FORMAT_VERSION = 3  # 2 added the runs' last four columns, and 3 the origin of experiments' feeds
+# 2 added the runs' last four columns, and 3 the origin of experiments' feeds and an ad's `kept`.
+FORMAT_VERSION = 3
 _VERSION_KEY = "feedads.results"
 
 # `experiment` is one of the names below or a sweep's, and `value` is what that one varies.
@@ -52,7 +53,9 @@ SCHEMAS = {
         | dict.fromkeys(["objective", "items_read", "ads_seen"], pl.Float64)
     ),
     "placements": pl.Schema(
-        KEY | {"ad": pl.String, "slot": pl.Int64, "reward": pl.Float64, "reach": pl.Float64}
+        KEY
+        | {"ad": pl.String, "slot": pl.Int64}
+        | dict.fromkeys(["reward", "reach", "kept"], pl.Float64)
     ),
     "timings": pl.Schema(KEY | {"seconds": pl.Float64}),
 }
@@ -90,6 +93,8 @@ def read_results(path: Path) -> pl.DataFrame:
         if int(pl.read_parquet_metadata(file).get(_VERSION_KEY, 0)) > FORMAT_VERSION:
             raise InputError(f"{path} was written by a later feedads. Upgrade feedads.")
     frame = pl.read_parquet(path.read_bytes())
+    if "reach" in frame and "kept" not in frame:
+        return frame.with_columns(kept=1.0)
     is_of_version_1 = "status" in frame and "settings" not in frame
     return frame.with_columns(**_SINCE_VERSION_1) if is_of_version_1 else frame
 

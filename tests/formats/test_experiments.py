@@ -26,6 +26,7 @@ def test_those_of_version_3_give_theirs_with_the_source(tmp_path):
     sentences = {
         "frontier": "On own (stand-in), the lift of refined over an ad every 5 slots is +50.0%",
         "one-rate": "On own (stand-in), assuming one rate costs forward-greedy 0.00 points",
+        "fatigue": "99.18% under the best fixed min_gap (2) and 100% when it is told.",
         "pages": "(includes stand-in data) is 100%",
         "online": "With 4, the best is refined, with 100%.",
         "payments": "The last runs from 30% to 33% with the spread of the bids.",

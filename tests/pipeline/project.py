@@ -51,6 +51,7 @@ FEW_FEEDS = {
     "frontier": {"family": "bids", "sessions": 4, "n_ads": 4, "n_slots": 10},
     "real_readers": {"family": "bids", "seeds": 2, "n_slots": 6},
     "one_rate": {"family": "bids", "seeds": 2, "n_ads": 4, "n_slots": 8, "spreads": [1]},
+    "fatigue": {"family": "bids", "seeds": 2, "n_ads": 3, "n_slots": 6, "horizon": 2},
     "pages": {"n_slots": 6, "sizes": [1, 3]},
     "online": {"n_slots": 6, "lookaheads": [1], "min_gaps": [1], "draws": 1},
     "payments": {"family": "bids", "seeds": 2, "n_slots": 4, "bidders": [1, 3], "caps": [1]},

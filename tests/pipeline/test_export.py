@@ -2,6 +2,7 @@
 
 import hashlib
 import json
+import math
 import shutil
 import struct
 from itertools import pairwise, product
@@ -11,6 +12,8 @@ from unittest.mock import patch
 import polars as pl
 import pytest
 
+from feedads import Attention
+from feedads.model.effects import Effects
 from tests.pages import ROOT
 from tests.pipeline.project import FEW_RUNS, VIDEOS, Project, files_in
 from tests.pipeline.test_sharing import LOG
@@ -52,13 +55,18 @@ def value_of(placed, entry, settings):
     def at(rate, slot):
         return rate[min(slot, len(rate)) - 1] if isinstance(rate, list) else rate
 
-    ads, reach, value = {edge["slot"]: edge for edge in placed}, 1, 0
+    def by_gap(name, gap):
+        return dict(enumerate(settings[name] or [], 1)).get(gap, 1)
+
+    ads, reach, value, last = {edge["slot"]: edge for edge in placed}, 1, 0, -math.inf
     for slot in range(1, entry["n_slots"] + 1):
         value += reach * at(settings["item_value"], slot)
         reach *= 1 - at(entry["q"], slot)
         if edge := ads.get(slot):
-            value += reach * edge["reward"]
-            reach *= 1 - (at(entry["q_ad"], slot) if edge.get("q_ad") is None else edge["q_ad"])
+            value += reach * edge["reward"] * by_gap("fatigue", slot - last)
+            q_ad = at(entry["q_ad"], slot) if edge.get("q_ad") is None else edge["q_ad"]
+            odds, last = by_gap("fatigue_odds", slot - last), slot
+            reach *= 1 - odds * q_ad / (1 - q_ad + odds * q_ad)
     return value
 
 
@@ -81,8 +89,9 @@ def is_allowed(placed, rules):
         {},
         {"q": [0.3, 0.05], "settings": {"q_ad": 0.2, "min_gap": 2, "blocked": [2], "max_ads": 3}},
         {"attention": "rates.json", "settings": {"item_value": [2, 0.5], "page_size": 2}},
+        {"settings": {"fatigue": [0.6, 0.9], "fatigue_odds": [2, 1.5, 1.2]}},
     ],
-    ids=["the paper's", "rules", "fitted rates and an item value"],
+    ids=["the paper's", "rules", "fitted rates and an item value", "fatigue"],
 )
 def test_each_optimum_is_its_layouts_value_and_no_other_layout_has_more(project, changes):
     shutil.copy(ROOT / "tests/formats/v2/rates.json", project.folder)
@@ -103,6 +112,20 @@ def test_each_optimum_is_its_layouts_value_and_no_other_layout_has_more(project,
     layouts = ([edge for edge in each if edge] for each in product(*choices))
     best = max(value_of(each, entry, settings) for each in layouts if is_allowed(each, settings))
     assert best == pytest.approx(entry["optimum"], rel=1e-12)
+
+
+def test_the_manifest_has_a_fitted_curve_beside_a_typed_one_which_is_marked(project):
+    rates = Attention(0.1, 0.1, _effects=Effects(fatigue=(0.5,), fatigue_odds=(3.0,)))
+    project.set({"attention": "shop", "settings": {"fatigue_odds": [2]}})
+    with patch("feedads.study.project.arguments.read_curve", return_value=rates):
+        allocate(project, "bids", "feed")
+        folder, manifest = exported(project)
+    settings, entry = manifest["settings"], manifest["instances"][0]
+    assert (settings["fatigue"], settings["fatigue_odds"]) == ([0.5], [2])
+    assert manifest["conditions"].endswith("fatigue=[0.5], fatigue_odds=[2] (assumed)")
+    edges, layout = (pl.read_parquet(folder / entry[key]) for key in ("path", "layout"))
+    placed = layout.join(edges, ["ad", "slot"]).to_dicts()
+    assert value_of(placed, entry, settings) == pytest.approx(entry["optimum"], rel=1e-12)
 
 
 @pytest.mark.parametrize("limit", [{"tolerance": 0.9}, {"time_limit": 0}])

@@ -22,6 +22,7 @@ pytestmark = pytest.mark.usefixtures("no_figure_files")
 SMALL = {
     "frontier": {"sessions": 3, "n_ads": 3, "n_slots": 4, "keep_items": [1.0], "caps": []},
     "one-rate": {"seeds": 2, "n_ads": 3, "n_slots": 4, "spreads": [1.0], "falls": [2.0]},
+    "fatigue": {"seeds": 2, "n_ads": 3, "n_slots": 4, "losses": [0.5], "horizon": 2},
     "pages": {"n_slots": 4, "sizes": [2], "min_gaps": [1]},
     "online": {"n_slots": 4, "lookaheads": [1], "min_gaps": [1]},
     "payments": {"seeds": 2, "n_slots": 4, "bidders": [9], "caps": []},
@@ -113,7 +114,7 @@ def test_each_experiment_runs_on_awkward_datasets_under_a_measured_curve(tmp_pat
     assert all("stand-in" in table.caption + table.to_text() for table in first.tables)
     assert {*first.rows["source"]} >= {"stand-in"}
     assert ("stretches of 1 instance" in first.caption) == (
-        name in ("frontier", "one-rate", "payments")
+        name in ("frontier", "one-rate", "fatigue", "payments")
     )
     if not experiment.joins_datasets:
         assert others[0].name == f"{first.name}-tiny"
@@ -163,4 +164,4 @@ def test_each_experiment_takes_fitted_rates_with_effects_and_an_ads_rate_by_slot
     experiment.run(tmp_path / "out", setup, section, Datasets({}, {"n_ads": 3}))
     assert "Warning" not in caplog.text
     told = "q_ad=0.3" if name == "one-rate" else "q=0.1 to 0.3 by slot, q_ad=0.2 to 0.4 by slot"
-    assert pl.read_parquet(tmp_path / "out")["settings"][0].endswith(told)
+    assert pl.read_parquet(tmp_path / "out")["settings"][0].split(", fatigue")[0].endswith(told)

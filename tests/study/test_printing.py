@@ -22,7 +22,7 @@ LONG = "my-very_long-algorithm-with-a-lookahead-of-three-and-WWWWWWWWWWWWWWWWWWW
 ODD = r"_ε $5 & 50% <b>#1</b> \input{x}^~$"
 ROOM = {"half-column": 3.33 / 2, "column": 3.33, "page": 7.0}
 STORED = ROOT / "tests/formats/v3"
-EXPERIMENTS = ("one-rate", "pages", "payments", "budgets", "real-readers", "online")
+EXPERIMENTS = ("one-rate", "fatigue", "pages", "payments", "budgets", "real-readers", "online")
 
 
 @pytest.fixture

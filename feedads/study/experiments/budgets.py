@@ -107,7 +107,7 @@ def run_budgets(
         day, sizes = _day(feed, size, advertisers)
         conditions = describe_settings(attention, rules, feed.per_edge)
         about = feed.origin | sizes | {"seed": feed.seed, "spread": spread, "unused": unused}
-        about["settings"] = marking_assumed(conditions, setup.q, rules.q_ad)
+        about["settings"] = marking_assumed(conditions, setup.q, rules)
         factors = random_stream(feed.seed, "the budgets").lognormal(0, spread, advertisers)
         keywords = {"q": attention, "n_slots": sizes["n_slots"], **used.settings}
         return [about | row for row in _billed(day, factors, levels, keywords)] if len(day) else []

@@ -132,7 +132,7 @@ def _points(
     }
     about = {
         "sessions": first.sessions,
-        "settings": marking_assumed(first.settings, q, policy.q_ad),
+        "settings": marking_assumed(first.settings, q, policy),
     }
     about |= {"n_ads": max(each.n_ads for each in drawn), "n_slots": max(lengths)}
     return [about | point | {"curve": name} for name, points in curves.items() for point in points]

@@ -12,8 +12,10 @@ import polars as pl
 from pydantic import Field
 
 from feedads.datasets.rng import random_stream
+from feedads.model.effects import Effects
 from feedads.model.instance import Instance
 from feedads.model.scalars import number
+from feedads.model.settings import Scoring
 from feedads.runtime.forks import needs_polars
 from feedads.runtime.numbers import counted, shown_share
 from feedads.study.experiments.experiment import Experiment, OfAlgorithms, drawn, names_in
@@ -28,8 +30,8 @@ from feedads.study.reporting import captions
 from feedads.study.reporting.table import Table
 from feedads.study.running.experiments import Setup
 from feedads.study.running.feeds import ORIGIN, Datasets, Stored
-from feedads.study.running.grid import Result, row_of
-from feedads.study.running.trial import Drawn, Measured, Trial, instance_of, marking_assumed, score
+from feedads.study.running.grid import row_of
+from feedads.study.running.trial import Drawn, Trial, instance_of, marking_assumed, scorer
 from feedads.study.sections import Count, Feeds, Grid
 from feedads.study.tabulating.intervals import estimate_within
 
@@ -111,14 +113,15 @@ def run_one_rate(
                 told_truth = [replace(trial, **point.truth._asdict()) for trial in usual]
                 judge = as_yardstick(told_truth[0])
                 places = runs.add(judge), told_one, [*map(runs.add, told_truth)]
-                planned.append((feed.origin | point.columns, judge, *places))
+                planned.append((feed.origin | point.columns, scorer(judge), *places))
     results, rows = runs.results(setup), []
-    for about, judge, yardstick, *by_told in planned:
-        about["settings"] = marking_assumed(about["settings"], setup.q, setup.settings.get("q_ad"))
+    of_ads = Scoring(q_ad=setup.settings.get("q_ad"))  # the trials spell out an assumed one too
+    for about, scored, yardstick, *by_told in planned:
+        about["settings"] = marking_assumed(about["settings"], setup.q, of_ads, Effects())
         about |= bound_in(results[yardstick])
         for name, one, truth in zip(setup.algorithms, *by_told, strict=True):
-            rescored = row_of(results[one]) if one == truth else _scored(results[one], judge)
-            for told, run in {TOLD_ONE: rescored, TOLD_TRUTH: row_of(results[truth])}.items():
+            blind = row_of(results[one]) if one == truth else scored(results[one])
+            for told, run in {TOLD_ONE: blind, TOLD_TRUTH: row_of(results[truth])}.items():
                 rows.append(run | about | {"algorithm": name, "told": told})
     write_with_shares(pl.DataFrame(rows, ONE_RATE), out)
 
@@ -166,12 +169,6 @@ def _unrated(feed: Drawn) -> Instance:
 
 def _rated(feed: Drawn, by_ad: tuple[float, ...]) -> Instance:
     return feed.draw()._with_rates(np.array(by_ad))
-
-
-def _scored(result: Result, judge: Trial) -> dict[str, Any]:
-    if not isinstance(result, Measured):
-        return result
-    return {"status": result.row["status"], "ads": result.row["ads"]} | score(judge, result.layout)
 
 
 Row = dict[str, Any]

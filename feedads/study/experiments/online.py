@@ -23,8 +23,8 @@ from feedads.study.reporting import captions
 from feedads.study.reporting.table import Table, share_cell
 from feedads.study.running.experiments import Setup
 from feedads.study.running.feeds import Datasets, Stored
-from feedads.study.running.grid import Result, row_of, run_untimed
-from feedads.study.running.trial import Trial
+from feedads.study.running.grid import row_of, run_untimed
+from feedads.study.running.trial import Result, Trial
 from feedads.study.sections import Count, Counts, Feeds, Grid
 from feedads.study.store import ANSWERED, LEARNED
 from feedads.study.tabulating.intervals import Estimate

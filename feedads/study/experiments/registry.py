@@ -2,6 +2,7 @@
 
 from feedads.study.experiments import (
     budgets,
+    fatigue,
     frontier,
     one_rate,
     online,
@@ -14,6 +15,7 @@ from feedads.study.experiments.experiment import Experiment
 EXPERIMENTS: dict[str, Experiment] = {
     "frontier": frontier.EXPERIMENT,
     "one-rate": one_rate.EXPERIMENT,
+    "fatigue": fatigue.EXPERIMENT,
     "pages": pages.EXPERIMENT,
     "online": online.EXPERIMENT,
     "payments": payments.EXPERIMENT,

@@ -13,8 +13,8 @@ from feedads.study.reporting import captions
 from feedads.study.reporting.evidence import dataset_label
 from feedads.study.running.experiments import Setup
 from feedads.study.running.feeds import ORIGIN, Sample
-from feedads.study.running.grid import Result, row_of
-from feedads.study.running.trial import Trial
+from feedads.study.running.grid import row_of
+from feedads.study.running.trial import Result, Trial
 from feedads.study.store import FAILED, KEY, MAIN, REFUSED
 from feedads.study.tabulating.intervals import Estimate, estimates
 from feedads.study.tabulating.shares import OVERALL, SHARE, in_the_means, summary_table

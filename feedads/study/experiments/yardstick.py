@@ -8,8 +8,8 @@ from typing import Any
 import polars as pl
 
 from feedads.study.running.experiments import Setup
-from feedads.study.running.grid import Result, row_of, run_untimed, warn_of_marked
-from feedads.study.running.trial import Trial
+from feedads.study.running.grid import row_of, run_untimed, warn_of_marked
+from feedads.study.running.trial import Result, Trial
 from feedads.study.store import OK, REFUSED, write_results
 
 

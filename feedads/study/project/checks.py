@@ -75,7 +75,8 @@ def _naming(place: object) -> Iterator[None]:
 
 def _check_keys(values: dict[str, object]) -> None:
     for key in values:
-        if key not in _SECTIONS and key in [parameter.name for parameter, _ in declared()]:
+        is_section = key in _SECTIONS and not isinstance(values[key], list)  # fatigue is both
+        if not is_section and key in [parameter.name for parameter, _ in declared()]:
             raise InputError(f"{key} belongs under settings: write settings: {{{key}: ...}}")
         check_known(key, [*Params.model_fields, *_SECTIONS], "key")
 

@@ -18,8 +18,9 @@ from feedads.datasets.sources.kinds import STAND_IN
 from feedads.model.errors import InputError
 from feedads.model.instance_file import read_instance_notes
 from feedads.model.parquet import scan
-from feedads.model.settings import Scoring, Settings
+from feedads.model.settings import WHOLE_FEED, Scoring, Settings
 from feedads.runtime.numbers import counted
+from feedads.solve.policy import describe_settings
 from feedads.study.project import paths
 from feedads.study.project.arguments import setup_of
 from feedads.study.project.inputs import Inputs
@@ -27,7 +28,7 @@ from feedads.study.project.params import Params
 from feedads.study.project.running import Run
 from feedads.study.project.shared_folder import writing_into
 from feedads.study.project.stages import upstream
-from feedads.study.running.trial import open_ended
+from feedads.study.running.trial import marking_assumed, open_ended
 from feedads.study.store import MAIN, OK, read_joined
 
 FORMAT_VERSION = 1
@@ -56,6 +57,15 @@ Start with a reach of 1 and a value of 0. For each slot j from 1 to `n_slots`:
 
 Each of `item_value`, `q` and `q_ad` is one number or a list by slot, whose last entry serves all
 deeper slots. If the instance has a column `q_ad`, a value there replaces the manifest's.
+
+Readers may tire of close ads. Let d be an ad's slot less that of the ad before it. In step 2:
+
+- If `settings.fatigue` has a d-th entry, counting from 1, multiply the ad's `reward` by it.
+- If `settings.fatigue_odds` has a d-th entry o, then `q_ad` becomes
+  o * `q_ad` / (1 - `q_ad` + o * `q_ad`).
+
+Neither applies to the first ad, or where it is null. The manifest's `conditions` mark whatever is
+assumed, and not fitted to a log.
 
 ## The rules
 
@@ -90,10 +100,11 @@ def export_benchmark(folder: Path) -> dict[str, Any]:
         )
         for kind in ("runs", "placements")
     )
-    rates, settings = _conditions(params)
+    rates, settings, conditions = _conditions(params)
     manifest: dict[str, Any] = {
         "version": FORMAT_VERSION,
         "versions": {name: metadata.version(name) for name in _LIBRARIES},
+        "conditions": conditions,
         "settings": settings,
         "instances": [],
         "left_out": [],
@@ -144,14 +155,16 @@ def _refuse_stale(inputs: Inputs) -> None:
             )
 
 
-def _conditions(params: Params) -> tuple[dict[str, Any], dict[str, Any]]:
-    """Return the rates that the runs had, and all the other settings that an optimum rests on."""
-    settings = Settings(**params.settings)
-    attention = open_ended(setup_of(params).q, settings)
+def _conditions(params: Params) -> tuple[dict[str, Any], dict[str, Any], str]:
+    """Return the runs' rates, the other settings that an optimum rests on, and both in words."""
+    settings, q = Settings(**{**params.settings, **WHOLE_FEED}), setup_of(params).q
+    attention = open_ended(q, settings)
     q_ad = attention._effects.q_ad.tolist() or attention.q_ad
-    others = [each.name for each in fields(Scoring) if each.name != "q_ad"]
+    others = {each.name: getattr(settings, each.name) for each in fields(Scoring)}
+    others |= {name: getattr(attention, name) or None for name in ("fatigue", "fatigue_odds")}
+    del others["q_ad"]
     rates = {"q": np.asarray(attention.q).tolist(), "q_ad": q_ad}
-    return rates, {name: getattr(settings, name) for name in others}
+    return rates, others, marking_assumed(describe_settings(attention, settings), q, settings)
 
 
 def _in_place_of(file: Path, dataset: str, seed: int, params: Params) -> dict[str, Any]:

@@ -12,7 +12,7 @@ from feedads.model.errors import InputError
 from feedads.study.project.params import value_at
 from feedads.study.project.paths import RECORDS, STAGES
 
-LAYOUT = 3  # raise it with any change to dvc.yaml that the stages rely on
+LAYOUT = 4  # raise it with any change to dvc.yaml that the stages rely on
 UPGRADE = (
     "This project has the stages of another release of feedads. To bring it up to date, with "
     "its parameters, code and results, run: feedads init --upgrade ."

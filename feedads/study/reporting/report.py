@@ -114,6 +114,7 @@ def write_report(
         by_rewards=by_rewards,
         headline=replication_headline(replication_table(runs)),
         is_paged=BUT_FOR_OPTIMAL in evidence.conditions,
+        is_tiring="fatigue" in (runs.filter(experiment=MAIN)["settings"].str.join().item()),
         objective_note=OBJECTIVE_NOTE if values_items(runs) else None,
         seeds=dict(seeds.rows()),
         enough_seeds=ENOUGH_SEEDS,

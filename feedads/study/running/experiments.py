@@ -84,9 +84,11 @@ class Setup:
     ) -> list[Trial]:
         """Finding the `past` reads files, so that is done only for `learned`."""
         common = Trial("", "", recipe, self.q, seed, self.project.resolve(), per_edge=per_edge)
+        fitted = self.q._effects if isinstance(self.q, Attention) else None
         return [
             replace(
                 common,
+                fitted=fitted,
                 name=name,
                 spec=spec,
                 options=dict(self.options.get(name, {})),

@@ -21,7 +21,7 @@ from feedads.runtime.threads import Jobs, map_on, serve
 from feedads.solve.warming import compile_the_scorer, compiling_jobs
 from feedads.solve.workers import workers
 from feedads.study.running.own_algorithm import measure_own
-from feedads.study.running.trial import Measured, Trial, load, measure, reading_ahead
+from feedads.study.running.trial import Measured, Result, Trial, load, measure, reading_ahead
 from feedads.study.store import (
     FAILED,
     KEY,
@@ -49,7 +49,6 @@ class Cell(NamedTuple):
         return place | {"value": self.value, "seed": self.trial.seed, "algorithm": self.trial.name}
 
 
-Result = Measured | dict[str, Any]
 Attempt = Callable[[Child, Trial], Result]
 
 

@@ -13,7 +13,6 @@ from typing import Any
 
 import numpy as np
 
-from feedads.datasets.rng import random_stream
 from feedads.model.errors import InputError
 from feedads.model.problem import Choice, Problem
 from feedads.model.settings import Settings
@@ -21,17 +20,12 @@ from feedads.runtime.child import CallFailed, Child, Killed
 from feedads.solve.single import solve
 from feedads.solve.warming import example
 from feedads.study.running.own_code import load_function, log_opened_files, own_line, own_traceback
-from feedads.study.running.trial import Measured, Trial, load, measure, solver_of
+from feedads.study.running.trial import Measured, Trial, algorithm_seed, load, measure, solver_of
 
 # These are the child's.
 _memory: dict[Any, Any] = {}
 _warm: set[str] = set()
 _for_life = ExitStack()
-
-
-def algorithm_seed(instance_seed: int, draw: int = 0) -> int:
-    """With the instance's own seed, it could draw the very numbers that made the instance."""
-    return int(random_stream(instance_seed, "an own algorithm").integers(2**31, size=draw + 1)[-1])
 
 
 def measure_own(child: Child, trial: Trial, time_limit: float, timed: bool) -> Measured:

@@ -16,6 +16,8 @@ import polars as pl
 
 from feedads.algorithms.forward import default_threshold
 from feedads.algorithms.learned import slots_learned
+from feedads.algorithms.registry import ALGORITHMS
+from feedads.datasets.rng import random_stream
 from feedads.files import read_instance
 from feedads.model.allocation import Allocation
 from feedads.model.attention import Attention, as_attention
@@ -41,6 +43,8 @@ _TIMING_RUNS = 3
 
 # Each run of `learned` walks its past feeds, so with no limit the time would be quadratic.
 MOST_PAST = 100
+
+_RANDOM = [name for name, entry in ALGORITHMS.items() if entry.is_random]
 
 _rehearsed: set[str] = set()
 
@@ -79,6 +83,7 @@ class Trial:
     traced: bool = False  # its exception comes with a traceback, and not as one line
     draw: int = 0  # each gives a user's algorithm another seed
     past: Past = "these runs have no other feeds of a dataset"
+    fitted: Effects | None = None  # of the study's rates, whose fatigue holds under another q too
 
     @property
     def is_own(self) -> bool:
@@ -86,7 +91,7 @@ class Trial:
 
     @property
     def attention(self) -> Attention:
-        return open_ended(self.q, self.settings)
+        return open_ended(self.q, self.settings, self.fitted)
 
     @property
     def conditions(self) -> dict[str, Any]:
@@ -106,7 +111,7 @@ class Trial:
     def described(self) -> str:
         """The rates and settings, in words that hold for all the algorithms beside this one."""
         text = describe_settings(self.attention, self.settings, self.per_edge)
-        text = marking_assumed(text, self.q, self.settings.q_ad)
+        text = marking_assumed(text, self.q, self.settings, self.fitted)
         return f"{text} {BUT_FOR_OPTIMAL}" if self.settings.page_size else text
 
     def policy(self, algorithm: str | Algorithm) -> Policy:
@@ -117,6 +122,8 @@ class Trial:
         elif not self.pages_optimal:
             settings |= WHOLE_FEED
         options = {"past": self.past_feeds()} if algorithm == LEARNED else self.options
+        if isinstance(algorithm, str) and algorithm in _RANDOM:
+            options = {"seed": algorithm_seed(self.seed, self.draw), **options}
         policy = Policy(self.attention, algorithm, options=options, **settings)
         policy._check_honours(self.per_edge)
         return policy
@@ -128,28 +135,51 @@ class Trial:
         return [_top(recipe, _written(recipe), n_slots) for recipe in self.past]
 
 
-def open_ended(q: float | Sequence[float] | Attention, settings: Scoring) -> Attention:
+def algorithm_seed(instance_seed: int, draw: int = 0) -> int:
+    """With the instance's own seed, it could draw the very numbers that made the instance."""
+    return int(random_stream(instance_seed, "an own algorithm").integers(2**31, size=draw + 1)[-1])
+
+
+def open_ended(
+    q: float | Sequence[float] | Attention, settings: Scoring, fitted: Effects | None = None
+) -> Attention:
     """A study's feeds differ in length, so the last rate serves all deeper slots.
 
     They have no columns for fitted effects to act on, so they get the log's average reader and ad.
+    The `fitted` curves of fatigue serve where neither q nor the settings have one.
     """
     rates = as_attention(q, settings)
     rates._check_rates_ads(1, np.empty(0))
-    effects = Effects(rates._effects.q_ad, fatigue=rates.fatigue, fatigue_odds=rates.fatigue_odds)
+    fitted = fitted or rates._effects
+    effects = Effects(
+        rates._effects.q_ad,
+        fatigue=rates.fatigue or fitted.fatigue,
+        fatigue_odds=rates.fatigue_odds or fitted.fatigue_odds,
+    )
     return Attention(rates.q, rates.q_ad, True, _effects=effects)
 
 
 def marking_assumed(
-    conditions: str, q: float | Sequence[float] | Attention, q_ad: float | None
+    conditions: str,
+    q: float | Sequence[float] | Attention,
+    settings: Scoring,
+    fitted: Effects | None = None,
 ) -> str:
-    """Mark the ads' rate in a description of these rates, if no log or setting settles it.
+    """Mark in a description of these rates what no log settles: the ads' rate, or a curve.
 
     >>> from feedads.study.curves import read_curve
-    >>> marking_assumed("q=0.3, q_ad=0.4, min_gap=2", read_curve("shop"), None)
-    'q=0.3, q_ad=0.4 (assumed), min_gap=2'
+    >>> marking_assumed("q_ad=0.4, fatigue=[0.5]", read_curve("shop"), Scoring(fatigue=[0.5]))
+    'q_ad=0.4 (assumed), fatigue=[0.5] (assumed)'
     """
-    is_assumed = bool(as_attention(q, Scoring(q_ad=q_ad))._effects.ad_doubts)
-    return re.sub("q_ad=[^,]+", r"\g<0> (assumed)", conditions) if is_assumed else conditions
+    effects = as_attention(q, settings)._effects
+    if effects.ad_doubts:
+        conditions = re.sub("q_ad=[^,]+", r"\g<0> (assumed)", conditions)
+    fitted = fitted or effects
+    for name, gap in {"fatigue": fitted.least_gap, "fatigue_odds": fitted.least_odds_gap}.items():
+        if (is_typed := getattr(settings, name)) or (gap or 1) > 1:
+            mark = "assumed" if is_typed else f"assumed below a gap of {gap}"
+            conditions = re.sub(rf"{name}=\[.*?\]", rf"\g<0> ({mark})", conditions)
+    return conditions
 
 
 class Measured(NamedTuple):
@@ -157,6 +187,9 @@ class Measured(NamedTuple):
     layout: Answer
     placements: pl.DataFrame | None = None  # these two are for a run that is timed
     seconds: float | None = None
+
+
+Result = Measured | dict[str, Any]  # or the status and message of a run with no answer
 
 
 def load(trial: Trial) -> None:
@@ -210,13 +243,22 @@ def measure(trial: Trial, timed: bool, own: Algorithm | None = None) -> Measured
     if not timed:
         return Measured(row, layout)
     placements = result.to_frame().select("ad", "slot", "reward", "reach").cast({"ad": pl.String})
-    return Measured(row, layout, placements, min(times))
+    kept, _ = trial.attention._tiring(layout.slots)
+    return Measured(row, layout, placements.with_columns(kept=kept), min(times))
 
 
-def score(trial: Trial, layout: Answer) -> dict[str, float]:
-    """Value, under a trial's rates, a layout that was chosen and checked under other ones."""
-    session = finish(_instance(trial.recipe)._feed, trial.policy("refined")._terms, layout).sessions
-    return {name: session[name].item() for name in ("reward", "objective")}
+def scorer(trial: Trial) -> Callable[[Result], dict[str, Any]]:
+    """Return what values, for a trial's readers, a run that was chosen and checked for others."""
+    terms = trial.policy("refined")._terms
+
+    def scored(result: Result) -> dict[str, Any]:
+        if not isinstance(result, Measured):
+            return result
+        session = finish(_instance(trial.recipe)._feed, terms, result.layout).sessions
+        row = {name: result.row[name] for name in ("status", "ads")}
+        return row | {name: session[name].item() for name in ("reward", "objective")}
+
+    return scored
 
 
 def _instance(recipe: Recipe) -> Instance:

@@ -103,7 +103,8 @@ def _optimal_layouts(
     parts, lacking = [layouts.drop_nulls("reward")], layouts.filter(_REWARD.is_null())
     for (name, seed), layout in lacking.group_by("dataset", "seed"):
         edges = scan(instances[name][seed]).filter(pl.col("slot").is_in(layout["slot"].to_list()))
-        parts.append(layout.update(edges.cast({"ad": pl.String}).collect(), on=["ad", "slot"]))
+        rested = layout.update(edges.cast({"ad": pl.String}).collect(), on=["ad", "slot"])
+        parts.append(rested.with_columns(_REWARD * pl.col("kept")))
     return pl.concat(parts)
 
 

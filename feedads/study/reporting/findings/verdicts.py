@@ -75,8 +75,8 @@ def _judged(finding: Finding, evidence: Evidence) -> Verdict:
     try:
         if settings := _settings(evidence.runs):
             raise NotComparable(
-                f"This study has {settings}, and the paper one rate, and no rules, item value "
-                "or pages."
+                f"This study has {settings}, and the paper one rate, and no fatigue, rules, "
+                "item value or pages."
             )
         outcome = finding.check(evidence)
         verdict, reason = _verdict(outcome), _reason(outcome, evidence)
