@@ -106,7 +106,9 @@ def test_without_spread_or_fall_nothing_is_lost_and_refusals_are_no_warning(tmp_
     assert caplog.text == ""
     figure = one_rate_figure(runs)
     is_level = pl.col("value") <= 1
-    assert figure.rows.filter(is_level)["loss_worst"].to_list() == [0] * 22
+    assert figure.rows.filter(is_level)["loss_worst"].to_list() == [0, 0] * len(
+        feedads.ALGORITHM_NAMES
+    )
     optimal = figure.rows.filter(~is_level, algorithm="optimal")
     assert optimal["share_true_rates_worst"].to_list() == pytest.approx([1, 1])
     assert optimal["loss"].min() > 0
