@@ -85,7 +85,7 @@ def allocate(
         warnings.append(
             "The file's slots count from 0, but those of the results and the rules from 1."
         )
-    limits = read_budgets(budgets, reading, chosen) if budgets else None
+    limits = read_budgets(budgets, reading) if budgets else None
     with prepared(inputs, chosen._attention) as parts:
         placed, plan = Placed(parts, Solver(chosen)), None
         if limits:

@@ -14,14 +14,14 @@ from typing import IO, Any, NamedTuple
 import numpy as np
 import polars as pl
 
-from feedads.cli.budgets_output import print_day
+from feedads.cli.budgets_output import NOT_TRUTHFUL, objective_words, print_day
 from feedads.files import outputs_together
 from feedads.files.output.writing import with_text_ids, write_table
 from feedads.model.arrays import Records
 from feedads.runtime.numbers import shown, shown_share
 from feedads.runtime.terminal import print_table, printable
 from feedads.solve.budgets.allocate import day_figures
-from feedads.solve.budgets.search import Plan
+from feedads.solve.budgets.plan import Plan
 from feedads.solve.policy import Policy
 from feedads.solve.sessions.allocate import Placed
 
@@ -81,11 +81,11 @@ def deliver(placed: Placed, plan: Plan | None, outputs: Outputs, has_items: bool
     )
     if totals.sessions == 1 and totals.layout is not None:
         _print_layout(totals.layout)
-    _print_summary(totals, bool(day))
+    _print_summary(totals, policy, bool(day))
     if day and totals.sessions:
-        print_day(day, spend)
+        print_day(day, policy, spend)
     elif placed.solver.is_paged and totals.has_bound and totals.sums["upper_bound"]:
-        _print_paging_cost(totals.sums)
+        _print_paging_cost(totals.sums, policy)
     if out:
         print(f"Wrote {totals.sums['ads_placed']:,.0f} placements to {printable(str(out))}")
     elif totals.sessions > 1:
@@ -119,7 +119,7 @@ def _print_json(
         "warnings": warnings,
     }
     if policy.payments:
-        gain = totals.sums["lie_gain"]
+        gain = math.nan if day else totals.sums["lie_gain"]  # no auction's bound covers pacing
         head |= {
             "payments": totals.sums["payments"],
             "lie_gain": None if math.isnan(gain) else gain,
@@ -142,13 +142,13 @@ def _print_layout(layout: pl.DataFrame) -> None:
     print()
 
 
-def _print_summary(totals: _Totals, has_budgets: bool) -> None:
+def _print_summary(totals: _Totals, policy: Policy, has_budgets: bool) -> None:
     sums, sessions = totals.sums, totals.sessions
     if not sessions:
         print("There are no candidates, so no ad is placed.")
         return
     each = f" in {sessions:,} sessions, {shown(sums['reward'] / sessions)} each"
-    label = "Expected spend" if has_budgets else "Expected reward"
+    label = "Expected spend" if has_budgets and not policy.payments else "Expected reward"
     print(f"{label}: {shown(sums['reward'], ',.7g')}{each if sessions > 1 else ''}")
     placed, seen, read, length = (shown(sums[name] / sessions) for name in _MEANS)
     print(
@@ -162,15 +162,17 @@ def _print_summary(totals: _Totals, has_budgets: bool) -> None:
         )
         if not math.isnan(sums["lie_gain"]):
             print(f"By the proven gaps, a false bid could gain at most {sums['lie_gain']:.2g}.")
-    if sums["objective"] > sums["reward"]:
-        print(f"With the value of the items read: {shown(sums['objective'], ',.7g')}")
+        elif not policy._is_truthful:
+            print(NOT_TRUTHFUL)
+    if sums["objective"] != sums["reward"]:
+        print(f"Reward {objective_words(policy)}: {shown(sums['objective'], ',.7g')}")
     if totals.has_bound:
         gap = f"{'gap' if sessions == 1 else 'largest gap in a session:'} {100 * totals.gap:.2g}%"
         print(f"Proven upper bound: {shown(sums['upper_bound'], ',.7g')} ({gap})")
 
 
-def _print_paging_cost(sums: dict[str, float]) -> None:
+def _print_paging_cost(sums: dict[str, float], policy: Policy) -> None:
     cost = shown_share(1 - sums["objective"] / sums["upper_bound"], up=True)
-    has_values = sums["objective"] > sums["reward"]
-    measure = "the reward plus the value of the items read" if has_values else "the reward"
+    measure = "the reward"
+    measure += f" {objective_words(policy)}" if sums["objective"] != sums["reward"] else ""
     print(f"That bound is for the whole feed at once, so paging costs at most {cost} of {measure}.")

@@ -29,7 +29,7 @@ def compile_kernels() -> None:
                 feedads.allocate_sessions(rows, policy=policy)
     logging.getLogger("feedads").setLevel(logging.ERROR)  # its notes are about our own example
     feedads.allocate_page(instance, payments="vcg")
-    for page_size, payments in ((10, None), (None, "vcg"), (10, "vcg")):
+    for page_size, payments in ((10, None), (None, "vcg"), (10, "vcg"), (None, "next-price")):
         feedads.allocate_sessions(rows, page_size=page_size, payments=payments)
     budgets = result.to_frame().select(advertiser="ad", budget=result.to_frame()["expected"] / 2)
     feedads.allocate_budgeted(rows, budgets)

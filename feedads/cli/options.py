@@ -58,7 +58,7 @@ Budgets = Annotated[
     str | None,
     option(
         _MONEY,
-        "A table of advertiser and budget, to count what can be billed. Not with --payments.",
+        "A table of advertiser and budget, to count what can be billed.",
         "FILE",
     ),
 ]

@@ -8,7 +8,8 @@ import numpy as np
 from feedads.model.arrays import Floats, Ints
 from feedads.model.outcome import Outcome
 from feedads.solve.budgets.ledger import Ledger
-from feedads.solve.budgets.search import Plan, find_plan
+from feedads.solve.budgets.plan import Plan
+from feedads.solve.budgets.search import find_plan
 from feedads.solve.budgets.serving import Schedule, row_bidders
 from feedads.solve.builder import Solver
 from feedads.solve.sessions.part import Part

@@ -159,7 +159,7 @@ def compare(
     inputs = Inputs(frame, n_slots, read_options, scheduler, scratch, items, reading, kind)
     if budgets is None and flag("allow_absent", allow_absent):
         raise InputError(NO_BUDGETS_TO_SKIP)
-    limits = None if budgets is None else read_budgets(budgets, read_options, policy)
+    limits = None if budgets is None else read_budgets(budgets, read_options)
     if limits and log.leaves_sessions_out:
         raise InputError(
             "Budgets are for all the sessions, so none can be left out. Use --unmatched zero and "

@@ -46,7 +46,7 @@ class Allocation:
     items_read: float
     ads_seen: float
     objective: float
-    """The reward, plus `item_value` for each item read."""
+    """The reward, plus `item_value` for each item read, less `reserve` for each ad seen."""
     upper_bound: float | None
     """A proven bound on the best objective, if the algorithm gives one."""
     gap: float | None
@@ -58,7 +58,7 @@ class Allocation:
     payments: Floats | None = None
     """Each placed ad's expected payment, under `payments`."""
     lie_gain: float | None = None
-    """Under `payments`, the most that a false bid could gain. A paged replay has none."""
+    """Under VCG, the most that a false bid could gain. A paged replay has none."""
     _outcome: Outcome = field(repr=False)
     _per_edge: bool = field(default=False, repr=False)
 

@@ -51,14 +51,15 @@ def session_terms(terms: Terms, items: Items, session: int, n_slots: int) -> Ter
 
 @kernel
 def _also_blocking(rules: Constraints, slots: Ints, is_blocked: Flags) -> Constraints:
-    max_ads, repeat, first_slot, last_slot, min_gap, floor, usual = rules
+    max_ads, repeat, first_slot, last_slot, min_gap, floor, reserve, usual = rules
     blocked, size, k = np.empty(len(usual) + len(slots), np.int64), 0, 0
     for row in range(len(slots) + 1):
         while k < len(usual) and (row == len(slots) or usual[k] < slots[row]):
             blocked[size], size, k = usual[k], size + 1, k + 1
         if row < len(slots) and is_blocked[row]:
             blocked[size], size = slots[row], size + 1
-    return Constraints(max_ads, repeat, first_slot, last_slot, min_gap, floor, blocked[:size])
+    blocked = blocked[:size]
+    return Constraints(max_ads, repeat, first_slot, last_slot, min_gap, floor, reserve, blocked)
 
 
 @kernel

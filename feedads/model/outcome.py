@@ -11,7 +11,7 @@ SESSION = np.dtype(
     [
         ("reward", np.float64),
         ("log_reward", np.float64),  # which stays finite where the reward rounds to 0
-        ("objective", np.float64),  # the reward, and the value of the items read
+        ("objective", np.float64),  # the reward, the items' value, less the reserve of each view
         ("ads_placed", np.int64),
         ("ads_seen", np.float64),
         ("items_read", np.float64),

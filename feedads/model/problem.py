@@ -19,8 +19,8 @@ class Problem:
     `instance` holds only the edges that the rules allow, so an algorithm has to mind `max_ads`,
     `min_gap` and `repeat` alone. Under the advertiser rule, an advertiser's first ad stands for
     them all, with their best reward per slot. With `item_value`, each reward is less the value
-    of the items that the ad would keep readers from. Where the ads' quit rates vary,
-    `instance.edge_q_ad` has them all.
+    of the items that the ad would keep readers from, and it is less any `reserve`. Where the ads'
+    quit rates vary, `instance.edge_q_ad` has them all.
     """
 
     instance: Instance

@@ -66,12 +66,13 @@ def rated_edges(
     """Copy out each open slot's edges that pay, with the chance of staying after each.
 
     `groups` has the feed's own edges for the slots `number`, and `below` the value of the items
-    after each, or nothing. An edge's toll is its own q_ad times that. An advertiser's best reward
-    no longer beats its other ads, so only an algorithm that ignores the rates `merges` them.
-    O(edges of the open slots).
+    after each, or nothing. An edge's toll is its own q_ad times that, plus the reserve. An
+    advertiser's best reward no longer beats its other ads, so only an algorithm that ignores the
+    rates `merges` them. O(edges of the open slots).
     """
     q_ad, odds, floor, room = feed.q_ad, feed.odds, terms.rules.floor, 0
     advertiser = feed.advertiser if merges else feed.advertiser[:0]
+    reserve = terms.rules.reserve
     for j in range(len(number)):
         room += groups.stop[j] - groups.start[j]
     ads, rewards, stays = np.empty(room, np.int32), np.empty(room), np.empty(room)
@@ -89,8 +90,8 @@ def rated_edges(
         for ad in sort_by_key(found[:count], advertiser) if len(advertiser) else found[:count]:
             edge, best[ad] = best[ad], -1
             stay = stay_after(q_ad, odds, edge, usual)
-            toll = (1.0 - stay) * below[j] if len(below) else 0.0
-            if groups.reward[edge] > toll or not len(below):
+            toll = reserve + ((1.0 - stay) * below[j] if len(below) else 0.0)
+            if groups.reward[edge] > toll or not (len(below) or reserve):
                 ads[size], rewards[size], stays[size] = ad, groups.reward[edge] - toll, stay
                 size += 1
         cuts[j + 1] = size

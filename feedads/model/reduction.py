@@ -45,6 +45,7 @@ class Reduced(NamedTuple):
     bidder: Ints  # if so, that by which each ad counts as shown
     fatigue: Floats  # as in Terms, if it `takes_fatigue` and the rules allow such gaps; or empty
     below: Floats  # if so, the value of any items below each slot
+    reserve: float  # which is already off the rewards
     max_ads: int
     repeat: bool
     options: Floats
@@ -58,13 +59,13 @@ def reduce(feed: Feed, terms: Terms, traits: Traits) -> Reduced:
     """Close the slots and drop the edges that the rules forbid, and merge advertisers' ads.
 
     Items that have a value become a toll on each ad. O(open slots), and no edge is copied unless
-    there is a floor, an advertiser, a toll or more than one rate for the ads.
+    there is a floor, a reserve, an advertiser, a toll or more than one rate for the ads.
     """
     (rates, usual_stay, by_slot), rules = terms.rates, terms.rules
     stay_ad = common_stay(feed.q_ad, feed.odds, usual_stay, by_slot)
     tires = traits.takes_fatigue and len(terms.fatigue) >= rules.min_gap
     varies, fatigue = tires or stay_ad == VARIES, terms.fatigue[: len(terms.fatigue) * tires]
-    allowed = feed.edges if varies else _allowed_edges(feed.edges, feed.advertiser, rules.floor)
+    allowed = feed.edges if varies else _allowed_edges(feed.edges, feed.advertiser, rules)
     has_tolls = largest(terms.value[: feed.n_slots]) > 0 and stay_ad < 1
     top_only, free_to = traits.top_only and not has_tolls, len(by_slot) if varies else 0
     slots = _open_slots(feed, allowed, rules, top_only, free_to, len(fatigue))
@@ -114,6 +115,7 @@ def reduce(feed: Feed, terms: Terms, traits: Traits) -> Reduced:
         bidder=bidder,
         fatigue=fatigue,
         below=below,
+        reserve=rules.reserve,
         max_ads=int(min(size, rules.max_ads)),
         repeat=rules.repeat,
         options=traits.options,
@@ -168,8 +170,12 @@ def _open_slots(
 
 
 @kernel
-def _allowed_edges(edges: Edges, advertiser: Ints, floor: float) -> Edges:
-    """Drop edges below the floor. An advertiser's first ad gets its best reward in each group."""
+def _allowed_edges(edges: Edges, advertiser: Ints, rules: Constraints) -> Edges:
+    """Drop edges below the floor, and take the reserve off the rest.
+
+    An advertiser's first ad gets its best reward in each group.
+    """
+    floor = max(rules.floor, rules.reserve)
     if floor == 0 and not len(advertiser):
         return edges
     ads, rewards = np.empty_like(edges.ad), np.empty_like(edges.reward)
@@ -183,7 +189,7 @@ def _allowed_edges(edges: Edges, advertiser: Ints, floor: float) -> Edges:
                 found[count], count = ad, count + (best[ad] < 0)
                 best[ad] = max(best[ad], edges.reward[edge])
         for ad in sort_by_key(found[:count], advertiser) if len(advertiser) else found[:count]:
-            ads[size], rewards[size], best[ad], size = ad, best[ad], -1.0, size + 1
+            ads[size], rewards[size], best[ad], size = ad, best[ad] - rules.reserve, -1.0, size + 1
         cuts[group + 1] = size
     return Edges(cuts[:-1], cuts[1:], ads[:size], rewards[:size], edges.n_ads)
 

@@ -31,6 +31,7 @@ class Breach(IntFlag):
     FLOOR = 128
     BLOCKED = 256
     LAST_SLOT = 512
+    RESERVE = 1024
 
 
 _FAULTS = {
@@ -43,6 +44,7 @@ _FAULTS = {
     Breach.MIN_GAP: "at slot {slot} is too close to the ad before it for min_gap={rules.min_gap}",
     Breach.MAX_ADS: "at slot {slot} is one more than max_ads={rules.max_ads:.0f} allows",
     Breach.FLOOR: "at slot {slot} has a reward below floor={rules.floor:g}",
+    Breach.RESERVE: "at slot {slot} has a reward below reserve={rules.reserve:g}",
     Breach.BLOCKED: "is in slot {slot}, which is blocked",
 }
 
@@ -51,6 +53,23 @@ _FAULTS = {
 def finish(feed: Feed, terms: Terms, answer: Answer) -> Outcome:
     """Check and value one session's answer. A broken rule comes back as a flag."""
     return valued(feed, terms, answer, checked(feed, terms, answer.ads, answer.slots))
+
+
+@kernel
+def sold(feed: Feed, terms: Terms, answer: Answer) -> Outcome:
+    """`finish`, without the ads that fatigue takes below the reserve."""
+    outcome, k = finish(feed, terms, answer), 0
+    while len(terms.fatigue) and k < len(answer.ads):
+        placed, (ads, slots, ratio, stopped_early) = outcome.placements[k], answer
+        if placed["reward"] >= terms.rules.reserve or placed["breaches"]:
+            k += 1
+            continue
+        ads, slots = ads.copy(), slots.copy()
+        for later in range(k + 1, len(ads)):
+            ads[later - 1], slots[later - 1] = ads[later], slots[later]
+        answer = Answer(ads[:-1], slots[:-1], ratio, stopped_early)
+        outcome = finish(feed, terms, answer)
+    return outcome
 
 
 @kernel
@@ -109,7 +128,8 @@ def valued(feed: Feed, terms: Terms, answer: Answer, placements: Records) -> Out
             reach *= placements[k]["stay"]
     sessions = np.empty(1, SESSION)
     session, reward = sessions[0], scaled(total, unit)
-    session["reward"], session["objective"] = reward, reward + worth
+    reserved = terms.rules.reserve * ads_seen
+    session["reward"], session["objective"] = reward, reward - reserved + worth
     session["log_reward"] = math.log(total) + unit * math.log(2.0) if total else -math.inf
     session["ads_placed"], session["ads_seen"] = len(placements), ads_seen
     session["items_read"], session["n_slots"] = items_read, feed.n_slots
@@ -119,10 +139,11 @@ def valued(feed: Feed, terms: Terms, answer: Answer, placements: Records) -> Out
     )
     session["lie_gain"] = math.nan
     if worth:
-        bound = _bound_with_items(terms, feed.n_slots, reward + worth, answer)
-        session["upper_bound"], session["gap"] = bound, 1 - (reward + worth) / bound
+        bound = _bound_with_items(terms, feed.n_slots, session["objective"], reserved, answer)
+        session["upper_bound"], session["gap"] = bound, 1 - session["objective"] / bound
     else:
-        bound = np.nextafter(np.nextafter(reward, math.inf) * answer.ratio, math.inf)
+        most = reward - reserved * (1 - 4 * EPSILON * (len(placements) + 1))
+        bound = np.nextafter(np.nextafter(most, math.inf) * answer.ratio, math.inf)
         session["upper_bound"] = bound if len(placements) else 0.0 * answer.ratio
         session["gap"] = 1 - 1 / answer.ratio
     outcome = Outcome(sessions, placements)
@@ -131,7 +152,9 @@ def valued(feed: Feed, terms: Terms, answer: Answer, placements: Records) -> Out
 
 
 @kernel
-def _bound_with_items(terms: Terms, n_slots: int, objective: float, answer: Answer) -> float:
+def _bound_with_items(
+    terms: Terms, n_slots: int, objective: float, reserved: float, answer: Answer
+) -> float:
     """The answer's ratio holds for what its ads add to the value of a feed with none.
 
     Each toll and total is a chain of a few products and sums for each item that matters, so the
@@ -139,7 +162,7 @@ def _bound_with_items(terms: Terms, n_slots: int, objective: float, answer: Answ
     """
     _, _, items, without_ads = survival(terms.rates.stay, terms.value, 0, n_slots)
     steps = items + min(len(terms.value), n_slots) + len(answer.ads) + 8
-    margin = 8 * EPSILON * steps * objective
+    margin = 8 * EPSILON * steps * (objective + reserved)
     return without_ads + (max(objective - without_ads, 0.0) + margin) * answer.ratio + margin
 
 
@@ -176,6 +199,7 @@ def checked(feed: Feed, terms: Terms, ads: Ints, slots: Ints) -> Records:
             | Breach.MIN_GAP.value * (0 < gap < rules.min_gap)
             | Breach.MAX_ADS.value * (k >= rules.max_ads)
             | Breach.FLOOR.value * (placed["reward"] < rules.floor)
+            | Breach.RESERVE.value * (placed["reward"] < rules.reserve)
             | Breach.BLOCKED.value * (all_blocked or index_of(blocked, slot, 0, len(blocked)) >= 0)
         )
         ad_seen[ad] = True

@@ -24,6 +24,7 @@ class Assumed(float):
 
 PAPER_Q = Assumed(0.1)
 DEFAULT_MIN_VIEWS = 500
+VCG, NEXT_PRICE = "vcg", "next-price"
 
 
 class Setting(NamedTuple):
@@ -109,8 +110,10 @@ def checked_fatigue_odds(name: str, given: Any) -> tuple[float, ...] | None:
 
 
 def _payment_rule(name: str, value: Any) -> str | None:
-    if value is not None and (not isinstance(value, str) or value != "vcg"):
-        raise InputError(f"{name} is {value!r}, but the one rule is 'vcg'. Leave it out for none.")
+    if value is not None and (not isinstance(value, str) or value not in (VCG, NEXT_PRICE)):
+        raise InputError(
+            f"{name} is {value!r}, but must be {VCG!r} or {NEXT_PRICE!r}. Leave it out for none."
+        )
     return value
 
 
@@ -135,6 +138,14 @@ class Rules:
         lambda name, value: number(name, value, 0),
         "No ad where its reward is below this.",
         "X",
+        by_reduction=True,
+    )
+    reserve: float = _setting(
+        0.0,
+        lambda name, value: number(name, value, 0, MAX_REWARD),
+        "The least price of a view.",
+        "X",
+        "Revenue",
         by_reduction=True,
     )
     blocked: Collection[int] = _setting(
@@ -212,7 +223,8 @@ class Settings(Scoring):
     payments: str | None = _setting(
         None,
         _payment_rule,
-        "vcg (Vickrey-Clarke-Groves): each bidder pays what it costs the others. Not with --floor.",
+        "vcg: a bidder pays what it costs the others. next-price: the next bid, which is not "
+        "truthful.",
         "RULE",
         "Revenue",
     )
@@ -243,6 +255,7 @@ class ScoringKeywords(TypedDict, total=False):
     last_slot: int | None
     min_gap: int
     floor: float
+    reserve: float
     blocked: Collection[int]
     q_ad: float | None
     item_value: float | Sequence[float]

@@ -33,6 +33,7 @@ class Constraints(NamedTuple):
     last_slot: float
     min_gap: int
     floor: float
+    reserve: float
     blocked: Ints  # rising; ALL_SLOTS stands for them all
 
 

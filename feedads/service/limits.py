@@ -3,7 +3,7 @@
 import math
 from typing import NamedTuple
 
-from feedads.model.settings import Settings
+from feedads.model.settings import VCG, Settings
 from feedads.solve.pages.plan import ADS_AHEAD, SLOTS_AHEAD
 
 BODY_BYTES = 2**20
@@ -33,7 +33,7 @@ class Limits(NamedTuple):
 
 def limits_for(settings: Settings) -> Limits:
     gap, cap = settings.min_gap, settings.max_ads
-    if settings.payments:  # which imagine no later slots
+    if settings.payments == VCG:  # which imagines no later slots
         priced = _PRICED_ITEMS if cap is None else cap
         return Limits(_PRICED_ITEMS, _CANDIDATES, 0, priced, gap)
     return Limits(_ITEMS, _CANDIDATES, max(SLOTS_AHEAD, ADS_AHEAD * gap), 0, gap)

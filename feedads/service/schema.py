@@ -89,7 +89,7 @@ class PageResponse(TypedDict):
     warnings: list[str]
     """What the answer assumes, for a person to read."""
     lie_gain: NotRequired[float]
-    """With payments, the most that a false bid could gain on this page."""
+    """With VCG payments, the most that a false bid could gain on this page."""
 
 
 @with_config(ConfigDict(use_attribute_docstrings=True))

@@ -14,18 +14,20 @@ from feedads.model.arrays import Ids
 from feedads.model.feed import Feed
 from feedads.model.limits import BYTES_EACH, check_fits
 from feedads.model.problem import Algorithm, Choice, Problem
+from feedads.model.settings import NEXT_PRICE, VCG
 from feedads.model.terms import TOP
 from feedads.runtime.kernel import always_compile
 from feedads.runtime.pointers import Bound
 from feedads.solve.own import Own, solve_own
 from feedads.solve.pages.plan import Planning
 from feedads.solve.pages.step import Pager, Replay, bind_step, replay
-from feedads.solve.payments import with_vcg
+from feedads.solve.payments import with_next_price, with_vcg
 from feedads.solve.policy import Policy
 from feedads.solve.solving import Method, bind, chooser, solve
 
 # Where rates vary, a search takes too many steps for each edge to run as plain Python.
 _INTERPRETED_RATED_EDGES = 1_000
+_PRICING = {VCG: with_vcg, NEXT_PRICE: with_next_price}
 
 
 @dataclass(frozen=True)
@@ -55,8 +57,8 @@ class Solver:
 
     @property
     def looks_ahead(self) -> bool:
-        """A forecast rests on the bids, so under payments a bidder could steer it."""
-        return self.policy._proves and not (self.pages_alone or self.policy.payments)
+        """A forecast rests on the bids, so under VCG a bidder could steer it."""
+        return self.policy._proves and not (self.pages_alone or self.policy._is_truthful)
 
     def for_feeds(self, given: Input) -> Bound:
         if not self.is_paged:
@@ -74,7 +76,8 @@ class Solver:
         return bind_step(Pager(self._priced(plain), planning))
 
     def _priced(self, plain: Bound) -> Bound:
-        return bind(with_vcg, plain) if self.policy.payments and self.sets_prices else plain
+        rule = self.policy.payments
+        return bind(_PRICING[rule], plain) if rule and self.sets_prices else plain
 
     def _plain(self, given: Input) -> Bound:
         policy = self.policy

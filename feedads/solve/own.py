@@ -17,7 +17,7 @@ from feedads.model.outcome import Answer, Outcome
 from feedads.model.problem import Choice, Problem
 from feedads.model.reduction import reduce, restore
 from feedads.model.scalars import number
-from feedads.model.scorer import finish, refuse_breaches
+from feedads.model.scorer import finish, refuse_breaches, sold
 from feedads.model.settings import Rules
 from feedads.model.terms import Constraints, Rates, Terms, survival
 from feedads.solve.policy import Policy
@@ -58,7 +58,7 @@ def solve_own(own: Own, feed: Feed, terms: Terms) -> Outcome:
     whose = f"The answer of {policy._name}"
     answer = in_slot_order(*_placements(choice, len(ad_ids), whose), whose)
     by_index = answer._replace(slots=np.arange(len(answer.slots)))
-    outcome = finish(feed, terms, restore(feed, answer.slots, True, by_index))
+    outcome = sold(feed, terms, restore(feed, answer.slots, True, by_index))
     refuse_breaches(outcome, terms.rules, whose, ad_ids)
     session = outcome.sessions[0]
     session["stopped_early"] = bool(choice.stopped_early)
@@ -71,7 +71,9 @@ def solve_own(own: Own, feed: Feed, terms: Terms) -> Outcome:
     elif choice.upper_bound is not None:
         # Its bound is for the rewards that it was given, which are less any tolls.
         plain = terms._replace(
-            rates=terms.rates._replace(stay_ad=reduced.stay_ad), value=np.zeros(1)
+            rates=terms.rates._replace(stay_ad=reduced.stay_ad),
+            rules=terms.rules._replace(floor=0.0, reserve=0.0),
+            value=np.zeros(1),
         )
         added = finish(instance._feed, plain, answer).sessions["reward"].item()
         gap = _gap(choice.upper_bound, choice.gap, added, whose)

@@ -19,7 +19,7 @@ from feedads.model.arrays import Floats
 from feedads.model.attention import Attention, as_attention
 from feedads.model.errors import InputError, NotHonoured
 from feedads.model.problem import Algorithm
-from feedads.model.settings import PAPER_Q, Assumed, Settings
+from feedads.model.settings import PAPER_Q, VCG, Assumed, Settings
 from feedads.model.terms import TOP, Constraints, Rates, Terms, Traits
 from feedads.runtime.numbers import as_ranges
 from feedads.runtime.pointers import Bound
@@ -116,6 +116,11 @@ class Policy(Settings):
         return (entry := self._entry) is not None and entry.proves
 
     @property
+    def _is_truthful(self) -> bool:
+        """Its prices rest on further solves, and no bid may steer those but by winning."""
+        return self.payments == VCG
+
+    @property
     def _is_random(self) -> bool:
         return (entry := self._entry) is not None and entry.is_random
 
@@ -149,6 +154,7 @@ class Policy(Settings):
             last_slot=float(self.last_slot or inf),
             min_gap=self.min_gap,
             floor=self.floor,
+            reserve=self.reserve,
             blocked=np.array(self.blocked, np.int64),
         )
         value = np.array(self.item_value, np.float64, ndmin=1) + 0.0  # turns -0.0 into 0.0
@@ -197,12 +203,13 @@ class Policy(Settings):
         if self.payments and self.floor:
             raise InputError(
                 "floor (--floor) only filters, so under payments a bidder could bid past it and "
-                "still pay less. Leave it out. item_value (--item-value) acts as a reserve price."
+                "still pay less. Give reserve (--reserve) in its place."
             )
-        if self.payments and not self._proves:
+        if self._is_truthful and not self._proves:
             raise NotHonoured(
-                f"{self._name} cannot honour payments (--payments), which are truthful only as far "
-                "as each solve is proven optimal. Use one of refined, optimal."
+                f"{self._name} cannot honour payments (--payments) by VCG, which are truthful only "
+                "as far as each solve is proven optimal. Use one of refined, optimal, or the rule "
+                "next-price."
             )
 
     def _check_lookahead(self) -> None:
@@ -211,10 +218,10 @@ class Policy(Settings):
                 "lookahead (--lookahead) counts the slots that are seen past a page. Add page_size "
                 "(--page-size), which is 1 for an online algorithm."
             )
-        if self.lookahead and self.payments:
+        if self.lookahead and self._is_truthful:
             raise InputError(
-                "Under payments (--payments) each page is an auction of its own, which a bid past "
-                "the page could steer. Leave them out, or lookahead (--lookahead)."
+                "Under VCG payments (--payments) each page is an auction of its own, which a bid "
+                "past the page could steer. Leave them out, or lookahead (--lookahead)."
             )
 
     def _check_options(self) -> None:
@@ -245,13 +252,6 @@ class Policy(Settings):
                 "Give one for each slot, or a single number."
             )
 
-    def _check_budgets(self) -> None:
-        if self.payments:
-            raise InputError(
-                "budgets (--budgets) count spend at the bid, and with them VCG payments would no "
-                "longer make truthful bidding best. Leave out payments (--payments) or budgets."
-            )
-
     def _check_pages(self) -> None:
         if self.lookahead:
             raise InputError(
@@ -274,7 +274,7 @@ class Policy(Settings):
     def _doubts(self, in_pages: bool = False) -> list[str]:
         """`in_pages` says that each call is one page."""
         in_pages |= self.page_size is not None
-        priced = [_PAGED_PAYMENTS] if self.payments and in_pages else []
+        priced = [_PAGED_PAYMENTS] if self._is_truthful and in_pages else []
         return [*self._attention._doubts(), *priced, *self._rate_doubts(), *self._idle(in_pages)]
 
     def _rate_doubts(self) -> list[str]:
@@ -298,9 +298,9 @@ class Policy(Settings):
         ]
         if self.fresh_ads and not in_pages:
             doubts.append("fresh_ads has no effect on a whole feed. Add page_size (--page-size).")
-        elif self.fresh_ads and self.payments:
+        elif self.fresh_ads and self._is_truthful:
             doubts.append(
-                "fresh_ads has no effect under payments, where each page is solved alone."
+                "fresh_ads has no effect under payments by VCG, where each page is solved alone."
             )
         elif self.fresh_ads and not self._proves:
             doubts.append(

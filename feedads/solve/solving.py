@@ -15,7 +15,7 @@ from feedads.model.edges import Edges
 from feedads.model.feed import Feed
 from feedads.model.outcome import Answer, Outcome
 from feedads.model.reduction import Reduced, reduce, restore
-from feedads.model.scorer import finish
+from feedads.model.scorer import sold
 from feedads.model.terms import TOP, Constraints, Rates, Terms, Traits
 from feedads.runtime.kernel import kernel
 from feedads.runtime.pointers import Bound, Pointer
@@ -24,7 +24,7 @@ from feedads.runtime.pointers import Bound, Pointer
 _INTS, _FLOATS, _HALT = np.empty(0, np.int64), np.empty(0), np.zeros(1, np.bool_)
 _EDGES, _BY_GAP = Edges(_INTS, _INTS, np.empty(0, np.int32), _FLOATS, 0), np.empty((0, 2))
 _FEED = Feed(_EDGES, _INTS, 0, False, _INTS, _INTS, _INTS, _FLOATS, _FLOATS)
-_RULES = Constraints(1.0, False, 1, 1.0, 1, 0.0, _INTS)
+_RULES = Constraints(1.0, False, 1, 1.0, 1, 0.0, 0.0, _INTS)
 _TERMS = Terms(Rates(_FLOATS, 1.0, _FLOATS), _FLOATS, _BY_GAP, _RULES, TOP, _HALT)
 _REDUCED = Reduced(
     edges=_EDGES,
@@ -38,6 +38,7 @@ _REDUCED = Reduced(
     bidder=_INTS,
     fatigue=_BY_GAP,
     below=_FLOATS,
+    reserve=0.0,
     max_ads=0,
     repeat=False,
     options=_FLOATS,
@@ -68,4 +69,4 @@ class Method(NamedTuple):
 def solve(method: Method, feed: Feed, terms: Terms) -> Outcome:
     reduced = reduce(feed, terms, method.traits)
     answer = method.choose_rated(reduced) if reduced.is_rated else method.choose(reduced)
-    return finish(feed, terms, restore(feed, reduced.number, not reduced.is_rated, answer))
+    return sold(feed, terms, restore(feed, reduced.number, not reduced.is_rated, answer))

@@ -113,7 +113,7 @@ class _Shares:
         self._solver = Solver(policy, sets_prices=False, bounds_replay=False)
         self.draws, self._seeded = 1, cache(self._with_seed)
         self._reach = np.cumprod(1 - policy._attention.per_slot(n_slots)).clip(_LEAST_REACH)
-        self._unit = max(np.max(policy.item_value), policy.floor) or 1.0
+        self._unit = max(np.max(policy.item_value), policy.floor, policy.reserve) or 1.0
         exact = Traits(np.empty(0), takes_rates=True, takes_fatigue=True)
         self._optimum = bind(solve, Method(chooser(exhaustive), chooser(exhaustive), exact))
 

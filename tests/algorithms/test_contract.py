@@ -20,6 +20,7 @@ RULES = {
     "last_slot": 30,
     "min_gap": 6,
     "floor": 2.0,
+    "reserve": 1.5,
     "q_ad": 0.5,
 }
 RULES |= {"blocked": range(2, 50, 2), "item_value": 0.1}

@@ -46,6 +46,7 @@ BENCHMARKS = {
     "page": paging.one_page,
     "payments": pricing.payments,
     "budgets": pricing.budgets,
+    "prices": pricing.schemes,
     "gaps": quality.gaps,
     "worst": quality.worst_cases,
     "sessions": sessions.throughput,

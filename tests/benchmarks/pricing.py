@@ -55,3 +55,22 @@ def budgets():
     yield row("5,000 sessions of 20 x 50: share", 100 * (1 - day.gap), "%", at_least=99)
     yield row("5,000 sessions of 20 x 50: time", taken / plain, "runs", at_most=30)
     logging.getLogger("feedads").setLevel(logging.NOTSET)
+
+
+def schemes():
+    """the next price on 5,000 sessions of 20 x 50, and priced days of 2,000 sessions"""
+    logging.getLogger("feedads").setLevel(logging.ERROR)
+    frame = bid_sessions(5000)
+    for algorithm in ("refined", "backward-proxy"):
+        run = partial(feedads.allocate_sessions, frame, 0.1, algorithm)
+        times = [seconds(partial(run, payments=rule), 3) for rule in ("next-price", None)]
+        yield row(f"{algorithm}: next price", times[0] / times[1], "times", at_most=1.2)
+    for rule, kind in product(("next-price", "vcg"), ("varied", "shifting", "identical")):
+        frame, limits = budgeted_day(HELD_OUT_TOO[0], 2000, kind, 0.3)
+        given = {"payments": rule, "reserve": 0.2, "min_gap": 3}
+        one_pass = seconds(partial(feedads.allocate_sessions, frame, **given), 2)
+        feedads.allocate_budgeted(frame.filter(session=0), limits, allow_absent=True, **given)
+        taken, day = once(partial(feedads.allocate_budgeted, frame, limits, **given))
+        name = f"{rule}, {kind}: {day.equilibrium_gap:.1%} from an equilibrium"
+        yield row(name, taken / one_pass, "priced passes", at_most=60)
+    logging.getLogger("feedads").setLevel(logging.NOTSET)

@@ -50,7 +50,8 @@ def test_budgets_report_what_is_billed_and_each_advertisers_spend(feedads):
         ("--spend s.csv", "Add --budgets"),
         ("--allow-absent", "Add budgets"),
         ("--budgets budgets.csv --out budgets.csv", "would overwrite the input"),
-        ("--budgets budgets.csv --payments vcg", "Leave out payments"),
+        ("--budgets budgets.csv --payments gsp", "must be 'vcg' or 'next-price'"),
+        ("--budgets budgets.csv --reserve -1", "reserve is -1.0, but must be at least 0"),
         ("--page-size 0", "page_size is 0"),
     ],
 )

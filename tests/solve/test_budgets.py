@@ -194,16 +194,6 @@ def test_a_bad_row_of_the_budgets_is_named(tmp_path, rows, message):
         allocate_budgeted(small_day(0)[0], path)
 
 
-def test_budgets_and_payments_do_not_go_together():
-    frame, budgets = small_day(0)
-    for run in (
-        lambda **s: allocate_budgeted(frame, budgets, **s),
-        lambda **s: feedads.compare(frame, 0.1, budgets=budgets, **s),
-    ):
-        with pytest.raises(InputError, match="Leave out payments"):
-            run(payments="vcg")
-
-
 def test_a_comparison_paces_every_policy_and_bills_the_served_log():
     frame, budgets = budgeted_day(0, 60, n_advertisers=12, tightness=0.7)
     frame = frame.with_columns(half=pl.col("session") % 2)

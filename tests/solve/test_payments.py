@@ -1,4 +1,4 @@
-"""VCG payments, against enumeration, the textbook cases and bidders who lie."""
+"""Payments, against enumeration, the textbook cases and bidders who lie."""
 
 import json
 from fractions import Fraction
@@ -38,13 +38,23 @@ def auctions(draw):
     more = {"advertiser": owner and [owner[ad] for ad, _ in edges], "n_slots": SLOTS}
     more["q_ad"] = list(map(float, q_ad.values())) if isinstance(q_ad, dict) else None
 
-    def run(bids):
-        return feedads.allocate(
-            instance_of(bids, **more), float(q), item_value=float(value), **rules, **EXACT
-        )
+    reserve, fatigue = (
+        draw(st.sampled_from([0, 0.75, 2])),
+        draw(st.sampled_from([[1], [0.25, 0.5]])),
+    )
+    given = {"item_value": float(value), "reserve": reserve, "fatigue": fatigue, **rules, **EXACT}
 
-    def worth(rewards, placed):
-        return naive.objective(rewards, placed, SLOTS, q, q_ad, value)[0]
+    def run(bids):
+        result = feedads.allocate(instance_of(bids, **more), float(q), **given)
+        prices = result.to_frame()
+        assert prices["payment_per_view"].is_between(reserve, prices["reward"]).all()
+        return result
+
+    def worth(rewards, placed, views=0):
+        """The seller counts each of the `views` as a cost of the reserve."""
+        seen = naive.objective(dict.fromkeys(edges, 1), placed, SLOTS, q, q_ad, 0)[0]
+        total = naive.objective(rewards, placed, SLOTS, q, q_ad, value, fatigue)[0]
+        return total - views * reserve * seen
 
     every = [
         each
@@ -87,8 +97,8 @@ def test_payments_agree_with_enumeration(auction):
     result = run(edges)
     for bidder in set(owner):
         others = {edge: reward * (owner[edge[0]] != bidder) for edge, reward in edges.items()}
-        without = max(worth(others, each) for each in every)
-        due = float(without - worth(others, placed_of(result)))
+        without = max(worth(others, each, 1) for each in every)
+        due = float(without - worth(others, placed_of(result), 1))
         assert paid_by(result, bidder, owner) == pytest.approx(due, abs=1e-9 * result.objective)
 
 
@@ -108,6 +118,60 @@ def test_no_bidder_gains_by_misreporting(auction, ad, seed):
         lies = {e: r * Fraction(scale * random.choice([0.5, 1, 1, 2])) for e, r in edges.items()}
         told = run({e: lies[e] if owner[e[0]] == bidder else r for e, r in edges.items()})
         assert utility(told) <= utility(truth) + 1e-9 * max(truth.objective, told.objective)
+
+
+def test_a_reserve_holds_at_the_last_slot_and_keeps_out_lower_bids():
+    bids = Instance.from_edges(["a", "b"], [3, 1], [5, 0.9], n_slots=3)
+    for rule in ("vcg", "next-price"):
+        result = feedads.allocate(bids, 0.5, reserve=1, payments=rule)
+        assert result.to_frame()["ad", "payment_per_view"].rows() == [("a", 1)]
+        assert (result.objective, result.upper_bound) == pytest.approx((4 / 8, 4 / 8))
+
+
+@pytest.mark.parametrize("slot", [150, 400, 9000])
+@pytest.mark.parametrize("more", [{}, {"item_value": 0.5}, {"algorithm": "optimal"}])
+def test_an_ad_that_few_readers_reach_still_pays_the_second_price(slot, more):
+    bids = Instance.from_edges([*"abca"], [1, slot, slot, slot], [1, 5, 3, 0.5])
+    result = feedads.allocate(bids, 0.1, q_ad=0, **VCG, **more)
+    assert result.to_frame()["payment_per_view"].to_list() == pytest.approx([0, 3], abs=1e-6)
+
+
+@given(
+    distinct_edges(4, SLOTS) | tied_edges(4, SLOTS),
+    st.sampled_from(["refined", "forward-greedy", "fixed-interval", "random-interval"]),
+    st.sampled_from([None, [*"xyxz"]]) | st.just("repeat"),
+    st.sampled_from([0, 0.75]),
+    st.sampled_from([[1], [0.25, 0.5]]),
+    st.sampled_from([None, 2]),
+)
+def test_the_next_price_is_the_best_rival_that_could_have_had_the_slot(
+    edges, algorithm, owner, reserve, fatigue, page_size
+):
+    repeat, owner = owner == "repeat", owner if isinstance(owner, list) else None
+    bids = instance_of(edges, advertiser=owner and [owner[ad] for ad, _ in edges], n_slots=SLOTS)
+    given = {"reserve": reserve, "fatigue": fatigue, "repeat": repeat, "page_size": page_size}
+    result = feedads.allocate(bids, 0.1, algorithm, payments="next-price", **given)
+    assert placed_of(result) == placed_of(feedads.allocate(bids, 0.1, algorithm, **given))
+    owner, above, last = owner or range(4), set(), -SLOTS
+    for ad, slot, own, price in result.to_frame()[
+        "ad", "slot", "reward", "payment_per_view"
+    ].rows():
+        above = {owner[ad]} if repeat else above | {owner[ad]}
+        rivals = [r for (other, j), r in edges.items() if j == slot and owner[other] not in above]
+        kept = fatigue[slot - last - 1] if slot - last <= len(fatigue) else 1
+        assert price == pytest.approx(min(max(kept * max(rivals, default=0), reserve), own))
+        assert price >= reserve
+        last = slot
+    assert result.lie_gain is None
+
+
+def test_under_the_next_price_a_lower_bid_can_pay():
+    def utility(bid):
+        feed = Instance.from_edges([*"abc"], None, [bid, 9, 1], n_slots=2)
+        own = feedads.allocate(feed, 0.1, payments="next-price").to_frame().filter(ad="a")
+        return ((10 - own["payment_per_view"]) * own["reach"]).item()
+
+    assert (utility(10), utility(5)) == pytest.approx((0.9, 9 * 0.9**3))
 
 
 def test_refined_charges_no_more_than_an_ad_is_worth_and_bounds_what_a_lie_gains():
@@ -135,8 +199,9 @@ def test_refined_charges_no_more_than_an_ad_is_worth_and_bounds_what_a_lie_gains
     [
         ({"algorithm": "global-greedy"}, "global-greedy cannot honour payments.*refined, optimal"),
         ({"algorithm": lambda problem: Choice([], [])}, "cannot honour payments"),
-        ({"floor": 0.5}, "floor .* only filters"),
-        ({"payments": "gsp"}, "the one rule is 'vcg'"),
+        ({"floor": 0.5}, "floor .* only filters.* Give reserve"),
+        ({"payments": "gsp"}, "must be 'vcg' or 'next-price'"),
+        ({"reserve": -1}, "reserve is -1, but must be at least 0"),
     ],
 )
 def test_what_would_break_the_guarantee_is_refused_by_name(arguments, message):

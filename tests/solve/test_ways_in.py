@@ -54,7 +54,8 @@ SETTINGS = st.fixed_dictionaries(
         "fatigue": st.sampled_from([[0.3, 0.6, 0.9], [0.0]]),
         "fatigue_odds": st.just([3.0, 2.0, 1.5, 1.2]),
         "fresh_ads": st.booleans(),
-        "payments": st.just("vcg"),
+        "payments": st.sampled_from(["vcg", "next-price"]),
+        "reserve": st.just(0.6),
         "time_limit": st.just(60),
     },
 )

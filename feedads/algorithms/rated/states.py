@@ -70,8 +70,9 @@ def tired_states(feed: Reduced, window: Window) -> States:
             for edge in range(low[j], high[j]):
                 copy, usual = cuts[state] + edge - low[j], feed.stay_edge[edge]
                 codes[copy], stays[copy] = ads[edge], staying(usual, odds)
-                # The reward is already less a rested ad's toll, and fatigue takes a share of both.
-                gains[copy] = rewards[edge] * kept - below * (1 - stays[copy] - kept * (1 - usual))
+                # The reward is already less a rested ad's toll, which fatigue does not lower.
+                toll = below * (1 - stays[copy] - kept * (1 - usual)) + feed.reserve * (1 - kept)
+                gains[copy] = rewards[edge] * kept - toll
             cuts[state + 1] = cuts[state] + high[j] - low[j]
     edges = Edges(cuts[:-1], cuts[1:], codes, gains, n_ads)
     whole = window.tail, window.ceiling, n_edges, window.stay_ad, window.max_ads, window.effort

@@ -15,7 +15,8 @@ from feedads.model.attention import Attention
 from feedads.model.problem import Algorithm
 from feedads.model.settings import PAPER_Q, Keywords, Settings, takes
 from feedads.solve.budgets.ledger import open_ledger, read_budgets
-from feedads.solve.budgets.search import Plan, find_plan
+from feedads.solve.budgets.plan import Plan
+from feedads.solve.budgets.search import find_plan
 from feedads.solve.builder import Solver
 from feedads.solve.policy import Policy, policy_of
 from feedads.solve.sessions.allocate import Placed
@@ -28,19 +29,23 @@ class Day:
     """The placements of all the sessions, and what they come to under the budgets."""
 
     placements: pl.DataFrame
+    billed: float
+    """Each advertiser's expected spend, up to its budget. Under `payments` that is what it pays."""
     reward: float
-    """What can be billed: each advertiser's expected spend, up to its budget."""
+    """The same, or under `payments` what the ads are worth at their bids."""
     objective: float
-    """That, plus `item_value` for each item read."""
+    """That, plus `item_value` for each item read, less `reserve` for each ad seen."""
     upper_bound: float | None
-    """A proven bound on the objective of any way to serve the day, if the algorithm gives one."""
+    """A proven bound on the objective of any way to serve the day. `payments` leave none."""
     gap: float | None
+    equilibrium_gap: float | None
+    """Under `payments`, the share of the budgets that is not spent as in a pacing equilibrium."""
     spend: pl.DataFrame
-    """advertiser, budget (null for none), spend and multiplier. A last ad may pass the budget."""
+    """advertiser, budget (null for none), spend and multiplier. A last bid may pass the budget."""
     until_spent: float
     """What is billed with no pacing, where an advertiser just stops once its budget is spent."""
     unconstrained: float
-    """The reward that `allocate_sessions` claims, as it ignores the budgets."""
+    """What `allocate_sessions` would bill, as it ignores the budgets."""
     warnings: tuple[str, ...] = ()
 
 
@@ -69,6 +74,9 @@ def allocate_budgeted(
     as in `allocate_sessions`. It never bills less than serving until spent,
     reads the input once, and goes through it at most 17 times.
 
+    Under `payments`, spend is what is paid, and never passes a budget. It then looks for a pacing
+    equilibrium, in at most 37 passes, and proves nothing.
+
     >>> bids = pl.DataFrame({"session": [1, 1, 2], "ad": ["a", "b", "a"], "reward": [4, 3, 4]})
     >>> budgets = pl.DataFrame({"advertiser": ["a"], "budget": [4]})
     >>> day = allocate_budgeted(bids.with_columns(advertiser="ad"), budgets, q=0, n_slots=1)
@@ -77,7 +85,7 @@ def allocate_budgeted(
     """
     inputs = Inputs(frame, n_slots, read_options, scheduler, scratch, items).keeping(keep)
     policy = policy_of(policy, q, algorithm, options, settings)
-    table = read_budgets(budgets, read_options, policy)
+    table = read_budgets(budgets, read_options)
     with prepared(inputs, policy._attention) as parts:
         placed, plan = paced(parts, Solver(policy), table, allow_absent)
         placements = pl.concat([each for _, each in placed])
@@ -96,11 +104,15 @@ def day_figures(plan: Plan) -> dict[str, Any]:
     ledger, is_proven = plan.schedule.ledger, not math.isnan(plan.bound)
     budget = pl.Series(np.where(np.isinf(ledger.budget), np.nan, ledger.budget), nan_to_null=True)
     columns = {"budget": budget, "spend": plan.spend, "multiplier": plan.multiplier}
+    reward = plan.best.billed if plan.equilibrium_gap is None else plan.best.reward
+    objective = reward + plan.best.worth
     return {
-        "reward": ledger.billed(plan.spend),
-        "objective": plan.objective,
+        "billed": plan.best.billed,
+        "reward": reward,
+        "objective": objective,
         "upper_bound": plan.bound if is_proven else None,
-        "gap": (1 - plan.objective / plan.bound if plan.bound else 0.0) if is_proven else None,
+        "gap": (1 - objective / plan.bound if plan.bound else 0.0) if is_proven else None,
+        "equilibrium_gap": plan.equilibrium_gap,
         "spend": pl.DataFrame({"advertiser": ledger.bidders, **columns}),
         "until_spent": plan.until_spent,
         "unconstrained": plan.unconstrained,

@@ -14,7 +14,6 @@ from feedads.model.errors import RowError
 from feedads.model.ids import number_ids, order_key
 from feedads.model.scalars import flag
 from feedads.runtime.numbers import counted
-from feedads.solve.policy import Policy
 from feedads.solve.sessions.part import Part, check_spelt_alike
 from feedads.solve.sessions.prepared import Parts
 from feedads.solve.sessions.run import Advance
@@ -47,9 +46,8 @@ def bidder_column(part: Part) -> pl.Series:
     return frame["advertiser" if "advertiser" in frame else "ad"]
 
 
-def read_budgets(source: Source, options: ReadOptions | None, policy: Policy) -> Table:
+def read_budgets(source: Source, options: ReadOptions | None) -> Table:
     """Read and check the table, before any work on the candidates."""
-    policy._check_budgets()
     table = Reading(source, BUDGETS, options).whole().announced()
     ids = table.frame["advertiser"].cast(pl.String)
     if (again := ~ids.is_first_distinct()).any():

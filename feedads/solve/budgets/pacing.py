@@ -18,9 +18,20 @@ from feedads.model.terms import Constraints, Terms
 from feedads.runtime.kernel import kernel
 from feedads.runtime.pointers import Bound
 
-# A bidder's spend so far, and the sum and count of its multipliers in the sessions that it bid in.
-ACCOUNT = np.dtype([("spent", np.float64), ("multipliers", np.float64), ("bids", np.int64)])
+# A bidder's spend so far, and over the sessions that it bid in: their count, the sum of its
+# multipliers, and the sum of their distances from the planned one.
+ACCOUNT = np.dtype(
+    [
+        ("spent", np.float64),
+        ("bids", np.int64),
+        ("multipliers", np.float64),
+        ("strayed", np.float64),
+        ("is_closed", np.bool_),
+    ],
+    align=True,
+)
 
+_ROUNDING = 1 + 1e-12  # of a budget: in floats, ten payments of 0.1 may pass 1
 _CLOSING_GAIN = 0.3  # on (spent - due) / (1 - due), both as shares of the budget
 _DEEPEST_CUT = -20.0  # in the logarithm: a bidder with budget left is never shut out
 
@@ -48,17 +59,43 @@ class Paced(NamedTuple):
 def with_pacing(paced: Paced, feed: Feed, terms: Terms) -> Outcome:
     """Plan at the multiplied rewards, score at the real ones, and charge the accounts.
 
-    The outcome's bound is the plan's.
+    The outcome's bound is the plan's. Where the pacing `stops`, a price is paid in full: a winner
+    that cannot pay it leaves for the day, and the auction is held again.
     """
     solver, pacing, accounts, bidder_of_row = paced
     bidders = _bidders_of(feed, bidder_of_row)
     now = _multipliers_now(pacing, accounts, bidders, terms.position.session)
-    bids = with_rewards_scaled(feed, now, terms.rules.floor)
-    outcome = rescored(feed, terms, solver.run(solver.state, bids, _without_floor(terms)))
-    for k in range(len(outcome.placements)):
-        placed = outcome.placements[k]
-        accounts[bidders[placed["ad"]]]["spent"] += placed["charge"]
+    while True:
+        bids = with_rewards_scaled(feed, now, terms.rules.floor)
+        outcome = rescored(feed, terms, solver.run(solver.state, bids, _without_floor(terms)))
+        placed = outcome.placements
+        if not (pacing.stops and _close_overdrawn(pacing.budget, accounts, bidders, placed, now)):
+            break
+    for k in range(len(placed)):
+        accounts[bidders[placed[k]["ad"]]]["spent"] += placed[k]["charge"]
     return outcome
+
+
+@kernel
+def _close_overdrawn(
+    budget: Floats, accounts: Records, bidders: Ints, placements: Records, now: Floats
+) -> bool:
+    """Close the first account that its prices would overdraw, and tell whether there was one."""
+    for k in range(len(placements)):
+        if math.isnan(placements[k]["price"]):
+            break
+        bidder = bidders[placements[k]["ad"]]
+        account, due = accounts[bidder], 0.0
+        for other in range(len(placements)):
+            if bidders[placements[other]["ad"]] == bidder:
+                due += placements[other]["charge"]
+        if account["spent"] + due > budget[bidder] * _ROUNDING:
+            account["is_closed"] = True
+            for ad in range(len(now)):
+                if bidders[ad] == bidder:
+                    account["strayed"], now[ad] = account["strayed"] + now[ad], 0.0
+            return True
+    return False
 
 
 @kernel
@@ -70,7 +107,7 @@ def _multipliers_now(pacing: Pacing, accounts: Records, bidders: Ints, rank: int
     for k, bidder in enumerate(bidders):
         account = accounts[bidder]
         left = budget[bidder] - account["spent"]
-        if stops and left <= 0:
+        if stops and (left <= 0 or account["is_closed"]):
             now[k] = 0.0
         elif not len(gain) or left == math.inf:
             now[k] = multiplier[bidder]
@@ -82,6 +119,7 @@ def _multipliers_now(pacing: Pacing, accounts: Records, bidders: Ints, rank: int
             # Of a last placement, only what the budget still covers is billed.
             now[k] = min(multiplier[bidder] * math.exp(cut), 1.0, left / grain[bidder])
         account["multipliers"] += now[k]
+        account["strayed"] += abs(now[k] - multiplier[bidder])
         account["bids"] += 1
     return now
 
@@ -97,6 +135,6 @@ def _bidders_of(feed: Feed, of_rows: Ints) -> Ints:
 @kernel
 def _without_floor(terms: Terms) -> Terms:
     rates, value, fatigue, rules, position, halt = terms
-    max_ads, repeat, first_slot, last_slot, min_gap, _, blocked = rules
-    rules = Constraints(max_ads, repeat, first_slot, last_slot, min_gap, 0.0, blocked)
+    max_ads, repeat, first_slot, last_slot, min_gap, _, reserve, blocked = rules
+    rules = Constraints(max_ads, repeat, first_slot, last_slot, min_gap, 0.0, reserve, blocked)
     return Terms(rates, value, fatigue, rules, position, halt)

@@ -60,7 +60,8 @@ class DayPass(NamedTuple):
     schedule: Schedule
     spend: Floats  # bidders x stretches of the day
     squares: Floats  # of each bidder's placements' spend
-    worth: float  # of the items read
+    reward: float  # at the real bids
+    worth: float  # the rest of the objective: the items' value, less the reserve of each view
     bound: float  # on the objective at the multiplied rewards, or NaN
     accounts: Records
 
@@ -69,13 +70,17 @@ class DayPass(NamedTuple):
         return np.asarray(self.spend.sum(axis=1))
 
     @property
+    def billed(self) -> float:
+        return self.schedule.ledger.billed(self.total)
+
+    @property
     def objective(self) -> float:
-        return self.schedule.ledger.billed(self.total) + self.worth
+        return self.billed + self.worth
 
 
 def serve_day(parts: Parts, solver: Solver, ledger: Ledger, pacing: Pacing, what: str) -> DayPass:
     """Sums are added in the sessions' order, so they do not depend on where the parts were cut."""
-    n_bidders, rank, sums = len(ledger.budget), 0, np.zeros(2)
+    n_bidders, rank, sums = len(ledger.budget), 0, np.zeros(3)
     schedule = Schedule(ledger, pacing, [Start(0, np.zeros(n_bidders, ACCOUNT))])
     spend, squares = np.zeros((n_bidders, CHECKPOINTS)), np.zeros(n_bidders)
     job = partial(_serve_and_sum, solver, schedule)
@@ -83,15 +88,13 @@ def serve_day(parts: Parts, solver: Solver, ledger: Ledger, pacing: Pacing, what
         ranks = np.repeat(np.arange(rank, rank + len(sessions)), sessions["ads_placed"])
         np.add.at(spend, (bidders, ranks * CHECKPOINTS // max(ledger.n_sessions, 1)), amounts)
         np.add.at(squares, bidders, amounts**2)
-        figures = np.column_stack(
-            [sessions["objective"] - sessions["reward"], sessions["upper_bound"]]
-        )
+        rest = sessions["objective"] - sessions["reward"]
+        figures = np.column_stack([sessions["reward"], rest, sessions["upper_bound"]])
         sums, rank = np.cumsum([sums, *figures], axis=0)[-1], rank + len(sessions)
         if pacing.stops:
             schedule.starts.append(Start(rank, accounts))
-    return DayPass(
-        schedule, spend, squares, float(sums[0]), float(sums[1]), schedule.starts[-1].accounts
-    )
+    reward, worth, bound = sums.tolist()
+    return DayPass(schedule, spend, squares, reward, worth, bound, schedule.starts[-1].accounts)
 
 
 def _serve_and_sum(

@@ -43,7 +43,7 @@ def plan_page(
         if fresh_ads:  # which are worth waiting for as long as readers stay
             q = max(1 - terms.rates.stay[-1], _LIFETIMES / ITEMS_AHEAD)
             ahead = max(ahead, int(_LIFETIMES / q))
-    own, history = _page_terms(terms, progress, size + ahead, is_last), progress.history.copy()
+    own, history = page_terms(terms, progress, size + ahead, is_last), progress.history.copy()
     counted = ITEMS_AHEAD if not is_last and largest(own.value) > 0 else 0
     outlook = _Outlook(ahead, size + max(counted, ahead), fresh_ads)
     feed = _page_feed(page, outlook, own.rules, barred, history)
@@ -60,7 +60,21 @@ def progress_after(progress: Progress, size: int, placements: Records, history: 
 
 
 @kernel
-def _page_terms(terms: Terms, progress: Progress, n_open: int, is_last: bool) -> Terms:
+def page_of(feed: Feed, low: int, depth: int, size: int) -> Feed:
+    """Return the `size` slots after `depth`, whose first group is `low`."""
+    (start, stop, ads, rewards, n_ads), slot, _, any_slot, advertiser, row, first, q_ad, odds = feed
+    high = low
+    while high < len(slot) and slot[high] <= depth + size:
+        high += 1
+    own = np.empty(high - low, np.int64)
+    for k in range(len(own)):
+        own[k] = slot[low + k] - (0 if any_slot else depth)
+    edges = Edges(start[low:high], stop[low:high], ads, rewards, n_ads)
+    return Feed(edges, own, size, any_slot, advertiser, row, first, q_ad, odds)
+
+
+@kernel
+def page_terms(terms: Terms, progress: Progress, n_open: int, is_last: bool) -> Terms:
     """Return the whole feed's terms as they hold for the next `n_open` slots, counted from 1."""
     (stay, stay_ad, by_slot), value, fatigue, rules, position, halt = terms
     depth, last_ad, placed, _ = progress
@@ -76,6 +90,7 @@ def _page_terms(terms: Terms, progress: Progress, n_open: int, is_last: bool) ->
         last_slot=min(max(rules.last_slot - depth, 0.0), float(n_open)),
         min_gap=rules.min_gap,
         floor=rules.floor,
+        reserve=rules.reserve,
         blocked=blocked[:size],
     )
     chance, exponent, _, _ = survival(stay, value[:1], 0, depth)

@@ -6,7 +6,6 @@ from typing import NamedTuple
 import numpy as np
 
 from feedads.model.arrays import Flags, Records
-from feedads.model.edges import Edges
 from feedads.model.feed import Feed
 from feedads.model.outcome import PLACEMENT, SESSION, Outcome, appended
 from feedads.model.scorer import rescored
@@ -14,7 +13,7 @@ from feedads.model.terms import Terms
 from feedads.runtime.kernel import kernel
 from feedads.runtime.pointers import Bound
 from feedads.solve.pages.history import HISTORY_SIZE
-from feedads.solve.pages.plan import Planning, Progress, plan_page, progress_after
+from feedads.solve.pages.plan import Planning, Progress, page_of, plan_page, progress_after
 from feedads.solve.solving import bind
 
 _NO_PROGRESS, _NO_ADS = Progress(0, 0, 0, np.empty(0)), np.empty(0, np.bool_)
@@ -83,7 +82,7 @@ def replay(paged: Replay, feed: Feed, terms: Terms) -> Outcome:
         seen, rest = size + paged.lookahead, feed.n_slots - depth
         while group < len(feed.slot) and not feed.any_slot and feed.slot[group] <= depth:
             group += 1
-        page = _page_of(feed, group, depth, min(seen, rest))
+        page = page_of(feed, group, depth, min(seen, rest))
         outcome, after = paged.step.run(
             paged.step.state, page, terms, progress, barred, rest <= seen
         )
@@ -103,20 +102,6 @@ def replay(paged: Replay, feed: Feed, terms: Terms) -> Outcome:
 
 
 @kernel
-def _page_of(feed: Feed, low: int, depth: int, size: int) -> Feed:
-    """Return the `size` slots after `depth`, whose first group is `low`."""
-    (start, stop, ads, rewards, n_ads), slot, _, any_slot, advertiser, row, first, q_ad, odds = feed
-    high = low
-    while high < len(slot) and slot[high] <= depth + size:
-        high += 1
-    own = np.empty(high - low, np.int64)
-    for k in range(len(own)):
-        own[k] = slot[low + k] - (0 if any_slot else depth)
-    edges = Edges(start[low:high], stop[low:high], ads, rewards, n_ads)
-    return Feed(edges, own, size, any_slot, advertiser, row, first, q_ad, odds)
-
-
-@kernel
 def _bar(barred: Flags, feed: Feed, placements: Records) -> int:
     """Bar these ads and their advertisers' others, and count them."""
     count, advertiser = 0, feed.advertiser
@@ -131,7 +116,7 @@ def _bar(barred: Flags, feed: Feed, placements: Records) -> int:
 @kernel
 def _take_bound(paged: Outcome, whole: Outcome) -> None:
     ours, theirs = paged.sessions[0], whole.sessions[0]
-    if theirs["objective"] > theirs["reward"]:
+    if theirs["objective"] != theirs["reward"]:
         share = ours["objective"] / theirs["objective"]
     else:  # by logarithms, which do not round to 0
         share = math.exp(ours["log_reward"] - theirs["log_reward"]) if theirs["ads_placed"] else 1.0

@@ -31,6 +31,7 @@ first_slot: 1
 last_slot: 40
 min_gap: 3
 floor: 0.0
+reserve: 0.0
 blocked:
 - 5
 - 7
