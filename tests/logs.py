@@ -53,6 +53,55 @@ def simulated_log(
     return log.with_columns(pl.when("is_ad").then("format"))
 
 
+KEPT = np.array([0.4, 0.55, 0.7, 0.8, 0.9, 0.95, 0.98])
+ODDS = np.array([2.2, 1.8, 1.5, 1.3, 1.15, 1.05, 1.02])
+
+
+def tired_log(sessions, seed=0, *, gaps=range(2, 9), kept=KEPT, odds=ODDS, q=(0.2, 0.03), **more):
+    """An even mix of light and heavy readers who tire, with ads in slot 1 and then at `gaps`.
+
+    `gaps` may also give all of each session's, from whether it is heavy. A feed's ads get worse one
+    by one, which pctr knows. Clicks also fall with depth, and heavy readers click more, which
+    it does not. `first` multiplies the odds of leaving after the first ad, and `users` return.
+    """
+    random, slots = np.random.default_rng(seed), np.arange(1, 31)
+    shape, user = (
+        (sessions, len(slots)),
+        random.integers(0, more.get("users", 2**40), (sessions, 1)),
+    )
+    is_heavy = user % 2
+    drawn = gaps(is_heavy) + 0 * slots if callable(gaps) else random.choice(gaps, shape)
+    has_ad = np.zeros((sessions, len(slots) + 1), bool)
+    np.put_along_axis(has_ad, np.minimum(np.cumsum(drawn, axis=1), len(slots)), True, axis=1)
+    has_ad = has_ad[:, :-1] | (slots == 1)
+    last = np.maximum.accumulate(np.where(has_ad, slots, 0), axis=1)
+    gap = np.column_stack([np.full(sessions, 99), slots[1:] - last[:, :-1]])
+    kept, odds = (np.append(each, 1)[np.minimum(gap - 1, len(each))] for each in (kept, odds))
+    odds[:, 0] = more.get("first", 1)
+    rate = np.take(q, is_heavy) + np.zeros(shape)
+    leaves = np.dstack([rate, has_ad * expit(logit(rate) + np.log(AD * odds))])
+    quits = (random.random(leaves.shape) < leaves).reshape(sessions, -1)
+    is_there = np.dstack([np.ones(shape, bool), has_ad]).reshape(sessions, -1)
+    is_seen = is_there & (np.cumsum(quits, axis=1) == quits)
+    session, index = np.nonzero(is_seen)
+    at, is_ad = (session, index // 2), index % 2 == 1
+    pctr = random.uniform(0.1, 0.3, len(session)) * 0.9 ** np.cumsum(has_ad, axis=1)[at]
+    chance = pctr * kept[at] * slots[at[1]] ** -0.3 * (1 + is_heavy[session, 0])
+    log = pl.DataFrame(
+        {
+            "session": session,
+            "user": user[session, 0],
+            "position": np.cumsum(is_seen, axis=1)[session, index],
+            "is_ad": is_ad,
+            "feed_ended": index == (2 * len(slots) - 2 + has_ad[session, -1]),
+            "reader": np.where(is_heavy[session, 0], "heavy", "light"),
+            "clicked": random.random(len(session)) < chance,
+            "pctr": pctr,
+        }
+    )
+    return log.with_columns(pl.when("is_ad").then(pl.col("clicked", "pctr")))
+
+
 def real_lengths(name):
     """Return the file of length and sessions, or None if it is not there."""
     path = Path(os.environ.get("FEEDADS_REAL_DATA", ""), "session-lengths", f"{name}.csv")

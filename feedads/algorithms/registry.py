@@ -42,6 +42,8 @@ class Entry:
     """An option whose default rests on the feed's first slot, which a later page lacks."""
     is_random: bool = False
     """It draws from its session's id."""
+    gap_option: int | None = None
+    """Which of its options' numbers is the closest gap that it uses."""
     is_kernel: bool = True
     is_greedy: bool = False
     """Its time is at most of the order of the edges, plus the slots times the ads placed."""
@@ -108,11 +110,18 @@ ALGORITHMS = {
         forward.fixed_interval,
         _ALL,
         forward.interval_options,
+        gap_option=1,
         is_online=True,
         is_greedy=True,
     ),
     "random-interval": Entry(
-        random_interval, _ALL, random_options, is_online=True, is_random=True, is_greedy=True
+        random_interval,
+        _ALL,
+        random_options,
+        gap_option=0,
+        is_online=True,
+        is_random=True,
+        is_greedy=True,
     ),
     "learned": Entry(
         learned.learned,

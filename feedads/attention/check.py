@@ -1,15 +1,18 @@
 """The held-out check: each model is fitted to half of the sessions, and predicts the other half."""
 
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import special
 
 from feedads.attention.counts import Counts, Log
-from feedads.attention.hazard import fit_hazard
+from feedads.attention.curves import Curve, fit_leaving
+from feedads.attention.hazard import Hazard, fit_hazard
 from feedads.attention.logistic import log_likelihoods
 from feedads.attention.rates import ONE_BAND, Rates, bands
 from feedads.model.arrays import Floats, Ints
+from feedads.model.settings import DEFAULT_MIN_VIEWS
 from feedads.runtime.numbers import counted
 
 _FEWEST_READERS = 10  # at a depth, below which the observed curve is mostly noise
@@ -21,10 +24,11 @@ _WORTH_ERRORS = 2.0  # standard errors by which a larger model has to win
 class Model(NamedTuple):
     by_depth: bool
     with_columns: bool
+    by_gap: bool
 
     def __str__(self) -> str:
         depth = "by depth" if self.by_depth else "one rate"
-        return f"{depth} with columns" if self.with_columns else depth
+        return depth + " with columns" * self.with_columns + " and odds by gap" * self.by_gap
 
 
 class Check(NamedTuple):
@@ -37,16 +41,35 @@ class Check(NamedTuple):
 
 
 class HeldOut:
-    """A log in two halves. The columns' effects are fitted once, for checks with any bands."""
+    """A log in two halves. The effects are fitted once, for checks with any bands.
 
-    def __init__(self, log: Log) -> None:
+    Odds by gap are preferred if they predict better at all, and are clear in the whole log. To ask
+    for two standard errors from half of it would drop effects that their intervals show.
+    """
+
+    def __init__(self, log: Log, odds: Curve | None) -> None:
         self._log, is_held_out = log, log.counts.held_out
         known, unseen = self._halves = log.counts.only(~is_held_out), log.counts.only(is_held_out)
         self._is_possible = not (known.is_ad.all() or unseen.is_ad.all())
-        self._offsets = {False: (np.zeros(len(known.views)), np.zeros(len(unseen.views)))}
-        if known.columns and self._is_possible:
+        # By whether a model has the columns, and the gaps.
+        self._offsets = {(False, False): (np.zeros(len(known.views)), np.zeros(len(unseen.views)))}
+        self.by_gap, has_columns = False, bool(known.columns)
+        if has_columns and self._is_possible:
             hazard = fit_hazard(known)
-            self._offsets[True] = hazard.offsets(known), hazard.offsets(unseen)
+            self._offsets[True, False] = hazard.offsets(known), hazard.offsets(unseen)
+        if odds and self._is_possible:
+            for with_columns in sorted({False, has_columns}):
+                ours, theirs = (h if with_columns else replace(h, columns=[]) for h in self._halves)
+                hazard, _ = fit_leaving(ours, like=odds) or (Hazard([]), None)
+                self._offsets[with_columns, True] = hazard.offsets(ours), hazard.offsets(theirs)
+            predictions = self._predictions(DEFAULT_MIN_VIEWS)
+            without, with_gaps = (
+                log_likelihoods(
+                    predictions[Model(True, has_columns, each)], unseen.views, unseen.quits
+                )
+                for each in (False, True)
+            )
+            self.by_gap = odds.is_clear and bool(with_gaps.sum() > without.sum())
 
     def check(self, by_depth: bool | None, min_views: int, one_rate_misleads: bool) -> Check:
         """Score each model, and prefer the simplest that passes and is as good as the best."""
@@ -62,11 +85,13 @@ class HeldOut:
         for model, log_odds in predictions.items():
             curves[model] = survival.given(unseen.views * special.expit(log_odds))
             fits[model] = float(log_likelihoods(log_odds, unseen.views, unseen.quits).sum())
-        sound = [model for model in predictions if model.by_depth or not one_rate_misleads]
+        sound = [model for model in predictions if model.by_gap == self.by_gap]
+        sound = [model for model in sound if model.by_depth or not one_rate_misleads]
         sound = [model for model in sound if not survival.misses(curves[model])] or sound
         best = predictions[max(sound, key=fits.__getitem__)]
         preferred = next(each for each in sound if _is_as_good(predictions[each], best, unseen))
-        fitted = Model(preferred.by_depth if by_depth is None else by_depth, bool(unseen.columns))
+        by_depth = preferred.by_depth if by_depth is None else by_depth
+        fitted = Model(by_depth, bool(unseen.columns), self.by_gap)
 
         predicted = curves[fitted]
         gaps, misses = abs(predicted - observed), survival.misses(predicted)
@@ -108,8 +133,8 @@ class HeldOut:
         # Half the views in half the sessions give the bands of the whole log.
         starts = {False: ONE_BAND, True: bands(known.only(~known.is_ad), max(min_views // 2, 1))}
         return {
-            Model(by_depth, with_columns): Rates.of(known, ours, each).log_odds(unseen, theirs)
-            for with_columns, (ours, theirs) in self._offsets.items()
+            Model(by_depth, *terms): Rates.of(known, ours, each).log_odds(unseen, theirs)
+            for terms, (ours, theirs) in self._offsets.items()
             for by_depth, each in starts.items()
         }
 

@@ -23,6 +23,8 @@ class Choices:
     idle_gap: float | None
     min_length: int | None
     max_length: int | None
+    clicks: str | None
+    pctr: str | None
 
 
 @dataclass

@@ -42,6 +42,9 @@ class Counts:
     views: Ints
     quits: Ints
     user: Ints  # 0 unless users return, and this one is in their sample
+    gap: Ints  # the items since the ad before, or 0 for an item and for a feed's first ad
+    clicks: Ints
+    pctr: Ints  # its sum, in any unit
     columns: list[Column]
 
     @classmethod
@@ -57,10 +60,15 @@ class Counts:
             cells["depth", "position", "views", "quits"].cast(pl.Int64).to_numpy().T
         )
         is_ad, held_out = cells["is_ad"].to_numpy(), cells["held_out"].to_numpy()
-        user = cells["user"].cast(pl.Int64).to_numpy() if "user" in cells else np.zeros_like(depth)
+        user, gap, clicks, pctr = (
+            cells[name].cast(pl.Int64).to_numpy() if name in cells else np.zeros_like(depth)
+            for name in ("user", "gap", "clicks", "pctr")
+        )
         # One order of cells gives one order of sums, and so the same digits every time.
-        keys = [user, *(each.codes for each in columns), held_out, is_ad, position, depth]
-        counts = cls(depth, position, is_ad, held_out, views, quits, user, columns)
+        keys = [gap, user, *(each.codes for each in columns), held_out, is_ad, position, depth]
+        counts = cls(
+            depth, position, is_ad, held_out, views, quits, user, gap, clicks, pctr, columns
+        )
         return counts.only(np.lexsort(keys))
 
     @property
@@ -86,6 +94,7 @@ class Log(NamedTuple):
     sessions: int
     held_out: int
     reached: Ints  # how many held-out sessions saw item 1, 2, ...
+    clumping: float = 1.0  # what repeated clicks on one ad multiply the variance of a count by
 
 
 def check_levels(log: Table, levels: dict[str, tuple[int, int]]) -> None:

@@ -5,9 +5,10 @@ from dataclasses import dataclass, field
 import polars as pl
 
 from feedads.model.attention import Attention
+from feedads.runtime.numbers import counted
 
 
-@dataclass(frozen=True, eq=False, kw_only=True)
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Estimates(Attention):
     """Quit rates, with the evidence for them."""
 
@@ -19,6 +20,9 @@ class Estimates(Attention):
     effects: pl.DataFrame = field(default_factory=pl.DataFrame)
     """Odds ratios of leaving: an ad against an item at the same depth, and each level against
     its column's commonest."""
+    gap_effects: pl.DataFrame = field(default_factory=pl.DataFrame)
+    """`fatigue` and `fatigue_odds` at each gap, with the last for all wider ones. Where the log
+    has no evidence, the interval is null."""
     check: pl.DataFrame = field(default_factory=pl.DataFrame)
     """The share of held-out readers who reach the item at each depth, observed and predicted."""
     models: pl.DataFrame = field(default_factory=pl.DataFrame)
@@ -27,6 +31,10 @@ class Estimates(Attention):
     """The simplest of `models` that predicts as well as the best."""
     verdict: str = ""
     """The check, in words."""
+
+    def __repr__(self) -> str:
+        warned = f", with {counted(len(self.warnings), 'warning')}" if self.warnings else ""
+        return f"<{type(self).__name__} of {counted(self.sessions, 'session')}{warned}: {self}>"
 
     @property
     def warnings(self) -> tuple[str, ...]:

@@ -1,13 +1,19 @@
 """Quit rates and their effects, from a log."""
 
 from collections.abc import Iterable, Sequence
+from dataclasses import replace
 from datetime import timedelta
+
+import numpy as np
 
 from feedads.attention.check import Check, HeldOut
 from feedads.attention.choices import Choices, Said, idle_seconds
+from feedads.attention.clicks import with_clicks
 from feedads.attention.counts import Counts, Log
+from feedads.attention.curves import fit_clicks, fit_leaving
 from feedads.attention.cuts import ALL_QUIT, without_feed_end, without_filtered_top
 from feedads.attention.fitted import FORMAT_VERSION, FittedAttention
+from feedads.attention.gaps import Gaps
 from feedads.attention.hazard import Hazard, fit_hazard
 from feedads.attention.lengths import count_lengths
 from feedads.attention.lookalikes import check_other_columns
@@ -37,6 +43,8 @@ def fit_attention(
     order_by: Names = None,
     by: Names = None,
     ad_by: Names = None,
+    clicks: str | None = None,
+    pctr: str | None = None,
     idle_gap: str | timedelta | None = None,
     min_length: int | None = None,
     max_length: int | None = None,
@@ -54,6 +62,10 @@ def fit_attention(
     unless given, or "off") starts a session. `min_length` says that the log lacks the sessions with
     fewer items, and `max_length` leaves out those with more rows.
 
+    Where the gaps between ads vary, the check tries odds of leaving by gap too. `clicks` and `pctr`
+    name the columns with each ad's clicks and its predicted chance of one, which give the share of
+    its reward that a close ad keeps.
+
     The `notes` say what was corrected and assumed. The cost is that of sorting the log.
 
     >>> import polars as pl
@@ -66,16 +78,26 @@ def fit_attention(
     for name, size in sizes.items():
         if size is not None:
             whole_number(name, size, 1)
-    order_by, by, ad_by = _checked_names(order_by=order_by, by=by, ad_by=ad_by)
+    for name, column in {"clicks": clicks, "pctr": pctr}.items():
+        if not isinstance(column, str | None):
+            raise InputError(f"{name} is {quoted(column)}, but must be the name of one column.")
+    if pctr and not clicks:
+        raise InputError(
+            "pctr (--pctr) is set against the clicks. Name them with clicks (--clicks)."
+        )
+    order_by, by, ad_by, *_ = _checked_names(
+        order_by=order_by, by=by, ad_by=ad_by, clicks=clicks, pctr=pctr
+    )
     columns = read_options.columns if isinstance(read_options, ReadOptions) else {}
-    choices = Choices(order_by, by, ad_by, columns, idle_seconds(idle_gap), min_length, max_length)
+    pause = idle_seconds(idle_gap)
+    choices = Choices(order_by, by, ad_by, columns, pause, min_length, max_length, clicks, pctr)
     said = Said()
     seen = _counted(log, read_options, choices, said)
 
+    seen, held_out, hazard, gaps = _with_gaps(seen, choices)
     counts, ads = seen.counts, seen.counts.only(seen.counts.is_ad)
-    hazard = fit_hazard(counts)
     offsets = hazard.offsets(counts)
-    check, starts = _checked_model(seen, hazard, by_depth, min_views, said)
+    check, starts = _checked_model(seen, held_out, hazard, by_depth, min_views, said)
     rates = Rates.of(counts, offsets, starts if check.by_depth else ONE_BAND)
     users = Returning.of(counts, rates.log_odds(counts, offsets))
     hazard, rows = (
@@ -83,17 +105,20 @@ def fit_attention(
         rates.items.rows("item", users.of_bands(rates.items.starts)),
     )
     if len(ads.views):
-        rows += Steps.of(ads, offsets[counts.is_ad]).rows("ad", users.of_ads())
+        # Close ads go to fit their own odds, and so tell little of a rested ad's rate.
+        is_rested = (ads.gap == 0) | (ads.gap >= len(hazard.by_gap) - 1)
+        design_effect = users.of_ads() * (ads.views.sum() / max(ads.views @ is_rested, 1))
+        rows += Steps.of(ads, offsets[counts.is_ad]).rows("ad", design_effect)
     follows_depth = len(rates.items.starts) > 1 and ads.quits.any()
     remarks = Remarks(counts, hazard, offsets, rates, starts, check.by_depth)
-    doubts = [*said.doubts, *check.doubts]
+    doubts = [*said.doubts, *check.doubts, *gaps.doubts()]
     ad_doubts = [*remarks.ad_doubts(), *said.ad_doubts]
     return FittedAttention._of(
         {
             "version": FORMAT_VERSION,
             "sessions": seen.sessions,
             "rates": rows,
-            "notes": [*remarks.notes(), *said.notes, *doubts, *ad_doubts],
+            "notes": [*remarks.notes(), *gaps.notes(), *said.notes, *doubts, *ad_doubts],
             "warnings": [*doubts, *ad_doubts],
             "ad_warnings": ad_doubts,
             "ad_rates": rates.ad_rows() if follows_depth else [],
@@ -104,6 +129,7 @@ def fit_attention(
             "models": check.models,
             "preferred": check.preferred,
             "verdict": check.verdict,
+            **gaps.stored(),
         }
     )
 
@@ -112,6 +138,8 @@ def _counted(source: Source, options: ReadOptions | None, choices: Choices, said
     """Read the log, and return the views at which readers had a choice that it could show."""
     table = read_views(source, options, choices)
     check_other_columns(table, choices)
+    if choices.clicks:
+        table = replace(table, frame=with_clicks(table, choices.clicks, choices.pctr))
     log = (count_lengths if "length" in table.frame else count_views)(table, choices, said)
     counts = log.counts
     if "feed_ended" not in table.frame:
@@ -134,11 +162,30 @@ def _counted(source: Source, options: ReadOptions | None, choices: Choices, said
     return log._replace(counts=counts)
 
 
+def _with_gaps(log: Log, choices: Choices) -> tuple[Log, HeldOut, Hazard, Gaps]:
+    """Fit the effects, with those of the gaps if the check prefers that."""
+    counts, has_pctr = log.counts, bool(choices.pctr)
+    hazard, odds = fit_leaving(counts) or (None, None)
+    tried = odds if odds and not odds.is_reversed else None
+    if not tried:
+        log = log._replace(counts=replace(counts, gap=np.zeros_like(counts.gap)))
+    held_out = HeldOut(log, tried)
+    if not (hazard and held_out.by_gap):
+        hazard, odds = fit_hazard(counts), odds and odds.dropped()
+    reward = fit_clicks(counts, has_pctr, log.clumping)
+    return log, held_out, hazard, Gaps(counts, reward, odds, bool(choices.clicks), has_pctr)
+
+
 def _checked_model(
-    log: Log, hazard: Hazard, by_depth: bool | None, min_views: int | None, said: Said
+    log: Log,
+    held_out: HeldOut,
+    hazard: Hazard,
+    by_depth: bool | None,
+    min_views: int | None,
+    said: Said,
 ) -> tuple[Check, Ints]:
     """Return the check and the bands. Where the usual bands hide the curve, try narrower ones."""
-    counts, held_out = log.counts, HeldOut(log)
+    counts = log.counts
     items, offsets = counts.only(~counts.is_ad), hazard.offsets(counts)
     one_rate, tried = Rates.of(counts, offsets, ONE_BAND), []
     for views in (min_views,) if min_views else _BAND_VIEWS:

@@ -12,14 +12,17 @@ import polars as pl
 from polars.exceptions import PolarsError
 
 from feedads.attention.estimates import Estimates
+from feedads.attention.tables import LEVELS_SHOWN, effects_table, gaps_table, rates_table
 from feedads.model.arrays import Floats
 from feedads.model.effects import Effects, checked_ratios, rates_by_slot
 from feedads.model.errors import InputError
+from feedads.model.scalars import whole_number
+from feedads.model.settings import checked_fatigue, checked_fatigue_odds
 from feedads.runtime.forks import needs_polars
 from feedads.runtime.outputs import write_output
 
 FORMAT = "feedads.attention"
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3  # 2 added the effects and the check, and 3 the gaps
 
 NO_AD_RATE = (
     "The log cannot separate q_ad from q: no reader had the choice to go on after an ad. So the "
@@ -40,17 +43,20 @@ _MALFORMED = (
     PolarsError,
 )
 
+_CURVES, _LEAST_GAPS = ("fatigue", "fatigue_odds"), ("least_gap", "least_odds_gap")
 _INTERVAL = {"low": pl.Float64, "high": pl.Float64}
 _TABLES: dict[str, dict[str, Any]] = {
     "rates": {"after": pl.String, "from_slot": pl.Int64, "views": pl.Int64, "quits": pl.Int64}
     | {"rate": pl.Float64, **_INTERVAL},
     "effects": {"term": pl.String, "odds_ratio": pl.Float64, **_INTERVAL},
+    "gap_effects": {"gap": pl.Int64, "views": pl.Int64}
+    | {name + end: pl.Float64 for name in _CURVES for end in ("", "_low", "_high")},
     "check": {"depth": pl.Int64, "observed": pl.Float64, "predicted": pl.Float64},
     "models": {"model": pl.String, "log_likelihood": pl.Float64, "largest_gap": pl.Float64},
 }
 
 
-@dataclass(frozen=True, eq=False, kw_only=True)
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class FittedAttention(Estimates):
     """Quit rates fitted to a log. Pass it as `q` wherever that is taken.
 
@@ -72,10 +78,18 @@ class FittedAttention(Estimates):
         else:
             q_ad = sum(row["quits"] for row in items) / sum(row["views"] for row in items)
         ad_doubts = _sentences(stored["ad_warnings"])
+        least_gap, least_odds_gap = (
+            None if stored[name] is None else whole_number(name, stored[name], 1)
+            for name in _LEAST_GAPS
+        )
         effects = Effects(
             _per_slot(stored["ad_rates"], "ad") if stored["ad_rates"] else Effects().q_ad,
             checked_ratios(stored["by"]),
             checked_ratios(stored["ad_by"]),
+            checked_fatigue("fatigue", stored["fatigue"]) or (),
+            checked_fatigue_odds("fatigue_odds", stored["fatigue_odds"]) or (),
+            least_gap,
+            least_odds_gap,
             doubts=tuple(each for each in _sentences(stored["warnings"]) if each not in ad_doubts),
             ad_doubts=ad_doubts,
         )
@@ -107,7 +121,7 @@ class FittedAttention(Estimates):
             return first
         by_slot = self._effects.q_ad
         starts = np.flatnonzero(np.diff(by_slot, prepend=-1.0)).tolist()
-        return first | {
+        second = first | {
             "warnings": list(self.warnings),
             "ad_warnings": list(self._effects.ad_doubts),
             "ad_rates": [{"from_slot": each + 1, "rate": float(by_slot[each])} for each in starts],
@@ -119,6 +133,13 @@ class FittedAttention(Estimates):
             "models": self.models.to_dicts(),
             "preferred": self.preferred,
             "verdict": self.verdict,
+        }
+        if self._version < 3:
+            return second
+        return second | {
+            **{name: list(getattr(self, name)) or None for name in _CURVES},
+            **{name: getattr(self._effects, name) for name in _LEAST_GAPS},
+            "gap_effects": self.gap_effects.to_dicts(),
         }
 
     def write_json(self, path: str | PathLike[str]) -> None:
@@ -132,6 +153,13 @@ class FittedAttention(Estimates):
 
         write_rates_page(Path(path), self)
 
+    @needs_polars
+    def _repr_html_(self) -> str:
+        from feedads.charts.page import rendered
+
+        tables = rates_table(self), effects_table(self, LEVELS_SHOWN), gaps_table(self)
+        return rendered("feedads.attention", "notebook.html", fitted=self, tables=tables)
+
 
 def read_attention(path: str | PathLike[str]) -> FittedAttention:
     """Read the rates that `feedads fit-attention` wrote. Logs a warning if q_ad was not fitted."""
@@ -141,7 +169,7 @@ def read_attention(path: str | PathLike[str]) -> FittedAttention:
             raise KeyError("format")
         if stored["version"] > FORMAT_VERSION:
             raise InputError(f"format version {stored['version']} is too new. Upgrade feedads.")
-        fitted = FittedAttention._of(_upgraded(stored) if stored["version"] < 2 else stored)
+        fitted = FittedAttention._of(_upgraded(stored))
     except OSError as error:
         raise InputError(f"{path}: {error.strerror}. Check the path.") from error
     except InputError as error:
@@ -165,7 +193,11 @@ def read_attention(path: str | PathLike[str]) -> FittedAttention:
 
 
 def _upgraded(stored: dict[str, Any]) -> dict[str, Any]:
-    """Fill in what a file of version 1 lacks."""
+    """Fill in what a file of an earlier version lacks."""
+    if stored["version"] < 3:
+        stored = stored | dict.fromkeys((*_CURVES, *_LEAST_GAPS)) | {"gap_effects": []}
+    if stored["version"] > 1:
+        return stored
     kinds = [row["after"] for row in stored["rates"]]
     doubts = [_POOLED_AD_RATE] if kinds.count("item") > 1 else []
     doubts = doubts if "ad" in kinds else [NO_AD_RATE]

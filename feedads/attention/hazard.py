@@ -5,7 +5,7 @@ depth, whatever its shape. Readers may tire by the row and not by the item, so w
 positions vary enough to tell, a second curve by position holds that equal too.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -22,7 +22,7 @@ _STRATUM_VIEWS = 100
 # A stratum spans at least this share of its depth, so even ten million items need few.
 _STRATUM_WIDTH = 0.02
 # Standard deviations of the priors, in log-odds. An effect's puts 95% between 1/130 and 130 times.
-_CURVE_SCALE, _EFFECT_SCALE = 10.0, 2.5
+_CURVE_SCALE, EFFECT_SCALE = 10.0, 2.5
 # So many levels show their own spread, which then shrinks the rare ones.
 MANY_LEVELS = 20
 # The share of is_ad's variance that position must leave unexplained: a variance inflation of 5.
@@ -56,10 +56,13 @@ class Hazard:
     columns: list[Levels]
     average_ad: tuple[float, float] | None = None
     reference_ad: tuple[float, float] | None = None
+    by_gap: Floats = field(
+        default_factory=lambda: np.zeros(1)
+    )  # from 0, and the last for all wider
 
     def offsets(self, counts: Counts) -> Floats:
-        """Return what the columns add to the log-odds of each cell."""
-        total = np.zeros(len(counts.views))
+        """Return what the gaps and the columns add to the log-odds of each cell."""
+        total = self.by_gap[np.minimum(counts.gap, len(self.by_gap) - 1)]
         for fitted, column in zip(self.columns, counts.columns, strict=True):
             total += np.append(fitted.centred, 0.0)[column.codes]
         return total
@@ -109,21 +112,25 @@ def strata(places: Ints, views: Ints) -> Ints:
         starts.append(end)
 
 
-def fit_hazard(counts: Counts) -> Hazard:
+def fit_hazard(counts: Counts, rested: int = 1) -> Hazard:
+    """Gaps closer than `rested` are held equal too, so that the ad's effect is a rested one's."""
     has_ads = bool(counts.is_ad.any())
     if not has_ads and not counts.columns:
         return Hazard([])
     factors = [
         _curve(counts.depth, counts.views),
-        Factor((~counts.is_ad).astype(np.int64), 1, _EFFECT_SCALE),
+        Factor((~counts.is_ad).astype(np.int64), 1, EFFECT_SCALE),
         *(
-            Factor(each.codes, len(each.levels), _EFFECT_SCALE, len(each.levels) > MANY_LEVELS)
+            Factor(each.codes, len(each.levels), EFFECT_SCALE, len(each.levels) > MANY_LEVELS)
             for each in counts.columns
         ),
     ]
-    by_position = [_curve(counts.position, counts.views)] if positions_vary(counts) else []
+    held = [_curve(counts.position, counts.views)] if positions_vary(counts) else []
+    if rested > 1:
+        codes = np.where(counts.gap, np.minimum(counts.gap, rested), rested) - 1
+        held.append(Factor(codes, rested - 1, EFFECT_SCALE))
     overall = special.logit((counts.quits.sum() + 0.5) / (counts.views.sum() + 1))
-    posterior = fit_logistic([*factors, *by_position], counts.views, counts.quits, overall)
+    posterior = fit_logistic([*factors, *held], counts.views, counts.quits, overall)
     variances, columns = posterior.variances(), []
     average, reference = np.zeros((2, len(variances)))
     average[posterior.spans[1]] = reference[posterior.spans[1]] = 1
@@ -135,7 +142,7 @@ def fit_hazard(counts: Counts) -> Hazard:
         with_base = posterior.times(np.eye(1, len(variances), base)[0])
         spread = variances[span] + variances[base] - 2 * with_base[span]
         spread[order[0]] = 0
-        plain = 1 / (posterior.information + _EFFECT_SCALE**-2)
+        plain = 1 / (posterior.information + EFFECT_SCALE**-2)
         columns.append(
             Levels(
                 column,

@@ -7,13 +7,17 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator, PercentFormatter
 
 from feedads.attention.estimates import Estimates
-from feedads.attention.tables import effects_table, models_table, rates_table
+from feedads.attention.tables import effects_table, gaps_table, models_table, rates_table
 from feedads.charts.page import write_page
 from feedads.charts.style import legend_below, looks_of, new_axes, to_svg
 
 _LEVELS_SHOWN = 50
 _LEAST_SHARE = 0.01  # of the readers: the charts end where fewer are left
 _FEWEST_DEPTHS, _MOST_MARKERS = 5, 60
+_CURVES = {
+    "fatigue": "The share of its reward that an ad keeps",
+    "fatigue_odds": "The odds of leaving, against a rested ad",
+}
 _LOOKS = looks_of([])
 _FITTED, _AD, _OBSERVED = (_LOOKS[name]["color"] for name in ("refined", "matching", "optimal"))
 
@@ -35,6 +39,11 @@ def write_rates_page(path: Path, fitted: Estimates) -> None:
             axes.yaxis.set_major_formatter(PercentFormatter(1))
             legend_below(axes)
             figures.append((title, to_svg(axes)))
+    for name, title in _CURVES.items():
+        if fitted.gap_effects[name].count():
+            with new_axes(title) as axes:
+                _plot_gaps(axes, fitted, name)
+                figures.append((title, to_svg(axes)))
     write_page(
         "feedads.attention",
         "rates.html",
@@ -45,6 +54,7 @@ def write_rates_page(path: Path, fitted: Estimates) -> None:
         figures=figures,
         rates=rates_table(fitted),
         effects=effects_table(fitted, _LEVELS_SHOWN),
+        gaps=gaps_table(fitted),
         models=models_table(fitted),
     )
 
@@ -66,3 +76,17 @@ def _plot_check(axes: Axes, fitted: Estimates, depths: int) -> None:
     axes.plot(
         depth, observed, "o", color=_OBSERVED, markersize=3, markevery=every, label="observed"
     )
+
+
+def _plot_gaps(axes: Axes, fitted: Estimates, name: str) -> None:
+    gap, ratio, low, high = (
+        fitted.gap_effects["gap", name, f"{name}_low", f"{name}_high"].to_numpy().T
+    )
+    known = ~np.isnan(low)
+    axes.plot(gap, np.where(known, ratio, np.nan), "o-", color=_FITTED, label="fitted")
+    axes.vlines(gap[known], low[known], high[known], _FITTED, alpha=0.5, label="95% interval")
+    if not known.all():
+        axes.plot(gap[~known], ratio[~known], "x", color=_AD, label="no evidence")
+    axes.set(xlabel="Items since the last ad", ylim=(0, 1.08 * np.nanmax(high)))
+    axes.xaxis.set_major_locator(MaxNLocator(integer=True))
+    legend_below(axes)

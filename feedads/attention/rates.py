@@ -19,6 +19,8 @@ LEVEL = 0.05
 ONE_BAND = np.ones(1, np.int64)
 
 _MOST_STEPS, _TOLERANCE = 200, 1e-10
+# The top is where ads that follow another are under this share of first ones, if those are so many.
+_STRAYS, _TOP_VIEWS = 0.05, 250
 
 
 def bands(items: Counts, min_views: int) -> Ints:
@@ -98,26 +100,38 @@ class Steps:
 
 @dataclass(frozen=True)
 class Rates:
-    """The items' curve, and what an ad adds to it. With no ads, it adds nothing."""
+    """The items' curve, and what an ad adds to it. With no ads, it adds nothing.
+
+    Where cells have gaps, the first ads at the top of a curve add an amount of their own. It would
+    otherwise pass for an effect of the gaps.
+    """
 
     items: Steps
-    ad: float
+    ads: Steps | None
 
     @classmethod
     def of(cls, counts: Counts, offsets: Floats, starts: Ints) -> Self:
         items = Steps.of(counts.only(~counts.is_ad), offsets[~counts.is_ad], starts)
         ads = counts.only(counts.is_ad)
         if not len(ads.views):
-            return cls(items, 0.0)
-        return cls(items, Steps.of(ads, offsets[counts.is_ad] + items.at(ads.depth)).log_odds[0])
+            return cls(items, None)
+        first, later = (np.cumsum(ads.by_depth(ads.views * k)) for k in (ads.gap == 0, ads.gap > 0))
+        top = int(np.argmax(later > _STRAYS * first))
+        is_apart = len(starts) > 1 and top > 0 and first[top - 1] >= _TOP_VIEWS
+        ad_starts = np.array([1, top + 1]) if is_apart else ONE_BAND
+        return cls(items, Steps.of(ads, offsets[counts.is_ad] + items.at(ads.depth), ad_starts))
+
+    def ad(self, depth: Ints) -> Floats:
+        return self.ads.at(depth) if self.ads else np.zeros(len(depth))
 
     def log_odds(self, counts: Counts, offsets: Floats) -> Floats:
-        return np.asarray(self.items.at(counts.depth) + self.ad * counts.is_ad + offsets)
+        return self.items.at(counts.depth) + self.ad(counts.depth) * counts.is_ad + offsets
 
     def ad_rows(self) -> list[dict[str, Any]]:
         """An ad in slot j stands in the place of item j + 1."""
-        slots = np.unique(np.maximum(self.items.starts - 1, 1))
-        rates = special.expit(self.items.at(slots + 1) + self.ad)
+        starts = np.append(self.items.starts, self.ads.starts if self.ads else ONE_BAND)
+        slots = np.unique(np.maximum(starts - 1, 1))
+        rates = special.expit(self.items.at(slots + 1) + self.ad(slots + 1))
         return [
             {"from_slot": slot, "rate": rate}
             for slot, rate in zip(slots.tolist(), rates.tolist(), strict=True)

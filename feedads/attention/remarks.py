@@ -16,7 +16,7 @@ from feedads.attention.hazard import (
     strata,
     with_interval,
 )
-from feedads.attention.rates import Rates, rates_differ
+from feedads.attention.rates import ONE_BAND, Rates, rates_differ
 from feedads.files.columns.names import key
 from feedads.files.wording import listed, quoted
 from feedads.model.arrays import Flags, Floats, Ints
@@ -68,7 +68,7 @@ class Remarks:
             ratio = with_interval(*self.hazard.average_ad)
             yield (
                 "One rate makes q_ad misleading, since q changes with depth and ads lie at other "
-                f"depths than items. It gives an ad {np.exp(self.rates.ad):.2f} times an item's "
+                f"depths than items. It gives an ad {np.exp(self._pooled_ad):.2f} times an item's "
                 f"odds of ending the session, but at equal depth that is {ratio['odds_ratio']:.2f} "
                 f"({ratio['low']:.2f} to {ratio['high']:.2f}). Fit by_depth (--by-depth), with a "
                 "lower min_views (--min-views) if the log is short."
@@ -80,6 +80,10 @@ class Remarks:
                 "there, and its interval does not allow for that. Fit a log in which the "
                 "positions vary between sessions."
             )
+
+    @property
+    def _pooled_ad(self) -> float:
+        return float(self.rates.ad(ONE_BAND)[0])
 
     @cached_property
     def _items(self) -> Counts:
@@ -105,7 +109,7 @@ class Remarks:
         ad, counts = self.hazard.average_ad, self.counts
         if ad is None or len(self.rates.items.starts) > 1 or not counts.quits[counts.is_ad].any():
             return False
-        return abs(self.rates.ad - ad[0]) > _MISLEADING and self._depth_matters
+        return abs(self._pooled_ad - ad[0]) > _MISLEADING and self._depth_matters
 
 
 def _references(columns: list[Levels]) -> Iterator[str]:

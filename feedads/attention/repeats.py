@@ -38,7 +38,9 @@ def without_repeats(rows: pl.DataFrame, name: str, choices: Choices, said: Said)
 
 
 def keeping_first(rows: pl.DataFrame, view: pl.Series, repeats: pl.Series) -> pl.DataFrame:
-    """Drop the repeats of each view. The feed ended at a view if any of its rows says so."""
+    """Drop the repeats of each view. It was clicked, or the last, if any of its rows says so."""
+    if "clicks" in rows:
+        rows = rows.with_columns(pl.col("clicks", "pctr").max().over(pl.lit(view)))
     ended = view.filter(rows["feed_ended"] & repeats)
     is_end = pl.col("feed_ended") | view.is_in(ended.implode())
     return rows.with_columns(is_end).filter(~repeats)

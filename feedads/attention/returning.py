@@ -50,7 +50,7 @@ class Returning:
             factor = within._of_contrast(column.codes[applies])
             errors, plain = levels.errors * factor, levels.plain_errors * factor
             columns.append(replace(levels, errors=errors, plain_errors=plain))
-        return Hazard(columns, average, reference)
+        return Hazard(columns, average, reference, hazard.by_gap)
 
     def _of_contrast(self, codes: Ints) -> float:
         """Return the factor for the errors of levels against each other.
@@ -81,6 +81,15 @@ class Returning:
     def _residuals(self) -> tuple[Floats, Floats]:
         expected = self.cells.views * self.chance
         return self.cells.quits - expected, expected * (1 - self.chance)
+
+
+def error_factors(user: Ints, influence: Floats, residuals: Floats, variances: Floats) -> Floats:
+    """Return the factor for each estimate's error, from a column of what each cell moves it by."""
+    users, codes = np.unique(user, return_inverse=True)
+    by_user = [np.sum(np.bincount(codes, each * residuals) ** 2) for each in influence.T]
+    independent = variances @ influence**2
+    ratios = np.divide(by_user, independent, out=np.zeros(len(by_user)), where=independent > 0)
+    return np.sqrt(np.maximum(ratios * _for_few(len(users)), 1))
 
 
 def _for_few(users: int) -> float:

@@ -36,12 +36,20 @@ _ACT, _UNKNOWN, _PERHAPS_A_VIEW, _VIEW = range(4)
 
 def read_views(source: Source, options: ReadOptions | None, choices: Choices) -> Table:
     """Read the log, and refuse it if some rows seem to be no views."""
-    labels = {*choices.order_by, *choices.by, *choices.ad_by}
+    labels = {*choices.order_by, *choices.by, *choices.ad_by, choices.clicks}
 
     def read(whole: Sequence[str]) -> tuple[Table, list[pl.Series]]:
         extra = [name for name in whole if name not in labels]
         by = [*choices.by, *extra]
-        log = read_log(source, options, order_by=choices.order_by, by=by, ad_by=choices.ad_by)
+        log = read_log(
+            source,
+            options,
+            order_by=choices.order_by,
+            by=by,
+            ad_by=choices.ad_by,
+            clicks=choices.clicks,
+            pctr=choices.pctr,
+        )
         columns = [log.frame[LABEL + name].alias(name) for name in extra]
         return replace(log, frame=log.frame.drop(LABEL + name for name in extra)), columns
 

@@ -8,14 +8,17 @@ import polars as pl
 from numpy.typing import NDArray
 
 from feedads.attention.choices import Choices, Said
+from feedads.attention.clicks import known_clicks
 from feedads.attention.counts import Counts, Log, check_levels
 from feedads.attention.sequence import CLOSES, OPENS, earliest
 from feedads.attention.sessions import sessions_of
 from feedads.files import Table
 from feedads.files.table import LABEL
 from feedads.files.wording import quoted
+from feedads.model.arrays import Flags, Ints
 from feedads.model.effects import NO_LEVEL
 from feedads.model.errors import InputError, RowError
+from feedads.model.limits import MOST_GAPS
 from feedads.runtime.numbers import counted
 
 _GOLDEN = np.uint32(0x9E3779B1)  # 2^32 over the golden ratio, for multiplicative hashing
@@ -30,33 +33,48 @@ def count_views(log: Table, choices: Choices, said: Said) -> Log:
     sessions = _sessions(log, rows, said)
     said.notes += _check_columns(log, rows, sessions.height, by, ad_by)
     rows = rows.with_columns(pl.when(_IS_AD).then(LABEL + name) for name in ad_by)
+    rows, clumping = known_clicks(rows, choices, said) if choices.clicks else (rows, 1.0)
+    summed = ["quits", "clicks", "pctr"] if choices.clicks else ["quits"]
 
     is_item = (~_IS_AD).cast(pl.UInt32)
     before = is_item.cum_sum() - is_item
     rows = rows.select(
         "is_ad",
         "feed_ended",
+        *summed[1:],
         *(LABEL + name for name in (*by, *ad_by)),
         *(pl.lit(each).gather(OPENS.cum_sum() - 1) for each in sessions),
         depth=_from_each_start(before),
         position=_from_each_start(pl.int_range(pl.len(), dtype=pl.UInt32)),
         quits=CLOSES,
     )
+    is_ad, depth, held_out = (rows[name].to_numpy() for name in ("is_ad", "depth", "held_out"))
     cells = (
         rows.lazy()
+        .with_columns(gap=_gaps(is_ad, depth, rows["position"].to_numpy()))
         .filter(_IS_VIEW)
-        .group_by(pl.exclude("feed_ended", "quits"))
-        .agg(pl.col("quits").sum(), views=pl.len())
+        .group_by(pl.exclude("feed_ended", *summed))
+        .agg(pl.col(summed).sum(), views=pl.len())
         .collect()
     )
-    is_ad, depth, held_out = (rows[name].to_numpy() for name in ("is_ad", "depth", "held_out"))
     return Log(
         log.name,
         Counts.of(cells, by, ad_by),
         sessions.height,
         int(sessions["held_out"].sum()),
         np.bincount(depth[held_out & ~is_ad])[1:],
+        clumping,
     )
+
+
+def _gaps(is_ad: Flags, depth: Ints, position: Ints) -> pl.Series:
+    """The model has no closer gap than 1, so two ads in a row have that too."""
+    gaps, later = np.zeros(len(is_ad), np.uint8), np.flatnonzero(is_ad & (position > depth))
+    ads = np.flatnonzero(is_ad)
+    gaps[later] = np.clip(
+        depth[later] - depth[ads[np.searchsorted(ads, later) - 1]], 1, MOST_GAPS + 1
+    )
+    return pl.Series(gaps)
 
 
 def _sessions(log: Table, rows: pl.DataFrame, said: Said) -> pl.DataFrame:

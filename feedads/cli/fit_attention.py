@@ -16,7 +16,6 @@ if TYPE_CHECKING:
     from feedads import FittedAttention
 
 _MODEL, _SESSIONS, _OUTPUT = "The model", "Sessions", "Output"
-_LEVELS_SHOWN = 12
 
 
 @shared.with_reading("reward")
@@ -53,6 +52,13 @@ def fit_attention(
     ] = None,
     ad_by: Annotated[
         list[str] | None, flag(_MODEL, "Columns that describe an ad.", "format")
+    ] = None,
+    clicks: Annotated[
+        str | None,
+        flag(_MODEL, "The column of each ad's clicks, to fit what a close ad earns.", "COLUMN"),
+    ] = None,
+    pctr: Annotated[
+        str | None, flag(_MODEL, "The column of each ad's predicted chance of a click.", "COLUMN")
     ] = None,
     order_by: Annotated[
         list[str] | None,
@@ -96,6 +102,8 @@ def fit_attention(
         order_by=shared.names_in(order_by),
         by=shared.names_in(by),
         ad_by=shared.names_in(ad_by),
+        clicks=clicks,
+        pctr=pctr,
         idle_gap=idle_gap,
         min_length=min_length,
         max_length=max_length,
@@ -119,10 +127,15 @@ def fit_attention(
 
 
 def _print_fit(fitted: "FittedAttention") -> None:
-    from feedads.attention.tables import effects_table, models_table, rates_table
+    from feedads.attention import tables
 
     print(f"The chance of leaving, from {counted(fitted.sessions, 'session')}\n")
-    for table in (rates_table(fitted), effects_table(fitted, _LEVELS_SHOWN), models_table(fitted)):
+    for table in (
+        tables.rates_table(fitted),
+        tables.effects_table(fitted, tables.LEVELS_SHOWN),
+        tables.gaps_table(fitted),
+        tables.models_table(fitted),
+    ):
         if table.rows:
             print_table(table.headers, table.rows)
             if table.left_out:

@@ -46,15 +46,20 @@ def read_log(
     order_by: Sequence[str] = (),
     by: Sequence[str] = (),
     ad_by: Sequence[str] = (),
+    clicks: str | None = None,
+    pctr: str | None = None,
 ) -> Table:
     """Read a row for each thing seen, or else sessions' lengths.
 
     Text ids and the levels of `by` and `ad_by` are categorical. Each column of `order_by` becomes
-    numbers that sort as it does, under TIME and its name.
+    numbers that sort as it does, under TIME and its name. `clicks` is read as levels too, and
+    `pctr` as numbers, under NUMBER and its name.
     """
     check_polars_works()
-    selector = Selector(_kind(options, order_by, by, ad_by), options)
-    names = ("session", "user", *FLAG_COLUMNS, *(LABEL + name for name in (*by, *ad_by)))
+    named = {"--order-by": order_by, "--by": by, "--ad-by": ad_by}
+    named |= {flag: [name] for flag, name in (("--clicks", clicks), ("--pctr", pctr)) if name}
+    selector = Selector(_kind(options, named), options)
+    names = ("session", "user", *FLAG_COLUMNS, *(LABEL + name for name, _ in selector.kind.labels))
     dtypes = {name: pl.Categorical(pl.Categories.random()) for name in names}
     pieces, times, starts = list[Table](), {name: list[Readings]() for name in order_by}, [0]
     for piece, readings in _ahead(partial(_coded, selector, dtypes), _pieces(source, selector)):
@@ -76,12 +81,10 @@ def read_log(
     return replace(pieces[0], frame=frame.with_columns(*keys, *flags), place=place, notes=kept)
 
 
-def _kind(
-    options: ReadOptions | None, order_by: Sequence[str], by: Sequence[str], ad_by: Sequence[str]
-) -> Kind:
-    named = {"--order-by": order_by, "--by": by, "--ad-by": ad_by}
+def _kind(options: ReadOptions | None, named: dict[str, Sequence[str]]) -> Kind:
     labels = tuple((name, flag) for flag, names in named.items() for name in names)
-    views, lengths = (each._replace(labels=labels) for each in (LOG, LENGTHS))
+    order_by, numbers = named["--order-by"], tuple(named.get("--pctr", ()))
+    views, lengths = (each._replace(labels=labels, numbers=numbers) for each in (LOG, LENGTHS))
     if order_by:
         optional = ("position", *views.optional)
         return views._replace(required=("session",), optional=optional, times=tuple(order_by))
@@ -91,7 +94,7 @@ def _kind(
 
 
 def _pieces(source: Source, selector: Selector) -> Iterator[Callable[[], Table]]:
-    """Yield a way to parse each piece. A log's numbers are whole, so they need no survey first."""
+    """Yield a way to parse each piece. A log's numbers are whole or chances, so need no survey."""
     if pieces := parquet_pieces(source, _PIECE_ROWS):
         yield from (partial(parse_table, read_raw(each, selector), selector) for each in pieces)
         return

@@ -34,6 +34,7 @@ class Kind(NamedTuple):
     spare_with_q_ad: tuple[str, ...] = ()  # the labels that a table with that column may lack
     checked: tuple[str, ...] = ()  # columns that are only read to see that they have one value
     times: tuple[str, ...] = ()  # the labels that are left unparsed, as TIME and their name
+    numbers: tuple[str, ...] = ()  # the labels that hold numbers, as NUMBER and their name
     kept: tuple[str, ...] = ()  # the labels that also go to the output, as KEPT and their name
     sampled: bool = False  # it needs `Table.others`
     otherwise: "Kind | None" = None  # how to read a table that plainly is not of this kind
@@ -42,6 +43,7 @@ class Kind(NamedTuple):
 ITEM_COLUMNS = ("q", "item_value", "blocked")
 LABEL = "by:"
 TIME = "time:"
+NUMBER = "number:"
 KEPT = "kept:"
 CHECKED = ("currency", "bidder")
 

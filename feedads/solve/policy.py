@@ -287,7 +287,21 @@ class Policy(Settings):
             )
         if entry and not entry.takes_fatigue and self._tiring_gaps:
             doubts.append(f"{self._name} does not plan for fatigue. Its layout is scored with it.")
+        least = attention._effects.least_gap or attention._effects.least_odds_gap
+        if least and self._closest_gap < least and self.fatigue is None:
+            doubts.append(
+                f"The fitted rates have no evidence for gaps below {least}, so such ads may cost "
+                f"more than is predicted. Set min_gap (--min-gap) to {least}, or state what you "
+                "assume with fatigue (--fatigue)."
+            )
         return doubts
+
+    @property
+    def _closest_gap(self) -> float:
+        if self.max_ads in (0, 1):
+            return inf
+        option = self._entry.gap_option if self._entry else None
+        return self.min_gap if option is None else float(self._traits.options[option])
 
     def _idle(self, in_pages: bool) -> list[str]:
         doubts = [

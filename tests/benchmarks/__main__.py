@@ -61,6 +61,7 @@ BENCHMARKS = {
     "files": commands.files,
     "fitting": fitting.large_logs,
     "intervals": fitting.intervals,
+    "gap-intervals": fitting.gap_intervals,
     "placebos": fitting.placebos,
 }
 

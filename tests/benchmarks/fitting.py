@@ -8,7 +8,7 @@ import polars as pl
 
 import feedads
 from tests.benchmarks.measuring import child, row
-from tests.logs import TRUTH, real_lengths, simulated_log, with_placebos
+from tests.logs import KEPT, ODDS, TRUTH, real_lengths, simulated_log, tired_log, with_placebos
 
 ROWS = 10_000_000
 _BY = ["--order-by", "time", "--by", "platform"]
@@ -70,6 +70,22 @@ def intervals():
                 hits += [low <= truth <= high] if low < high else []
         for term, hits in covered.items():
             yield row(f"{sessions:,} sessions, {term}", 100 * np.mean(hits), "%")
+
+
+def gap_intervals():
+    """the same for gaps 2 to 7, and the mean error at 2, in 100 logs of 20,000 sessions"""
+    for readers, q in {"alike": (0.08, 0.08), "light and heavy": (0.2, 0.03)}.items():
+        logs = (tired_log(20_000, seed, q=q).drop("user", "reader") for seed in range(1_000, 1_100))
+        fits = [feedads.fit_attention(each, clicks="clicked", pctr="pctr") for each in logs]
+        found = pl.concat(each.gap_effects for each in fits).filter(pl.col("gap").is_between(2, 7))
+        for name, curve in {"fatigue": KEPT, "fatigue_odds": ODDS}.items():
+            low, high = pl.col(f"{name}_low"), pl.col(f"{name}_high")
+            known = found.filter(low < high)
+            truth = pl.lit(curve[known["gap"].to_numpy() - 1])
+            held = known.select(truth.is_between(low, high).mean()).item()
+            yield row(f"{readers}, {name}, held", 100 * held, "%")
+            error = found.filter(gap=2)[name].to_numpy().mean() / curve[1] - 1
+            yield row(f"{readers}, {name}, error", 100 * error, "%")
 
 
 def placebos():

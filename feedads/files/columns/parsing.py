@@ -19,6 +19,7 @@ from feedads.files.table import (
     KEPT,
     LABEL,
     LOOSE_IDS,
+    NUMBER,
     POSITION_COLUMNS,
     SERVED,
     TIME,
@@ -89,6 +90,8 @@ def parse_slice(cells: pl.DataFrame, raw: RawTable, selector: Selector) -> pl.Da
         if name in selector.kind.times:
             is_typed = (values.dtype.is_temporal() or values.dtype.is_numeric()) and not is_mixed
             columns[TIME + name] = values if is_typed else _label(values, name, True)
+        elif name in selector.kind.numbers:
+            columns[NUMBER + name] = numbers[index].cast(pl.Float64).fill_nan(None)
         else:
             columns[LABEL + name] = _label(values, name, is_mixed)
     return pl.DataFrame({ours: columns[ours] for ours in COLUMNS if ours in columns} | columns)
@@ -100,6 +103,7 @@ def number_columns(cells: pl.DataFrame, raw: RawTable, selector: Selector) -> li
     # Beside times, a position only tells views apart, so any cell will do.
     needed = set(_NUMBER_COLUMNS) - ({"position"} if selector.kind.times else set())
     indices = [index for ours, index in selection.columns.items() if ours in needed]
+    indices += [selection.labels[name] for name in selector.kind.numbers]
     for name, index in selection.inputs.items():
         is_text = any(formula.reads_as_text(name) for formula in formulas)
         if not is_text and cells[str(index)].dtype != pl.Boolean:
