@@ -43,8 +43,8 @@ class Check(NamedTuple):
 class HeldOut:
     """A log in two halves. The effects are fitted once, for checks with any bands.
 
-    Odds by gap are preferred if they predict better at all, and are clear in the whole log. To ask
-    for two standard errors from half of it would drop effects that their intervals show.
+    Odds by gap are preferred if they are clear in the whole log, and predict no worse. To ask that
+    they win on half of it would drop effects that their intervals show.
     """
 
     def __init__(self, log: Log, odds: Curve | None) -> None:
@@ -63,13 +63,8 @@ class HeldOut:
                 hazard, _ = fit_leaving(ours, like=odds) or (Hazard([]), None)
                 self._offsets[with_columns, True] = hazard.offsets(ours), hazard.offsets(theirs)
             predictions = self._predictions(DEFAULT_MIN_VIEWS)
-            without, with_gaps = (
-                log_likelihoods(
-                    predictions[Model(True, has_columns, each)], unseen.views, unseen.quits
-                )
-                for each in (False, True)
-            )
-            self.by_gap = odds.is_clear and bool(with_gaps.sum() > without.sum())
+            without, with_gaps = (predictions[Model(True, has_columns, k)] for k in (False, True))
+            self.by_gap = odds.is_clear and _is_as_good(with_gaps, without, unseen)
 
     def check(self, by_depth: bool | None, min_views: int, one_rate_misleads: bool) -> Check:
         """Score each model, and prefer the simplest that passes and is as good as the best."""

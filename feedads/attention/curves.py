@@ -140,12 +140,13 @@ def _fit(
     whiten, sums = np.linalg.inv(np.linalg.cholesky(covariance)), np.tri(len(known)).T
     steps = optimize.nnls(whiten @ sums, whiten @ free)[0]
     costs = np.cumsum(steps[::-1])[::-1]
+    is_clear = bool(np.sum((whiten @ costs) ** 2) > _CLEAR)
     return Curve(
         np.append(known + 1, rested),
         np.append(costs, 0.0),
         np.pad([np.maximum(costs - Z * errors, 0), costs + Z * errors], [(0, 0), (0, 1)]),
-        is_clear=bool(np.sum((whiten @ costs) ** 2) > _CLEAR),
-        is_reversed=bool((free + Z * errors < -_BETTER).any()),
+        is_clear,
+        is_reversed=not is_clear and bool((free + np.sqrt(_CLEAR) * errors < -_BETTER).any()),
     )
 
 

@@ -40,7 +40,8 @@ def test_a_session_that_reached_the_end_is_not_a_quit():
 def test_known_rates_are_recovered_though_most_readers_reach_the_end():
     fitted = fit_attention(simulated(0.03, 0.15).sample(fraction=1, shuffle=True, seed=0))
     assert (fitted.q, fitted.q_ad) == pytest.approx((0.03, 0.15), rel=0.06)
-    assert fitted.notes == ()
+    (note,) = fitted.notes
+    assert note.startswith("The gap between two ads is always 2")
 
 
 def test_known_rates_by_depth_are_recovered():

@@ -70,6 +70,15 @@ def test_fitted_rates_of_version_2_open_whole():
     assert "no feed_ended column" in rates.warnings[0]
 
 
+def test_fitted_rates_of_version_3_keep_their_curves_and_their_evidence():
+    path = Path(__file__).with_name("v3") / "rates.json"
+    rates, stored = feedads.read_attention(path), json.loads(path.read_text())
+    assert rates.to_dict() == stored
+    assert [*rates.fatigue, 1] == [row["fatigue"] for row in stored["gap_effects"]]
+    assert [*rates.fatigue_odds, 1] == [row["fatigue_odds"] for row in stored["gap_effects"]]
+    assert rates._effects.least_gap == 2
+
+
 def test_runs_give_their_tables_and_report():
     tabulate()
     write_report(Path("results"), [])
