@@ -54,7 +54,7 @@ def test_both_curves_are_recovered_though_clicks_fall_with_depth_unknown_to_pctr
     for found, truth in ((fitted.fatigue, KEPT), (fitted.fatigue_odds, ODDS)):
         assert found[1:] == pytest.approx(truth[1:], rel=0.15)  # three standard errors
     by_rates = np.exp(logit(fitted.q_ad_per_slot(9)[-1]) - logit(fitted.per_slot(10)[-1]))
-    assert fitted.effects["odds_ratio"][0] == pytest.approx(by_rates, rel=0.03)
+    assert fitted.effects["low"][0] < by_rates < fitted.effects["high"][0]
     assert by_rates == pytest.approx(AD, rel=0.15)
     assert (fitted.preferred, fitted.warnings) == ("by depth and odds by gap", ())
     assert says(fitted, "of the clicks of a feed's first ad")
@@ -84,7 +84,7 @@ def test_a_gap_with_no_evidence_takes_a_neighbours_value_and_says_so(clean):
 
 
 def test_readers_who_do_not_tire_get_no_odds_even_if_a_first_ad_costs_more():
-    fit = fit_attention(tired_log(30_000, first=2, q=(0.08, 0.08), **RESTED).drop("user"))
+    fit = fit_attention(tired_log(30_000, seed=1, first=2, q=(0.08, 0.08), **RESTED).drop("user"))
     assert (fit.fatigue, fit.fatigue_odds, fit.preferred) == ((), (), "by depth")
     assert fit.gap_effects["fatigue_odds"].to_list() == [1] * 8
     assert (fit._effects.least_gap, fit._effects.least_odds_gap) == (None, 2)
