@@ -69,11 +69,9 @@ def count_views(log: Table, choices: Choices, said: Said) -> Log:
 
 def _gaps(is_ad: Flags, depth: Ints, position: Ints) -> pl.Series:
     """The model has no closer gap than 1, so two ads in a row have that too."""
-    gaps, later = np.zeros(len(is_ad), np.uint8), np.flatnonzero(is_ad & (position > depth))
-    ads = np.flatnonzero(is_ad)
-    gaps[later] = np.clip(
-        depth[later] - depth[ads[np.searchsorted(ads, later) - 1]], 1, MOST_GAPS + 1
-    )
+    gaps, ads = np.zeros(len(is_ad), np.uint8), np.flatnonzero(is_ad)
+    at = depth[ads].astype(np.int64)
+    gaps[ads] = np.clip(np.diff(at, prepend=0), 1, MOST_GAPS + 1) * (position[ads] > at)
     return pl.Series(gaps)
 
 
