@@ -107,7 +107,8 @@ class Tally:
         gain_margin = margin(gain_squared - 2 * gain * gain_by_size + gain**2 * size_squared)
         lift_margin = margin(gain_squared - 2 * lift * cross + lift**2 * base_squared) / base
         gains = gain, gain - gain_margin, gain + gain_margin
-        columns = (*means, *gains, lift, lift - lift_margin, lift + lift_margin)
+        lift_low = np.maximum(lift - lift_margin, -1)  # no layout can lose more than all
+        columns = (*means, *gains, lift, lift_low, lift + lift_margin)
         return pl.DataFrame([each.ravel() for each in columns], FIGURES, orient="col").fill_nan(
             None
         )

@@ -63,7 +63,7 @@ def value_of(placed, entry, settings):
         value += reach * at(settings["item_value"], slot)
         reach *= 1 - at(entry["q"], slot)
         if edge := ads.get(slot):
-            value += reach * edge["reward"] * by_gap("fatigue", slot - last)
+            value += reach * (edge["reward"] * by_gap("fatigue", slot - last) - settings["reserve"])
             q_ad = at(entry["q_ad"], slot) if edge.get("q_ad") is None else edge["q_ad"]
             odds, last = by_gap("fatigue_odds", slot - last), slot
             reach *= 1 - odds * q_ad / (1 - q_ad + odds * q_ad)
@@ -90,8 +90,9 @@ def is_allowed(placed, rules):
         {"q": [0.3, 0.05], "settings": {"q_ad": 0.2, "min_gap": 2, "blocked": [2], "max_ads": 3}},
         {"attention": "rates.json", "settings": {"item_value": [2, 0.5], "page_size": 2}},
         {"settings": {"fatigue": [0.6, 0.9], "fatigue_odds": [2, 1.5, 1.2]}},
+        {"settings": {"reserve": 0.9, "fatigue": [0.6]}},
     ],
-    ids=["the paper's", "rules", "fitted rates and an item value", "fatigue"],
+    ids=["the paper's", "rules", "fitted rates and an item value", "fatigue", "a reserve"],
 )
 def test_each_optimum_is_its_layouts_value_and_no_other_layout_has_more(project, changes):
     shutil.copy(ROOT / "tests/formats/v2/rates.json", project.folder)

@@ -163,3 +163,14 @@ def test_random_interval_draws_by_the_seed_unless_its_options_give_one(tmp_path)
 
     assert slots() == (drawn := slots())
     assert (len(set(drawn)), len(set(slots(seed=7)))) == (3, 1)
+
+
+def test_a_blind_layout_does_not_sell_an_ad_that_fatigue_takes_below_the_reserve(tmp_path):
+    """The second ad keeps 2 of its 8, so only the first is shown, to half of the readers."""
+    setup = Setup(
+        algorithms=named("forward-greedy"), q=0.5, time_limit=300, settings={"reserve": 3}
+    )
+    experiment = EXPERIMENTS["fatigue"]
+    section = experiment.section(family="symmetric", seeds=1, n_ads=2, n_slots=2, losses=[0.75])
+    experiment.run(tmp_path / "out", setup, section, Datasets({}, {"low": 8, "high": 8}))
+    assert pl.read_parquet(tmp_path / "out")["ads", "reward", "objective"].rows() == [(1, 4, 2.5)]

@@ -124,6 +124,38 @@ def test_each_experiment_runs_on_awkward_datasets_under_a_measured_curve(tmp_pat
     assert pl.read_parquet(out).is_empty()
 
 
+@pytest.mark.parametrize("name", EXPERIMENTS)
+def test_each_experiment_counts_a_reserve_or_says_that_it_does_not(tmp_path, caplog, name):
+    """Where there are shares, they are those of the same feeds with 3 taken off every bid."""
+    bids, experiment = np.array([[4.0, 9, 5, 12], [7, 3.5, 8, 4], [5, 6, 20, 6]]), EXPERIMENTS[name]
+    keys = SMALL[name] | ({"losses": [0.0, 0.9]} if name == "fatigue" else {})
+
+    def rows(less, settings):
+        feeds = {
+            0: Instance.from_matrix(bids - less),
+            1: Instance.from_matrix(bids[:, ::-1] - less),
+        }
+        algorithms = named("refined", "forward-greedy")
+        setup = Setup(algorithms=algorithms, q=0.3, time_limit=300, settings=settings)
+        datasets = Datasets(stored(tmp_path, "own", feeds), {})
+        experiment.run(tmp_path / "out", setup, experiment.section(family="own", **keys), datasets)
+        return pl.read_parquet(tmp_path / "out")
+
+    found = rows(0, {"reserve": 3})
+    caption = figures_of(name, found)[0].caption
+    assert "Warning" not in caplog.text
+    if "unused" in found and "share" not in found:
+        assert "this leaves out reserve" in caption
+        assert found.drop("unused").equals(rows(0, {}).drop("unused"))
+    elif name == "frontier":
+        assert "less the reserve" in caption
+    else:
+        assert "less the reserve for each ad seen" in caption
+        untired = pl.col("value") == 0 if name == "fatigue" else True
+        shares = (each.filter(untired)["share"].to_list() for each in (found, rows(3, {})))
+        assert next(shares) == pytest.approx(next(shares))
+
+
 def test_real_readers_get_the_shares_worked_by_hand_and_the_worst_seed(tmp_path):
     """`forward-greedy` takes slot 1 for 1, where the optimum waits for the best slot."""
     feeds = {4: Instance.from_matrix([[1.0, 1.0]]), 7: Instance.from_matrix([[1.0, 4.0]])}

@@ -1,9 +1,11 @@
 """The frontier, from its sessions to its sentence."""
 
+import numpy as np
 import polars as pl
 import pytest
 
 import feedads
+from feedads.comparison.tally import MEASURES, Tally
 from feedads.datasets import synthetic_instance
 from feedads.study import run_frontier
 from feedads.study.reporting.experiments import figures_of
@@ -84,3 +86,12 @@ def test_sessions_of_a_stored_dataset_keep_their_lengths_and_their_ads_rates(tmp
     points = traced(tmp_path, family="own", constants={}, stored={"own": files})
     baseline = points.filter(curve="baseline").select("sessions", "n_ads", "reward", "items_read")
     assert baseline.rows() == [(2, 2, 4, 1.25)]
+
+
+def test_a_lift_that_rests_on_one_session_has_an_interval_that_stops_at_losing_all():
+    """The lift is 100%, and the residuals of 27, -9, -9 and -9 give a margin of 3.18 x 9 / 10."""
+    rewards = np.array([[10.0] * 4, [47.0, 11, 11, 11]])
+    tally = Tally([0, 0])
+    tally.add([np.outer(each, np.ones(len(MEASURES))) for each in rewards])
+    lift = tally.to_frame().select("lift", "lift_low", "lift_high").row(1)
+    assert lift == pytest.approx((1, -1, 1 + 3.18245 * 0.9), 1e-5)

@@ -10,11 +10,13 @@ import feedads
 from feedads import Instance
 from feedads.charts.style import looks_of
 from feedads.datasets import synthetic_instance
+from feedads.datasets.sources.kinds import RESAMPLED
 from feedads.study import Setup, run_dataset, run_online, run_sweep
 from feedads.study.experiments.online import ONLINE, online_figure
 from feedads.study.experiments.registry import EXPERIMENTS
 from feedads.study.running.feeds import Datasets
 from feedads.study.running.own_algorithm import algorithm_seed
+from feedads.study.tabulating.shares import set_apart
 from tests.study.test_feeds import SMALL, numbered, origins, stored
 from tests.study.test_pages import HUMP
 from tests.study.test_runs import named
@@ -119,6 +121,22 @@ def test_a_feed_counts_once_however_many_its_draws_and_a_failed_draw_leaves_no_m
     assert "coin does best over 1 dataset, with 60.00%" in figure.result
     assert "leads forward-greedy by 10.00 points (95% interval -2.42 to 22.42)" in figure.result
     figure.draw(looks_of(["coin"]))
+
+
+def test_the_printed_note_has_the_gap_the_rates_and_what_became_of_each_dataset():
+    about = {"settings": "q=0.2, min_gap=2", "n_slots": 9, "min_gap": 3, "value": 0, "draw": 0}
+    about |= {"algorithm": "learned", "upper_bound": 1, "proven": True, "seed": 0}
+    fine = {"status": "ok", "source": "synthetic", "reward": 1, "objective": 1, "share": 1}
+    rows = [
+        about | fine | {"dataset": "youtube", "source": f"{RESAMPLED}file:videos.csv"},
+        about | fine | {"dataset": "b", "status": "refused", "message": ""},
+        about | fine | {"dataset": "c"},
+    ]
+    (table,) = online_figure(set_apart(pl.DataFrame(rows, ONLINE), ["c"])).tables
+    assert table.note == (
+        "Under min_gap=3. Over youtube (resampled), with q=0.2. Kept apart: c. The means leave "
+        "out b, where learned cannot run."
+    )
 
 
 def test_all_are_ranked_on_the_datasets_where_learned_can_run_if_there_are_any():

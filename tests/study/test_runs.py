@@ -158,6 +158,30 @@ def test_with_a_value_on_items_a_share_is_of_the_objective(tmp_path, capsys):
     assert set(pl.read_csv(tmp_path / "findings.csv")["verdict"]) == {"not-comparable"}
 
 
+@pytest.mark.parametrize("item_value", [0, 1])
+def test_under_a_reserve_a_share_is_of_the_reward_above_it(tmp_path, capsys, item_value):
+    """At q = 0.5 the ad earns 5 / 2 at the top, and 8 / 4 below. Above the reserve, 0.5 and 1."""
+    feeds = {"feed": Instance.from_matrix([[5.0, 8.0]]), "none": Instance.from_matrix([[4.0, 3]])}
+    setup = {"q": 0.5, "settings": {"reserve": 4, "item_value": item_value}}
+    runs, _ = study(tmp_path, feeds, named("forward-greedy", "optimal"), setup=setup)
+    top = (0.5 + 1.25 * item_value) / (1 + 1.5 * item_value)
+    assert runs.filter(dataset="feed")["reward", "share_of_optimum"].rows() == [
+        pytest.approx((2.5, top)),
+        pytest.approx((2, 1)),
+    ]
+    write_report(tmp_path, [])
+    show_rewards(tmp_path)
+    page, summary = (
+        (tmp_path / name).read_text("utf-8") for name in ("report.html", "tables/summary.tex")
+    )
+    for text in (page, summary, " ".join(capsys.readouterr().out.split())):
+        assert "less the reserve for each ad seen" in text
+        assert ("plus the value of the items read" in text) == bool(item_value)
+    assert "A bound is false" not in page
+    assert ("Nothing can be earned" in page) == (not item_value)
+    assert set(pl.read_csv(tmp_path / "findings.csv")["verdict"]) == {"not-comparable"}
+
+
 def test_a_run_that_passes_its_time_limit_is_ended_with_its_workers_and_marked(tmp_path):
     (tmp_path / "ideas.py").write_text(IDEAS)
     feed = {"feed": Instance.from_matrix([[1.0]])}

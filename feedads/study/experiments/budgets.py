@@ -65,9 +65,9 @@ class Budgets(OnDatasets):
         return self
 
 
-# With an item value the bound would not be on what is billed. An advertiser has one ad in a
-# session, so it cannot repeat. In pages, each of a day's many passes would take far too long.
-_UNUSED = ("item_value", "repeat", "page_size", "lookahead")
+# With an item value or a reserve the bound would not be on what is billed. An advertiser has one
+# ad in a session, so it cannot repeat. In pages, each of a day's many passes would take too long.
+_UNUSED = ("item_value", "reserve", "repeat", "page_size", "lookahead")
 
 
 @needs_polars
@@ -92,8 +92,8 @@ def run_budgets(
     reward with no budgets. An advertiser's part follows what it would then spend, times a
     lognormal factor whose logarithm has the standard deviation `spread`.
 
-    The setup's algorithms, item_value, repeat and page_size are not used, nor its time limit and
-    scheduler. The file `out` has a row for each day and level, and none if there are no seeds.
+    The setup's algorithms, item_value, reserve, repeat and page_size are not used, nor its time
+    limit and scheduler. The file `out` has a row for each day and level.
     """
     levels, spread = [number("A level", level, 0) for level in levels], number("spread", spread, 0)
     sessions, size = whole_number("sessions", sessions, 1), Constants(**constants)

@@ -25,6 +25,7 @@ from feedads.study.running.feeds import Datasets, Stored
 from feedads.study.running.trial import Trial, scorer
 from feedads.study.sections import Count, Feeds, Grid, Share
 from feedads.study.tabulating.intervals import Estimate
+from feedads.study.tabulating.shares import objective_note
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure as Canvas
@@ -155,7 +156,7 @@ def _caption(runs: pl.DataFrame) -> str:
         "under it. The best min_gap is one for all the feeds at a point, chosen in hindsight from "
         f"{captions.span(runs['min_gap'])}, under which {_PLANNER} is blind too. The data file has "
         "all the algorithms.",
-        captions.if_of_the_objective(runs),
+        objective_note(runs),
         captions.naming(
             "Left out, for refusing the settings: {}.", runs.filter(captions.REFUSES_A_SETTING)
         ),

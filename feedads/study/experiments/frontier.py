@@ -155,6 +155,9 @@ def frontier_figure(points: pl.DataFrame) -> "Figure":
         f"The baseline is {every} from slot {baseline['first_slot']}. A fixed interval gives each "
         "of its slots the best ad left, and starts as early as it may or a whole interval down. "
         "The best one for a number of items read may be a mix of two.",
+        "A reward counts each ad at its bid, but refined chooses by the bids less the reserve."
+        if "reserve=" in baseline["settings"]
+        else "",
         _lifts(kept),
     )
     return Figure(

@@ -34,6 +34,7 @@ from feedads.study.running.grid import row_of
 from feedads.study.running.trial import Drawn, Trial, instance_of, marking_assumed, scorer
 from feedads.study.sections import Count, Feeds, Grid
 from feedads.study.tabulating.intervals import estimate_within
+from feedads.study.tabulating.shares import objective_note
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure as Canvas
@@ -271,7 +272,7 @@ def _caption(runs: pl.DataFrame) -> str:
         "The loss is how much more the same algorithm earns on the same feed when told the true "
         "rates, in points of the optimum that is proven under them. One that ignores the rates has "
         "no loss, and a heuristic's can be negative. The data file has all the algorithms.",
-        captions.if_of_the_objective(runs),
+        objective_note(runs),
         captions.naming("Left out, for refusing the settings: {}.", ruled_out),
         captions.naming(
             "A rate for each ad is refused by {}, so under a spread they have no loss to show.",

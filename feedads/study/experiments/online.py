@@ -2,6 +2,7 @@
 
 # ruff: noqa: RUF012 (pydantic copies a default)
 
+import re
 from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
@@ -157,8 +158,9 @@ def online_figure(stored: pl.DataFrame) -> "Figure":
     means, note = rows.filter(dataset=OVERALL), whole_feed.if_stand_ins(ranked)
     left_out = in_the_means(runs).join(ranked, "dataset", "anti", maintain_order="left")
     without = listed(left_out["label"].unique(maintain_order=True).to_list())
+    lacking = f"The means leave out {without}, where {LEARNED} cannot run." if without else ""
     protocol = captions.joined(
-        f"The means leave out {without}, where {LEARNED} cannot run." if without else "",
+        lacking,
         "An algorithm decides one slot at a time. It sees that slot, as many more as the "
         "lookahead, and whether the feed ends with them. The built-in online ones look at no more.",
         captions.naming(
@@ -167,6 +169,7 @@ def online_figure(stored: pl.DataFrame) -> "Figure":
         ),
     )
     datasets = counted(ranked["dataset"].n_unique(), "dataset") + note
+    basis = captions.joined(_basis(runs, ranked), lacking)
     return Figure(
         "share-by-lookahead",
         "Online",
@@ -176,7 +179,7 @@ def online_figure(stored: pl.DataFrame) -> "Figure":
         _plot,
         {"note": note},
         _result(means, datasets),
-        [_table(spaced, datasets) for spaced in means.partition_by("min_gap")],
+        [_table(spaced, datasets, basis) for spaced in means.partition_by("min_gap")],
     )
 
 
@@ -244,7 +247,17 @@ def _result(means: pl.DataFrame, datasets: str) -> str:
     )
 
 
-def _table(means: pl.DataFrame, datasets: str) -> Table:
+def _basis(runs: pl.DataFrame, ranked: pl.DataFrame) -> str:
+    """Name the datasets of the means, their rates and rules, and those that never count."""
+    others = runs.join(in_the_means(runs), "dataset", "anti", maintain_order="left")
+    names, apart = (listed([*dict.fromkeys(each["label"])]) for each in (ranked, others))
+    conditions = re.sub(
+        r", min_gap=\d+", "", ranked["settings"].sort()[-1]
+    )  # each table has its own
+    return captions.joined(f"Over {names}, with {conditions}.", apart and f"Kept apart: {apart}.")
+
+
+def _table(means: pl.DataFrame, datasets: str, basis: str) -> Table:
     gap, lookaheads = means["min_gap"][0], means["lookahead"].unique(maintain_order=True)
     lines = [
         [name, *(share_cell(Estimate(*cell)) for cell in own.select(SHARES).rows())]
@@ -257,7 +270,7 @@ def _table(means: pl.DataFrame, datasets: str) -> Table:
         f"leads over {_BASELINE}.",
         ["Algorithm", *(f"Lookahead {each}" for each in lookaheads)],
         lines,
-        note=f"Over {datasets}.",
+        note=f"Under min_gap={gap}. {basis}",
     )
 
 

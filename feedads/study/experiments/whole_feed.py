@@ -17,7 +17,13 @@ from feedads.study.running.grid import row_of
 from feedads.study.running.trial import Result, Trial
 from feedads.study.store import FAILED, KEY, MAIN, REFUSED
 from feedads.study.tabulating.intervals import Estimate, estimates
-from feedads.study.tabulating.shares import OVERALL, SHARE, in_the_means, summary_table
+from feedads.study.tabulating.shares import (
+    OVERALL,
+    SHARE,
+    in_the_means,
+    objective_note,
+    summary_table,
+)
 
 # A row is a run on the top `n_slots` of an instance. The bound is that of all those slots.
 ON_THE_TOP = pl.Schema(
@@ -117,7 +123,7 @@ def caption(runs: pl.DataFrame, counted_runs: pl.DataFrame, protocol: str) -> st
         captions.if_rough(seeds),
         protocol,
         "A share is of the optimum that is proven with all those slots in view.",
-        captions.if_of_the_objective(runs),
+        objective_note(runs),
         *(
             captions.naming(f"With min_gap={gap}, left out for not honouring the rules: {{}}.", own)
             for (gap,), own in refused

@@ -53,14 +53,16 @@ within a millionth of that. Where nothing that close was proven, `optimum` and `
 Start with a reach of 1 and a value of 0. For each slot j from 1 to `n_slots`:
 
 1. Add reach times `settings.item_value` to the value. Multiply reach by 1 - `q`.
-2. If the slot has an ad, add reach times its `reward`. Multiply reach by 1 - `q_ad`.
+2. If the slot has an ad, add reach times (its `reward` - `settings.reserve`). Multiply reach by
+   1 - `q_ad`.
 
 Each of `item_value`, `q` and `q_ad` is one number or a list by slot, whose last entry serves all
 deeper slots. If the instance has a column `q_ad`, a value there replaces the manifest's.
 
 Readers may tire of close ads. Let d be an ad's slot less that of the ad before it. In step 2:
 
-- If `settings.fatigue` has a d-th entry, counting from 1, multiply the ad's `reward` by it.
+- If `settings.fatigue` has a d-th entry, counting from 1, multiply the ad's `reward` by it,
+  before the reserve is taken off.
 - If `settings.fatigue_odds` has a d-th entry o, then `q_ad` becomes
   o * `q_ad` / (1 - `q_ad` + o * `q_ad`).
 
@@ -74,7 +76,7 @@ layout. The rest is in `settings`, where null means no limit:
 
 - An ad appears at most once, unless `repeat` is true, and a layout has at most `max_ads` ads.
 - No ad is before `first_slot`, after `last_slot`, in a `blocked` slot, or has a reward below
-  `floor`.
+  `floor`. None has a reward below `reserve`, after any fatigue.
 - The slots of two ads differ by at least `min_gap`.
 
 ## What is left out

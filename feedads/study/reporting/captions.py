@@ -10,7 +10,6 @@ from feedads.runtime.numbers import counted, shown, shown_share
 from feedads.study.reporting.evidence import dataset_label
 from feedads.study.store import ANSWERED, LACKS_A_PAST, NO_PAST, REFUSED
 from feedads.study.tabulating.intervals import ENOUGH_SEEDS
-from feedads.study.tabulating.shares import OBJECTIVE_NOTE
 
 IS_REFUSED = pl.col("status") == REFUSED
 REFUSES_A_SETTING = IS_REFUSED & ~LACKS_A_PAST
@@ -67,10 +66,6 @@ def if_unused(settings: str | None) -> str:
 
 def if_rough(seeds: int) -> str:
     return "Few seeds give rough intervals." if seeds < ENOUGH_SEEDS else ""
-
-
-def if_of_the_objective(runs: pl.DataFrame) -> str:
-    return OBJECTIVE_NOTE if (runs["objective"] > runs["reward"]).any() else ""
 
 
 def if_unproven(runs: pl.DataFrame) -> str:

@@ -11,7 +11,7 @@ from feedads.study.reporting.evidence import Evidence
 from feedads.study.reporting.findings.claims import TIE
 from feedads.study.store import BUT_FOR_OPTIMAL
 from feedads.study.tabulating.datasets import MOST_OF_THE_REWARD
-from feedads.study.tabulating.shares import SHARE, values_items, worst_place
+from feedads.study.tabulating.shares import SHARE, beside_the_reward, worst_place
 
 # The algorithm to use is the quickest of those this close to the best on their worst dataset.
 AS_GOOD = 0.002
@@ -25,7 +25,7 @@ class Statement(NamedTuple):
 def whole_of_a_share(evidence: Evidence) -> str:
     if evidence.share_of == "optimum":
         return "proven optimum"
-    return "best objective" if values_items(evidence.runs) else "best reward"
+    return "best objective" if beside_the_reward(evidence.runs) else "best reward"
 
 
 def advice(evidence: Evidence) -> Statement:

@@ -36,10 +36,9 @@ from feedads.study.tabulating.marked import marked_sentences
 from feedads.study.tabulating.replication import replication_headline, replication_table
 from feedads.study.tabulating.shares import (
     ABOVE_THE_BOUND,
-    OBJECTIVE_NOTE,
     PROVES_WORTHLESS,
     in_the_means,
-    values_items,
+    objective_note,
     with_shares,
 )
 
@@ -115,7 +114,7 @@ def write_report(
         headline=replication_headline(replication_table(runs)),
         is_paged=BUT_FOR_OPTIMAL in evidence.conditions,
         is_tiring="fatigue" in (runs.filter(experiment=MAIN)["settings"].str.join().item()),
-        objective_note=OBJECTIVE_NOTE if values_items(runs) else None,
+        objective_note=objective_note(runs),
         seeds=dict(seeds.rows()),
         enough_seeds=ENOUGH_SEEDS,
         worthless=runs.filter(PROVES_WORTHLESS)["dataset"].to_list(),

@@ -23,7 +23,7 @@ from feedads.study.tabulating.shares import (
     OVERALL,
     SHARE,
     TIE,
-    values_items,
+    beside_the_reward,
     worst_place,
 )
 
@@ -80,9 +80,8 @@ def _summary(evidence: Evidence) -> Table:
     ]
     share_of, datasets = evidence.share_of, ", ".join(map(evidence.label, evidence.counted))
     whole = "a proven upper bound" if share_of == "optimum" else "the highest on its instance"
-    part = (
-        "a reward plus the value of the items read," if values_items(evidence.runs) else "a reward"
-    )
+    others = beside_the_reward(evidence.runs)
+    part = f"a reward {others}," if others else "a reward"
     caption = (
         f"The share of the {share_of} over {datasets}, with its 95% interval over the seeds. A "
         f"share is {part} over {whole}, rounded down, and 100% is within a millionth. "

@@ -16,16 +16,15 @@ from feedads.study.tabulating.intervals import Estimate
 from feedads.study.tabulating.shares import (
     INCOMPLETE,
     INCOMPLETE_NOTE,
-    OBJECTIVE_NOTE,
     OVERALL,
     SHARE,
     comparable,
     differences_table,
     in_the_means,
+    objective_note,
     rewards_table,
     set_apart,
     summary_table,
-    values_items,
     with_shares,
 )
 from feedads.study.tabulating.terminal import say
@@ -94,7 +93,7 @@ def _against_last(tried: Try, runs: pl.DataFrame) -> dict[str, Any]:
 
 def _notes(tried: Try, main: pl.DataFrame) -> list[str]:
     notes = [
-        OBJECTIVE_NOTE if values_items(main) else "",
+        objective_note(main),
         listed(tried.edited)
         and f"The stored runs of {listed(tried.edited)} may be of older code or options.",
         listed(tried.left_out) and f"There are no current runs of {listed(tried.left_out)}.",

@@ -54,8 +54,8 @@ class Setup:
             raise InputError(f"There is no setting {unknown[0]!r}. {fix}.")
         if self.settings.get("payments") is not None:
             raise InputError(
-                "payments is no setting of a study: it changes no layout, and most algorithms "
-                "refuse it. Take it out of settings. The experiment on payments measures them."
+                "payments is no setting of a study, whose shares count bids and not prices. Take "
+                "it out of settings. The experiment on payments compares the rules."
             )
         open_ended(self.q, Settings(**self.settings))
         for trial in self._trials(Path(), 0):

@@ -27,13 +27,14 @@ from feedads.model.instance import Instance
 from feedads.model.outcome import Answer
 from feedads.model.problem import Algorithm, Choice, Problem
 from feedads.model.reduction import reduce
-from feedads.model.scorer import finish
+from feedads.model.scorer import sold
 from feedads.model.settings import WHOLE_FEED, Scoring, Settings
 from feedads.runtime.kernel import always_compile
 from feedads.solve.builder import Solver
 from feedads.solve.policy import LIMITS, Policy, describe_settings
 from feedads.solve.single import solve
 from feedads.solve.warming import example
+from feedads.study.running.bidders import best_lie
 from feedads.study.running.crowd import walk_crowd
 from feedads.study.store import BUT_FOR_OPTIMAL, LEARNED, NO_PAST, OK, STOPPED_EARLY
 
@@ -76,6 +77,7 @@ class Trial:
     plan_q: float | None = None  # the algorithm is told this rate, and is scored at q
     threshold_factor: float | None = None
     readers: int = 0
+    lies: tuple[float, ...] = ()  # factors that each bidder tries on its bids
     per_edge: bool = False  # the instance's edges have rates of their own
     pages_alone: bool = False  # as in Solver
     pages_optimal: bool = False  # or else `optimal`, as the yardstick, ignores any page_size
@@ -236,6 +238,8 @@ def measure(trial: Trial, timed: bool, own: Algorithm | None = None) -> Measured
     }
     if result.payments is not None:
         row |= {"payments": float(result.payments.sum()), "lie_gain": result.lie_gain}
+    if trial.lies:
+        row["best_lie"] = best_lie(instance, solver, trial.lies)
     placed = result._outcome.placements
     layout = Answer(placed["ad"].astype(np.int64), placed["slot"].astype(np.int64), math.nan, False)
     if trial.readers:
@@ -254,8 +258,8 @@ def scorer(trial: Trial) -> Callable[[Result], dict[str, Any]]:
     def scored(result: Result) -> dict[str, Any]:
         if not isinstance(result, Measured):
             return result
-        session = finish(_instance(trial.recipe)._feed, terms, result.layout).sessions
-        row = {name: result.row[name] for name in ("status", "ads")}
+        session = sold(_instance(trial.recipe)._feed, terms, result.layout).sessions
+        row = {"status": result.row["status"], "ads": session["ads_placed"].item()}
         return row | {name: session[name].item() for name in ("reward", "objective")}
 
     return scored

@@ -22,8 +22,12 @@ ABOVE_THE_BOUND = pl.col(SHARE) > 1 + 1e-9
 
 # The bound is on the objective. Where that is just the reward, the stored logarithm is used, since
 # it stays finite when the reward rounds to 0.
-_VALUES_ITEMS = pl.col("objective") > pl.col("reward")
-LOG_OBJECTIVE = pl.when(_VALUES_ITEMS).then(pl.col("objective").log()).otherwise("log_reward")
+_SETTINGS = pl.col("settings").cast(pl.String)
+_VALUES_ITEMS = (pl.col("objective") > pl.col("reward")) | _SETTINGS.str.contains("item_value=")
+_HAS_RESERVE = _SETTINGS.str.contains("reserve=")
+LOG_OBJECTIVE = (
+    pl.when(_VALUES_ITEMS | _HAS_RESERVE).then(pl.col("objective").log()).otherwise("log_reward")
+)
 
 # No algorithm can earn anything on such an instance, so its shares would be 0 / 0.
 PROVES_WORTHLESS = (
@@ -33,8 +37,6 @@ PROVES_WORTHLESS = (
 # Follows a mean that lacks some runs, which were perhaps the hard ones.
 INCOMPLETE = "*"
 INCOMPLETE_NOTE = f"{INCOMPLETE} Some runs gave no answer, so compare this with care."
-
-OBJECTIVE_NOTE = "A share counts the reward plus the value of the items read."
 
 # The paper's instance and a user's file of one session are no sample of a dataset.
 _IS_SINGLE_FEED = (pl.col("dataset") == paper.INSTANCE) | (
@@ -87,9 +89,18 @@ def comparable(runs: pl.DataFrame) -> tuple[pl.DataFrame, str]:
     return main.with_columns(_share_of(LOG_OBJECTIVE.max().over("dataset", "seed"))), "best"
 
 
-def values_items(runs: pl.DataFrame) -> bool:
-    """Tell whether the shares count the value of the items read as well as the reward."""
-    return not runs.filter(_VALUES_ITEMS).is_empty()
+def beside_the_reward(runs: pl.DataFrame) -> str:
+    """Say what else the shares count, if anything."""
+    terms = {
+        "plus the value of the items read": _VALUES_ITEMS,
+        "less the reserve for each ad seen": _HAS_RESERVE,
+    }
+    return ", ".join(words for words, applies in terms.items() if runs.filter(applies).height)
+
+
+def objective_note(runs: pl.DataFrame) -> str:
+    others = beside_the_reward(runs)
+    return others and f"A share counts the reward {others}."
 
 
 def _share_of(log_whole: pl.Expr) -> pl.Expr:

@@ -17,12 +17,11 @@ from feedads.study.tabulating.replication import replication_headline, replicati
 from feedads.study.tabulating.shares import (
     INCOMPLETE,
     INCOMPLETE_NOTE,
-    OBJECTIVE_NOTE,
     SHARE,
     in_the_means,
+    objective_note,
     rewards_table,
     summary_table,
-    values_items,
     worst_place,
 )
 
@@ -42,8 +41,8 @@ def show_rewards(results: Path) -> None:
     title = "Share of the optimum (rounded down)" if has_shares else "Reward"
     intervals = " rewards.csv has the 95% intervals." if has_shares else ""
     say(f"{title}, with {describe_conditions(runs)}.{intervals}", before="\n")
-    if has_shares and values_items(runs):
-        say(OBJECTIVE_NOTE)
+    if has_shares and (note := objective_note(runs)):
+        say(note)
     for part in _parts(_by_dataset(rewards, has_shares)):
         print()
         print_table(part.columns, part.rows())

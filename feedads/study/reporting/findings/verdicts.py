@@ -76,7 +76,7 @@ def _judged(finding: Finding, evidence: Evidence) -> Verdict:
         if settings := _settings(evidence.runs):
             raise NotComparable(
                 f"This study has {settings}, and the paper one rate, and no fatigue, rules, "
-                "item value or pages."
+                "reserve, item value or pages."
             )
         outcome = finding.check(evidence)
         verdict, reason = _verdict(outcome), _reason(outcome, evidence)
