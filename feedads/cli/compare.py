@@ -61,6 +61,9 @@ def compare(
             _POLICIES, "Rewards really differ by slot, so give no range.", None, "--exact-rewards"
         ),
     ] = False,
+    pctr: Annotated[
+        str | None, flag(_POLICIES, "The click rates, for the size of an experiment.", "COLUMN")
+    ] = None,
     quick: Annotated[
         bool,
         flag(
@@ -190,6 +193,7 @@ def compare(
             keep_items=keep_items,
             score_reward=score_reward,
             exact_rewards=exact_rewards,
+            pctr=pctr,
             by=shared.names_in(by),
             per_session=per_session,
             quick=quick,

@@ -20,10 +20,10 @@ def print_comparison(result: Comparison, show_caps: bool, is_saved: bool) -> Non
     print(f"The lift is over {printable(result.baseline)}.\n")
     _print_figures(result.policies.to_dicts(), ["policy"])
     value = result.headline.get("item_value")
-    if flags := as_flags(result.rules, value):
+    if flags := as_flags(result.rules, result.headline):
         print(f"\nFor the optimised layout, allocate with {flags}")
         saves = "" if is_saved else " --write-policy FILE saves them all, for --policy."
-        print(f"That is on top of the rates and settings that you gave here.{saves}")
+        print(f"Keep the rates and the other settings that you gave here.{saves}")
     if value and "item_value" not in result.policies and result.headline["keep_items"]:
         print("--keep-items 1 adds it to this table, and to --out and --per-session.")
     if show_caps:
@@ -71,6 +71,7 @@ def _print_figures(rows: list[dict[str, Any]], labels: Sequence[str]) -> None:
     more = [
         name for name in ("payments", "objective") if any(r.get(name) is not None for r in rows)
     ]
+    doubtful = ["evidence"] * any(not row.get("within_evidence", True) for row in rows)
 
     def cells(row: dict[str, Any]) -> list[object]:
         low, high = percent(row["lift_low"]), percent(row["lift_high"])
@@ -88,7 +89,8 @@ def _print_figures(rows: list[dict[str, Any]], labels: Sequence[str]) -> None:
             ),
             percent(row["lift"]),
             "-" if row["lift_low"] is None else f"{low} to {high}",
+            *(["yes" if row["within_evidence"] else "none"] if doubtful else []),
         ]
 
     headers = [*labels, "reward", *more, "ads seen", "items read", "lift", "95% interval"]
-    print_table(headers, map(cells, rows))
+    print_table([*headers, *doubtful], map(cells, rows))

@@ -1,25 +1,29 @@
 """Turns the tallies into a Comparison, with every doubt that its figures rest on."""
 
+from collections.abc import Hashable, Mapping
 from dataclasses import replace
 
 import numpy as np
 import polars as pl
 
-from feedads.comparison import billing, reconciliation, sentences
+from feedads.comparison import billing, closeness, reconciliation, sentences
 from feedads.comparison.doubts import doubts
+from feedads.comparison.evidence import ANY_GAP, Evidence
 from feedads.comparison.headline import Lead, change
 from feedads.comparison.impressions import measured_items
 from feedads.comparison.measuring import LENGTH, STOPPED, Measurer
-from feedads.comparison.policies import KEEP_ITEMS, SERVED, UNPAGED, Lineup
+from feedads.comparison.policies import HEADLINE, KEEP_ITEMS, SERVED, UNPAGED, Lineup
 from feedads.comparison.result import Comparison
-from feedads.comparison.summary import CAP, HEADLINE, Summary
-from feedads.comparison.tally import FIGURES
+from feedads.comparison.rules import NO_RULES, Taken
+from feedads.comparison.summary import CAP, Summary
+from feedads.comparison.tally import FIGURES, UNSHOWN, Point
 from feedads.runtime.numbers import counted
 from feedads.solve.sessions.allocate import doubts_of
 from feedads.solve.sessions.inputs import Inputs
 from feedads.solve.sessions.items import HAS_VALUES
 
 _SCHEMA = dict.fromkeys(FIGURES, pl.Float64)
+_MOST_VIEWS = 0.98  # the slots that are shown hold this share
 
 
 def assemble(
@@ -29,6 +33,8 @@ def assemble(
     measurer: Measurer,
     inputs: Inputs,
     exact_rewards: bool,
+    evidence: Evidence = ANY_GAP,
+    taken: Taken = NO_RULES,
 ) -> Comparison:
     rows, counts, policy = summary.rows, summary.counts, lineup.refined.policy
     log = measurer.log
@@ -41,17 +47,26 @@ def assemble(
             slope = lead.keep_items * np.max(lead.solver.policy.item_value)
             rows |= {key: measured.widened(rows[key], slope) for key in widened}
     has_values = counts.of[HAS_VALUES] or np.any(policy.item_value)
-    unshown = ["reach_of_end"] if has_values else ["reach_of_end", "objective"]
+    unshown = [*UNSHOWN] if has_values else [*UNSHOWN, "objective"]
     unshown += [] if lineup.is_priced else ["payments"]
-    policies = pl.DataFrame([rows[name] for name in lineup.named], _SCHEMA).drop(unshown)
-    policies.insert_column(0, pl.Series("policy", list(lineup.named)))
+
+    def table(labels: pl.Series, points: list[Point]) -> pl.DataFrame:
+        covered = pl.Series(list(map(evidence.covers, points)), dtype=pl.Boolean)
+        figures = pl.DataFrame(points, _SCHEMA).drop(unshown).insert_column(0, labels)
+        return figures.with_columns(within_evidence=covered)
+
+    policies = table(pl.Series("policy", list(lineup.named)), [rows[name] for name in lineup.named])
     if lead and KEEP_ITEMS in lineup.named:
         found = pl.lit(lead.solver.policy.item_value)
         policies = policies.with_columns(item_value=pl.when(policy=KEEP_ITEMS).then(found))
-    ad_load = pl.DataFrame([rows[CAP, k] for k in range(len(lineup.capped))], _SCHEMA).drop(unshown)
-    ad_load.insert_column(0, pl.Series("max_ads", [cap for cap, _ in lineup.capped], pl.Int64))
+    caps = pl.Series("max_ads", [cap for cap, _ in lineup.capped], pl.Int64)
+    ad_load = table(caps, [rows[CAP, k] for k in range(len(caps))])
+    few = _few(rows, lineup, lead, evidence)
+    layouts = table(pl.Series("layout", list(few)), list(few.values()))
 
     notes = [sentences.CAVEAT, *lineup.notes]
+    if beyond := policies.remove("within_evidence")["policy"].to_list():
+        notes.append(closeness.of_the_table(beyond, evidence))
     if lineup.is_priced:
         notes.append(sentences.PAYMENTS)
     if measurer.budgets:
@@ -67,7 +82,7 @@ def assemble(
         )
     if not measurer.budgets:
         notes += sentences.by_user(summary.sessions, summary.users)
-    headline = lead.headline(rows, exact_rewards) if lead else {}
+    headline = lead.headline(rows, exact_rewards, bool(measurer.budgets)) if lead else {}
     segments = summary.segments.drop(unshown, strict=False)
     if lead and segments.height:
         own, base = (
@@ -85,6 +100,7 @@ def assemble(
     formulas = {
         "reward": inputs.read_options and inputs.read_options.reward,
         "score": inputs.kind.score,
+        "click rates": inputs.kind.click_rate,
     }
     names = {role: counts.example.get(role) for role in ("candidates", "served", "items")}
     if inputs.kind.score:
@@ -92,6 +108,8 @@ def assemble(
     result = Comparison(
         policies=policies,
         ad_load=ad_load,
+        layouts=layouts.with_columns(ads_seen_by_slot=_by_slot(list(few.values()))),
+        rules=taken.settings(),
         baseline=lineup.baseline,
         sessions=summary.sessions,
         breaches=reconciliation.breaches(counts),
@@ -101,7 +119,7 @@ def assemble(
         notes=tuple(notes),
         warnings=(
             *summary.outliers,
-            *doubts_of(policy, counts),
+            *(each for each in doubts_of(policy, counts) if each not in policy._gap_doubts()),
             *(measurer.budgets.doubts() if measurer.budgets else ()),
         ),
         segments=segments,
@@ -111,15 +129,22 @@ def assemble(
         frontier, fixed = lead.frontier.tables()
         warnings, notes = doubts(headline, lead.frontier, measured)
         beside = sentences.beside_the_policy(bool(names["items"]), bool(measurer.budgets))
+        answer = (
+            *sentences.answer(headline, lineup.baseline, bool(lineup.given)),
+            *closeness.beside(headline, evidence, taken),
+            *sentences.experiment(headline, bool(inputs.kind.click_rate)),
+            *sentences.paid(headline),
+            *([taken.sentence()] if result.rules else []),
+        )
         result = replace(
             result,
-            answer=tuple(sentences.answer(headline, lineup.baseline, bool(lineup.given))),
+            answer=answer,
             policy=lead.solver.policy,
             headline=headline,
             frontier=frontier,
             fixed_intervals=fixed,
             sensitivity=lead.sensitivity(rows, measured is not None),
-            warnings=(*result.warnings, *warnings),
+            warnings=(*closeness.warnings(headline, evidence), *result.warnings, *warnings),
             notes=(*result.notes, *notes, *beside),
         )
     if log:
@@ -133,4 +158,26 @@ def assemble(
             warnings=(*reconciliation.served_warnings(counts, log), *result.warnings),
             notes=(*result.notes, *reconciliation.served_notes(counts, log, on_both)),
         )
+    if result.rules and not lead:
+        result = replace(result, notes=(*result.notes, taken.sentence()))
     return result
+
+
+def _few(
+    rows: Mapping[Hashable, Point], lineup: Lineup, lead: Lead | None, evidence: Evidence
+) -> dict[str, Point]:
+    """Return the layouts to lead with. With no headline, the best with evidence comes first."""
+    today = {name: rows[name] for name in (lineup.baseline, SERVED) if name in lineup.named}
+    if lead:
+        own = lead.layouts(rows)
+        return {HEADLINE: own[HEADLINE], **today, **own}
+    ranked = sorted(lineup.named, key=lambda name: -rows[name]["reward"])
+    safe = [name for name in ranked if evidence.covers(rows[name])]
+    return {name: rows[name] for name in (*safe[:1], *today, ranked[0])}
+
+
+def _by_slot(points: list[Point]) -> pl.Series:
+    seen = np.array([each["by_slot"] for each in points])
+    so_far = seen.cumsum(axis=1)
+    depth = (so_far < _MOST_VIEWS * so_far[:, -1:]).sum(axis=1).max() + 1
+    return pl.Series(seen[:, :depth].tolist())

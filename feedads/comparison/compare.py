@@ -11,11 +11,12 @@ from numpy.typing import ArrayLike
 
 from feedads.comparison.assembly import assemble
 from feedads.comparison.billing import Budgets
+from feedads.comparison.evidence import find_evidence
 from feedads.comparison.headline import find_lead
 from feedads.comparison.measuring import Measurer
 from feedads.comparison.policies import KEEP_ITEMS, Asked, listed, make_lineup, priced
 from feedads.comparison.result import Comparison
-from feedads.comparison.rules import Taken
+from feedads.comparison.rules import NO_RULES
 from feedads.comparison.served import ServedAs, ServedLog, Unmatched
 from feedads.comparison.summary import summarise
 from feedads.comparison.survey import NO_QUIT_RATE, Unknown, survey
@@ -56,6 +57,7 @@ def compare(
     keep_items: float | None = None,
     score_reward: str | None = None,
     exact_rewards: bool = False,
+    pctr: str | None = None,
     by: Sequence[str] = (),
     per_session: str | PathLike[str] | None = None,
     quick: bool = False,
@@ -78,6 +80,10 @@ def compare(
     adds the policy "refined-keep-items". That takes up to 15 runs of `refined` on one reading of
     the input, and `quick` leaves it out. The result's `policy` gives that layout. A `policy` that
     is given has the rates and all the settings, and is the headline as it is.
+
+    Unless `fatigue` is given, the headline uses only the gaps that fitted rates, the served log or
+    else the baseline have evidence for. What closer ads could add is shown beside it, which takes
+    as many runs again. `pctr` names the candidates' click rates, for the size of an experiment.
 
     `served` has session, ad and slot: for every ad placed (`served_as="layout"`), or for those seen
     ("impressions"). It is scored even where it breaks the rules. A rule that is not given is taken
@@ -149,13 +155,16 @@ def compare(
     served_rules = flag("served_rules", served_rules) and not leads
     if not isinstance(score_reward, str | None):
         raise InputError(f'score_reward is {score_reward!r}, but must be SQL, such as "bid * ctr".')
+    if not isinstance(pctr, str | None):
+        raise InputError(f"pctr is {pctr!r}, but must name the candidates' column of click rates.")
     out = None if per_session is None else Path(per_session)
     if out:
         check_output(
             out,
             [each for each in (frame, served, items, budgets) if isinstance(each, str | PathLike)],
         )
-    kind = CANDIDATES._replace(score=score_reward, labels=tuple((name, "--by") for name in by))
+    labels = tuple((name, "--by") for name in by)
+    kind = CANDIDATES._replace(score=score_reward, click_rate=pctr, labels=labels)
     inputs = Inputs(frame, n_slots, read_options, scheduler, scratch, items, reading, kind)
     if budgets is None and flag("allow_absent", allow_absent):
         raise InputError(NO_BUDGETS_TO_SKIP)
@@ -170,26 +179,22 @@ def compare(
         measurer = Measurer(parts, lineup.refined, asked.log, by, None)
         habits = survey(measurer, Unknown(has_no_q, n_slots is None and not ends_with_candidates))
         named = [name for name, value in settings.items() if value is not None]
-        taken = habits.rules(named) if habits and served_rules else Taken()
-        rules = taken.settings()
+        taken = habits.rules(named) if habits and served_rules else NO_RULES
         try:
-            lineup = make_lineup(replace(policy, **rules), asked, parts.has_q_ad)
+            lineup = make_lineup(replace(policy, **taken.settings()), asked, parts.has_q_ad)
         except InputError as error:  # a policy may not fit a rule that the user never typed
             raise InputError(f"{error} {taken.sentence()}") from None
-        paced = None
+        evidence, paced = find_evidence(measurer, lineup, habits), None
         if limits:
             paced = Budgets(parts, open_ledger(parts, limits, allow_absent), score_reward is None)
-        measurer = replace(measurer, usual=lineup.refined, budgets=paced)
-        lead = None if quick else find_lead(measurer, lineup, keep_items, score_reward is None)
+        measurer = replace(measurer, usual=lineup.refined, budgets=paced, least_gap=evidence.gap)
+        averages = score_reward is None
+        lead = None if quick else find_lead(measurer, lineup, keep_items, averages, evidence)
         if lead and keep_items is not None:
             lineup = lineup._replace(named={KEEP_ITEMS: lead.solver, **lineup.named})
         lead = lead and replace(lead, solver=priced(lead.solver))
         summary = summarise(measurer, lineup.priced(), lead, by, out)
-    result = assemble(summary, lineup, lead, measurer, inputs, exact_rewards)
-    if rules and lead:
-        result = replace(result, rules=rules, answer=(*result.answer, taken.sentence()))
-    elif rules:
-        result = replace(result, rules=rules, notes=(*result.notes, taken.sentence()))
+    result = assemble(summary, lineup, lead, measurer, inputs, exact_rewards, evidence, taken)
     for warning in result.warnings:
         logging.getLogger("feedads").warning("Warning: %s", warning)
     return result

@@ -38,8 +38,9 @@ def doubts(
     free = frontier.points[0.0]["reward"]
     if free and abs(free - best.point["reward"]) <= TIE * free:
         notes.append(
-            f"With no value on items, refined ties with {every(best.every, best.first_slot)}: "
-            "its lift there comes from the number and order of the ads, and needs no optimiser."
+            "With no value on items, the optimised layout ties with "
+            f"{every(best.every, best.first_slot)}: its lift there comes from the number and order "
+            "of the ads, and needs no optimiser."
         )
     return warnings, notes
 

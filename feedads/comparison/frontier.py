@@ -2,18 +2,18 @@
 
 import math
 from collections.abc import Sequence
+from copy import copy
 from itertools import product
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import polars as pl
 
 from feedads.comparison.measuring import Column, Measurer
-from feedads.comparison.policies import at_item_value, fixed_interval
+from feedads.comparison.policies import at_item_value, changed, fixed_interval
+from feedads.comparison.tally import Point
 from feedads.model.errors import InputError
 from feedads.solve.builder import Solver
 from feedads.solve.sessions.items import HAS_VALUES
-
-Point = dict[str, Any]  # the means of the tally's MEASURES
 
 _INTERVALS = (1, 2, 3, 4, 5, 6, 7, 8, 10, 12, 15, 20)
 # The frontier's values, as multiples of what `refined` earns for each item that it loses.
@@ -34,16 +34,17 @@ class Frontier:
     """It costs at most 1 + len(_MULTIPLES) + _SEARCH_RUNS runs of `refined`."""
 
     def __init__(self, measurer: Measurer, baseline: Column, intervals: Sequence[int]) -> None:
-        self._measurer, usual = measurer, measurer.usual
-        rules, plain = usual.policy, at_item_value(usual, 0.0)
-        steps = sorted({max(each, rules.min_gap) for each in (*_INTERVALS, *intervals)})
+        self._measurer, self.refined = measurer, measurer.usual
+        rules, plain = self.refined.policy, at_item_value(self.refined, 0.0)
+        least = max(rules.min_gap, measurer.least_gap)
+        steps = sorted({max(each, least) for each in (*_INTERVALS, *intervals)})
         # A team's first ad is either as early as the rules allow, or a whole interval down.
         grid = sorted({(g, max(rules.first_slot, start)) for g in steps for start in (1, g)})
         solvers = [fixed_interval(plain, every, first_slot=start) for every, start in grid]
         no_ads = fixed_interval(plain, steps[0], max_ads=0)
         columns = [baseline, *map(Column, (plain, no_ads, *solvers))]
         means, counts, self._top_value = measurer.means(columns, "Comparing fixed intervals")
-        self.baseline, free, self._no_ads, *points = means.to_dicts()
+        self.baseline, free, self._no_ads, *points = means
         self.items_have_values = counts.of[HAS_VALUES] > 0
         self.intervals = [
             Interval(solver, *place, point)
@@ -51,6 +52,13 @@ class Frontier:
         ]
         self._nothing = Interval(no_ads, None, 0, self._no_ads)
         self.points = {0.0: free}
+
+    def spaced(self, min_gap: int) -> "Frontier":
+        """Return the frontier under a wider gap, which costs as many runs again."""
+        other = copy(self)
+        other.refined, other.points = changed(self.refined, min_gap=min_gap), {}
+        other._run([0.0], "The frontier")
+        return other
 
     def trace(self) -> None:
         """Run `refined` at values from about 0 to where few ads are left."""
@@ -109,10 +117,8 @@ class Frontier:
     def _run(self, values: list[float], what: str) -> None:
         values = sorted(set(map(_short, values)) - self.points.keys())
         if values:
-            columns = [Column(at_item_value(self._measurer.usual, value)) for value in values]
-            self.points |= zip(
-                values, self._measurer.means(columns, what)[0].to_dicts(), strict=True
-            )
+            columns = [Column(at_item_value(self.refined, value)) for value in values]
+            self.points |= zip(values, self._measurer.means(columns, what)[0], strict=True)
 
     def best_mix(self, items_read: float) -> list[tuple[float, Interval]]:
         """Return the fixed intervals that earn most with that many items read, and their weights.
@@ -133,18 +139,21 @@ class Frontier:
 
     def tables(self) -> tuple[pl.DataFrame, pl.DataFrame]:
         """Return the points of `refined` by item value, and those of the fixed intervals."""
-        by_value = [{"item_value": value, **self.points[value]} for value in sorted(self.points)]
-        by_step = [{"interval": g, "first_slot": s, **point} for _, g, s, point in self.intervals]
+        by_value = [
+            {"item_value": value, **_shown(self.points[value])} for value in sorted(self.points)
+        ]
+        by_step = [{"interval": g, "first_slot": s, **_shown(p)} for _, g, s, p in self.intervals]
         base = self.baseline
         shares = {
             "lift": pl.col("reward") / pl.lit(base["reward"] or None, pl.Float64) - 1,
             "items_kept": pl.col("items_read") / pl.lit(base["items_read"], pl.Float64),
         }
-        refined, fixed = (
-            pl.DataFrame(rows).drop("objective", "payments", "reach_of_end").with_columns(**shares)
-            for rows in (by_value, by_step)
-        )
+        refined, fixed = (pl.DataFrame(rows).with_columns(**shares) for rows in (by_value, by_step))
         return refined, fixed
+
+
+def _shown(point: Point) -> Point:
+    return {name: point[name] for name in ("reward", "ads_placed", "ads_seen", "items_read")}
 
 
 def _short(value: float) -> float:

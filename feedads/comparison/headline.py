@@ -7,10 +7,12 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from feedads.comparison.frontier import Frontier, Interval, Point
+from feedads.comparison.evidence import ANY_GAP, Evidence, break_even, sessions_needed
+from feedads.comparison.frontier import Frontier, Interval
 from feedads.comparison.measuring import Column, Maker, Measurer
-from feedads.comparison.policies import Lineup, at_item_value
+from feedads.comparison.policies import BEST_FIXED, CLOSER, HEADLINE, Lineup, at_item_value
 from feedads.comparison.scoring import AS_GIVEN, Variant
+from feedads.comparison.tally import Point
 from feedads.model.arrays import Floats
 from feedads.model.errors import InputError
 from feedads.solve.builder import Solver
@@ -38,6 +40,8 @@ class Lead:
     mix: list[tuple[float, Interval]]
     frontier: Frontier
     averages: bool
+    evidence: Evidence
+    closer: Solver | None  # what the rules alone would allow, if that is beyond the evidence
 
     DERIVED = ((_FIXED,), (_ADDED,))
 
@@ -49,7 +53,7 @@ class Lead:
         }
         for k, (_, interval) in enumerate(self.mix):
             columns[_FIXED, k] = Column(interval.solver)
-        return columns
+        return columns | ({CLOSER: Column(self.closer)} if self.closer else {})
 
     def baselines(self) -> dict[Hashable, Hashable]:
         """Return what each column is paired with, if not with the baseline as it is."""
@@ -65,19 +69,24 @@ class Lead:
         added = figures[_BASE, AS_GIVEN] + (figures[_LEAD, AS_GIVEN] - fixed)
         return [fixed, added]
 
-    def headline(self, rows: Mapping[Hashable, Point], exact_rewards: bool) -> dict[str, Any]:
+    def headline(
+        self, rows: Mapping[Hashable, Point], exact_rewards: bool, has_budgets: bool
+    ) -> dict[str, Any]:
         lead, base = rows[_LEAD, AS_GIVEN], rows[_BASE, AS_GIVEN]
         fixed, added, averaged = rows[_FIXED,], rows[_ADDED,], rows.get((_LEAD, _AVERAGED))
         varies = averaged and any(
             abs(averaged[name] - lead[name]) > _ROUNDING * lead["reward"]
             for name in ("reward", "gain")
         )
-        policy = self.solver.policy
+        noisy = averaged if varies and not exact_rewards else None
+        policy, lift = self.solver.policy, _lift(lead, noisy)
+        # Budgets tie the sessions together, so no figure has an interval.
+        can_be_found = lift["lift"] and lift["lift"] >= TIE and not has_budgets
         return {
             "keep_items": self.keep_items,
             "item_value": None if self.solver.takes_item_values else policy.item_value,
             **{name: lead[name] for name in ("reward", "ads_seen", "items_read", "reach_of_end")},
-            **_lift(lead, averaged if varies and not exact_rewards else None),
+            **lift,
             **({"payments": lead["payments"]} if policy.payments else {}),
             "baseline_reward": base["reward"],
             **{f"{name}_change": change(lead, base, name) for name in ("ads_seen", "items_read")},
@@ -89,7 +98,36 @@ class Lead:
             **{f"optimiser_{name}": added[name] for name in ("lift", "lift_low", "lift_high")},
             "is_tie": abs(lead["reward"] - fixed["reward"]) <= TIE * lead["reward"],
             "averaged_lift": averaged["lift"] if averaged and varies else None,
+            **self._of_close_ads(lead, base, rows.get(CLOSER)),
+            "sessions_needed": sessions_needed(lead, base) if can_be_found else None,
         }
+
+    def _of_close_ads(self, lead: Point, base: Point, closer: Point | None) -> dict[str, Any]:
+        found: dict[str, Any] = {
+            "least_gap": self.evidence.gap,
+            "within_evidence": self.evidence.covers(lead),
+            "closer": None,
+            "break_even_fatigue": None,
+        }
+        if self.closer and closer:
+            adds = closer["reward"] - lead["reward"] > TIE * lead["reward"]
+            found["break_even_fatigue"] = break_even(closer, lead) if adds else None
+            found["closer"] = {
+                "min_gap": self.closer.policy.min_gap,
+                **{name: closer[name] for name in ("reward", "lift", "items_read")},
+            }
+        elif not found["within_evidence"]:
+            found["break_even_fatigue"] = break_even(lead, base)
+        return found
+
+    def layouts(self, rows: Mapping[Hashable, Point]) -> dict[str, Point]:
+        """Return the figures of the headline's layout, and of those that it is set beside."""
+        fixed = rows[_FIXED,] | {
+            name: sum(w * rows[_FIXED, k][name] for k, (w, _) in enumerate(self.mix))
+            for name in ("by_gap", "by_slot")
+        }
+        closer = {CLOSER: rows[CLOSER]} if self.closer else {}
+        return {HEADLINE: rows[_LEAD, AS_GIVEN], BEST_FIXED: fixed, **closer}
 
     def sensitivity(self, rows: Mapping[Hashable, Point], is_measured: bool) -> pl.DataFrame:
         """`is_measured` says that the baseline's items read are no function of the rates."""
@@ -114,7 +152,14 @@ def _lift(lead: Point, averaged: Point | None) -> dict[str, Any]:
     return one | {"lift": None, "lift_low": averaged["lift_low"], "lift_range": [left, lift]}
 
 
-def find_lead(measurer: Measurer, lineup: Lineup, keep_items: float | None, averages: bool) -> Lead:
+def find_lead(
+    measurer: Measurer,
+    lineup: Lineup,
+    keep_items: float | None,
+    averages: bool,
+    evidence: Evidence = ANY_GAP,
+) -> Lead:
+    """Search under the rules, and again within the evidence if they allow more than that."""
     baseline, refined = lineup.named[lineup.baseline], lineup.refined
     frontier = Frontier(measurer, Column(baseline), lineup.intervals)
     has_values = lineup.given or frontier.items_have_values or np.any(refined.policy.item_value)
@@ -127,16 +172,24 @@ def find_lead(measurer: Measurer, lineup: Lineup, keep_items: float | None, aver
         frontier.check_can_keep(keep_items)
     elif not has_values and frontier.baseline["items_read"] is not None and frontier.can_keep(1):
         keep_items = 1.0
-    frontier.trace()
-    if has_values:
-        solver = lineup.given or refined
-        point = measurer.means([Column(solver)], "Allocating")[0].row(0, named=True)
-    else:
+
+    def search(frontier: Frontier) -> tuple[Solver, Point]:
+        frontier.trace()
+        if has_values:
+            solver = lineup.given or frontier.refined
+            return solver, measurer.means([Column(solver)], "Allocating")[0][0]
         value = 0.0 if keep_items is None else frontier.least_value_keeping(keep_items)
-        solver, point = at_item_value(refined, value), frontier.points[value]
-    return Lead(
-        solver, baseline, keep_items, frontier.best_mix(point["items_read"]), frontier, averages
-    )
+        return at_item_value(frontier.refined, value), frontier.points[value]
+
+    (solver, point), closer, rules = search(frontier), None, refined.policy
+    allows_closer = rules.min_gap < evidence.gap and rules.max_ads not in (0, 1)
+    # A layout with no close ad needs the rule too, or it might have some in other sessions.
+    is_as_served = evidence.has_close_ads(point) and evidence.covers(point)
+    if allows_closer and not is_as_served and not lineup.given:
+        closer, frontier = solver, frontier.spaced(evidence.gap)
+        solver, point = search(frontier)
+    mix = frontier.best_mix(point["items_read"])
+    return Lead(solver, baseline, keep_items, mix, frontier, averages, evidence, closer)
 
 
 def change(lead: Point, base: Point, name: str) -> float | None:

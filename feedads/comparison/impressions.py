@@ -6,9 +6,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from feedads.comparison.frontier import Point
 from feedads.comparison.measuring import LENGTH
 from feedads.comparison.served import Found, ServedLog
+from feedads.comparison.tally import Point
 from feedads.model.attention import Attention
 from feedads.model.errors import InputError
 from feedads.solve.sessions.counts import Counts

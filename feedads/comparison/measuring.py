@@ -13,7 +13,8 @@ from feedads.comparison.reconciliation import refuse_unmatched
 from feedads.comparison.scoring import AS_GIVEN, Variant, layouts_of, score
 from feedads.comparison.served import Matched, ServedLog, match_served
 from feedads.comparison.sessions import labels_of, top_value, users_of
-from feedads.comparison.tally import MEASURES, Tally, figures_of
+from feedads.comparison.tally import MEASURES, RECORDED, Point, Tally
+from feedads.comparison.views import Viewing, spread
 from feedads.model.arrays import Flags, Floats, Ints
 from feedads.model.errors import InputError
 from feedads.model.feed import OWN_LENGTH
@@ -38,6 +39,7 @@ class Measured(NamedTuple):
     """All but the counts are for the sessions that are compared."""
 
     figures: list[Floats]
+    views: Ints  # a row for each column, for `spread`
     covered: Flags
     labels: pl.DataFrame  # any session, and the columns of `by`
     users: pl.Series  # null where a session has none
@@ -53,10 +55,11 @@ class Measurer:
     log: ServedLog | None
     by: Sequence[str]
     budgets: Budgets | None
+    least_gap: int = 1  # that there is evidence for
 
     def measure(self, columns: Sequence[Column], what: str, counts: Counts) -> Iterator[Measured]:
         """Yield each part's figures, and add to `counts`. Bad served rows are refused last."""
-        sessions, job = 0, partial(_measure, self.usual, self.log, self.by, columns)
+        sessions, job = 0, partial(_measure, self.usual, self.log, self.by, self.least_gap, columns)
         billing = self.budgets and _billing(self.budgets, job, columns)
         for part in self.parts.each(partial(job, billing), what):
             counts.merge(part.counts)
@@ -67,13 +70,14 @@ class Measurer:
         if not sessions:
             raise InputError("The candidates have no rows, so there is nothing to compare.")
 
-    def means(self, columns: Sequence[Column], what: str) -> tuple[pl.DataFrame, Counts, float]:
-        """Return a row of MEASURES for each column, what was counted, and the `top_value`."""
-        tally, counts, top = Tally(range(len(columns))), Counts(), 0.0
+    def means(self, columns: Sequence[Column], what: str) -> tuple[list[Point], Counts, float]:
+        """Return each column's MEASURES and `spread`, what was counted, and the `top_value`."""
+        tally, counts, top, views = Tally(range(len(columns))), Counts(), 0.0, np.zeros(1, np.int64)
         for part in self.measure(columns, what, counts):
             tally.add(part.figures)
-            top = max(top, part.top_value)
-        return tally.to_frame().select(MEASURES), counts, top
+            top, views = max(top, part.top_value), views + part.views
+        rows = zip(tally.to_frame().select(MEASURES).to_dicts(), views, strict=True)
+        return [row | spread(own, tally.sizes[0]) for row, own in rows], counts, top
 
 
 def _billing(budgets: Budgets, job: Callable[..., Measured], columns: Sequence[Column]) -> Billing:
@@ -103,6 +107,7 @@ def _measure(
     usual: Solver,
     log: ServedLog | None,
     by: Sequence[str],
+    least_gap: int,
     columns: Sequence[Column],
     billing: Billing | None,
     part: Part,
@@ -114,6 +119,7 @@ def _measure(
         counts.merge(matched.counts)
     kept = matched.kept if matched else np.ones(len(part.sessions), np.bool_)
     figures: list[Floats] = [np.empty(0)] * len(columns)
+    viewing, views = Viewing.of(part, kept, least_gap, usual.policy._attention), {}
     spend, rewards = {}, "score" if "score" in part.table.frame else "reward"
     for laid_out, indices in _layouts(part, columns, billing, matched, advance):
         counts.add(STOPPED, laid_out.sessions["stopped_early"] & kept)
@@ -123,7 +129,9 @@ def _measure(
                 solver = maker if isinstance(maker, Solver) else usual
                 outcome, _ = score(part, solver, layouts_of(laid_out), rewards, variant)
             seen_in = maker if isinstance(maker, ServedLog) and maker.is_impressions else None
-            own = _as_seen(outcome, seen_in) if seen_in else figures_of(outcome.sessions)
+            recorded = _as_seen(outcome, seen_in) if seen_in else outcome.sessions
+            sums, views[index] = viewing.read(outcome, bool(seen_in))
+            own = np.column_stack([*(recorded[name] for name in RECORDED), sums])
             if billing:
                 bidders, amounts = spend_of(part, billing.ledger, outcome, bool(seen_in))
                 if (share := billing.billed[index]) is None:
@@ -137,8 +145,9 @@ def _measure(
     tables = {"candidates": part.table, "served": part.served, "items": part.items.table}
     counts.example |= {role: table.name for role, table in tables.items() if table}
     covered, labels = matched.covered[kept] if matched else kept, labels_of(part, by).filter(kept)
-    users = users_of(part).filter(kept)
-    return Measured(figures, covered, labels, users, counts, top_value(part, usual.policy), spend)
+    users, top = users_of(part).filter(kept), top_value(part, usual.policy)
+    by_column = np.array([views[index] for index in range(len(columns))])
+    return Measured(figures, by_column, covered, labels, users, counts, top, spend)
 
 
 def _layouts(
@@ -172,12 +181,11 @@ def _take_off(figures: Floats, outcome: Outcome, unbilled: Floats) -> None:
         figures[:, MEASURES.index(name)] -= _by_session(outcome, unbilled)
 
 
-def _as_seen(outcome: Outcome, log: ServedLog) -> Floats:
+def _as_seen(outcome: Outcome, log: ServedLog) -> dict[str, Floats]:
     """Reach is already in impressions, so each counts in full. They tell nothing of the rest."""
     ads = outcome.sessions["ads_placed"]
-    known = {
+    return dict.fromkeys(RECORDED, np.full(len(ads), np.nan)) | {
         "reward": _by_session(outcome, outcome.placements["reward"]),
         "ads_seen": ads,
         "items_read": np.full(len(ads), log.items_read or np.nan),
     }
-    return np.column_stack([known.get(name, np.full(len(ads), np.nan)) for name in MEASURES])

@@ -19,6 +19,8 @@ T = TypeVar("T")
 
 SERVED, KEEP_ITEMS, INTERVAL = "served", "refined-keep-items", "fixed-interval-"
 UNPAGED, GIVEN = "refined-unpaged", "policy"
+# No function has these names.
+HEADLINE, BEST_FIXED, CLOSER = "the headline", "the best fixed interval", "closer ads"
 _DEFAULT_ALGORITHMS = (
     "refined",
     "global-greedy",
@@ -91,6 +93,8 @@ def make_lineup(policy: Policy, asked: Asked, per_edge: bool) -> Lineup:
     ):  # so they are not idle
         refined = changed(refined, **{name: getattr(Settings, name) for name in LIMITS})
     notes += [doubt for each in solvers for doubt in each.policy._rate_doubts()]
+    if blind := ", ".join(each.policy._name for each in solvers if each.policy._ignores_fatigue):
+        notes.append(f"These do not plan for fatigue, and are scored with it: {blind}.")
     makers: list[tuple[str, Maker]] = [
         (each.policy._name, refined if each.policy.algorithm == "refined" else each)
         for each in solvers

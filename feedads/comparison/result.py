@@ -7,10 +7,12 @@ from typing import Any
 
 import polars as pl
 
+from feedads.runtime.numbers import counted
+from feedads.runtime.terminal import printable
 from feedads.solve.policy import Policy
 
 
-@dataclass(frozen=True, eq=False, kw_only=True)
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Comparison:
     """Policies side by side, as the model predicts them. All figures are means per session.
 
@@ -20,9 +22,12 @@ class Comparison:
     policies: pl.DataFrame
     """policy, reward, ads_placed, ads_seen, items_read, then gain and lift over the baseline
     with their 95% paired intervals (gain_low, gain_high, lift_low, lift_high). Under
-    `payments` that is a column too."""
+    `payments` that is a column too. `within_evidence` is false where ads come closer than was
+    measured, so that fatigue may erase the lift."""
     ad_load: pl.DataFrame
     """The same figures for `refined` under each of the caps, which are in `max_ads`."""
+    layouts: pl.DataFrame
+    """The same for the few that matter most, in `layout`, with their `ads_seen_by_slot`."""
     baseline: str
     sessions: int
     breaches: dict[str, int]
@@ -54,6 +59,16 @@ class Comparison:
     reconciliation: pl.DataFrame = field(default_factory=pl.DataFrame)
     """How the served file meets the candidates: what, count and example."""
     inputs: dict[str, str] = field(default_factory=dict)
+
+    def __repr__(self) -> str:
+        size = f"{counted(self.policies.height, 'layout')} on {counted(self.sessions, 'session')}"
+        lines = [*(f"Warning: {each}" for each in self.warnings), *self.answer[:1]]
+        return "\n".join(map(printable, [f"<Comparison of {size}, over {self.baseline}>", *lines]))
+
+    def _repr_html_(self) -> str:
+        from feedads.comparison.page import for_a_notebook
+
+        return for_a_notebook(self.to_dict())
 
     def to_dict(self) -> dict[str, Any]:
         """Return all but the policy, in a form that JSON can hold."""

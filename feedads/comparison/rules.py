@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from feedads.comparison.served import End, Found
+from feedads.model.arrays import Floats
 from feedads.model.settings import Rules
 from feedads.runtime.numbers import counted
 from feedads.solve.sessions.counts import Counts
@@ -45,20 +46,25 @@ class Taken(NamedTuple):
         )
 
 
-def as_flags(rules: Mapping[str, Any], item_value: float | None) -> str:
+NO_RULES = Taken()
+
+
+def as_flags(rules: Mapping[str, Any], headline: Mapping[str, Any]) -> str:
     """Return what `feedads allocate` needs, beyond the user's own flags, to give the same layout.
 
-    >>> as_flags({"first_slot": 3, "last_slot": 9}, 0.5)
+    >>> as_flags({"first_slot": 3, "last_slot": 9}, {"item_value": 0.5})
     '--first-slot 3 --last-slot 9 --item-value 0.5'
     """
-    values = {**rules, "item_value": item_value}
+    spaced = {"min_gap": headline["least_gap"]} if headline.get("closer") else {}
+    values = {**rules, **spaced, "item_value": headline.get("item_value")}
     return " ".join(f"--{name.replace('_', '-')} {each}" for name, each in values.items() if each)
 
 
 class Habits:
     """Where the log's layouts start, how they are spaced, and where they end."""
 
-    def __init__(self, counts: Counts, rules: Rules, is_impressions: bool) -> None:
+    def __init__(self, counts: Counts, rules: Rules, is_impressions: bool, by_gap: Floats) -> None:
+        self.by_gap = by_gap  # the ads that are seen
         self._counts, self._is_impressions = counts, is_impressions
         self._gaps = counts.histogram(Found.GAP)
         ends = {end: count for end, count in counts.of.items() if isinstance(end, End)}

@@ -4,7 +4,16 @@ from collections.abc import Mapping
 from typing import Any
 
 from feedads.comparison.headline import TIE
-from feedads.comparison.policies import GIVEN, INTERVAL, KEEP_ITEMS, SERVED, UNPAGED
+from feedads.comparison.policies import (
+    BEST_FIXED,
+    CLOSER,
+    GIVEN,
+    HEADLINE,
+    INTERVAL,
+    KEEP_ITEMS,
+    SERVED,
+    UNPAGED,
+)
 from feedads.runtime.numbers import counted, percent, shown
 
 Headline = Mapping[str, Any]
@@ -19,6 +28,9 @@ PAYMENTS = (
     "real revenue, and not beside another layout's reward."
 )
 _NAMES = {
+    HEADLINE: "the layout of the headline",
+    BEST_FIXED: "the best fixed interval, with as much reading",
+    CLOSER: "optimised, with closer ads",
     SERVED: "what you serve today",
     GIVEN: "your policy",
     "refined": "the optimised layout, with no target for reading",
@@ -98,10 +110,23 @@ def answer(headline: Headline, baseline: str, is_given: bool) -> list[str]:
             " That is more reading than was asked for, since so few or so similar sessions change "
             "in large steps, and it lowers the lift."
         )
-    return [first, second, *([_WHY_A_RANGE] if ends else _split(headline)), *_paid(headline)]
+    return [first, second, *([_WHY_A_RANGE] if ends else _split(headline))]
 
 
-def _paid(headline: Headline) -> list[str]:
+def experiment(headline: Headline, has_clicks: bool) -> list[str]:
+    if not (needed := headline["sessions_needed"]):
+        return []
+    size = counted(int(float(f"{needed:.3g}")), "session")
+    start = "To confirm the headline with 80% power, an experiment needs"
+    if has_clicks:
+        return [f"{start} about {size} in each arm, and more if readers return."]
+    return [
+        f"{start} at least {size} in each arm. That is a lower bound, which counts only who "
+        "leaves. If you are paid by the click it takes far more: name the click rates (--pctr)."
+    ]
+
+
+def paid(headline: Headline) -> list[str]:
     if "payments" not in headline or not headline["reward"]:
         return []
     paid, share = shown(1000 * headline["payments"]), headline["payments"] / headline["reward"]

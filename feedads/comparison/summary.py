@@ -7,17 +7,17 @@ from typing import NamedTuple
 import numpy as np
 import polars as pl
 
-from feedads.comparison.frontier import Point
 from feedads.comparison.headline import Lead
 from feedads.comparison.measuring import Column, Measured, Measurer
 from feedads.comparison.outliers import Largest
-from feedads.comparison.policies import Lineup
-from feedads.comparison.tally import MEASURES, Tally
+from feedads.comparison.policies import HEADLINE, Lineup
+from feedads.comparison.tally import MEASURES, Point, Tally
+from feedads.comparison.views import spread
 from feedads.files import write_table
 from feedads.solve.sessions.counts import Counts
 
 _PER_SESSION = MEASURES[:4]
-CAP, HEADLINE = "cap", "the headline"  # no function has that name
+CAP = "cap"
 
 
 class Summary(NamedTuple):
@@ -45,12 +45,14 @@ def summarise(
     keys = [*columns, *(lead.DERIVED if lead else ())]
     overall = Tally([keys.index(paired.get(key, lineup.baseline)) for key in keys], is_sample)
     labels, largest, leading = pl.DataFrame(), Largest(), len(names) if lead else 0
+    views = np.zeros(1, np.int64)
 
     def tallied() -> Iterator[Measured]:
-        nonlocal labels
+        nonlocal labels, views
         for part in measurer.measure(list(columns.values()), "Comparing", counts):
             derived = lead.derived(dict(zip(columns, part.figures, strict=True))) if lead else []
             overall.add([*part.figures, *derived], users=part.users)
+            views = views + part.views
             shared = [each[part.covered] for each in part.figures[: len(names)]]
             covered.add(shared, users=part.users.filter(part.covered))
             largest.add(part.labels["session"], *(part.figures[k][:, 0] for k in (leading, base)))
@@ -71,6 +73,8 @@ def summarise(
         by_segment = _by_group(segments, groups, segmented)
         by_segment = by_segment.sort(pl.nth(range(len(by))), nulls_last=True, maintain_order=True)
     sessions, users = int(overall.sizes[0]), int(overall.units()[0])
+    for key, own in zip(columns, views, strict=True):
+        rows[key] |= spread(own, sessions)
     ours, theirs = (rows[keys[k]]["reward"] for k in (leading, base))
     outliers = largest.warnings(
         "the optimised layout" if lead else names[0], ours, theirs, sessions

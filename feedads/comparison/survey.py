@@ -11,6 +11,7 @@ from feedads.comparison.policies import changed, fixed_interval
 from feedads.comparison.rules import Habits
 from feedads.comparison.served import Found, ServedLog
 from feedads.comparison.tally import MEASURES
+from feedads.comparison.views import spread
 from feedads.model.errors import InputError
 from feedads.runtime.numbers import counted
 from feedads.solve.sessions.counts import Counts
@@ -49,11 +50,12 @@ def survey(measurer: Measurer, unknown: Unknown) -> Habits | None:
     columns += [Column(log)] if log else []
 
     counts, sessions, at_the_end, reward, uncovered = Counts(), 0, 0.0, 0.0, 0.0
+    views = np.zeros(1, np.int64)  # of the last column
     for part in measurer.measure(columns, "Checking the input", counts):
         with_ads, without_ads, *others = part.figures
         if unknown.quit_rate and not np.array_equal(with_ads, others[0], equal_nan=True):
             raise InputError(f"The items do not give every quit rate. {NO_QUIT_RATE}")
-        sessions += len(with_ads)
+        sessions, views = sessions + len(with_ads), views + part.views[-1]
         at_the_end += without_ads[:, _REACH_OF_END].sum()
         reward += with_ads[:, _REWARD].sum()
         uncovered += with_ads[~part.covered, _REWARD].sum()
@@ -61,7 +63,7 @@ def survey(measurer: Measurer, unknown: Unknown) -> Habits | None:
         _check_length(at_the_end / sessions)
     if not log:
         return None
-    habits = Habits(counts, usual.policy, log.is_impressions)
+    habits = Habits(counts, usual.policy, log.is_impressions, spread(views, sessions)["by_gap"])
     if log.is_impressions:
         check_impressions(counts, log, usual.policy._attention)
         return habits

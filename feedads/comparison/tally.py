@@ -1,15 +1,18 @@
 """Means and paired intervals, gathered part by part. Memory grows only with the known users."""
 
 from collections.abc import Hashable, Sequence
+from typing import Any
 
 import numpy as np
 import polars as pl
 from scipy import special
 
-from feedads.model.arrays import Floats, Ints, Records
+from feedads.model.arrays import Floats, Ints
 from feedads.runtime.kernel import kernel
 
-MEASURES = (
+Point = dict[str, Any]  # a layout's means, by name
+
+RECORDED = (
     "reward",
     "ads_placed",
     "ads_seen",
@@ -18,14 +21,13 @@ MEASURES = (
     "payments",
     "reach_of_end",
 )
+# The reward of the ads that are closer than the evidence goes, and the mean square of what one
+# reader brings.
+MEASURES = (*RECORDED, "close_reward", "reward_squared")
+UNSHOWN = MEASURES[-3:]
 FIGURES = (*MEASURES, "gain", "gain_low", "gain_high", "lift", "lift_low", "lift_high")
 _MOMENTS = 5
 _ALONE = -1
-
-
-def figures_of(sessions: Records) -> Floats:
-    """Turn SESSION records into sessions x MEASURES."""
-    return np.column_stack([sessions[name] for name in MEASURES])
 
 
 class Tally:

@@ -29,6 +29,7 @@ class Kind(NamedTuple):
     flag: str | None = "--column"  # what names a column of this table
     named: tuple[str, ...] = ()  # the columns that were named for this very table
     score: str | None = None  # a second reward, as SQL, for the column "score"
+    click_rate: str | None = None  # likewise, the chance that a view is clicked
     # The user's own columns, each kept as LABEL and its name, with the option that asks for it.
     labels: tuple[tuple[str, str], ...] = ()
     spare_with_q_ad: tuple[str, ...] = ()  # the labels that a table with that column may lack

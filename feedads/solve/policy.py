@@ -275,17 +275,27 @@ class Policy(Settings):
         """`in_pages` says that each call is one page."""
         in_pages |= self.page_size is not None
         priced = [_PAGED_PAYMENTS] if self._is_truthful and in_pages else []
-        return [*self._attention._doubts(), *priced, *self._rate_doubts(), *self._idle(in_pages)]
+        rated = [*self._rate_doubts(), *self._gap_doubts()]
+        return [*self._attention._doubts(), *priced, *rated, *self._idle(in_pages)]
 
     def _rate_doubts(self) -> list[str]:
-        """Rates by slot and by gap come with a fit, so an algorithm does not refuse them."""
+        """Rates by slot come with a fit, so an algorithm does not refuse them."""
         entry, attention, doubts = self._entry, self._attention, []
         if entry and RATE_PER_EDGE not in entry.honours and len(attention._effects.q_ad):
             doubts.append(
                 f"{self._name} knows one rate for all ads, so it plans with their mean. "
                 "Its layout is scored with the fitted rate of each slot."
             )
-        if entry and not entry.takes_fatigue and self._tiring_gaps:
+        return doubts
+
+    @property
+    def _ignores_fatigue(self) -> bool:
+        return bool(self._entry and not self._entry.takes_fatigue and self._tiring_gaps)
+
+    def _gap_doubts(self) -> list[str]:
+        """A comparison says these in its own way, once for all its policies."""
+        attention, doubts = self._attention, []
+        if self._ignores_fatigue:
             doubts.append(f"{self._name} does not plan for fatigue. Its layout is scored with it.")
         least = attention._effects.least_gap or attention._effects.least_odds_gap
         if least and self._closest_gap < least and self.fatigue is None:

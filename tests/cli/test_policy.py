@@ -1,8 +1,10 @@
 """From `compare --write-policy` to `--policy`."""
 
 import json
+import re
 from pathlib import Path
 
+import polars as pl
 import pytest
 
 from feedads import allocate_sessions
@@ -44,3 +46,18 @@ def test_a_flag_that_contradicts_it_is_refused_and_nothing_is_written(feedads, h
         done = feedads(line)
         assert (done.status, done.out, words in done.err) == (2, "", True), done.err
     assert (Path("out.csv").exists(), Path("policy.yaml").read_text()) == (False, saved)
+
+
+def test_the_advised_flags_give_the_headline_and_a_trial_of_closer_gaps(feedads, headline):
+    given = "bids.csv --slots 16 --q 0.1"
+    printed = feedads(f"compare {given} --served served.csv --min-gap 2 --write-policy p.yaml").out
+    own = re.search(r"allocate with (.*)", printed)[1]
+    by_flags, by_policy = (
+        json.loads(feedads(f"allocate {given} {each} --json").out)["reward"]
+        for each in (own, "--policy p.yaml")
+    )
+    assert ("--min-gap 5" in own, by_flags) == (True, by_policy)
+    trial = re.search(r"--algorithm random-interval[^.]*", printed)[0]
+    feedads(f"allocate {given} --min-gap 2 {trial} --out trial.csv")
+    placed = pl.read_csv("trial.csv").with_columns(gap=pl.col("slot").diff().over("session"))
+    assert (placed["slot"].min(), set(placed["gap"].drop_nulls())) == (3, set(range(2, 9)))

@@ -13,7 +13,7 @@ from feedads.comparison import measuring
 from feedads.files import staging
 from tests.examples import bid_sessions
 
-compare = partial(feedads.compare, q=0.1, n_slots=15, exact_rewards=True)
+compare = partial(feedads.compare, q=0.1, n_slots=15, exact_rewards=True, fatigue=[1])
 BIDS = bid_sessions(200, 6, 15).with_columns(
     country=pl.col("session") % 3, new=pl.col("session") < 50
 )
@@ -121,7 +121,8 @@ def test_a_segment_has_the_figures_of_its_sessions_alone():
     assert segments.select("country", "new").n_unique() == 6
     alone = compare(BIDS.filter(country=1, new=True), quick=True, **ONE)
     rows = segments.filter(country=1, new=True)
-    assert_frame_equal(rows.select(alone.policies.columns), alone.policies, check_exact=True)
+    figures = alone.policies.drop("within_evidence")
+    assert_frame_equal(rows.select(figures.columns), figures, check_exact=True)
     assert rows["sessions"].to_list() == [alone.sessions] * 2
 
 

@@ -215,7 +215,7 @@ def test_a_comparison_paces_every_policy_and_bills_the_served_log():
     fixed = allocate_budgeted(
         frame, budgets, algorithm="fixed-interval", options={"interval": 4}, **GAP
     )
-    kept = allocate_budgeted(frame, budgets, item_value=result.headline["item_value"], **GAP)
+    kept = allocate_budgeted(frame, budgets, policy=result.policy)
     assert rewards == pytest.approx(
         {
             "refined-keep-items": kept.reward,

@@ -281,7 +281,7 @@ def test_a_replay_claims_no_bound_on_a_lie_across_pages(caplog):
 def test_a_comparison_prices_its_headline_and_refuses_where_nothing_can_be_priced():
     frame = bid_sessions(5, 6, 8)
     result = feedads.compare(frame, 0.1, n_slots=8, algorithms=["matching"], **VCG)
-    own = feedads.allocate_sessions(frame, item_value=result.headline["item_value"], **VCG)
+    own = feedads.allocate_sessions(frame, policy=result.policy)
     assert result.headline["payments"] == pytest.approx(own["payment"].sum() / 5)
     assert "advertisers would pay" in result.answer[-1]
     with pytest.raises(InputError, match="None of these policies can honour payments"):

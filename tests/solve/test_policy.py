@@ -206,7 +206,7 @@ def test_the_saved_policy_gives_exactly_the_headline(tmp_path, more):
 
 def test_a_policy_gets_the_same_lift_again_over_a_fixed_interval():
     compare = partial(feedads.compare, bid_sessions(20, 5, 16), n_slots=16, exact_rewards=True)
-    first = compare(q=0.1)
+    first = compare(q=0.1, fatigue=[1])
     assert first.policy.item_value > 0
     assert compare(policy=first.policy).headline["lift"] == first.headline["lift"]
 

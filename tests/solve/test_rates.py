@@ -214,9 +214,7 @@ def test_a_comparison_scores_every_layout_and_doubles_every_rate():
     assert "backward-proxy (q_ad for each edge)" in " ".join(result.notes)
     assert "q_ad by edge" in result.settings
     halved = frame.with_columns(pl.col("leaves") / 2)
-    ours = feedads.allocate_sessions(
-        frame, 0.1, item_value=result.headline["item_value"], read_options=NAMED
-    )
+    ours = feedads.allocate_sessions(frame, policy=result.policy, read_options=NAMED)
     lift = feedads.compare(
         halved,
         0.1,

@@ -85,6 +85,7 @@ class Selector:
         self.options = options or ReadOptions()
         text = self.options.reward if "reward" in kind.required else None
         texts = {"reward": (text, "--reward"), "score": (kind.score, "--score-reward")}
+        texts["click_rate"] = kind.click_rate, "--pctr"
         self.formulas = {
             ours: Formula(sql, flag) for ours, (sql, flag) in texts.items() if sql is not None
         }
