@@ -14,7 +14,7 @@ from feedads.comparison.scoring import AS_GIVEN, Variant, layouts_of, score
 from feedads.comparison.served import Matched, ServedLog, match_served
 from feedads.comparison.sessions import labels_of, top_value, users_of
 from feedads.comparison.tally import MEASURES, RECORDED, Point, Tally
-from feedads.comparison.views import Viewing, spread
+from feedads.comparison.views import NO_VIEWS, Viewing, spread
 from feedads.model.arrays import Flags, Floats, Ints
 from feedads.model.errors import InputError
 from feedads.model.feed import OWN_LENGTH
@@ -72,7 +72,7 @@ class Measurer:
 
     def means(self, columns: Sequence[Column], what: str) -> tuple[list[Point], Counts, float]:
         """Return each column's MEASURES and `spread`, what was counted, and the `top_value`."""
-        tally, counts, top, views = Tally(range(len(columns))), Counts(), 0.0, np.zeros(1, np.int64)
+        tally, counts, top, views = Tally(range(len(columns))), Counts(), 0.0, NO_VIEWS
         for part in self.measure(columns, what, counts):
             tally.add(part.figures)
             top, views = max(top, part.top_value), views + part.views

@@ -12,7 +12,7 @@ from feedads.comparison.measuring import Column, Measured, Measurer
 from feedads.comparison.outliers import Largest
 from feedads.comparison.policies import HEADLINE, Lineup
 from feedads.comparison.tally import MEASURES, Point, Tally
-from feedads.comparison.views import spread
+from feedads.comparison.views import NO_VIEWS, spread
 from feedads.files import write_table
 from feedads.solve.sessions.counts import Counts
 
@@ -45,7 +45,7 @@ def summarise(
     keys = [*columns, *(lead.DERIVED if lead else ())]
     overall = Tally([keys.index(paired.get(key, lineup.baseline)) for key in keys], is_sample)
     labels, largest, leading = pl.DataFrame(), Largest(), len(names) if lead else 0
-    views = np.zeros(1, np.int64)
+    views = NO_VIEWS
 
     def tallied() -> Iterator[Measured]:
         nonlocal labels, views

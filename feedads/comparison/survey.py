@@ -11,7 +11,7 @@ from feedads.comparison.policies import changed, fixed_interval
 from feedads.comparison.rules import Habits
 from feedads.comparison.served import Found, ServedLog
 from feedads.comparison.tally import MEASURES
-from feedads.comparison.views import spread
+from feedads.comparison.views import NO_VIEWS, spread
 from feedads.model.errors import InputError
 from feedads.runtime.numbers import counted
 from feedads.solve.sessions.counts import Counts
@@ -50,7 +50,7 @@ def survey(measurer: Measurer, unknown: Unknown) -> Habits | None:
     columns += [Column(log)] if log else []
 
     counts, sessions, at_the_end, reward, uncovered = Counts(), 0, 0.0, 0.0, 0.0
-    views = np.zeros(1, np.int64)  # of the last column
+    views = NO_VIEWS[0]  # of the last column
     for part in measurer.measure(columns, "Checking the input", counts):
         with_ads, without_ads, *others = part.figures
         if unknown.quit_rate and not np.array_equal(with_ads, others[0], equal_nan=True):

@@ -16,6 +16,7 @@ WIDE = MOST_GAPS + 1  # from this gap on, no curve of fatigue tires a reader
 _DEEPEST = 100  # slot whose views are kept
 # Views are whole numbers of this, so that their sums do not depend on where the parts were cut.
 _UNIT = 2.0**-28
+NO_VIEWS: Ints = np.zeros((1, 1), np.int64)  # to which any columns' can be added
 
 
 class Viewing(NamedTuple):
