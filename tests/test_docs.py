@@ -32,11 +32,13 @@ def test_the_tutorials_commands_print_what_it_shows_and_agree_with_its_python(
         assert f"--item-value {value}\n" in printed
 
 
-def test_the_readmes_first_command_prints_what_it_shows():
-    ((command, shown),) = console_examples(ROOT / "README.md")
-    printed = subprocess.check_output(command, encoding="utf-8", cwd=ROOT)
-    assert shown
-    assert set(shown) <= set(printed.splitlines())
+def test_the_readmes_commands_print_what_it_shows(tmp_path):
+    shutil.copytree(DOCS / "example", tmp_path / "docs/example")
+    fit, compare = console_examples(ROOT / "README.md")
+    for command, shown in (fit, compare):
+        printed = subprocess.check_output(command, encoding="utf-8", cwd=tmp_path)
+        assert shown
+        assert set(shown) <= set(printed.splitlines())
 
 
 @pytest.mark.parametrize(
