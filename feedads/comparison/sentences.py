@@ -20,7 +20,7 @@ Headline = Mapping[str, Any]
 
 CAVEAT = (
     "These are the model's predictions, not the result of an experiment. The intervals cover the "
-    "choice of sessions, and not errors in the rewards, the quit rates or the model."
+    "choice of sessions, and not errors in the rewards, the quit rates, the fatigue or the model."
 )
 PAYMENTS = (
     "The lifts are in reward, which is revenue only if advertisers pay their bids. Payments are "
