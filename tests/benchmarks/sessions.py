@@ -33,9 +33,13 @@ def comparing():
     """`compare` with `keep_items` on 2,000 such sessions, over `allocate_sessions`"""
     frame = bid_sessions(2000)
     one_run = seconds(partial(feedads.allocate_sessions, frame), 3)
-    for work, asked in {"keep_items=0.98": {"keep_items": 0.98}, "quick": {"quick": True}}.items():
+    for work, asked, most in (
+        ("keep_items=0.98", {"keep_items": 0.98, "fatigue": [1]}, 15),
+        ("with closer ads beside it", {"keep_items": 0.98}, 29),
+        ("quick", {"quick": True}, 15),
+    ):
         run = partial(feedads.compare, frame, 0.1, algorithms=["refined"], **asked)
-        yield row(work, seconds(run, 2) / one_run, "runs of refined", at_most=15)
+        yield row(work, seconds(run, 2) / one_run, "runs of refined", at_most=most)
 
 
 def _search_rate():
