@@ -136,14 +136,18 @@ online:
   min_gaps: [1, 3]
   draws: 5  # of an own algorithm that is randomised
 
-# How much of refined's reward is paid under VCG, as bidders are added.
+# What is paid under VCG as bidders are added, and under each rule as the reserve rises.
 payments:
   seeds: 60  # how many feeds; 0 leaves it out
   family: [bids, youtube]
   n_slots: 20
-  bidders: [1, 2, 5, 10, 20, 50]
-  caps: [5, 1]  # each gives a further curve
+  bidders: [2, 5, 10, 20, 50]
+  caps: [1]  # each gives a further curve
   bid_sigmas: [0, 2]  # the most bidders again at these, to show what the share rests on
+  markets: [3, 20]  # the numbers of bidders at which the rules are compared; [] leaves that out
+  reserves: [0.5, 0.75, 0.9]  # the shares of the bidders whose best bid a reserve shuts out
+  lies: [0.25, 0.5, 0.75, 0.9, 1.5]  # factors that each bidder of the smallest market tries
+  lie_seeds: 20  # on so many of the feeds, since each lie takes optimal several solves
 
 # What refined can bill as budgets tighten.
 budgets:

@@ -37,3 +37,4 @@ def test_those_of_version_3_give_theirs_with_the_source(tmp_path):
     files = {name: [HERE / f"v3/{name}.parquet"] for name in sentences}
     results = " ".join(figure.result for figure in gather_experiments(files, tmp_path)[0])
     assert [name for name, sentence in sentences.items() if sentence not in results] == []
+    assert "gains this share of the value: 0.0% under VCG" in results

@@ -54,7 +54,7 @@ FEW_FEEDS = {
     "fatigue": {"family": "bids", "seeds": 2, "n_ads": 3, "n_slots": 6, "horizon": 2},
     "pages": {"n_slots": 6, "sizes": [1, 3]},
     "online": {"n_slots": 6, "lookaheads": [1], "min_gaps": [1], "draws": 1},
-    "payments": {"family": "bids", "seeds": 2, "n_slots": 4, "bidders": [1, 3], "caps": [1]},
+    "payments": {"family": "bids", "seeds": 2, "n_slots": 4, "bidders": [1, 3], "markets": [2]},
     "budgets": {"family": "bids", "seeds": 2, "sessions": 10, "advertisers": 4, "n_ads": 2},
 }
 FEW_RUNS = {"readers": 0, "threshold_factors": [], "algorithms": ["global-greedy", "optimal"]}

@@ -173,4 +173,5 @@ def test_a_blind_layout_does_not_sell_an_ad_that_fatigue_takes_below_the_reserve
     experiment = EXPERIMENTS["fatigue"]
     section = experiment.section(family="symmetric", seeds=1, n_ads=2, n_slots=2, losses=[0.75])
     experiment.run(tmp_path / "out", setup, section, Datasets({}, {"low": 8, "high": 8}))
-    assert pl.read_parquet(tmp_path / "out")["ads", "reward", "objective"].rows() == [(1, 4, 2.5)]
+    runs = pl.read_parquet(tmp_path / "out").filter(algorithm="forward-greedy")
+    assert runs["ads", "reward", "objective"].rows() == [(1, 4, 2.5)]

@@ -25,7 +25,7 @@ SMALL = {
     "fatigue": {"seeds": 2, "n_ads": 3, "n_slots": 4, "losses": [0.5], "horizon": 2},
     "pages": {"n_slots": 4, "sizes": [2], "min_gaps": [1]},
     "online": {"n_slots": 4, "lookaheads": [1], "min_gaps": [1]},
-    "payments": {"seeds": 2, "n_slots": 4, "bidders": [9], "caps": []},
+    "payments": {"seeds": 2, "n_slots": 4, "bidders": [9], "lies": [0.5]},
     "budgets": {"seeds": 1, "sessions": 3, "n_slots": 4, "levels": [0.5]},
     "real-readers": {"n_slots": 4},
 }
@@ -106,7 +106,8 @@ def test_each_experiment_runs_on_awkward_datasets_under_a_measured_curve(tmp_pat
     experiment.run(out, setup, section, Datasets(files, {}))
     rows = pl.read_parquet(out)
     assert "Warning" not in caplog.text
-    assert {*rows.get_column("algorithm", default=["refined"])} == {"refined"}
+    for_lies = {"optimal"} if name == "payments" else set()
+    assert {*rows.get_column("algorithm", default=["refined"])} == {"refined", *for_lies}
     assert {*rows.filter(dataset="tiny")["n_slots"]} == {3}
     assert all("(assumed)" in each for each in rows.filter(dataset="tiny")["settings"])
     first, *others = figures_of(name, rows)
@@ -135,7 +136,10 @@ def test_each_experiment_counts_a_reserve_or_says_that_it_does_not(tmp_path, cap
             0: Instance.from_matrix(bids - less),
             1: Instance.from_matrix(bids[:, ::-1] - less),
         }
-        algorithms = named("refined", "forward-greedy")
+        # In pages, refined forecasts the whole bids, and only then takes the reserve off.
+        algorithms = named(
+            "forward-greedy", "matching" if name in ("pages", "online") else "refined"
+        )
         setup = Setup(algorithms=algorithms, q=0.3, time_limit=300, settings=settings)
         datasets = Datasets(stored(tmp_path, "own", feeds), {})
         experiment.run(tmp_path / "out", setup, experiment.section(family="own", **keys), datasets)

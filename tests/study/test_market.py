@@ -38,8 +38,8 @@ def test_equal_bidders_pay_the_shares_worked_by_hand(tmp_path):
     assert runs.filter(max_ads=1)["payments"].to_list() == pytest.approx([0, 4, 4])
     figure = payments_figure(runs)
     assert figure.result == (
-        "On symmetric, with no cap, the share of the reward that is paid is 60% with 2 bidders "
-        "and 100% with 3 bidders."
+        "On symmetric, under VCG with no cap, the share of the reward that is paid is 60% with 2 "
+        "bidders and 100% with 3 bidders."
     )
     assert figure.tables[0].rows[:2] == [("1", "0.0%", "0.0%"), ("2", "60.0%", "100.0%")]
 
@@ -85,6 +85,52 @@ def test_payments_take_the_settings_that_keep_them_truthful_and_name_the_others(
     caption = payments_figure(runs).caption
     assert "item_value=1.0. Of the study's settings, this leaves out floor and page_size" in caption
     assert "also cover the value of the items" in caption
+
+
+def test_the_rules_earn_and_reward_a_lie_as_worked_by_hand(tmp_path):
+    """Bids of 12, 10 and 4, for slots that a half and a quarter see, are worth 6 + 2.5.
+
+    They pay 5 + 1 under the next price, and 3.5 + 1 under VCG. A reserve of 7 makes that 5 + 1.75
+    and 4.25 + 1.75. With none, the first bidder keeps 6 - 5, or 3 - 1 if it bids for second place.
+    Under the reserve that lie leaves it 3 - 1.75.
+    """
+    bids = np.outer([12.0, 10, 4], [1, 1])
+    Instance.from_matrix(bids).write_parquet(tmp_path / "own")
+    keys = {"stored": {"own": {0: tmp_path / "own"}}, "constants": {}, "bidders": [3], "caps": []}
+    keys |= {"markets": [3], "reserves": [0.25], "lies": [0.4, 0.7, 2]}
+    runs = run(run_payments, tmp_path, {"q_ad": 0, "reserve": 99}, family="own", **keys)
+    lying = runs.filter(experiment="lies")
+    assert lying["rule", "reserve_price", "payments", "best_lie"].rows() == [
+        pytest.approx(row)
+        for row in [
+            ("vcg", 0, 4.5, 0),
+            ("next-price", 0, 6, 1),
+            ("vcg", 7, 6, 0),
+            ("next-price", 7, 6.75, 0.25),
+        ]
+    ]
+    figure = payments_figure(runs)
+    assert figure.tables[1].rows == [
+        ("3", "0%", "52.9%", "70.6%", "100.0%", "100.0%"),
+        ("3", "25%", "70.6%", "79.4%", "100.0%", "100.0%"),
+    ]
+    assert "shuts out 25% of bidders. It makes that 70.6% under VCG and 79.4%" in figure.result
+    assert figure.result.endswith("0.0% under VCG and 11.8% under next price.")
+
+
+@pytest.mark.parametrize(
+    "settings", [{}, {"repeat": True, "min_gap": 2}, {"fatigue": [0.5], "item_value": 0.1}]
+)
+def test_no_lie_that_is_tried_gains_under_vcg_whatever_the_limits_on_optimal(tmp_path, settings):
+    keys = {"family": "bids", "seeds": 6, "constants": {"n_slots": 5}, "bidders": [1], "caps": []}
+    keys |= {"markets": [3], "reserves": [0.3], "lies": [0.3, 0.6, 0.9, 2]}
+    runs = run(run_payments, tmp_path, settings | {"tolerance": 0.9, "time_limit": 0}, **keys)
+    gains = dict(runs.group_by("rule").agg(pl.max("best_lie")).rows())
+    assert gains["vcg"] < 1e-6
+    assert settings or gains["next-price"] > 0.01
+    by_reserve = payments_figure(runs).rows.filter(experiment="reserve", rule="vcg")
+    assert by_reserve["value"][0] == by_reserve["items"][0] == 1
+    assert by_reserve["value"][1] < 1 < by_reserve["items"][1]
 
 
 def test_with_budgets_in_step_with_demand_every_way_bills_what_they_add_up_to(tmp_path):
@@ -135,6 +181,7 @@ def test_with_mismatched_budgets_pacing_lies_between_the_others_and_the_bound(tm
 
 def test_where_nothing_is_earned_there_is_no_share(tmp_path):
     feeds = {"constants": {"n_slots": 2}, "bidders": [2], "caps": []}
+    feeds |= {"markets": [2], "reserves": [0.5], "lies": [0.5]}
     paid = payments_figure(run(run_payments, tmp_path, {"first_slot": 9}, **feeds))
     billed = budgets_figure(days(tmp_path, {"first_slot": 9}, levels=[1]))
     assert "there is no reward" in paid.result

@@ -1,6 +1,7 @@
 """Plot functions: each takes the rows of a figure's CSV, and draws them on a blank figure."""
 
 import math
+from itertools import cycle
 from typing import Any
 
 import numpy as np
@@ -10,7 +11,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, NullLocator, PercentFormatter
 from matplotlib.transforms import offset_copy
 
-from feedads.charts.style import Looks, plain
+from feedads.charts.style import Looks, looks_of, plain
 from feedads.charts.text import wrapped
 from feedads.model.arrays import Floats
 from feedads.runtime.numbers import shown, shown_share
@@ -220,6 +221,39 @@ def plot_frontier(
     top.xaxis.set_major_formatter(PercentFormatter(1))
     axes.set_ylim(bottom=0)
     legend(axes)
+
+
+def plot_payments(
+    figure: Figure,
+    rows: pl.DataFrame,
+    looks: Looks,
+    label: str,
+    by_bidders: dict[str, pl.DataFrame],
+    by_reserve: dict[str, pl.DataFrame],
+) -> None:
+    """Draw the curves' share by bidders, and by any reserve their share, value and items."""
+    greys = zip(by_bidders, cycle(["black", "#888888"]), cycle("os^"))
+    looks = looks_of(by_reserve) | {name: {"color": c, "marker": m} for name, c, m in greys}
+    panels = [("Revenue", "share", "bidders", by_bidders)]
+    titles = {"share": "Revenue", "value": "Value", "items": "Items read"} if by_reserve else {}
+    panels += [(title, measure, "reserve", by_reserve) for measure, title in titles.items()]
+    side = math.isqrt(len(panels))
+    figure.set_figheight(1.2 + 1.5 * side)
+    grid = figure.subplots(side, side, squeeze=False).T.ravel()
+    for axes, (title, y, x, curves) in zip(grid, panels, strict=True):
+        lines = pl.concat(own.with_columns(algorithm=pl.lit(name)) for name, own in curves.items())
+        ends = {"mean": y, "low": f"{y}_low", "high": f"{y}_high"}
+        lines = lines.with_columns(**ends, value=pl.col(x).rank("dense"))
+        draw_lines(axes, lines, looks, False, True, _NUDGE_POINTS / 2)
+        ticks = [format(at, ".0%" if x == "reserve" else "d") for at in lines[x].unique().sort()]
+        axes.set_xticks(range(1, len(ticks) + 1), ticks)
+        axes.set(xlabel=x.capitalize(), xlim=(0.6, len(ticks) + 0.4))
+        axes.set_title(title, fontsize="medium", fontweight="normal")
+        axes.yaxis.set_major_formatter(PERCENT)
+    whole = "value, or of the items read, with no reserve" if by_reserve else "reward"
+    y_label = wrapped(f"Share of the {whole} on {label}", _HEIGHT_EMS)
+    figure.supylabel(plain(y_label), fontsize="medium", y=0.6)
+    legend(*grid[:2])
 
 
 def _bars(axes: Axes, rows: pl.DataFrame, looks: Looks, *estimate: pl.Series) -> None:

@@ -18,6 +18,19 @@ def bidder_of_each_ad(instance: Instance) -> Ints:
     return np.unique(firsts, return_inverse=True)[1] if len(firsts) else np.arange(instance.n_ads)
 
 
+def reserve_prices(feeds: Sequence[Instance], shares: Sequence[float]) -> dict[float, float]:
+    """Return the price that shuts out each share of all the feeds' bidders, by their best bids.
+
+    It has three digits, since results are pushed and a resampled bid gives away a real count.
+    """
+    best = []
+    for feed in feeds:
+        bids = np.zeros(feed.n_ads)
+        np.maximum.at(bids, bidder_of_each_ad(feed)[feed.edge_ads], feed.edge_rewards)
+        best += bids[bids > 0].tolist()
+    return {share: float(f"{np.quantile(best or [0], share):.3g}") for share in shares if share}
+
+
 def best_lie(instance: Instance, solver: Solver, factors: Sequence[float]) -> float:
     """Return the most that one bidder gains by multiplying all its bids by one of the `factors`.
 

@@ -132,6 +132,10 @@ payments:
   bidders: [1, 2, 5, 10, 20, 50]
   caps: [5, 1]  # each gives a further curve
   bid_sigmas: [0, 2]  # the most bidders again at these, to show what the share rests on
+  markets: [3, 20]
+  reserves: [0.5, 0.75, 0.9]
+  lies: [0.25, 0.5, 0.75, 0.9, 1.5]
+  lie_seeds: 20
 
 # What refined can bill as budgets tighten.
 budgets:
