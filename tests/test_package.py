@@ -74,7 +74,7 @@ def test_every_public_name_loads():
 
 def test_the_algorithms_kernels_release_the_gil():
     kernels = [entry.choose for entry in ALGORITHMS.values() if entry.is_kernel]
-    assert [each.dispatcher.targetoptions["nogil"] for each in kernels] == [True] * 11
+    assert [each.dispatcher.targetoptions["nogil"] for each in kernels] == [True] * 12
 
 
 @pytest.mark.parametrize(

@@ -42,7 +42,7 @@ class Rounds:
         self._step = np.minimum(self._step * growth, _LONGEST_STEP)
         moved = self._multiplier * np.exp(-self._step * self._excess)
         self._multiplier = moved.clip(_LEAST_MULTIPLIER, 1)
-        return self._multiplier
+        return np.asarray(self._multiplier)
 
     def add(self, served: DayPass) -> None:
         self.latest, self._count = served, self._count + 1
