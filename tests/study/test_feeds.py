@@ -10,7 +10,7 @@ import pytest
 from feedads import Instance
 from feedads.model.attention import Attention
 from feedads.model.effects import Effects
-from feedads.study import Setup, run_sweep
+from feedads.study import Setup, run_dataset, run_sweep, write_tables
 from feedads.study.curves import read_curve
 from feedads.study.experiments.registry import EXPERIMENTS
 from feedads.study.reporting.experiments import figures_of
@@ -158,6 +158,25 @@ def test_each_experiment_counts_a_reserve_or_says_that_it_does_not(tmp_path, cap
         untired = pl.col("value") == 0 if name == "fatigue" else True
         shares = (each.filter(untired)["share"].to_list() for each in (found, rows(3, {})))
         assert next(shares) == pytest.approx(next(shares))
+
+
+def test_a_reserve_gives_the_shares_and_the_cost_of_showing_once_of_bids_less_that(tmp_path):
+    bids = np.array([[4.0, 9, 5, 12], [7, 3.5, 8, 4], [15, 16, 20, 6]])
+
+    def figures(less, settings):
+        algorithms = named("backward-greedy", "online", "matching", "optimal")
+        setup = Setup(algorithms=algorithms, q=0.3, time_limit=300, settings=settings)
+        files = stored(tmp_path, "own", {0: Instance.from_matrix(bids - less)})
+        run_dataset(files, tmp_path / "main", setup, threshold_factors=[0.5], with_repeats=True)
+        feeds = {"seeds": [0], "constants": {}, "families": ["own"], "stored": files}
+        run_sweep({"q": [0.6], "cap": [1], "slots": [2]}, tmp_path / "swept", setup, **feeds)
+        write_tables(files, [tmp_path / "main", tmp_path / "swept"], tmp_path)
+        shares = pl.read_parquet(tmp_path / "runs.parquet")["share_of_optimum"]
+        return [*shares, pl.read_csv(tmp_path / "datasets.csv")["once_cost"].item()]
+
+    reserved = figures(0, {"reserve": 3})
+    assert reserved == pytest.approx(figures(3, {}))
+    assert reserved[-1] > 0.1
 
 
 def test_real_readers_get_the_shares_worked_by_hand_and_the_worst_seed(tmp_path):
