@@ -212,7 +212,7 @@ def test_an_own_algorithm_is_set_against_each_other_one_seed_by_seed(tmp_path):
     # The leads are 25, -25, 0 and -37.5, with a standard error of 13.8585, and t is 3.18245.
     assert "flow -9.375 [-53.479, +34.729] 1/1/2 seeds 3, 1" in page
     latex = (tmp_path / "tables/idea-paired.tex").read_text()
-    assert re.search(r"flow .*-9.375.*-53.479.*1/1/2.*seeds 3, 1", latex)
+    assert re.search(r"flow .*\$-\$9.375.*\$-\$53.479.*1/1/2.*seeds 3, 1", latex)
     assert not (tmp_path / "tables/flow-paired.tex").exists()
 
 
@@ -257,7 +257,10 @@ def test_a_datasets_row_has_its_sizes_its_hash_and_the_depth_of_its_reward(tmp_p
     ads = pl.DataFrame({"slot": [30, 2, 7], "reward": [50, 180, 95], "reach": [0.01, 0.5, 0.1]})
     placed = pl.read_parquet(runs / "placements.parquet").drop(ads.columns).join(ads, how="cross")
     placed = placed.with_columns(pl.col("slot") * (1 + pl.col("seed") // 2))
-    write_results(placed.cast(SCHEMAS["placements"]), runs / "placements.parquet")
+    write_results(
+        placed.select(*SCHEMAS["placements"]).cast(SCHEMAS["placements"]),
+        runs / "placements.parquet",
+    )
     write_tables({"feed": files}, [runs], tmp_path)
     write_report(tmp_path, [])
     row = pl.read_csv(tmp_path / "datasets.csv").row(0, named=True)
