@@ -17,6 +17,10 @@ def _server(text: str, metavar: str | None, *names: str, **bounds: Any) -> Any:
     return typer.Option(*names, help=text, metavar=metavar, rich_help_panel="Server", **bounds)
 
 
+def _seconds(text: str, least: int) -> Any:
+    return _server(text, "SECONDS", min=least, max=86_400)
+
+
 @shared.with_settings_but("page_size", "lookahead", "tolerance", "time_limit")
 def serve(
     host: Annotated[
@@ -27,6 +31,15 @@ def serve(
     no_token: Annotated[
         bool, _server("Let anyone who can reach the address call it.", None, "--no-token")
     ] = False,
+    read_timeout: Annotated[
+        int, _seconds("For a request's headers to arrive, and again for its body.", 1)
+    ] = 10,
+    idle_timeout: Annotated[
+        int, _seconds("Between requests on a connection. Keep it above your proxy's.", 1)
+    ] = 620,  # Google's load balancer keeps a connection for 600
+    drain: Annotated[
+        int, _seconds("To go on serving after a stop signal, while clients move away.", 0)
+    ] = 5,
     policy: shared.PolicyFile = None,
     q: shared.Q = None,
     attention: shared.Rates = None,
@@ -41,7 +54,7 @@ def serve(
     from feedads.model.settings import Assumed
     from feedads.service.access import resolve, token_for
     from feedads.service.pages import Pages
-    from feedads.service.server import Service, run
+    from feedads.service.server import Service, Timeouts, run
     from feedads.solve.policy import policy_of
 
     address, log = resolve(host, port), logging.getLogger("feedads")
@@ -68,7 +81,7 @@ def serve(
     def announce(url: str) -> None:
         print(f"Ready at {url} with {printable(described)}", flush=True)
 
-    service = Service(chosen, token, exact_ids=exact_ids)
+    service = Service(chosen, token, Timeouts(read_timeout, idle_timeout, drain), exact_ids)
     if not run(service, address, workers, announce):
         raise typer.Exit(1)
 

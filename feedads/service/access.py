@@ -64,7 +64,9 @@ def check_bearer(authorization: str, token: bytes) -> None:
     if not matches or scheme.lower() != "bearer":
         fault = "does not hold this server's token" if authorization else "is missing"
         message = f"The header Authorization {fault}. Send it as: Bearer TOKEN"
-        raise Refusal("Authorization", message, 401, {"WWW-Authenticate": "Bearer"})
+        error = ', error="invalid_token"' if scheme.lower() == "bearer" else ""  # as in RFC 6750
+        challenge = {"WWW-Authenticate": f'Bearer realm="feedads"{error}'}
+        raise Refusal("Authorization", message, 401, challenge)
 
 
 def reserve(address: Address) -> socket.socket:

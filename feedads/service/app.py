@@ -14,7 +14,7 @@ from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 from feedads.files.wording import listed
 from feedads.service.access import check_bearer
-from feedads.service.limits import BODY_BYTES, BODY_SECONDS
+from feedads.service.limits import BODY_BYTES
 from feedads.service.metrics import CONTENT_TYPE, Metrics
 from feedads.service.openapi import ALLOCATE, HEALTH, METRICS, OPENAPI, ROUTES, describe
 from feedads.service.pages import Pages
@@ -22,25 +22,39 @@ from feedads.service.remarks import Refusal, as_json, clipped
 from feedads.service.schema import Error
 
 _JSON = "application/json"
+_UNPACKED = ("", "identity", "utf-8")  # clients of Apache's library often name the charset there
+# After solving for so long, the loop gets enough turns to accept and answer a probe.
+_SLICE_SECONDS, _FREE_TURNS = 0.01, 8
 
 
-def make_app(pages: Pages, token: bytes | None, metrics: Metrics) -> ASGIApp:
+def make_app(pages: Pages, token: bytes | None, metrics: Metrics, read_seconds: float) -> ASGIApp:
     """Pages are solved on the event loop: most take less time than a thread would cost."""
-    description = describe(pages, token is not None)
+    description, queue, worked = describe(pages, token is not None), asyncio.Lock(), 0.0
 
     def admit(request: Request) -> None:
         if token is not None:
             check_bearer(request.headers.get("authorization", ""), token)
 
     async def allocate(request: Request) -> Response:
+        nonlocal worked
         admit(request)
-        body = await _json_body(request)
-        start = time.perf_counter()
-        answered = pages.answer(body)
-        metrics.count_page(answered, time.perf_counter() - start)
+        body = await _json_body(request, read_seconds)
+        async with queue:
+            if worked > _SLICE_SECONDS:
+                worked = 0.0
+                for _ in range(_FREE_TURNS):
+                    await asyncio.sleep(0)
+            start = time.perf_counter()
+            try:
+                answered = pages.answer(body)
+            finally:
+                worked += (seconds := time.perf_counter() - start)
+        metrics.count_page(answered, seconds)
         return _json(answered.response)
 
     async def health(request: Request) -> Response:
+        if request.state.server.lame_duck:
+            raise Refusal(None, "The server is stopping. Send new requests to another.", 503)
         return _json({"status": "ready"})
 
     async def measured(request: Request) -> Response:
@@ -64,7 +78,7 @@ def make_app(pages: Pages, token: bytes | None, metrics: Metrics) -> ASGIApp:
     return _counting(app, metrics)
 
 
-async def _json_body(request: Request) -> bytes:
+async def _json_body(request: Request, seconds: float) -> bytes:
     """Stops reading at the limit, whether or not the length was declared."""
     headers = request.headers
     if request.scope["query_string"]:
@@ -72,19 +86,20 @@ async def _json_body(request: Request) -> bytes:
         raise Refusal(name, f"The URL has a query, {as_json(name)}. Put fields in the body.", 400)
     if (kind := headers.get("content-type", "")).partition(";")[0].strip().lower() != _JSON:
         found = as_json(kind) if kind else "missing"
-        raise Refusal("Content-Type", f"Content-Type is {found}, but must be {_JSON}.", 415)
-    if (packing := headers.get("content-encoding", "identity")).lower() != "identity":
+        message = f"Content-Type is {found}, but must be {_JSON}."
+        raise Refusal("Content-Type", message, 415, {"Accept": _JSON})
+    if (packing := headers.get("content-encoding", "")).lower() not in _UNPACKED:
         message = f"Content-Encoding is {as_json(packing)}. Send the body uncompressed."
-        raise Refusal("Content-Encoding", message, 415)
+        raise Refusal("Content-Encoding", message, 415, {"Accept-Encoding": "identity"})
     _check_size(int(headers.get("content-length", 0)))
     body = bytearray()
     try:
-        async with asyncio.timeout(BODY_SECONDS):
+        async with asyncio.timeout(seconds):
             async for chunk in request.stream():
                 body += chunk
                 _check_size(len(body))
     except TimeoutError:
-        message = f"The body took over {BODY_SECONDS} seconds to arrive. Send it again."
+        message = f"The body took over {seconds} seconds to arrive. Send it again."
         raise Refusal(None, message, 408, {"Connection": "close"}) from None
     except ClientDisconnect:
         raise Refusal(None, "The connection closed before the body ended.", 400) from None
@@ -122,8 +137,7 @@ def _counting(app: ASGIApp, metrics: Metrics) -> ASGIApp:
     async def counted(scope: Scope, receive: Receive, send: Send) -> None:
         async def count_and_send(message: Message) -> None:
             if message["type"] == "http.response.start":
-                route = scope["path"] if scope["path"] in ROUTES else "other"
-                metrics.count_request(route, message["status"])
+                metrics.count_request(scope["path"], message["status"])
             await send(message)
 
         await app(scope, receive, count_and_send)

@@ -24,6 +24,9 @@ def check_names(body: bytes) -> None:
 
     with suppress(ValueError, RecursionError):
         parsed = json.loads(body, object_pairs_hook=as_object, parse_int=str, parse_float=str)
+        # PHP may write the candidates as an object, which then has a name for each.
+        listed = parsed.get("candidates") if isinstance(parsed, dict) else None
+        faulty = [each for each in faulty if each[0] is not listed or len(each[1]) > len(each[0])]
         if faulty:
             fields, pairs = faulty[-1]  # it closed last, so it is not in a value that was dropped
             raise _refusal(_path_to(fields, parsed) or (), pairs)

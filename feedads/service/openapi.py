@@ -7,7 +7,7 @@ from pydantic import TypeAdapter
 from pydantic.json_schema import GenerateJsonSchema
 
 from feedads.model.effects import OddsRatios
-from feedads.service.limits import BODY_BYTES, BODY_SECONDS
+from feedads.service.limits import BODY_BYTES
 from feedads.service.pages import Pages
 from feedads.service.schema import Error, PageRequest, PageResponse
 from feedads.solve.pages.cursor import MAX_LENGTH
@@ -25,7 +25,7 @@ _EXAMPLE = {"items": 10, "candidates": [{"ad": "a", "reward": 1.2, "slot": 3, "q
 _LEVELS_SHOWN = 10
 _REFUSALS = {
     "400": "The body is not JSON, or the URL has a query.",
-    "408": f"The body took over {BODY_SECONDS} seconds to arrive.",
+    "408": "The body took too long to arrive.",
     "413": f"The body has over {BODY_BYTES:,} bytes.",
     "415": "The body is not sent as plain application/json.",
     "422": "A field is unknown, missing, wrong, past a limit, or at odds with another.",
@@ -43,7 +43,7 @@ def describe(pages: Pages, needs_token: bool) -> Json:
             "The same request always gets the same answer. The longest page may have "
             f"{limits.most_pairs(limits.items):,} (ad, slot) pairs, and a shorter one at least as "
             "many. A candidate with a slot makes one pair, and one with none makes `items`"
-            f"{f' plus {limits.ahead:,}' if limits.ahead else ''}. An integer has no decimal point."
+            f"{f' plus {limits.ahead:,}' if limits.ahead else ''}."
         ),
         "requestBody": {
             "required": True,
@@ -53,7 +53,8 @@ def describe(pages: Pages, needs_token: bool) -> Json:
         | {status: _json(text, "Error") for status, text in _REFUSALS.items()}
         | guarded,
     }
-    health = _get("health", "Answers only once the kernels are loaded.", "application/json", {})
+    stopping = {"503": _json("The server is stopping, and still answers pages.", "Error")}
+    health = _get("health", "Answers once the kernels are loaded.", "application/json", stopping)
     bearer = {"securitySchemes": {"bearer": {"type": "http", "scheme": "bearer"}}}
     return {
         "openapi": "3.1.0",
@@ -85,8 +86,8 @@ def _schemas(pages: Pages) -> Json:
     request, candidate = (schemas[name]["properties"] for name in ("PageRequest", "Candidate"))
     for slot in (request["items"], _given(candidate["slot"]), _given(request["blocked"])["items"]):
         slot["maximum"] = pages.limits.items
-    request["candidates"]["maxItems"] = pages.limits.candidates
-    _given(request["cursor"]).update(maxLength=MAX_LENGTH, pattern="^[A-Za-z0-9_-]+$")
+    _given(request["candidates"])["maxItems"] = pages.limits.candidates
+    _given(request["cursor"]).update(maxLength=MAX_LENGTH, pattern="^[A-Za-z0-9_-]*$")
     effects = pages.policy._attention._effects
     _name_columns(_given(request["reader"]), effects.by)
     _name_columns(_given(candidate["levels"]), effects.ad_by)

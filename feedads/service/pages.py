@@ -35,17 +35,17 @@ class Pages:
                 f"{policy._name} may search for minutes, which no request can wait for. Serve a "
                 "policy whose algorithm is refined."
             )
-        self.policy, self.limits = policy, limits_for(policy)
         self.doubts = policy._doubts(in_pages=True)  # which hold for every answer, and are in none
         self._solver, self._rates = Solver(policy), Rates(policy, exact_ids)
+        self.policy, self.limits = policy, limits_for(self._solver)
 
     def answer(self, body: bytes) -> Answered:
         """Raises Refusal for any fault in the request, before the page is solved."""
         request = parse(body, self.limits)
-        items, candidates = request["items"], request["candidates"]
+        items, candidates = request["items"], request.get("candidates") or ()
         slots = checked_slots(candidates, items, self.limits)
         try:
-            cursor = read_cursor(request.get("cursor"))
+            cursor = read_cursor(request.get("cursor") or None)
         except InputError as error:
             raise Refusal("cursor", str(error)) from None
         doubts: list[Doubt] = []

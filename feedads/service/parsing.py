@@ -3,10 +3,11 @@
 import codecs
 
 from pydantic import TypeAdapter, ValidationError
-from pydantic_core import ErrorDetails
+from pydantic_core import ErrorDetails, from_json
 
 from feedads.files.wording import listed
 from feedads.model.limits import MAX_REWARD
+from feedads.service.dialects import plain_request
 from feedads.service.limits import ID_BITS, ID_LENGTH, Limits
 from feedads.service.names import check_names
 from feedads.service.remarks import Path, Refusal, as_json, field_name
@@ -15,18 +16,18 @@ from feedads.service.schema import Candidate, PageRequest
 _REQUEST = TypeAdapter(PageRequest)
 # pydantic reports on every name of a bad object, which takes seconds for a body full of them.
 _FEW_NAMES = 2_000
-_ID = f"text of 1 to {ID_LENGTH} characters, or an integer of up to {ID_BITS} bits"
-_SLOT = "an integer from 1 to items, with no decimal point"
+_ID = f"text of 1 to {ID_LENGTH} characters, or an integer of up to {ID_BITS} bits in plain digits"
+_SLOT = "an integer from 1 to items"
 _LEVEL = "text (for a decimal too), an integer, true or false"
 _LEVELS = 'an object such as {"column": "level"}'
 # What each place takes. A star stands for any index or name.
 _WANTED = {
-    "items": "an integer from 1, with no decimal point",
+    "items": "an integer from 1",
     "candidates": "a list, which may be empty",
     "candidates.*": 'an object such as {"ad": "a", "reward": 1.2}',
     "candidates.*.ad": _ID,
     "candidates.*.reward": f"a number from 0 to {MAX_REWARD:g}",
-    "candidates.*.slot": _SLOT,
+    "candidates.*.slot": f"{_SLOT}, or null for any slot",
     "candidates.*.advertiser": _ID,
     "candidates.*.q_ad": "a chance that is at least 0 and below 1, such as 0.12 for 12%",
     "candidates.*.levels": _LEVELS,
@@ -43,11 +44,12 @@ _WANTED = {
 
 def parse(body: bytes, limits: Limits) -> PageRequest:
     """Raises Refusal for the first fault. O(body), which is bounded before this is called."""
+    body = body.removeprefix(codecs.BOM_UTF8)  # which .NET's writers add
     colons = body.count(b":")  # each name has one
     if colons > _FEW_NAMES:
         check_names(body)
     try:
-        request = _REQUEST.validate_json(body)
+        request = _validated(body)
     except ValidationError as error:
         raise _refusal(error.errors(include_url=False), body) from None
     _check_limits(request, limits)
@@ -57,8 +59,18 @@ def parse(body: bytes, limits: Limits) -> PageRequest:
     return request
 
 
+def _validated(body: bytes) -> PageRequest:
+    """A body in the plain form is read in one pass."""
+    try:
+        return _REQUEST.validate_json(body)
+    except ValidationError as error:
+        if error.errors(include_url=False)[0]["type"] == "json_invalid":
+            raise
+    return _REQUEST.validate_python(plain_request(from_json(body)))
+
+
 def _check_limits(request: PageRequest, limits: Limits) -> None:
-    items, candidates = request["items"], request["candidates"]
+    items, candidates = request["items"], request.get("candidates") or ()
     if items > limits.items:
         fault = f"is {as_json(items)}, above the limit of {limits.items:,}. Ask for shorter pages."
         raise Refusal.of("items", fault)
@@ -100,8 +112,6 @@ def _refusal(errors: list[ErrorDetails], body: bytes) -> Refusal:
 
 
 def _not_json(body: bytes, cause: str) -> str:
-    if body.startswith(codecs.BOM_UTF8):
-        return "The body begins with a byte order mark. Send UTF-8 without one."
     try:
         body.decode()
     except UnicodeDecodeError:
@@ -125,6 +135,6 @@ def _place_of(path: Path) -> tuple[Path, str]:
 
 
 def _count_names(request: PageRequest) -> int:
-    candidates = request["candidates"]
+    candidates = request.get("candidates") or ()
     levels = [each["levels"] for each in candidates if "levels" in each]
     return sum(map(len, [request, *candidates, *filter(None, [request.get("reader"), *levels])]))

@@ -10,7 +10,7 @@ _LONGEST_VALUE = 60
 
 
 class Refusal(Exception):
-    """A request that gets a 4xx. `field` is a path in its body, or a header, or None."""
+    """A request that gets an error. `field` is a path in its body, or a header, or None."""
 
     def __init__(
         self,

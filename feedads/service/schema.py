@@ -42,10 +42,10 @@ class PageRequest(TypedDict):
 
     items: Slot
     """The number of items on this page."""
-    candidates: Annotated[list[Candidate], Field(fail_fast=True)]
+    candidates: NotRequired[Annotated[list[Candidate], Field(fail_fast=True)] | None]
     """With none, the page has no ads, and the cursor still moves past it."""
     cursor: NotRequired[str | None]
-    """That of the page before. The first page has none."""
+    """That of the page before. The first page has none, or an empty one."""
     last: NotRequired[bool | None]
     """True if the feed ends with this page, so that no ad is held back for later ones."""
     blocked: NotRequired[Annotated[list[Slot], Field(fail_fast=True)] | None]

@@ -1,16 +1,19 @@
 """The processes that serve: starting, telling when they are ready, and stopping."""
 
+import ctypes
 import gc
 import logging
 import multiprocessing
 import os
 import signal
 import socket
-import tempfile
 import threading
+import time
 from collections.abc import Callable
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from functools import partial
+from multiprocessing.process import BaseProcess
+from typing import Any, NamedTuple, cast
 
 import uvicorn
 from starlette.types import ASGIApp
@@ -18,36 +21,37 @@ from uvicorn.supervisors import Multiprocess
 
 from feedads.service.access import Address, reserve
 from feedads.service.app import make_app
-from feedads.service.limits import BODY_SECONDS
-from feedads.service.metrics import FOLDER_VARIABLE, Metrics
+from feedads.service.connections import Connection, Loop
+from feedads.service.metrics import Counts, Metrics, new_counts
 from feedads.service.pages import Pages
 from feedads.service.warming import load_kernels
 from feedads.solve.policy import Policy
 
-# Above the 60 seconds of common proxies, so that they and not we close an idle connection.
-_IDLE_SECONDS = 75
+# An answer closes a connection this old, so that a client's pool finds new or idle workers.
+_CONNECTION_SECONDS = 10
 # A worker that answers no ping for this long is replaced. Its imports come before the first.
 _SILENT_SECONDS = 60
+
+Pids = ctypes.Array[ctypes.c_int64]
+
+
+class Timeouts(NamedTuple):
+    """In seconds."""
+
+    read: int  # for a request's headers, and again for its body
+    idle: int  # between two requests on a connection
+    drain: int  # from a signal to the closing of the port
 
 
 @dataclass(frozen=True)
 class Service:
-    """All that a worker needs. Calling it makes the application, with its kernels loaded."""
-
     policy: Policy
     token: bytes | None = field(repr=False)
-    metrics_folder: str | None = None  # set where there are several workers
+    timeouts: Timeouts
     exact_ids: bool = False
 
-    def __call__(self) -> ASGIApp:
-        if self.metrics_folder:
-            threading.Thread(target=_stop_with_parent, daemon=True).start()
-            load_kernels(self.policy)
-        app = make_app(
-            Pages(self.policy, self.exact_ids),
-            self.token,
-            Metrics(self.metrics_folder),
-        )
+    def app(self, metrics: Metrics) -> ASGIApp:
+        app = make_app(Pages(self.policy, self.exact_ids), self.token, metrics, self.timeouts.read)
         # A full collection would walk all of numba's objects, and stall a request while it did.
         gc.collect()
         gc.freeze()
@@ -62,41 +66,55 @@ def run(service: Service, address: Address, workers: int, on_ready: Callable[[st
     """
     reserve(address).close()  # so that a port in use is reported before any wait
     load_kernels(service.policy)  # here first, so that a cold cache is compiled only once
+    counts, timeouts = new_counts(workers), service.timeouts
     with reserve(address) as port:
         host, number = port.getsockname()[:2]
         announce = partial(on_ready, f"http://{f'[{host}]' if ':' in host else host}:{number}")
         if workers == 1:
-            return _Alone(_config(service, workers), announce).serve_on(port)
-        with tempfile.TemporaryDirectory(prefix="feedads-metrics-") as folder:
-            os.environ[FOLDER_VARIABLE] = folder
-            config = _config(replace(service, metrics_folder=folder), workers)
-            return _Supervisor(config, port, announce).serve()
+            config = _config(partial(service.app, Metrics(counts, 0)), timeouts, workers)
+            return _Alone(config, announce).serve_on(port)
+        pids = multiprocessing.RawArray(ctypes.c_int64, workers)
+        config = _config(partial(_start_worker, service, counts, pids), timeouts, workers)
+        return _Supervisor(config, port, pids, announce).serve()
 
 
-def _config(service: Service, workers: int) -> uvicorn.Config:
+def _config(app: Callable[[], ASGIApp], timeouts: Timeouts, workers: int) -> uvicorn.Config:
     return uvicorn.Config(
-        service,
+        app,
         factory=True,
         workers=workers,
-        http="h11",  # which bounds the size of the headers, as httptools does not
-        loop="asyncio",
+        # It rests on h11, which bounds the size of the headers, as httptools does not.
+        http=cast(Any, partial(Connection, timeouts.read)),
+        loop=f"{Loop.__module__}:{Loop.__name__}",
         ws="none",
         lifespan="off",
         log_level="warning",
         access_log=False,
         proxy_headers=False,
         server_header=False,
-        timeout_keep_alive=_IDLE_SECONDS,
-        timeout_graceful_shutdown=BODY_SECONDS + 2,
+        limit_connection_max_age=_CONNECTION_SECONDS,
+        timeout_keep_alive=timeouts.idle,
+        timeout_lame_duck=timeouts.drain,
+        timeout_graceful_shutdown=timeouts.read + 2,
         timeout_worker_healthcheck=_SILENT_SECONDS,
     )
 
 
-def _stop_with_parent() -> None:
+def _start_worker(service: Service, counts: Counts, pids: Pids) -> ASGIApp:
+    """A worker's place among the `pids` is its row of the counts, which a replacement takes on."""
+    parent = multiprocessing.parent_process()
+    assert parent is not None
+    threading.Thread(target=_stop_after, args=[parent], daemon=True).start()
+    load_kernels(service.policy)
+    while os.getpid() not in pids[:] and parent.is_alive():
+        time.sleep(0.1)
+    return service.app(Metrics(counts, pids[:].index(os.getpid())))
+
+
+def _stop_after(parent: BaseProcess) -> None:
     """A worker that outlived a killed supervisor would keep the port."""
-    if parent := multiprocessing.parent_process():
-        parent.join()
-        signal.raise_signal(signal.SIGTERM)
+    parent.join()
+    signal.raise_signal(signal.SIGTERM)
 
 
 class _Alone(uvicorn.Server):
@@ -123,19 +141,21 @@ class _Supervisor(Multiprocess):
     """uvicorn's, which replaces a worker that dies. This one gives up if they never start."""
 
     def __init__(
-        self, config: uvicorn.Config, port: socket.socket, announce: Callable[[], None]
+        self, config: uvicorn.Config, port: socket.socket, pids: Pids, announce: Callable[[], None]
     ) -> None:
         self._ignores_hangup = "SIGHUP" in signal.Signals.__members__ and (
             signal.getsignal(signal.SIGHUP) is signal.SIG_IGN
         )
         super().__init__(config, [port])
         self._announce, self._has_started, self._has_failed = announce, False, False
+        self._pids = pids
 
     def serve(self) -> bool:
         self.run()
         return not self._has_failed
 
     def keep_subprocess_alive(self) -> None:
+        self._pids[:] = [worker.pid or 0 for worker in self.processes]
         if self.should_exit.is_set():
             return
         for worker in self.processes:
@@ -152,6 +172,11 @@ class _Supervisor(Multiprocess):
         elif all(worker.is_ready(timeout=1) for worker in self.processes):
             self._has_started = True
             self._announce()
+
+    def handle_ttin(self) -> None:
+        """uvicorn would add a worker or remove one, but each has its row of the counts."""
+
+    handle_ttou = handle_ttin
 
     def handle_hup(self) -> None:
         """Stop, as a single worker does. uvicorn would restart them, with the same settings."""

@@ -14,6 +14,7 @@ import psutil
 
 from feedads.model.attention import Attention
 from feedads.model.effects import Effects
+from feedads.model.limits import MOST_GAPS
 from feedads.service.limits import BODY_BYTES
 from feedads.service.remarks import Refusal
 from feedads.service.warming import load_kernels
@@ -89,16 +90,17 @@ def _wrk(server, folder, seconds):
     return [float(each) for each in printed.splitlines()[-1].split()]
 
 
-def slowest(trials=500):
+def slowest(trials=300):
     """The most processor time from body to answer, in a random search of requests at the limits."""
-    for payments in (None, "vcg"):
+    for payments in (None, "vcg", "next-price"):
         load_kernels(pages_of(payments=payments).policy)
     gc.freeze()  # as a worker does
     random, rows = np.random.default_rng(0), []
-    for payments, kind in product((None, "vcg"), ("slotted", "no slots", "mixed")):
-        cases = (_hard_case(random, kind, payments) for _ in range(trials))
+    for vcg, tires, kind in product((False, True), (False, True), ("slotted", "no slots", "mixed")):
+        cases = (_hard_case(random, kind, vcg, tires) for _ in range(trials))
         worst = max(_seconds(pages, json.dumps(request).encode()) for pages, request in cases)
-        rows.append(row(f"{kind}, payments={payments}, worst of {trials}", worst, "s", at_most=1))
+        name = f"{kind}{', VCG' * vcg}{', fatigue' * tires}, worst of {trials}"
+        rows.append(row(name, worst, "s", at_most=1))
     worst = max(_seconds(pages_of(), body, Refusal) for body in _hard_bodies())
     gc.unfreeze()
     return [*rows, row("a full body that is refused", worst, "s", at_most=1)]
@@ -116,7 +118,7 @@ def _seconds(pages, body, *allowed):
     return time.process_time() - start
 
 
-def _hard_case(random, kind, payments):
+def _hard_case(random, kind, vcg, tires):
     """Patient readers, near ties and rates that offset the rewards keep the search going."""
 
     def pick(*choices):
@@ -124,13 +126,19 @@ def _hard_case(random, kind, payments):
 
     q, q_ad = pick(0, 1e-6, 1e-3, 0.01, 0.1), pick(0, 1e-6, 0.02, 0.2)
     by_depth = Effects(q_ad=q_ad * random.random(pick(0, 0, 300)))
+    # A curve that hardly falls leaves the most layouts close to the best.
+    curve = np.linspace(pick(1e-4, 0.02, 0.5), 0, pick(1, 3, 7, 15, MOST_GAPS), endpoint=False)
+    fatigue = pick({"fatigue": 1 - curve}, {"fatigue_odds": 1 + curve}) if tires else {}
     pages = pages_of(
         Attention(q, q_ad, _effects=by_depth),
         item_value=pick(0, 1e-6, 1e-3),
         min_gap=pick(1, 1, 1, 2, 3, 16, 50),
         max_ads=pick(None, None, 5, 30, 90),
         repeat=pick(False, False, False, False, True),
-        payments=payments,
+        fresh_ads=pick(False, False, True),
+        reserve=pick(0, 0, 0.01),
+        payments="vcg" if vcg else pick(None, "next-price"),
+        **fatigue,
     )
     limits = pages.limits
     items = pick(limits.items, limits.items, limits.items // 2, 10, 1)
@@ -157,7 +165,7 @@ def _hard_case(random, kind, payments):
     )
     rate = pick(1e-3, 0.05, 0.5) * pick(noise, of_edge, reward / reward.max())
     columns = {"ad": ad, "slot": slot, "reward": reward} | pick({}, *[{"q_ad": rate}] * 3)
-    if not pages.policy.settings.repeat:
+    if not pages.policy.repeat:
         columns |= pick({}, {}, {"advertiser": ad // 2})
     lists = zip(*(each.tolist() for each in columns.values()), strict=True)
     candidates = [dict(zip(columns, values, strict=True)) for values in lists]
@@ -177,6 +185,8 @@ def _hard_bodies():
     yield filled(page + '"reader":{', '"{:05x}":[]', "}}")
     yield filled(page + '"reader":{', '"":[]', "}}")
     yield filled(page + '"blocked":[', "1", '],"last":true,"last":true}')
+    yield filled(page + '"blocked":[', '"1"', '],"last":true,"last":true}')
+    yield filled('{"items":1,"candidates":{', '"{:06}":{{}}', "}}")
     yield filled(page + '"last":[', "{{}}", '],"last":true}')
     yield filled('{"items":1,"candidates":[', '{{"ad":1,"reward":1}}', "]}")
     yield filled(page + '"last":' + "[" * 190, "[]", "]" * 190 + ',"reader":{"a":1,"a":1}}')

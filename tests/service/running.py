@@ -6,10 +6,13 @@ import signal
 import subprocess
 import sys
 import tempfile
+import time
 from contextlib import closing, contextmanager
 from http.client import HTTPConnection
 from typing import NamedTuple
 
+import psutil
+import pytest
 from prometheus_client.parser import text_string_to_metric_families
 
 JSON = {"Content-Type": "application/json"}
@@ -65,8 +68,9 @@ class Server:
 
 
 @contextmanager
-def serving(*flags, **variables):
+def serving(*flags, drain=0, **variables):
     command = [sys.executable, "-m", "feedads", "serve", "--port", "0", *map(str, flags)]
+    command += ["--drain", str(drain)]
     left_out = ("FEEDADS_TOKEN", "FEEDADS_ALWAYS_COMPILE")
     env = {name: value for name, value in os.environ.items() if name not in left_out} | variables
     with (
@@ -83,3 +87,21 @@ def serving(*flags, **variables):
                 process.wait(60)
             finally:
                 process.kill()
+
+
+def wait_until(condition):
+    for _ in range(1200):
+        if condition():
+            return
+        time.sleep(0.05)
+    pytest.fail("It never happened.")
+
+
+@contextmanager
+def paused(worker):
+    worker.suspend()
+    try:
+        wait_until(lambda: worker.status() == psutil.STATUS_STOPPED)
+        yield
+    finally:
+        worker.resume()

@@ -17,6 +17,8 @@ SERVERS = {
 REQUESTS = [
     {"items": 100, "candidates": [], "blocked": [100], "cursor": None, "last": None},
     {"items": 101, "candidates": []},
+    {"items": 1.0, "candidates": None},
+    {"items": 1},
     {"items": 1, "candidates": [], "q": 0.1},
     {"items": 1, "candidates": [], "cursor": ""},
     {"items": 1, "candidates": [], "reader": {"platform": "tv"}},
@@ -25,7 +27,7 @@ REQUESTS = [
         for items in (20, 100)
         for fields in [
             *({}, {"q_ad": None}, {"q_ad": 0}, {"q_ad": 1}, {"slot": items}, {"slot": 101}),
-            *({"advertiser": 2**127, "q_ad": 0}, {"advertiser": 2**128}, {"advertiser": ""}),
+            *({"advertiser": 2**127, "q_ad": 0}, {"advertiser": 2**128}, {"ad": ""}),
             *({"levels": {"format": 7}}, {"levels": {"format": 0.5}}, {"levels": {}}),
         ]
     ),

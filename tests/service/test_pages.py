@@ -45,6 +45,35 @@ def test_under_payments_the_winner_pays_the_runner_ups_reward():
     assert [placement["payment"], placement["payment_per_view"]] == pytest.approx([1.5, 3])
 
 
+def test_under_the_next_price_a_view_costs_the_next_bid_or_the_reserve():
+    pages = pages_of(0.5, payments="next-price", reserve=2)
+    response = ask(pages, 3, [ad("car", 50), ad("tea", 3), ad("gym", 1)], last=True)
+    assert layout(response) == [("car", 1), ("tea", 2)]
+    assert [each["payment_per_view"] for each in response["placements"]] == [3, 2]
+    assert "lie_gain" not in response
+
+
+def test_an_ad_is_tired_by_one_on_the_page_before():
+    pages = pages_of(fatigue=[0.25, 0.5])
+    cursor = ask(pages, 2, [ad("a", slot=2)])["cursor"]
+    (placement,) = ask(pages, 2, [ad("b", 8, slot=2)], cursor=cursor, last=True)["placements"]
+    assert (placement["reward"], placement["expected"]) == pytest.approx((4, 4 * 0.81))
+
+
+def test_random_gaps_follow_the_session_whatever_the_pages():
+    pages, candidates = pages_of(algorithm="random-interval"), list(map(ad, range(30)))
+
+    def slots(session, size):
+        found, cursor = [], None
+        for depth in range(0, 60, size):
+            response = ask(pages, size, candidates, cursor=cursor, session=session)
+            found += [depth + slot for _, slot in layout(response)]
+            cursor = response["cursor"]
+        return found
+
+    assert slots(7, 60) == slots("7", 5) == slots(7.0, 12) != slots(8, 60)
+
+
 def test_a_candidate_with_no_slot_takes_what_the_slotted_ones_leave():
     candidates = [ad("free", 5), ad("first", 9, slot=1), ad("third", 7, slot=3), ad("poor", 1)]
     response = ask(pages_of(0.01), 3, candidates, last=True)

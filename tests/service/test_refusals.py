@@ -5,9 +5,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from feedads.model.settings import Settings
 from feedads.service import pages as module
-from feedads.service.limits import limits_for
 from feedads.service.remarks import Refusal
 from feedads.service.schema import Candidate, PageRequest
 from tests.service.asking import FITTED, ad, ask, pages_of
@@ -38,7 +36,9 @@ def page(*candidates, **fields):
         ("reward", 1e101, "1e+101"),
         ("reward", 10**400, "1000"),
         ("reward", True, "true"),
-        ("reward", "1.5", '"1.5"'),
+        ("reward", "1,5", '"1,5"'),
+        ("reward", "nan", '"nan"'),
+        ("reward", "", '""'),
         ("reward", None, "null"),
         ("slot", 0, "0"),
         ("slot", 5, "5, but items is 4"),
@@ -48,7 +48,8 @@ def page(*candidates, **fields):
         ("ad", "", '""'),
         ("ad", "x" * 257, '"xxx'),
         ("ad", 2**128, "3402"),
-        ("ad", 1.0, "1.0"),
+        ("ad", 1.5, "1.5"),
+        ("ad", 2.0**53, "9007199254740992.0"),
         ("ad", False, "false"),
         ("advertiser", [1], "a list"),
         ("q_ad", 1, "1"),
@@ -68,17 +69,23 @@ def test_a_candidates_bad_value_is_named_and_shown(name, value, shown):
     ("request_", "field", "words"),
     [
         ({"candidates": []}, "items", "is missing"),
-        ({"items": 4}, "candidates", "is missing"),
         (page(items=0), "items", "is 0"),
         (page(items=101), "items", "limit of 100"),
-        (page(candidates={}), "candidates", "must be a list"),
+        (page(candidates=ad()), "candidates", "must be a list"),
         (page(3), "candidates[0]", "must be an object"),
         (page({"ad": "a"}), "candidates[0].reward", "is missing"),
         (page({"ad": "a", "bid": 1}), "candidates[0].bid", "Its fields are ad, reward, slot"),
         (page(min_gap=3), "min_gap", "is not a field of a request"),
-        (page(last=1), "last", "true or false"),
+        (page(last=2), "last", "true or false"),
         (page(cursor=7), "cursor", "is 7"),
-        (page(cursor=""), "cursor", "damaged"),
+        (page(ad(slot=0)), "candidates[0].slot", "or null for any slot"),
+        (page(ad(advertiser="x"), ad("b", advertiser="")), "candidates[1].advertiser", "missing"),
+        (b'{"items": 1.0, "items": 2.0}', "items", "twice"),
+        (
+            b'{"items": 1, "candidates": {"0": {}, "0": {"ad": 1, "reward": 1}}}',
+            "candidates.0",
+            "twice",
+        ),
         (page(cursor=ask(PAGES, 4, [])["cursor"][:-1]), "cursor", "damaged"),
         (page(blocked=[1, 0]), "blocked[1]", "is 0"),
         (page(blocked=[5]), "blocked[0]", "items is 4"),
@@ -154,16 +161,26 @@ def test_a_request_at_the_limits_is_answered():
 
 def test_under_payments_each_possible_winner_lowers_the_limit():
     kinds = [{}, {"min_gap": 3}, {"max_ads": 1}]
-    limits = [limits_for(Settings(payments="vcg", **each)) for each in kinds]
+    limits = [pages_of(payments="vcg", **each).limits for each in kinds]
     assert [each.most_pairs(10) for each in limits] == [50_000 // 11, 50_000 // 5, 50_000 // 2]
     pages = pages_of(payments="vcg")
     assert "limit of 10,000" in refusal_of(page(*map(ad, range(2501))), pages).message
     assert "limit of 20" in refusal_of(page(items=21), pages).message
 
 
+def test_each_tiring_gap_that_a_search_plans_for_lowers_the_limit():
+    def most(**settings):
+        return pages_of(**settings).limits.most_pairs(10)
+
+    assert most(fatigue=[0.9] * 5) == most(fatigue_odds=[2] * 7, min_gap=3) == 25_000
+    assert most(fatigue=[0.9] * 30, payments="vcg") == 50_000 // 7 // 11
+    assert most(fatigue=[0.9] * 5, algorithm="random-interval") == 50_000
+    assert most(fatigue=[0.9] * 5, min_gap=6) == most(payments="next-price", reserve=1) == 50_000
+
+
 def test_settings_that_plan_further_ahead_allow_fewer_candidates_with_no_slot():
-    kinds = [Settings(), Settings(min_gap=10), Settings(item_value=[0, 1])]
-    assert [limits_for(each).pairs_of(1, 2, 10) for each in kinds] == [53, 101, 53]
+    kinds = [pages_of(), pages_of(min_gap=10), pages_of(item_value=[0, 1])]
+    assert [each.limits.pairs_of(1, 2, 10) for each in kinds] == [53, 101, 53]
 
 
 _SCALARS = st.none() | st.booleans() | st.integers() | st.floats() | st.text(max_size=3)
@@ -189,8 +206,7 @@ def test_any_value_in_any_field_is_answered_or_refused_by_that_name(name, value)
         (page(ad(levels={"platform": "ios"})), "Move it to reader."),
         (page(ad(format="video")), "A fitted column goes in levels."),
         (page(platform="ios"), "A fitted column goes in reader."),
-        (page(cursor=""), "is empty. Pass the last page's cursor as it came, or none"),
-        (b"\xef\xbb\xbf{}", "Send UTF-8 without one."),
+        (page(cursor="null"), "Pass the last page's cursor as it came, or none"),
         ('{"é": 1}'.encode("latin-1"), "Send UTF-8."),
         (page(ad("\ud83d")), "surrogate pairs are whole."),
         (page(ad("a\ude00")), "surrogate pairs are whole."),

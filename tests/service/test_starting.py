@@ -1,5 +1,6 @@
 """What the command checks before it serves. No test binds any address but loopback."""
 
+import json
 import socket
 import sys
 
@@ -70,6 +71,11 @@ def test_the_flags_are_the_policy_and_it_needs_a_quit_rate(start):
     assert "Give their quit rate with --q" in start("", rates="")
 
 
+def test_an_idle_connection_outlasts_a_load_balancers_unless_a_flag_says_otherwise(start):
+    assert start("").timeouts.idle > 600
+    assert start("--read-timeout 1 --idle-timeout 2 --drain 3").timeouts == (1, 2, 3)
+
+
 def test_a_saved_policy_is_served_whole_and_no_flag_may_contradict_it(start, tmp_path):
     policy, flag = (
         Policy(0.2, min_gap=3, item_value=0.1, page_size=10),
@@ -112,16 +118,17 @@ def test_a_port_in_use_is_reported_before_the_kernels_load(monkeypatch):
 
 
 WARM = """
-import functools, itertools, os
+import functools, itertools, json, os
 from numba.core import event
 from feedads.service.warming import load_kernels
 from tests.service.asking import FITTED, ad, ask, pages_of
 
-pages_of = functools.partial(pages_of, payments=os.environ["PAYMENTS"] or None)
+pages_of = functools.partial(pages_of, **json.loads(os.environ["SETTINGS"]))
 load_kernels(pages_of(max_ads=0, min_gap=10**6).policy)
 rules = {"max_ads": 5, "min_gap": 2, "first_slot": 2, "blocked": [3], "q_ad": 0.2}
 servers = [pages_of(0), pages_of(FITTED), pages_of(repeat=True), pages_of(item_value=0.01)]
 servers.append(pages_of([0.2, 0.1], item_value=[0.1, 0], **rules))
+servers.append(pages_of(fatigue=[0.5], fatigue_odds=[2], reserve=0.5, fresh_ads=True))
 kinds = itertools.product(servers, [0, 9, 2100], [0, 1, 2], [False, True], [False, True])
 with event.install_recorder("numba:compiler_lock") as loads:
     for pages, count, slotted, rated, owned in kinds:
@@ -138,13 +145,18 @@ with event.install_recorder("numba:compiler_lock") as loads:
             for k in range(count)
         ]
         reader = {"platform": "ios"} if pages is servers[1] else None
-        cursor = ask(pages, 4, candidates, reader=reader)["cursor"]
+        cursor = ask(pages, 4, candidates, reader=reader, session=7)["cursor"]
         ask(pages, 4, candidates, cursor=cursor, last=True, blocked=[1])
 print(len(loads.buffer))
 """
 
 
-@pytest.mark.parametrize("payments", ["", "vcg"])
-def test_no_request_loads_a_kernel_after_the_start(python, pytestconfig, payments):
-    done = python(WARM, pytestconfig.rootpath, FEEDADS_ALWAYS_COMPILE="", PAYMENTS=payments)
+@pytest.mark.parametrize(
+    "settings",
+    [{}, {"payments": "vcg"}, {"payments": "next-price", "algorithm": "random-interval"}],
+    ids=str,
+)
+def test_no_request_loads_a_kernel_after_the_start(python, pytestconfig, settings):
+    given = json.dumps(settings)
+    done = python(WARM, pytestconfig.rootpath, FEEDADS_ALWAYS_COMPILE="", SETTINGS=given)
     assert done.stdout == "0\n"

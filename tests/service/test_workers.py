@@ -4,16 +4,16 @@ import json
 import signal
 import socket
 import sys
-import time
-from contextlib import contextmanager
+from concurrent.futures import ThreadPoolExecutor
 
+import numpy as np
+import polars as pl
 import psutil
 import pytest
 
 import feedads
-from tests.pages import DOCS
 from tests.service.asking import ad
-from tests.service.running import reply_on, serving
+from tests.service.running import JSON, paused, reply_on, serving, wait_until
 
 pytestmark = [
     pytest.mark.slow,
@@ -28,7 +28,9 @@ PAGE = {"items": 4, "candidates": [ad()]}
 
 @pytest.fixture(scope="module")
 def rates():
-    return feedads.fit_attention(DOCS / "example" / "log.csv")
+    return feedads.fit_attention(
+        pl.DataFrame({"length": np.random.default_rng(0).geometric(0.2, 500)})
+    )
 
 
 @pytest.fixture(scope="module")
@@ -36,13 +38,13 @@ def server(rates, tmp_path_factory):
     """Its end is the test of a clean stop."""
     folder = tmp_path_factory.mktemp("service")
     rates.write_json(file := folder / "rates.json")
-    flags = "--workers", 2, "--attention", file
+    flags = "--workers", 2, "--attention", file, "--q-ad", 0.2
     with serving(*flags, FEEDADS_TOKEN=TOKEN, TMPDIR=str(folder)) as running:
+        assert list(folder.iterdir()) == [file]  # so a cleaner of that folder does no harm
         yield running
         workers = workers_of(running)
         stop_during_a_request(running)
         assert not any(each.is_running() for each in workers)
-        assert list(folder.iterdir()) == [file]
         assert TOKEN not in running.log + running.ready_line
         assert "Traceback" not in running.log
 
@@ -70,31 +72,15 @@ def is_refused(server):
         return probe.connect_ex(("127.0.0.1", server.port)) != 0
 
 
-def wait_until(condition):
-    for _ in range(1200):
-        if condition():
-            return
-        time.sleep(0.05)
-    pytest.fail("It never happened.")
-
-
-@contextmanager
-def paused(worker):
-    worker.suspend()
-    try:
-        wait_until(lambda: worker.status() == psutil.STATUS_STOPPED)
-        yield
-    finally:
-        worker.resume()
-
-
 @pytest.mark.parametrize("header", [None, "Bearer", "Bearer s3cret", "Bearer é", f"Basic {TOKEN}"])
 def test_all_but_the_health_check_needs_the_token(server, header):
     headers = {"Authorization": header} if header else {}
+    is_wrong = header and header.startswith("Bearer")
+    challenge = 'Bearer realm="feedads"' + (', error="invalid_token"' if is_wrong else "")
     for method, path in [("POST", "/v1/allocate"), ("GET", "/metrics"), ("GET", "/openapi.json")]:
         reply = server.ask(method, path, headers=headers)
         assert (reply.status, reply.json["field"]) == (401, "Authorization")
-        assert reply.headers["www-authenticate"] == "Bearer"
+        assert reply.headers["www-authenticate"] == challenge
     assert server.ask("GET", "/healthz", headers=headers).status == 200
 
 
@@ -120,7 +106,21 @@ def test_a_worker_that_dies_is_replaced_and_its_counts_are_kept(server):
     assert f"Worker {doomed.pid} ended with status -9" in server.log
 
 
-def test_a_single_worker_finishes_its_request_on_sigterm():
-    with serving("--q", 0.1) as alone:
+def test_a_stopping_server_loses_no_request_of_clients_that_follow_its_health():
+    def send_until_drained(_):
+        """As behind a balancer, which goes on sending for a while after a probe has failed."""
+        replies = []
+        with alone.connect() as connection:
+            while sum(each.headers.get("connection") == "close" for each in replies) < 5:
+                connection.request("POST", "/v1/allocate", json.dumps(PAGE), JSON)
+                replies.append(reply_on(connection))
+        return {each.status for each in replies}
+
+    with serving("--q", 0.1, drain=2) as alone, ThreadPoolExecutor(4) as clients:
+        statuses = clients.map(send_until_drained, range(4))
+        wait_until(lambda: alone.metric("feedads_page_seconds_count") > 20)
+        alone.process.send_signal(signal.SIGTERM)
+        wait_until(lambda: alone.ask("GET", "/healthz").status == 503)
+        assert list(statuses) == [{200}] * 4
         stop_during_a_request(alone)
         assert alone.log == ""
