@@ -1,4 +1,13 @@
-"""The default algorithm: nearly the optimum, with a proof, at close to a greedy's cost."""
+"""The default algorithm: nearly the optimum, with a proof, at close to a greedy's cost.
+
+Once the slots that get an ad are fixed, the best ads are an assignment. So it searches the slots:
+
+1. Start from `global-greedy`, or from `backward-proxy` if there is no spacing and that earns more.
+2. Choose slots again, by an assignment on what each pair would add to the layout.
+3. Lower the Lagrangian bound by subgradient steps, and try the slots of each longest path.
+4. Add, drop or move one slot while that gains.
+5. While the gap stays wide, branch and bound on a small feed, and restart from the dearest edges.
+"""
 
 import math
 
