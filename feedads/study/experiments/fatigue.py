@@ -25,7 +25,6 @@ from feedads.study.running.feeds import Datasets, Stored
 from feedads.study.running.trial import Trial, scorer
 from feedads.study.sections import Count, Feeds, Grid, Share
 from feedads.study.tabulating.intervals import Estimate
-from feedads.study.tabulating.shares import objective_note
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure as Canvas
@@ -63,6 +62,7 @@ def _run(
     """Run each algorithm blind to fatigue, and score it under the curve of each of the `losses`.
 
     `refined` also runs blind under each wider gap. It and a user's own also run when told.
+    A blind run finds the curves (1.0,) in its problem, whatever the study's are.
     """
     used, unused = setup._without(["fatigue", *WHOLE_FEED])
     datasets, runs, planned = Datasets(stored, constants), Runs(), []
@@ -156,12 +156,7 @@ def _caption(runs: pl.DataFrame) -> str:
         "under it. The best min_gap is one for all the feeds at a point, chosen in hindsight from "
         f"{captions.span(runs['min_gap'])}, under which {_PLANNER} is blind too. The data file has "
         "all the algorithms.",
-        objective_note(runs),
-        captions.naming(
-            "Left out, for refusing the settings: {}.", runs.filter(captions.REFUSES_A_SETTING)
-        ),
-        captions.if_unanswered(runs),
-        captions.if_unproven(runs),
+        captions.on_the_shares(runs),
     )
 
 

@@ -22,7 +22,6 @@ from feedads.study.running.grid import row_of
 from feedads.study.sections import Count, Feeds
 from feedads.study.store import KEY
 from feedads.study.tabulating.intervals import Estimate, estimate_within
-from feedads.study.tabulating.shares import objective_note
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure as Canvas
@@ -134,12 +133,7 @@ def _caption(runs: pl.DataFrame) -> str:
         f"under them: {'; '.join(f'{name} readers have {text}' for name, text in rates.rows())}.",
         "The curves are fitted to the page views of a shop (KDD Cup 2000) and of the 1998 World "
         "Cup site. Neither is a feed, and neither has ads, so the ads' rate is an assumption.",
-        objective_note(runs),
-        captions.naming(
-            "Left out, for refusing the settings: {}.", runs.filter(captions.REFUSES_A_SETTING)
-        ),
-        captions.if_unanswered(runs),
-        captions.if_unproven(runs),
+        captions.on_the_shares(runs),
     )
 
 

@@ -6,10 +6,11 @@ from typing import Any
 import polars as pl
 
 from feedads.files.wording import listed
-from feedads.runtime.numbers import counted, shown, shown_share
+from feedads.runtime.numbers import counted, shown
 from feedads.study.reporting.evidence import dataset_label
 from feedads.study.store import ANSWERED, LACKS_A_PAST, NO_PAST, REFUSED
 from feedads.study.tabulating.intervals import ENOUGH_SEEDS
+from feedads.study.tabulating.shares import objective_note
 
 IS_REFUSED = pl.col("status") == REFUSED
 REFUSES_A_SETTING = IS_REFUSED & ~LACKS_A_PAST
@@ -53,19 +54,22 @@ def interval(low: float | None, high: float | None, style: str = ".1%") -> str:
     return "" if low is None else f" (95% interval {shown(low, style)} to {shown(high, style)})"
 
 
-def share_interval(low: float | None, high: float | None) -> str:
-    """The ends are rounded outwards, as in the tables."""
-    if low is None:
-        return ""
-    return f" (95% interval {shown_share(low)} to {shown_share(high, up=True)})"
-
-
 def if_unused(settings: str | None) -> str:
     return f"Of the study's settings, this leaves out {settings}." if settings else ""
 
 
 def if_rough(seeds: int) -> str:
     return "Few seeds give rough intervals." if seeds < ENOUGH_SEEDS else ""
+
+
+def on_the_shares(runs: pl.DataFrame) -> str:
+    """Say what the shares count beside the reward, and why any are missing or too low."""
+    return joined(
+        objective_note(runs),
+        naming("Left out, for refusing the settings: {}.", runs.filter(REFUSES_A_SETTING)),
+        if_unanswered(runs),
+        if_unproven(runs),
+    )
 
 
 def if_unproven(runs: pl.DataFrame) -> str:
