@@ -21,6 +21,8 @@ class Problem:
     them all, with their best reward per slot. With `item_value`, each reward is less the value
     of the items that the ad would keep readers from, and it is less any `reserve`. Where the ads'
     quit rates vary, `instance.edge_q_ad` has them all.
+
+    In pages, an ad keeps its code, and a page on which nothing can be placed may be skipped.
     """
 
     instance: Instance

@@ -21,7 +21,7 @@ from feedads.study.sections import MOST_SEEDS
 def import_instance(source: Path, out: Path, *, options: ReadOptions | None = None) -> None:
     """Check a user's file of ad, slot and reward, and write it as one of the study's instances.
 
-    A column of quit rates is used if the `options` name it as q_ad.
+    Quit rates come from a column q_ad, or from the one that the `options` name as that.
     """
     read_instance(source, options=options).write_parquet(out, source=f"file:{source.name}")
 

@@ -1,6 +1,7 @@
 """A user's algorithm, in a process of its own that gets a Problem and gives back a Choice.
 
 The instance, the scorer and every other algorithm stay in other processes, out of its reach.
+That is no sandbox: it can still read files, and remember the feeds that it has seen.
 """
 
 import inspect
