@@ -1,7 +1,7 @@
 """Prints a comparison: its doubts, its answer, and then the tables."""
 
 import sys
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from typing import Any
 
 from feedads import Comparison
@@ -33,16 +33,17 @@ def print_comparison(result: Comparison, show_caps: bool, is_saved: bool) -> Non
         _print_segments(result)
     if result.sensitivity.height:
         print("\nThe optimised layout and the baseline, under other quit rates:")
+        lifts = _lifts(result.sensitivity.columns)
         rows = [
             (
                 f"q x {row['q_times']:g}, q_ad x {row['q_ad_times']:g}",
-                percent(row["lift"]),
+                *(percent(row[name]) for name in lifts),
                 shown(row["items_read"], ".2f"),
                 percent(row["items_read_change"]),
             )
             for row in result.sensitivity.iter_rows(named=True)
         ]
-        print_table(["rates", "lift", "items read", "change in items read"], rows)
+        print_table(["rates", *lifts.values(), "items read", "change in items read"], rows)
     if result.reconciliation.height:
         print()
         counts = [
@@ -67,6 +68,16 @@ def _print_lines(lines: Iterable[str]) -> None:
         print(text, end="\n\n")
 
 
+def _lifts(names: Collection[str]) -> dict[str, str]:
+    both = {"revenue_lift": "revenue lift", "lift": "reward lift"}
+    return both if "revenue_lift" in names else {"lift": "lift"}
+
+
+def _lift_cells(row: dict[str, Any], name: str) -> list[str]:
+    low, high = row[f"{name}_low"], row[f"{name}_high"]
+    return [percent(row[name]), "-" if low is None else f"{percent(low)} to {percent(high)}"]
+
+
 def _print_figures(rows: list[dict[str, Any]], labels: Sequence[str]) -> None:
     more = [
         name for name in ("payments", "objective") if any(r.get(name) is not None for r in rows)
@@ -74,7 +85,6 @@ def _print_figures(rows: list[dict[str, Any]], labels: Sequence[str]) -> None:
     doubtful = ["evidence"] * any(not row.get("within_evidence", True) for row in rows)
 
     def cells(row: dict[str, Any]) -> list[object]:
-        low, high = percent(row["lift_low"]), percent(row["lift_high"])
         return [
             *("(empty)" if row[name] is None else row[name] for name in labels),
             *(shown(row[name]) for name in ("reward", *more)),
@@ -87,10 +97,10 @@ def _print_figures(rows: list[dict[str, Any]], labels: Sequence[str]) -> None:
                 )
                 for name in ("ads_seen", "items_read")
             ),
-            percent(row["lift"]),
-            "-" if row["lift_low"] is None else f"{low} to {high}",
+            *(cell for name in _lifts(row) for cell in _lift_cells(row, name)),
             *(["yes" if row["within_evidence"] else "none"] if doubtful else []),
         ]
 
-    headers = [*labels, "reward", *more, "ads seen", "items read", "lift", "95% interval"]
-    print_table([*headers, *doubtful], map(cells, rows))
+    headers = [*labels, "reward", *more, "ads seen", "items read"]
+    lifts = [each for title in _lifts(rows[0]).values() for each in (title, "95% interval")]
+    print_table([*headers, *lifts, *doubtful], map(cells, rows))

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 import polars as pl
 
-from feedads.comparison import billing, closeness, reconciliation, sentences
+from feedads.comparison import closeness, reconciliation, sentences
 from feedads.comparison.doubts import doubts
 from feedads.comparison.evidence import ANY_GAP, Evidence
 from feedads.comparison.headline import Lead, change
@@ -16,8 +16,9 @@ from feedads.comparison.policies import HEADLINE, KEEP_ITEMS, SERVED, UNPAGED, L
 from feedads.comparison.result import Comparison
 from feedads.comparison.rules import NO_RULES, Taken
 from feedads.comparison.summary import CAP, Summary
-from feedads.comparison.tally import FIGURES, UNSHOWN, Point
+from feedads.comparison.tally import FIGURES, IN_REVENUE, UNSHOWN, Point
 from feedads.runtime.numbers import counted
+from feedads.solve.builder import Solver
 from feedads.solve.sessions.allocate import doubts_of
 from feedads.solve.sessions.inputs import Inputs
 from feedads.solve.sessions.items import HAS_VALUES
@@ -49,6 +50,8 @@ def assemble(
     has_values = counts.of[HAS_VALUES] or np.any(policy.item_value)
     unshown = [*UNSHOWN] if has_values else [*UNSHOWN, "objective"]
     unshown += [] if lineup.is_priced else ["payments"]
+    has_revenue = lineup.is_priced and rows[lineup.baseline]["payments"] is not None
+    unshown += [] if has_revenue else IN_REVENUE
 
     def table(labels: pl.Series, points: list[Point]) -> pl.DataFrame:
         covered = pl.Series(list(map(evidence.covers, points)), dtype=pl.Boolean)
@@ -61,16 +64,15 @@ def assemble(
         policies = policies.with_columns(item_value=pl.when(policy=KEEP_ITEMS).then(found))
     caps = pl.Series("max_ads", [cap for cap, _ in lineup.capped], pl.Int64)
     ad_load = table(caps, [rows[CAP, k] for k in range(len(caps))])
-    few = _few(rows, lineup, lead, evidence)
+    few = _few(rows, lineup, lead, evidence, "payments" if has_revenue else "reward")
     layouts = table(pl.Series("layout", list(few)), list(few.values()))
 
     notes = [sentences.CAVEAT, *lineup.notes]
     if beyond := policies.remove("within_evidence")["policy"].to_list():
         notes.append(closeness.of_the_table(beyond, evidence))
-    if lineup.is_priced:
-        notes.append(sentences.PAYMENTS)
     if measurer.budgets:
-        notes += [billing.NOTE, *measurer.budgets.ledger.notes]
+        makers = [*lineup.named.values(), lead and lead.solver]
+        notes += measurer.budgets.notes(each for each in makers if isinstance(each, Solver))
     if size := policy.page_size:
         measure = "objective" if has_values else "reward"
         expects_same_ads = lineup.refined.looks_ahead and not policy.fresh_ads
@@ -83,6 +85,8 @@ def assemble(
     if not measurer.budgets:
         notes += sentences.by_user(summary.sessions, summary.users)
     headline = lead.headline(rows, exact_rewards, bool(measurer.budgets)) if lead else {}
+    paid = sentences.paid(policy.payments, headline, lineup.baseline, has_revenue)
+    notes += [] if lead else paid
     segments = summary.segments.drop(unshown, strict=False)
     if lead and segments.height:
         own, base = (
@@ -120,7 +124,7 @@ def assemble(
         warnings=(
             *summary.outliers,
             *(each for each in doubts_of(policy, counts) if each not in policy._gap_doubts()),
-            *(measurer.budgets.doubts() if measurer.budgets else ()),
+            *(measurer.budgets.doubts(lineup.is_priced) if measurer.budgets else ()),
         ),
         segments=segments,
         inputs={role: text for role, text in (names | formulas).items() if isinstance(text, str)},
@@ -131,9 +135,9 @@ def assemble(
         beside = sentences.beside_the_policy(bool(names["items"]), bool(measurer.budgets))
         answer = (
             *sentences.answer(headline, lineup.baseline, bool(lineup.given)),
+            *paid,
             *closeness.beside(headline, evidence, taken),
             *sentences.experiment(headline, bool(inputs.kind.click_rate)),
-            *sentences.paid(headline),
             *([taken.sentence()] if result.rules else []),
         )
         result = replace(
@@ -153,7 +157,7 @@ def assemble(
         on_both = sentences.on_both(first, shared["lift"], rows[first]["lift"], shared["sessions"])
         result = replace(
             result,
-            covered=summary.covered.drop(unshown),
+            covered=summary.covered.drop(unshown, strict=False),
             reconciliation=reconciliation.reconciliation_table(counts),
             warnings=(*reconciliation.served_warnings(counts, log), *result.warnings),
             notes=(*result.notes, *reconciliation.served_notes(counts, log, on_both)),
@@ -164,14 +168,14 @@ def assemble(
 
 
 def _few(
-    rows: Mapping[Hashable, Point], lineup: Lineup, lead: Lead | None, evidence: Evidence
+    rows: Mapping[Hashable, Point], lineup: Lineup, lead: Lead | None, evidence: Evidence, by: str
 ) -> dict[str, Point]:
     """Return the layouts to lead with. With no headline, the best with evidence comes first."""
     today = {name: rows[name] for name in (lineup.baseline, SERVED) if name in lineup.named}
     if lead:
         own = lead.layouts(rows)
         return {HEADLINE: own[HEADLINE], **today, **own}
-    ranked = sorted(lineup.named, key=lambda name: -rows[name]["reward"])
+    ranked = sorted(lineup.named, key=lambda name: -(rows[name][by] or 0))
     safe = [name for name in ranked if evidence.covers(rows[name])]
     return {name: rows[name] for name in (*safe[:1], *today, ranked[0])}
 

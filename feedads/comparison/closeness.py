@@ -38,6 +38,7 @@ def beside(headline: Headline, evidence: Evidence, taken: Taken) -> list[str]:
         f"add {percent(more)} to its reward"
         if None in (closer["lift"], headline["lift"])
         else f"add {100 * (closer['lift'] - headline['lift']):.1f} percentage points"
+        + (" of reward" if "payments" in headline else "")
     )
     high = max(low + _SPAN, min(evidence.gap, _WIDEST_NEEDED))
     rules = as_flags(taken.settings(), {})

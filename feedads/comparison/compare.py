@@ -14,7 +14,7 @@ from feedads.comparison.billing import Budgets
 from feedads.comparison.evidence import find_evidence
 from feedads.comparison.headline import find_lead
 from feedads.comparison.measuring import Measurer
-from feedads.comparison.policies import KEEP_ITEMS, Asked, listed, make_lineup, priced
+from feedads.comparison.policies import KEEP_ITEMS, Asked, listed, make_lineup
 from feedads.comparison.result import Comparison
 from feedads.comparison.rules import NO_RULES
 from feedads.comparison.served import ServedAs, ServedLog, Unmatched
@@ -98,8 +98,8 @@ def compare(
     `by` names columns of the candidates to break the figures down by, and `per_session` a file for
     each session's. `caps` adds `refined` under each cap, and `options` has each algorithm's own, by
     its name. With `budgets`, every policy is paced as in `allocate_budgeted`, at that cost, and
-    rewards are what can be billed. `payments` adds a column for the policies that can set them.
-    The rest is as in `allocate_sessions`.
+    only what can be billed counts. `payments` adds the lift in revenue, if its rule can price the
+    baseline, as "next-price" always can. The rest is as in `allocate_sessions`.
 
     >>> import polars as pl
     >>> bids = pl.DataFrame({"ad": ["a", "b"], "slot": [1, 2], "reward": [1.0, 40.0]})
@@ -168,6 +168,8 @@ def compare(
     inputs = Inputs(frame, n_slots, read_options, scheduler, scratch, items, reading, kind)
     if budgets is None and flag("allow_absent", allow_absent):
         raise InputError(NO_BUDGETS_TO_SKIP)
+    if budgets is not None:
+        lineup.under_budgets(not quick)
     limits = None if budgets is None else read_budgets(budgets, read_options)
     if limits and log.leaves_sessions_out:
         raise InputError(
@@ -184,16 +186,17 @@ def compare(
             lineup = make_lineup(replace(policy, **taken.settings()), asked, parts.has_q_ad)
         except InputError as error:  # a policy may not fit a rule that the user never typed
             raise InputError(f"{error} {taken.sentence()}") from None
-        evidence, paced = find_evidence(measurer, lineup, habits), None
         if limits:
+            lineup = lineup.under_budgets(not quick)
             paced = Budgets(parts, open_ledger(parts, limits, allow_absent), score_reward is None)
-        measurer = replace(measurer, usual=lineup.refined, budgets=paced, least_gap=evidence.gap)
+            measurer = replace(measurer, budgets=paced)
+        evidence = find_evidence(measurer, lineup, habits)
+        measurer = replace(measurer, usual=lineup.refined, least_gap=evidence.gap)
         averages = score_reward is None
         lead = None if quick else find_lead(measurer, lineup, keep_items, averages, evidence)
         if lead and keep_items is not None:
             lineup = lineup._replace(named={KEEP_ITEMS: lead.solver, **lineup.named})
-        lead = lead and replace(lead, solver=priced(lead.solver))
-        summary = summarise(measurer, lineup.priced(), lead, by, out)
+        summary = summarise(measurer, lineup, lead, by, out)
     result = assemble(summary, lineup, lead, measurer, inputs, exact_rewards, evidence, taken)
     for warning in result.warnings:
         logging.getLogger("feedads").warning("Warning: %s", warning)

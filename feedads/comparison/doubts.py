@@ -18,14 +18,15 @@ def doubts(
 ) -> tuple[list[str], list[str]]:
     """Return warnings and notes."""
     warnings, notes = _of_items(measured) if measured else ([], [])
-    if headline["lift_range"]:
+    if headline["lift_range"] or headline.get("revenue_lift_range"):
         notes.append("The tables take the rewards as given, like the top of the headline's range.")
     elif (left := headline["averaged_lift"]) is not None:
         notes.append(
             "Rewards vary by slot. With each ad's averaged over its slots, the lift of "
-            f"{percent(headline['lift'])} becomes {percent(left)}. An optimiser also picks the "
-            "slots where a prediction errs upwards, so the difference is real only if those "
-            "variations are. A second, independent estimate settles it (--score-reward)."
+            f"{percent(headline['lift'])}{' in reward' * ('payments' in headline)} becomes "
+            f"{percent(left)}. An optimiser also picks the slots where a prediction errs upwards, "
+            "so the difference is real only if those variations are. A second, independent "
+            "estimate settles it (--score-reward)."
         )
     if headline["item_value"]:
         notes.append(

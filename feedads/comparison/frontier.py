@@ -16,7 +16,7 @@ from feedads.solve.builder import Solver
 from feedads.solve.sessions.items import HAS_VALUES
 
 _INTERVALS = (1, 2, 3, 4, 5, 6, 7, 8, 10, 12, 15, 20)
-# The frontier's values, as multiples of what `refined` earns for each item that it loses.
+# The frontier's values, as multiples of what `refined` earns above the reserve for each item lost.
 _MULTIPLES = (0.25, 0.5, 0.8, 1.25, 2.0, 3.5)
 _SEARCH_RUNS = 6
 _CLOSE_ENOUGH = 1e-4  # of the target
@@ -65,7 +65,8 @@ class Frontier:
         free = self.points[0.0]
         lost = self._no_ads["items_read"] - free["items_read"]
         if lost > _ROUNDING * free["items_read"]:
-            rate = (free["reward"] or self._top_value) / lost
+            surplus = free["reward"] - self.refined.policy.reserve * free["ads_seen"]
+            rate = (surplus if surplus > 0 else self._top_value) / lost
             self._run([min(rate * each, self._top_value) for each in _MULTIPLES], "The frontier")
 
     def most_kept(self) -> float:

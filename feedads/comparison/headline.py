@@ -12,7 +12,7 @@ from feedads.comparison.frontier import Frontier, Interval
 from feedads.comparison.measuring import Column, Maker, Measurer
 from feedads.comparison.policies import BEST_FIXED, CLOSER, HEADLINE, Lineup, at_item_value
 from feedads.comparison.scoring import AS_GIVEN, Variant
-from feedads.comparison.tally import Point
+from feedads.comparison.tally import LIFTS, REVENUE, Point
 from feedads.model.arrays import Floats
 from feedads.model.errors import InputError
 from feedads.solve.builder import Solver
@@ -24,7 +24,6 @@ _OTHER_RATES = [
     *(Variant(factor, factor) for factor in (0.5, 2.0)),
 ]
 _LEAD, _BASE, _FIXED, _ADDED = "lead", "base", "fixed", "added"
-_SENSITIVE = ("lift", "lift_low", "lift_high", "items_read")
 _ROUNDING = 1e-10
 _WORTH_A_RANGE = 0.01  # of lift that averaging removes, when that is also half of it
 TIE = 5e-4  # of the reward: less than this shows as 0.0%
@@ -80,6 +79,10 @@ class Lead:
         )
         noisy = averaged if varies and not exact_rewards else None
         policy, lift = self.solver.policy, _lift(lead, noisy)
+        paid = {"payments": lead["payments"], "baseline_payments": base["payments"]}
+        if policy.payments:
+            paid |= _lift(lead, noisy, REVENUE)
+            paid["fixed_interval_revenue_lift"] = fixed["revenue_lift"]
         # Budgets tie the sessions together, so no figure has an interval.
         can_be_found = lift["lift"] and lift["lift"] >= TIE and not has_budgets
         return {
@@ -87,7 +90,7 @@ class Lead:
             "item_value": None if self.solver.takes_item_values else policy.item_value,
             **{name: lead[name] for name in ("reward", "ads_seen", "items_read", "reach_of_end")},
             **lift,
-            **({"payments": lead["payments"]} if policy.payments else {}),
+            **(paid if policy.payments else {}),
             "baseline_reward": base["reward"],
             **{f"{name}_change": change(lead, base, name) for name in ("ads_seen", "items_read")},
             "fixed_intervals": [
@@ -95,7 +98,7 @@ class Lead:
                 for weight, each in sorted(self.mix, key=lambda pair: -pair[0])
             ],
             "fixed_interval_lift": fixed["lift"],
-            **{f"optimiser_{name}": added[name] for name in ("lift", "lift_low", "lift_high")},
+            **{f"optimiser_{name}": added[name] for name in LIFTS},
             "is_tie": abs(lead["reward"] - fixed["reward"]) <= TIE * lead["reward"],
             "averaged_lift": averaged["lift"] if averaged and varies else None,
             **self._of_close_ads(lead, base, rows.get(CLOSER)),
@@ -131,25 +134,27 @@ class Lead:
 
     def sensitivity(self, rows: Mapping[Hashable, Point], is_measured: bool) -> pl.DataFrame:
         """`is_measured` says that the baseline's items read are no function of the rates."""
-        table = []
+        table, is_priced = [], rows[_BASE, AS_GIVEN].get("revenue_gain") is not None
+        shown = (*LIFTS, *(REVENUE + name for name in LIFTS if is_priced), "items_read")
         for variant in (AS_GIVEN, *_OTHER_RATES):
             lead, base = rows[_LEAD, variant], rows[_BASE, variant]
             changed = (
                 None if is_measured and variant != AS_GIVEN else change(lead, base, "items_read")
             )
-            figures = [lead[name] for name in _SENSITIVE]
+            figures = [lead[name] for name in shown]
             table.append((variant.q, variant.q_ad, *figures, changed))
-        names = ("q_times", "q_ad_times", *_SENSITIVE, "items_read_change")
+        names = ("q_times", "q_ad_times", *shown, "items_read_change")
         return pl.DataFrame(table, dict.fromkeys(names, pl.Float64), orient="row")
 
 
-def _lift(lead: Point, averaged: Point | None) -> dict[str, Any]:
+def _lift(lead: Point, averaged: Point | None, of: str = "") -> dict[str, Any]:
     """Give one figure, or a range where most of it may be noise. The interval then spans both."""
-    lift, left = lead["lift"], averaged and averaged["lift"]
-    one = {name: lead[name] for name in ("lift", "lift_low", "lift_high")} | {"lift_range": None}
+    name, low, ends = f"{of}lift", f"{of}lift_low", f"{of}lift_range"
+    lift, left = lead[name], averaged and averaged[name]
+    one = {of + each: lead[of + each] for each in LIFTS} | {ends: None}
     if not averaged or None in (lift, left) or lift - left <= max(_WORTH_A_RANGE, abs(lift) / 2):
         return one
-    return one | {"lift": None, "lift_low": averaged["lift_low"], "lift_range": [left, lift]}
+    return one | {name: None, low: averaged[low], ends: [left, lift]}
 
 
 def find_lead(

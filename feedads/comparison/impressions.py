@@ -8,7 +8,7 @@ from scipy import special
 
 from feedads.comparison.measuring import LENGTH
 from feedads.comparison.served import Found, ServedLog
-from feedads.comparison.tally import Point
+from feedads.comparison.tally import REVENUE, Point
 from feedads.model.attention import Attention
 from feedads.model.errors import InputError
 from feedads.solve.sessions.counts import Counts
@@ -31,18 +31,21 @@ class MeasuredItems(NamedTuple):
         """Allow for the sampling error of the target, which costs `slope` of reward per item.
 
         Readers who happen to stay long both earn more and raise the target, so the two errors are
-        added, and not their variances.
+        added, and not their variances. Revenue is taken to move in proportion to the reward.
         """
-        if row["lift_low"] is None:
-            return row
-        gain = special.stdtrit(self.sessions - 1, 0.975) * self.standard_error * slope
-        margins = {"gain": gain, "lift": gain / (row["reward"] - row["gain"])}
-        signs = {"low": -1, "high": 1}
-        return row | {
-            f"{name}_{end}": float(row[f"{name}_{end}"] + sign * margin)
-            for name, margin in margins.items()
-            for end, sign in signs.items()
-        }
+        row = dict(row)
+        for of, measure in (("", "reward"), (REVENUE, "payments")):
+            if row.get(f"{of}lift_low") is None:
+                continue
+            gain = special.stdtrit(self.sessions - 1, 0.975) * self.standard_error * slope
+            gain *= row[measure] / row["reward"] if row["reward"] else 1
+            for name, margin in (
+                ("gain", gain),
+                ("lift", gain / (row[measure] - row[f"{of}gain"])),
+            ):
+                row[f"{of}{name}_low"] -= float(margin)
+                row[f"{of}{name}_high"] += float(margin)
+        return row
 
 
 def measured_items(counts: Counts, log: ServedLog, attention: Attention) -> MeasuredItems:

@@ -1,7 +1,7 @@
 """Scores layouts by session, whatever made them: each part gives a column of figures for each."""
 
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import NamedTuple
 
@@ -33,6 +33,11 @@ Maker = Solver | ServedLog  # of layouts
 class Column(NamedTuple):
     maker: Maker
     variant: Variant = AS_GIVEN
+
+    def unpriced(self) -> "Column":
+        if isinstance(self.maker, ServedLog):
+            return self
+        return Column(replace(self.maker, sets_prices=False), self.variant)
 
 
 class Measured(NamedTuple):
@@ -72,6 +77,8 @@ class Measurer:
 
     def means(self, columns: Sequence[Column], what: str) -> tuple[list[Point], Counts, float]:
         """Return each column's MEASURES and `spread`, what was counted, and the `top_value`."""
+        if not self.budgets:  # so prices change no layout, and a search has no need of them
+            columns = [each.unpriced() for each in columns]
         tally, counts, top, views = Tally(range(len(columns))), Counts(), 0.0, NO_VIEWS
         for part in self.measure(columns, what, counts):
             tally.add(part.figures)
@@ -137,7 +144,9 @@ def _measure(
                 if (share := billing.billed[index]) is None:
                     spend[index] = bidders, amounts
                 else:
-                    _take_off(own, outcome, amounts * (1 - share[bidders]))
+                    unbilled = _by_session(outcome, amounts * (1 - share[bidders]))
+                    for name in ("payments",) if usual.policy.payments else ("reward", "objective"):
+                        own[:, MEASURES.index(name)] -= unbilled
             figures[index] = own[kept]
     counts.merge(part.count_fallbacks(laid_out.sessions))
     counts.add_values(LENGTH, laid_out.sessions["n_slots"][kept])
@@ -176,16 +185,12 @@ def _by_session(outcome: Outcome, amounts: Floats) -> Floats:
     return np.asarray(np.bincount(np.repeat(np.arange(len(ads)), ads), amounts, len(ads)), float)
 
 
-def _take_off(figures: Floats, outcome: Outcome, unbilled: Floats) -> None:
-    for name in ("reward", "objective"):
-        figures[:, MEASURES.index(name)] -= _by_session(outcome, unbilled)
-
-
 def _as_seen(outcome: Outcome, log: ServedLog) -> dict[str, Floats]:
     """Reach is already in impressions, so each counts in full. They tell nothing of the rest."""
     ads = outcome.sessions["ads_placed"]
     return dict.fromkeys(RECORDED, np.full(len(ads), np.nan)) | {
         "reward": _by_session(outcome, outcome.placements["reward"]),
+        "payments": _by_session(outcome, outcome.placements["price"]),
         "ads_seen": ads,
         "items_read": np.full(len(ads), log.items_read or np.nan),
     }

@@ -45,8 +45,6 @@ class Asked(NamedTuple):
 
 
 class Lineup(NamedTuple):
-    """No solver sets prices until it is `priced`, as the searches have no need of them."""
-
     refined: Solver  # under the settings as they were given
     named: dict[str, Maker]
     baseline: str
@@ -59,29 +57,38 @@ class Lineup(NamedTuple):
     def is_priced(self) -> bool:
         return self.refined.policy.payments is not None
 
-    def priced(self) -> "Lineup":
-        named = {
-            name: priced(each) if isinstance(each, Solver) else each
-            for name, each in self.named.items()
-        }
-        return self._replace(named=named)
+    @property
+    def unpriced(self) -> list[str]:
+        """Name the policies that the rule of payment cannot price."""
+        if not self.refined.policy._is_truthful:
+            return []
+        named = self.named.items()
+        return [k for k, each in named if isinstance(each, ServedLog) or not each.policy.payments]
 
     def check_priced(self) -> None:
-        solvers = [each for each in self.named.values() if isinstance(each, Solver)]
-        if self.is_priced and not any(each.policy.payments for each in solvers):
+        if len(self.unpriced) == len(self.named):
             raise InputError(
-                "None of these policies can honour payments (--payments). Add refined or optimal "
-                "to the algorithms (--algorithm)."
+                "None of these policies can honour payments (--payments) by VCG. Add refined or "
+                "optimal to the algorithms (--algorithm), or use --payments next-price."
             )
 
-
-def priced(solver: Solver) -> Solver:
-    return replace(solver, sets_prices=True) if solver.policy.payments else solver
+    def under_budgets(self, has_headline: bool) -> "Lineup":
+        """A policy with no price would spend its bids, and so be paced by another rule."""
+        unpriced, is_vcg = self.unpriced, self.refined.policy._is_truthful
+        if (is_vcg and has_headline) or {self.baseline, SERVED} & {*unpriced}:
+            raise InputError(
+                "Under budgets, spend is what is paid, and VCG cannot price a served log or the "
+                "fixed intervals that a headline needs. Use --payments next-price, which can. To "
+                "keep VCG, use --quick --baseline refined, with no served log."
+            )
+        notes = [f"Left out, as VCG cannot price them: {', '.join(unpriced)}."] if unpriced else []
+        named = {name: each for name, each in self.named.items() if name not in unpriced}
+        return self._replace(named=named, notes=[*self.notes, *notes])
 
 
 def make_lineup(policy: Policy, asked: Asked, per_edge: bool) -> Lineup:
     """`per_edge` says that the candidates have a column q_ad."""
-    usual = given = Solver(policy, sets_prices=False, bounds_replay=False)
+    usual = given = Solver(policy, bounds_replay=False)
     if asked.leads:  # the others are then as they were when its item value was found
         usual = changed(usual, item_value=0.0)
     algorithms, notes = _algorithms(asked.algorithms, policy, per_edge)
@@ -124,7 +131,8 @@ def changed(solver: Solver, **changes: Any) -> Solver:
 def running(like: Solver, algorithm: str | Algorithm, options: Mapping[str, Any]) -> Solver:
     """Return a solver with another algorithm, and with no payments if that cannot set them."""
     other = changed(like, algorithm=algorithm, options=options, payments=None)
-    return changed(other, payments=like.policy.payments) if other.policy._proves else other
+    can_price = other.policy._proves or not like.policy._is_truthful
+    return changed(other, payments=like.policy.payments) if can_price else other
 
 
 def fixed_interval(like: Solver, every: int, **changes: int) -> Solver:

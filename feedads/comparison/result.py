@@ -22,7 +22,8 @@ class Comparison:
     policies: pl.DataFrame
     """policy, reward, ads_placed, ads_seen, items_read, then gain and lift over the baseline
     with their 95% paired intervals (gain_low, gain_high, lift_low, lift_high). Under
-    `payments` that is a column too. `within_evidence` is false where ads come closer than was
+    `payments` that is a column too, and if the baseline has a price, so are revenue_gain and
+    revenue_lift, with their intervals. `within_evidence` is false where ads come closer than was
     measured, so that fatigue may erase the lift."""
     ad_load: pl.DataFrame
     """The same figures for `refined` under each of the caps, which are in `max_ads`."""
@@ -41,7 +42,8 @@ class Comparison:
     """The headline, as sentences."""
     headline: dict[str, Any] = field(default_factory=dict)
     """The lift at the items read that are kept, its `item_value`, and where it comes from. If
-    most of it may be noise in the rewards, `lift` is None, and `lift_range` has its two ends."""
+    most of it may be noise in the rewards, `lift` is None, and `lift_range` has its two ends.
+    Under `payments`, `revenue_lift` is the same for what is paid."""
     policy: Policy | None = None
     """The headline's, which gives exactly its layout. There is none under `quick`."""
     rules: dict[str, Any] = field(default_factory=dict)

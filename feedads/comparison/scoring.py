@@ -12,10 +12,12 @@ from feedads.model.feed import Feed
 from feedads.model.outcome import Answer, Outcome
 from feedads.model.reduction import value_below
 from feedads.model.scorer import checked, valued
+from feedads.model.settings import NEXT_PRICE
 from feedads.model.terms import Rates, Terms, survival
 from feedads.runtime.kernel import kernel
 from feedads.runtime.pointers import Bound
 from feedads.solve.builder import Solver
+from feedads.solve.payments import set_next_prices
 from feedads.solve.sessions.part import Chunk, Part
 from feedads.solve.sessions.run import Run
 from feedads.solve.solving import bind
@@ -32,6 +34,7 @@ class Layouts(NamedTuple):
     counts: Ints
     ads: Ints | pl.Series  # their codes, or the user's ids
     slots: Ints
+    paid: Floats = np.empty(0)  # the share of each one's reward, or NaN. A served log has none.
 
 
 class Variant(NamedTuple):
@@ -46,7 +49,10 @@ AS_GIVEN = Variant()
 
 
 def layouts_of(outcome: Outcome) -> Layouts:
-    return Layouts(outcome.sessions["ads_placed"], *(outcome.placements[n] for n in ("ad", "slot")))
+    """An ad keeps its price for a click however it is scored, and so that share of its reward."""
+    ads, slots, price, reward = (outcome.placements[n] for n in ("ad", "slot", "price", "reward"))
+    paid = price / np.where(reward > 0, reward, 1)
+    return Layouts(outcome.sessions["ads_placed"], ads, slots, paid)
 
 
 def score(
@@ -64,7 +70,8 @@ def score(
         ads = layouts.ads[own]
         codes = _keys(chunk, ads) if isinstance(ads, pl.Series) else ads.copy()
         given = cuts - cuts[first], codes, layouts.slots[own].copy(), by_key, chunk.rows.ad_key
-        return bind(_as_given, _Given(*given, variant, facts))
+        sets_prices = by_key and solver.policy.payments == NEXT_PRICE
+        return bind(_as_given, _Given(*given, layouts.paid[own], sets_prices, variant, facts))
 
     run = Run.of(part, solver, level_for)._replace(rewards=column)
     return run.gathered(run.in_threads(), lambda share: None), facts
@@ -87,6 +94,8 @@ class _Given(NamedTuple):
     slots: Ints
     by_key: bool
     ad_key: Ints
+    paid: Floats
+    sets_prices: bool
     variant: Variant
     facts: Records
 
@@ -103,20 +112,29 @@ def _as_given(given: _Given, feed: Feed, terms: Terms) -> Outcome:
     placed = checked(feed, terms, ads, slots)
     for k in range(len(placed)):
         placed[k]["stay"] = _staying(placed[k]["stay"], variant.q_ad)
+        if len(given.paid):
+            placed[k]["price"] = given.paid[low + k] * placed[k]["reward"]
     if given.by_key:
         facts = given.facts[session]
-        facts["choices"] = _count_choices(feed)
+        facts["choices"] = _count_choices(feed, terms.rules.reserve, placed)
         facts["implied_items"] = _implied_items(terms.rates.stay, feed.n_slots, slots, placed)
     answer = Answer(ads, slots, math.nan, False)
-    return valued(feed, _with_rates_scaled(terms, variant.q), answer, placed)
+    outcome = valued(feed, _with_rates_scaled(terms, variant.q), answer, placed)
+    if given.sets_prices:
+        set_next_prices(feed, terms, outcome)
+    return outcome
 
 
 @kernel
-def _count_choices(feed: Feed) -> int:
-    count = feed.edges.n_ads
-    for ad in range(len(feed.advertiser)):
-        count -= feed.advertiser[ad] != ad
-    return count
+def _count_choices(feed: Feed, reserve: float, placed: Records) -> int:
+    """Count the bidders. A layout that keeps to the reserve had no choice of those below it."""
+    for k in range(len(placed)):
+        reserve = reserve if placed[k]["reward"] >= reserve else 0.0
+    is_choice = np.zeros(feed.edges.n_ads, np.bool_)
+    for edge, ad in enumerate(feed.edges.ad):
+        if feed.edges.reward[edge] >= reserve:
+            is_choice[feed.advertiser[ad] if len(feed.advertiser) else ad] = True
+    return np.count_nonzero(is_choice)
 
 
 @kernel

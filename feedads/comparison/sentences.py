@@ -14,6 +14,8 @@ from feedads.comparison.policies import (
     SERVED,
     UNPAGED,
 )
+from feedads.comparison.tally import REVENUE
+from feedads.model.settings import NEXT_PRICE, VCG
 from feedads.runtime.numbers import counted, percent, shown
 
 Headline = Mapping[str, Any]
@@ -22,11 +24,14 @@ CAVEAT = (
     "These are the model's predictions, not the result of an experiment. The intervals cover the "
     "choice of sessions, and not errors in the rewards, the quit rates, the fatigue or the model."
 )
-PAYMENTS = (
-    "The lifts are in reward, which is revenue only if advertisers pay their bids. Payments are "
-    "what they would pay under VCG, for the layouts of refined and optimal. Set them beside your "
-    "real revenue, and not beside another layout's reward."
-)
+_RULES = {
+    NEXT_PRICE: "Revenue is what advertisers would pay, with every layout at the next price. That "
+    "rule is not truthful, as a bidder may gain by bidding less. The bids are assumed to stay as "
+    "they are.",
+    VCG: "Revenue is what advertisers would pay under VCG, for the layouts of refined and optimal. "
+    "The bids are assumed to be true, and to stay as they are.",
+}
+_REVENUE_FALLS = "Revenue is predicted to fall, although the reward rises."
 _NAMES = {
     HEADLINE: "the layout of the headline",
     BEST_FIXED: "the best fixed interval, with as much reading",
@@ -72,7 +77,7 @@ def answer(headline: Headline, baseline: str, is_given: bool) -> list[str]:
 
     `is_given` says that the layout is that of the user's policy.
     """
-    keep, lift, base = headline["keep_items"], headline["lift"], in_words(baseline)
+    keep, base = headline["keep_items"], in_words(baseline)
     layout = "your policy" if is_given else "an optimised layout"
     if is_given:
         lead = "On these sessions"
@@ -86,19 +91,16 @@ def answer(headline: Headline, baseline: str, is_given: bool) -> list[str]:
             if keep == 1
             else f"Keeping at least {100 * keep:g}% of the items read"
         )
-    ours, theirs = (shown(1000 * headline[name]) for name in ("reward", "baseline_reward"))
-    earns = f"{lead}, {layout} is predicted to earn"
-    if ends := headline["lift_range"]:
-        first = (
-            f"{lead}, the lift of {layout} over {base} is predicted to lie between "
-            f"{percent(ends[0])} and {percent(ends[1])}{_interval(headline, 'lift')}."
-        )
-    elif lift is None:
-        first = f"{earns} {ours} per 1,000 sessions, where {base} earns nothing."
-    else:
-        than = "the same as" if abs(lift) < TIE else f"{_more(lift, 'less')} than"
-        sums = f"{ours} against {theirs} per 1,000 sessions"
-        first = f"{earns} {than} {base}{_interval(headline, 'lift')}: {sums}."
+    lifts = [f"{lead}, {_earns(headline, layout, base)}"]
+    if _has_revenue(headline):
+        tops = [
+            (headline[f"{of}lift_range"] or [headline[f"{of}lift"]])[-1] for of in (REVENUE, "")
+        ]
+        falls = f"{_REVENUE_FALLS} " if (tops[0] or 0) <= -TIE and (tops[1] or 0) >= TIE else ""
+        lifts = [
+            f"{falls}{lead}, {_earns(headline, layout, base, REVENUE)}",
+            f"In reward, which counts each ad at its bid, {_earns(headline, layout, base)}",
+        ]
     ads, items = (
         f"{shown(headline[name], '.2f')} {noun}"
         + ("" if (change := headline[f"{name}_change"]) is None else f" ({_more(change, 'fewer')})")
@@ -110,14 +112,37 @@ def answer(headline: Headline, baseline: str, is_given: bool) -> list[str]:
             " That is more reading than was asked for, since so few or so similar sessions change "
             "in large steps, and it lowers the lift."
         )
-    return [first, second, *([_WHY_A_RANGE] if ends else _split(headline))]
+    is_range = headline["lift_range"] or headline.get("revenue_lift_range")
+    return [*lifts, second, *([_WHY_A_RANGE] if is_range else _split(headline))]
+
+
+def _has_revenue(headline: Headline) -> bool:
+    return headline.get("baseline_payments") is not None
+
+
+def _earns(headline: Headline, layout: str, base: str, of: str = "") -> str:
+    """Say how the reward changes, or with the prefix REVENUE, how the payments do."""
+    measure, unit = ("payments", " in revenue") if of else ("reward", "")
+    lift, interval = headline[f"{of}lift"], _interval(headline, f"{of}lift")
+    ours, theirs = (shown(1000 * headline[name]) for name in (measure, f"baseline_{measure}"))
+    if ends := headline[f"{of}lift_range"]:
+        return (
+            f"the lift{unit} of {layout} over {base} is predicted to lie between "
+            f"{percent(ends[0])} and {percent(ends[1])}{interval}."
+        )
+    earns = f"{layout} is predicted to earn"
+    if lift is None:
+        return f"{earns} {ours}{unit} per 1,000 sessions, where {base} earns nothing."
+    than = f"the same{unit} as" if abs(lift) < TIE else f"{_more(lift, 'less')}{unit} than"
+    return f"{earns} {than} {base}{interval}: {ours} against {theirs} per 1,000 sessions."
 
 
 def experiment(headline: Headline, has_clicks: bool) -> list[str]:
     if not (needed := headline["sessions_needed"]):
         return []
     size = counted(int(float(f"{needed:.3g}")), "session")
-    start = "To confirm the headline with 80% power, an experiment needs"
+    what = "the lift in reward" if _has_revenue(headline) else "the headline"
+    start = f"To confirm {what} with 80% power, an experiment needs"
     if has_clicks:
         return [f"{start} about {size} in each arm, and more if readers return."]
     return [
@@ -126,12 +151,21 @@ def experiment(headline: Headline, has_clicks: bool) -> list[str]:
     ]
 
 
-def paid(headline: Headline) -> list[str]:
-    if "payments" not in headline or not headline["reward"]:
-        return []
+def paid(rule: str | None, headline: Headline, baseline: str, has_price: bool) -> list[str]:
+    """Say what the revenue rests on, or why it has no lift. `has_price` is of the baseline."""
+    if not rule or has_price:
+        return [_RULES[rule]] if rule else []
+    why = (
+        f"VCG cannot price {in_words(baseline)}, so there is no lift in revenue. --payments "
+        "next-price prices every layout, and gives one. The lifts are in reward, which is revenue "
+        "only if advertisers pay their bids."
+    )
+    if not headline.get("reward"):
+        return [why]
     paid, share = shown(1000 * headline["payments"]), headline["payments"] / headline["reward"]
     return [
-        f"Under VCG, advertisers would pay {paid} per 1,000 sessions: {share:.1%} of that reward."
+        f"Under VCG, advertisers would pay {paid} per 1,000 sessions: {share:.1%} of that reward. "
+        f"{why}"
     ]
 
 
@@ -153,7 +187,8 @@ def _split(headline: Headline) -> list[str]:
         rest = every(mix[1]["interval"], mix[1]["first_slot"])
         fixed += f" {100 * mix[0]['share']:.3g}% of the time, and otherwise {rest}"
     if headline["is_tie"]:
-        return [f"It is a tie with a fixed interval ({fixed}), so the optimiser adds nothing."]
+        tie = "In reward it is a tie" if _has_revenue(headline) else "It is a tie"
+        return [f"{tie} with a fixed interval ({fixed}), so the optimiser adds nothing."]
     if headline["lift"] is None:
         return []
     low, high = headline["optimiser_lift_low"], headline["optimiser_lift_high"]
@@ -167,10 +202,12 @@ def _split(headline: Headline) -> list[str]:
         for end in ("", "_low", "_high")
     ]
     interval = "" if low is None else f" (95% interval {points[1]} to {points[2]})"
+    lift, unit = percent(headline["fixed_interval_lift"]), ""
+    if (revenue := headline.get("fixed_interval_revenue_lift")) is not None:
+        lift, unit = f"{percent(revenue)} in revenue and {lift} in reward", " of reward"
     return [
         f"With the same items read as this layout, the best fixed interval ({fixed}) gives a lift "
-        f"of {percent(headline['fixed_interval_lift'])}. The optimiser adds {points[0]} percentage "
-        f"points{interval}{doubt}."
+        f"of {lift}. The optimiser adds {points[0]} percentage points{unit}{interval}{doubt}."
     ]
 
 

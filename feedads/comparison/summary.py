@@ -11,7 +11,7 @@ from feedads.comparison.headline import Lead
 from feedads.comparison.measuring import Column, Measured, Measurer
 from feedads.comparison.outliers import Largest
 from feedads.comparison.policies import HEADLINE, Lineup
-from feedads.comparison.tally import MEASURES, Point, Tally
+from feedads.comparison.tally import MEASURES, Point, PricedTally, Tally
 from feedads.comparison.views import NO_VIEWS, spread
 from feedads.files import write_table
 from feedads.solve.sessions.counts import Counts
@@ -41,9 +41,10 @@ def summarise(
     # The lead's own column comes first among its columns, and so right after the policies'.
     segmented = [*names, HEADLINE] if lead else names
     base, is_sample = names.index(lineup.baseline), measurer.budgets is None
-    covered, segments = (Tally([base] * len(each), is_sample) for each in (names, segmented))
+    tally = PricedTally if lineup.is_priced else Tally
+    covered, segments = (tally([base] * len(each), is_sample) for each in (names, segmented))
     keys = [*columns, *(lead.DERIVED if lead else ())]
-    overall = Tally([keys.index(paired.get(key, lineup.baseline)) for key in keys], is_sample)
+    overall = tally([keys.index(paired.get(key, lineup.baseline)) for key in keys], is_sample)
     labels, largest, leading = pl.DataFrame(), Largest(), len(names) if lead else 0
     views = NO_VIEWS
 

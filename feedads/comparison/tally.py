@@ -25,7 +25,11 @@ RECORDED = (
 # reader brings.
 MEASURES = (*RECORDED, "close_reward", "reward_squared")
 UNSHOWN = MEASURES[-3:]
-FIGURES = (*MEASURES, "gain", "gain_low", "gain_high", "lift", "lift_low", "lift_high")
+LIFTS = ("lift", "lift_low", "lift_high")
+_CHANGES = ("gain", "gain_low", "gain_high", *LIFTS)
+REVENUE = "revenue_"  # before the name of a change that is in payments, and not in reward
+IN_REVENUE = tuple(REVENUE + name for name in _CHANGES)
+FIGURES = (*MEASURES, *_CHANGES, *IN_REVENUE)
 _MOMENTS = 5
 _ALONE = -1
 
@@ -36,14 +40,17 @@ class Tally:
     The units of an interval are the users, and each session that has none.
     """
 
-    def __init__(self, baselines: Sequence[int], is_sample: bool = True) -> None:
+    def __init__(
+        self, baselines: Sequence[int], is_sample: bool = True, of: str = "reward"
+    ) -> None:
+        self._paired = MEASURES.index(of)
         self._is_sample = is_sample  # of independent units, which intervals need
         self.groups: dict[Hashable, int] = {}
         self._baselines = np.array(baselines, np.int64)
         self._sums = np.zeros((0, len(baselines), len(MEASURES) + _MOMENTS))
         self.sizes = np.zeros(0, np.int64)
         self._users: dict[tuple[int, str], int] = {}  # from a group and an id to a row of the next
-        self._by_user = np.zeros((0, len(baselines) + 1))  # each column's reward, and the sessions
+        self._by_user = np.zeros((0, len(baselines) + 1))  # each column's total, and the sessions
 
     def add(
         self,
@@ -64,7 +71,7 @@ class Tally:
         np.add.at(self._by_user[:, -1], user[user != _ALONE], 1)
         for column, baseline in enumerate(self._baselines.tolist()):
             pair = figures[column], figures[baseline]
-            _accumulate(*pair, group, user, self._sums, self._by_user, column)
+            _accumulate(*pair, self._paired, group, user, self._sums, self._by_user, column)
 
     def _number(self, group: Ints, users: pl.Series) -> Ints:
         known, rows, user = self._users, users.is_not_null().to_numpy(), np.full(len(group), _ALONE)
@@ -96,7 +103,7 @@ class Tally:
         sums[-len(products) :] += [self._over_users(one * other) for one, other in products]
         *means, gain, gain_squared, cross, base_squared, gain_by_size = sums / sizes
         size_squared = 1 + self._over_users(visits * (visits - 1)) / sizes
-        base = means[0][:, self._baselines]
+        base = means[self._paired][:, self._baselines]
         base = np.where(base > 0, base, np.nan)
         lift, units = gain / base, self.units()[:, None]
         freedom = np.where((units > 1) & self._is_sample, units - 1, np.nan)
@@ -111,15 +118,31 @@ class Tally:
         gains = gain, gain - gain_margin, gain + gain_margin
         lift_low = np.maximum(lift - lift_margin, -1)  # no layout can lose more than all
         columns = (*means, *gains, lift, lift_low, lift + lift_margin)
-        return pl.DataFrame([each.ravel() for each in columns], FIGURES, orient="col").fill_nan(
-            None
-        )
+        frame = pl.DataFrame([each.ravel() for each in columns], MEASURES + _CHANGES, orient="col")
+        return frame.fill_nan(None)
+
+
+class PricedTally(Tally):
+    """It gives the gain and lift in revenue too. They are null where either side has no price."""
+
+    def __init__(self, baselines: Sequence[int], is_sample: bool) -> None:
+        super().__init__(baselines, is_sample)
+        self._paid = Tally(baselines, is_sample, "payments")
+
+    def add(self, *given: Any, **named: Any) -> None:
+        super().add(*given, **named)
+        self._paid.add(*given, **named)
+
+    def to_frame(self) -> pl.DataFrame:
+        paid = self._paid.to_frame().select(pl.col(_CHANGES).name.prefix(REVENUE))
+        return super().to_frame().hstack(paid)
 
 
 @kernel
 def _accumulate(
     figures: Floats,
     baseline: Floats,
+    paired: int,
     group: Ints,
     user: Ints,
     sums: Floats,
@@ -129,13 +152,13 @@ def _accumulate(
     """Adding one session at a time makes the sums independent of where the parts were cut."""
     n_measures = figures.shape[1]
     for session in range(len(group)):
-        row, base = sums[group[session], column], baseline[session, 0]
-        gain = figures[session, 0] - base
+        row, base = sums[group[session], column], baseline[session, paired]
+        gain = figures[session, paired] - base
         for measure in range(n_measures):
             row[measure] += figures[session, measure]
         row[n_measures] += gain
         if user[session] != _ALONE:  # whose products wait until all their sessions are in
-            by_user[user[session], column] += figures[session, 0]
+            by_user[user[session], column] += figures[session, paired]
             continue
         row[n_measures + 1] += gain * gain
         row[n_measures + 2] += gain * base

@@ -29,6 +29,16 @@ def test_payments_and_kept_columns_reach_every_output(feedads):
     assert ["refined", "4", "1.5"] in rows
 
 
+def test_compare_leads_with_the_lift_in_revenue_and_has_it_in_every_table(feedads):
+    Path("served.csv").write_text("session,ad,slot\n1,b,1\n2,a,1\n")
+    flags = "--served served.csv --payments next-price --reserve 1 --by country --cap 1"
+    pl.read_csv("bids.csv").with_columns(country=0).write_csv("bids.csv")
+    out = feedads(f"compare {READ} {flags}").out
+    assert "earn the same in revenue as what you serve today" in out  # 3 + 1 on either side
+    assert "earn 14.3% more than what you serve today" in out  # 4 + 4 against 3 + 4
+    assert out.count("revenue lift") == 4
+
+
 def test_budgets_report_what_is_billed_and_each_advertisers_spend(feedads):
     done = feedads(f"allocate {READ} --budgets budgets.csv --spend spend.csv")
     assert (

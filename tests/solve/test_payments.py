@@ -283,7 +283,7 @@ def test_a_comparison_prices_its_headline_and_refuses_where_nothing_can_be_price
     result = feedads.compare(frame, 0.1, n_slots=8, algorithms=["matching"], **VCG)
     own = feedads.allocate_sessions(frame, policy=result.policy)
     assert result.headline["payments"] == pytest.approx(own["payment"].sum() / 5)
-    assert "advertisers would pay" in result.answer[-1]
+    assert "advertisers would pay" in " ".join(result.answer)
     with pytest.raises(InputError, match="None of these policies can honour payments"):
         feedads.compare(frame, 0.1, n_slots=8, algorithms=["matching"], quick=True, **VCG)
 
