@@ -134,7 +134,7 @@ def _count_choices(feed: Feed, reserve: float, placed: Records) -> int:
     for edge, ad in enumerate(feed.edges.ad):
         if feed.edges.reward[edge] >= reserve:
             is_choice[feed.advertiser[ad] if len(feed.advertiser) else ad] = True
-    return np.count_nonzero(is_choice)
+    return int(np.count_nonzero(is_choice))
 
 
 @kernel

@@ -27,11 +27,10 @@ CAVEAT = (
 _RULES = {
     NEXT_PRICE: "Revenue is what advertisers would pay, with every layout at the next price. That "
     "rule is not truthful, as a bidder may gain by bidding less. The bids are assumed to stay as "
-    "they are.",
+    "they are. The optimiser goes by the reward, and not by the prices.",
     VCG: "Revenue is what advertisers would pay under VCG, for the layouts of refined and optimal. "
     "The bids are assumed to be true, and to stay as they are.",
 }
-_REVENUE_FALLS = "Revenue is predicted to fall, although the reward rises."
 _NAMES = {
     HEADLINE: "the layout of the headline",
     BEST_FIXED: "the best fixed interval, with as much reading",
@@ -93,12 +92,8 @@ def answer(headline: Headline, baseline: str, is_given: bool) -> list[str]:
         )
     lifts = [f"{lead}, {_earns(headline, layout, base)}"]
     if _has_revenue(headline):
-        tops = [
-            (headline[f"{of}lift_range"] or [headline[f"{of}lift"]])[-1] for of in (REVENUE, "")
-        ]
-        falls = f"{_REVENUE_FALLS} " if (tops[0] or 0) <= -TIE and (tops[1] or 0) >= TIE else ""
         lifts = [
-            f"{falls}{lead}, {_earns(headline, layout, base, REVENUE)}",
+            f"{_falling(headline)}{lead}, {_earns(headline, layout, base, REVENUE)}",
             f"In reward, which counts each ad at its bid, {_earns(headline, layout, base)}",
         ]
     ads, items = (
@@ -118,6 +113,16 @@ def answer(headline: Headline, baseline: str, is_given: bool) -> list[str]:
 
 def _has_revenue(headline: Headline) -> bool:
     return headline.get("baseline_payments") is not None
+
+
+def _falling(headline: Headline) -> str:
+    revenue, reward = (
+        headline[f"{of}lift_range"] or [headline[f"{of}lift"] or 0] for of in (REVENUE, "")
+    )
+    if max(revenue) > -TIE or max(reward) < TIE:
+        return ""
+    rises = "rises" if min(reward) >= TIE else "may rise"
+    return f"Revenue is predicted to fall, although the reward {rises}. "
 
 
 def _earns(headline: Headline, layout: str, base: str, of: str = "") -> str:

@@ -10,6 +10,7 @@ from scipy import stats
 
 import feedads
 from feedads import InputError, allocate_budgeted, allocate_sessions
+from feedads.comparison.impressions import MeasuredItems
 from feedads.solve.sessions import prepared
 from tests.examples import bid_sessions, budgeted_day, save_scattered
 
@@ -76,6 +77,14 @@ def test_impressions_pay_in_full_and_an_ad_that_is_no_candidate_pays_nothing():
     assert column(capped, "payments")["served"] == pytest.approx((5 + 2) / 4)
     assert column(capped, "reward")["served"] == (10 + 3) / 4
     assert "Its reward still counts those ads" in " ".join(capped.warnings)
+
+
+def test_the_error_of_measured_items_widens_revenue_in_proportion_to_the_reward():
+    changes = {"gain": 2.0, "lift": 0.25, "revenue_gain": 1.0, "revenue_lift": 0.25}
+    row = {name + end: each for name, each in changes.items() for end in ("", "_low", "_high")}
+    row = MeasuredItems(5, 5, 0.1, 10**9, 6).widened(row | {"reward": 10, "payments": 5}, slope=2)
+    assert row["gain_high"] == pytest.approx(2 + 1.96 * 0.2, 1e-4)
+    assert row["revenue_lift_low"] == pytest.approx(0.25 - 1.96 * 0.1 / 4, 1e-4)
 
 
 def test_an_ad_keeps_its_price_for_a_click_under_a_second_reward_and_other_quit_rates():
