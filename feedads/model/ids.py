@@ -48,14 +48,18 @@ def sort_keys(ids: pl.Series) -> Ints:
     if ids.dtype == pl.Int64 and (not len(keys := ids.to_numpy()) or keys.min() >= 0):
         return read_only(keys)
     if len(ids) <= _FEW or not polars_works():
-        texts = ids.to_list() if ids.dtype == pl.String else list(map(str, ids.to_list()))
-        rank = {text: k for k, text in enumerate(sorted(sorted(set(texts)), key=len))}
-        return read_only(np.fromiter(map(rank.__getitem__, texts), np.int64, len(texts)))
+        return text_keys(ids.to_list() if ids.dtype == pl.String else list(map(str, ids.to_list())))
     if (starts := run_starts(ids)) is not None:
         return read_only(np.repeat(sort_keys(ids.gather(starts)), np.diff(starts, append=len(ids))))
     codes, first_row = number_ids(ids)
     ranks = order_key(ids.gather(first_row)).arg_sort().arg_sort().to_numpy()
     return read_only(ranks.astype(np.int64)[codes])
+
+
+def text_keys(texts: list[str]) -> Ints:
+    """Do `sort_keys` without polars, which is quicker for a few."""
+    rank = {text: k for k, text in enumerate(sorted(sorted(set(texts)), key=len))}
+    return read_only(np.fromiter(map(rank.__getitem__, texts), np.int64, len(texts)))
 
 
 def ids_at(ids: pl.Series, rows: Ints) -> Ids:

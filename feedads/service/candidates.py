@@ -4,12 +4,11 @@ from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
-import polars as pl
 from numpy.typing import NDArray
 
 from feedads.model.arrays import Floats, Ints, read_only
 from feedads.model.feed import ABSENT, Rows, build_feed
-from feedads.model.ids import sort_keys
+from feedads.model.ids import text_keys
 from feedads.model.instance import Instance
 from feedads.service.limits import Limits
 from feedads.service.parsing import past_the_page
@@ -83,10 +82,10 @@ def build_offer(
 
     rows = Rows(
         np.array([0, len(source)]),
-        by_row(_keys(ads)),
+        by_row(text_keys(ads)),
         slot,
         by_row(np.array([each["reward"] for each in candidates], np.float64)),
-        by_row(_keys(owners)),
+        by_row(text_keys(owners)),
         items,
         *map(by_row, rates),
     )
@@ -109,10 +108,6 @@ def _rows(slots: Ints, items: int) -> tuple[Ints, Ints]:
     source = np.concatenate([index[~is_free], free.repeat(items)])
     every = np.tile(np.arange(1, items + 1), len(free))
     return source, read_only(np.concatenate([slots[~is_free], every]))
-
-
-def _keys(ids: list[str]) -> Ints:
-    return sort_keys(pl.Series(ids, dtype=pl.String)) if ids else ABSENT
 
 
 def _contradiction(candidates: Sequence[Candidate]) -> Refusal:

@@ -19,12 +19,10 @@ def load_kernels(policy: Policy) -> None:
     always_compile()
     pages = Pages(Policy(0.1, policy.algorithm, options=policy.options, payments=policy.payments))
     for_reader(policy._terms.rates, 2.0, False)
-    # The most ads that a request may have are numbered by a kernel of their own.
-    most = min(pages.limits.candidates, pages.limits.most_pairs(4))
-    for count, rated in ((8, False), (8, True), (most, False)):
+    for rated in (False, True):
         candidates = [
             {"ad": ad, "slot": ad % 4 + 1, "reward": 1e6 + ad, "q_ad": ad / 10 if rated else None}
-            for ad in range(count)
+            for ad in range(8)
         ]
         with suppress(Refusal):  # of a rate for each ad, by an algorithm that takes none
             pages.answer(json.dumps({"items": 4, "candidates": candidates}).encode())

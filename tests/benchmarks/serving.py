@@ -147,6 +147,7 @@ def _hard_case(random, kind, vcg, tires):
     n_slotted = {"slotted": most // pick(1, 1, 6), "no slots": 0, "mixed": pick(1, 20 * items)}[
         kind
     ]
+    n_slotted = min(n_slotted, most)
     n_free = 0 if kind == "slotted" else (pairs - n_slotted) // limits.pairs_of(0, 1, items)
     n_free = min(n_free, limits.candidates - n_slotted) // pick(1, 1, 2)
     per_ad = pick(items, items, max(items // 4, 1), 1)
