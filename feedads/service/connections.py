@@ -21,8 +21,9 @@ class Loop(asyncio.SelectorEventLoop):
     """
 
     async def create_server(self, *arguments: Any, **keywords: Any) -> asyncio.Server:
-        server = await super().create_server(*arguments, **keywords | {"backlog": 1})
-        keywords["sock"].listen(keywords["backlog"])
+        backlog, keywords["backlog"] = keywords["backlog"], 1  # which is also how many it takes
+        server = await super().create_server(*arguments, **keywords)
+        keywords["sock"].listen(backlog)
         return server
 
 

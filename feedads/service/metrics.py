@@ -36,7 +36,7 @@ def new_counts(workers: int) -> Counts:
 
 class Metrics:
     def __init__(self, counts: Counts, worker: int) -> None:
-        self._rows = np.frombuffer(counts, _ROW)
+        self._rows = np.frombuffer(memoryview(counts), _ROW)
         self._own = self._rows[worker]
 
     def count_request(self, path: str, status: int) -> None:

@@ -14,7 +14,7 @@ Pairs = list[tuple[str, Any]]
 
 def check_names(body: bytes) -> None:
     """Raises Refusal for such an object. A body that is not JSON is left for the parser."""
-    faulty: list[tuple[object, Pairs]] = []
+    faulty: list[tuple[dict[str, Any], Pairs]] = []
 
     def as_object(pairs: Pairs) -> dict[str, Any]:
         fields = dict(pairs)
@@ -26,7 +26,7 @@ def check_names(body: bytes) -> None:
         parsed = json.loads(body, object_pairs_hook=as_object, parse_int=str, parse_float=str)
         # PHP may write the candidates as an object, which then has a name for each.
         listed = parsed.get("candidates") if isinstance(parsed, dict) else None
-        faulty = [each for each in faulty if each[0] is not listed or len(each[1]) > len(each[0])]
+        faulty = [(at, pairs) for at, pairs in faulty if at is not listed or len(pairs) > len(at)]
         if faulty:
             fields, pairs = faulty[-1]  # it closed last, so it is not in a value that was dropped
             raise _refusal(_path_to(fields, parsed) or (), pairs)
