@@ -2,6 +2,7 @@
 
 import json
 import logging
+import math
 from dataclasses import dataclass, field
 from os import PathLike
 from pathlib import Path
@@ -90,6 +91,7 @@ class FittedAttention(Estimates):
             checked_fatigue_odds("fatigue_odds", stored["fatigue_odds"]) or (),
             least_gap,
             least_odds_gap,
+            tuple(map(_margin, stored["gap_effects"])) if stored["fatigue"] else (),
             doubts=tuple(each for each in _sentences(stored["warnings"]) if each not in ad_doubts),
             ad_doubts=ad_doubts,
         )
@@ -207,6 +209,11 @@ def _upgraded(stored: dict[str, Any]) -> dict[str, Any]:
         | {"by": {}, "ad_by": {}, "preferred": None, "verdict": ""}
         | {"warnings": doubts, "ad_warnings": doubts}
     )
+
+
+def _margin(row: dict[str, Any]) -> float:
+    """The interval's upper end stops at 1, so its lower end gives the margin."""
+    return math.log(row["fatigue"] / row["fatigue_low"]) if row.get("fatigue_low") else 0.0
 
 
 def _per_slot(bands: list[dict[str, Any]], after: str) -> Floats:

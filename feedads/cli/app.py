@@ -5,7 +5,7 @@ from typing import Annotated
 import typer
 
 from feedads.cli.allocate import allocate
-from feedads.cli.command import Group, StrictCommand
+from feedads.cli.command import Group, StrictCommand, leading_with
 from feedads.cli.compare import compare
 from feedads.cli.compile import compile_kernels
 from feedads.cli.console import run
@@ -22,7 +22,10 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode="markdown",
 )
-for command in (allocate, compare, fit_attention, serve, init, worst_case):
+_USUAL = "attention", "q", "slots", "column", "reward"
+app.command(cls=leading_with("policy", *_USUAL, "out"))(allocate)
+app.command(cls=leading_with("served", *_USUAL, "min_gap", "write_policy", "html"))(compare)
+for command in (fit_attention, serve, init, worst_case):
     app.command(cls=StrictCommand)(command)
 app.command("compile", cls=StrictCommand)(compile_kernels)
 

@@ -37,5 +37,19 @@ class StrictCommand(_PlainSwitches, TyperCommand):
         return super().parse_args(ctx, args)
 
 
+def leading_with(*names: str) -> type[StrictCommand]:
+    """Return a command whose help begins with these options."""
+
+    class Command(StrictCommand):
+        def __init__(self, *given: Any, **more: Any) -> None:
+            super().__init__(*given, **more)
+            first = [each for name in names for each in self.params if each.name == name]
+            for each in first:
+                each.rich_help_panel = "What most runs need"  # type: ignore[attr-defined]
+            self.params = first + [each for each in self.params if each not in first]
+
+    return Command
+
+
 class Group(_PlainSwitches, TyperGroup):
     pass

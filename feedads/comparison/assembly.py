@@ -8,7 +8,7 @@ import polars as pl
 
 from feedads.comparison import closeness, reconciliation, sentences
 from feedads.comparison.doubts import doubts
-from feedads.comparison.evidence import ANY_GAP, Evidence
+from feedads.comparison.evidence import ANY_GAP, Evidence, with_fit_error
 from feedads.comparison.headline import Lead, change
 from feedads.comparison.impressions import measured_items
 from feedads.comparison.measuring import LENGTH, STOPPED, Measurer
@@ -40,6 +40,9 @@ def assemble(
     rows, counts, policy = summary.rows, summary.counts, lineup.refined.policy
     log = measurer.log
     lengths = counts.histogram(LENGTH)
+    if margins := policy._attention._effects.fatigue_margin:
+        base, rows = rows[lineup.baseline], lead.with_gaps_derived(rows) if lead else rows
+        rows = {key: with_fit_error(row, base, margins) for key, row in rows.items()}
     measured = None
     if log and log.is_impressions and lineup.baseline == SERVED:
         measured = measured_items(counts, log, policy._attention)

@@ -6,6 +6,7 @@ closer than the served ones, or with no log, than the baseline's.
 """
 
 import math
+from collections.abc import Sequence
 from typing import Literal, NamedTuple
 
 import numpy as np
@@ -14,7 +15,7 @@ from scipy import special
 from feedads.comparison.measuring import Column, Measurer
 from feedads.comparison.policies import Lineup
 from feedads.comparison.rules import Habits
-from feedads.comparison.tally import Point
+from feedads.comparison.tally import REVENUE, Point
 from feedads.comparison.views import WIDE
 from feedads.model.arrays import Floats
 
@@ -76,6 +77,26 @@ def _vouched_for(seen: Floats) -> int:
         return WIDE
     usual = int(np.searchsorted(seen.cumsum(), (1 - _SKIPS) * seen.sum())) + 1
     return min(math.ceil(np.average(_GAPS, weights=seen)), usual)
+
+
+def with_fit_error(row: Point, baseline: Point, margins: Sequence[float]) -> Point:
+    """Widen a row's intervals for the error of a fitted `fatigue`, to first order.
+
+    Each share is relative to the widest gaps, so about half of its variance is common to all.
+    """
+    row, margin = dict(row), np.array(margins[: WIDE - 1])
+    for of, measure in (("", "reward"), (REVENUE, "payments")):
+        if row.get(f"{of}lift_low") is None:
+            continue
+        ours, theirs = (
+            each["earned_by_gap"][1 : len(margin) + 1] * each[measure] for each in (row, baseline)
+        )
+        moves = (ours - theirs) * margin
+        gain = math.sqrt((moves @ moves + moves.sum() ** 2) / 2)
+        for name, more in ((f"{of}gain", gain), (f"{of}lift", gain / baseline[measure])):
+            wider = math.hypot(row[f"{name}_high"] - row[name], more)
+            row[f"{name}_low"], row[f"{name}_high"] = row[name] - wider, row[name] + wider
+    return row
 
 
 def break_even(closer: Point, other: Point) -> float | None:

@@ -68,6 +68,19 @@ class Lead:
         added = figures[_BASE, AS_GIVEN] + (figures[_LEAD, AS_GIVEN] - fixed)
         return [fixed, added]
 
+    def with_gaps_derived(self, rows: Mapping[Hashable, Point]) -> dict[Hashable, Point]:
+        """Give the DERIVED rows their `earned_by_gap`."""
+
+        def earned(key: Hashable) -> Floats:
+            return np.asarray(rows[key]["earned_by_gap"] * rows[key]["reward"])
+
+        fixed = sum(w * earned((_FIXED, k)) for k, (w, _) in enumerate(self.mix))
+        added = earned((_BASE, AS_GIVEN)) + earned((_LEAD, AS_GIVEN)) - fixed
+        return dict(rows) | {
+            key: rows[key] | {"earned_by_gap": each / (rows[key]["reward"] or 1)}
+            for key, each in zip(self.DERIVED, (fixed, added), strict=True)
+        }
+
     def headline(
         self, rows: Mapping[Hashable, Point], exact_rewards: bool, has_budgets: bool
     ) -> dict[str, Any]:

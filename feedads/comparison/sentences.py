@@ -22,7 +22,8 @@ Headline = Mapping[str, Any]
 
 CAVEAT = (
     "These are the model's predictions, not the result of an experiment. The intervals cover the "
-    "choice of sessions, and not errors in the rewards, the quit rates, the fatigue or the model."
+    "choice of sessions and any fitted share of the reward that close ads keep, but not errors in "
+    "the rewards, the quit rates or the model."
 )
 _RULES = {
     NEXT_PRICE: "Revenue is what advertisers would pay, with every layout at the next price. That "

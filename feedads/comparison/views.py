@@ -14,6 +14,7 @@ from feedads.solve.sessions.part import Part
 
 WIDE = MOST_GAPS + 1  # from this gap on, no curve of fatigue tires a reader
 _DEEPEST = 100  # slot whose views are kept
+_SHARES = WIDE + 1 + _DEEPEST  # where those of the reward begin, after the views by gap and by slot
 # Views are whole numbers of this, so that their sums do not depend on where the parts were cut.
 _UNIT = 2.0**-28
 NO_VIEWS: Ints = np.zeros((1, 1), np.int64)  # to which any columns' can be added
@@ -41,15 +42,18 @@ class Viewing(NamedTuple):
 
     def read(self, outcome: Outcome, is_seen: bool) -> tuple[Floats, Ints]:
         """Return each session's `close_reward` and `reward_squared`, and the input of `spread`."""
-        sums, views = np.zeros((len(self.kept), 2)), np.zeros(WIDE + 1 + _DEEPEST, np.int64)
+        sums, views = np.zeros((len(self.kept), 2)), np.zeros(_SHARES + WIDE + 1, np.int64)
         _add_up(self, outcome.sessions, outcome.placements, is_seen, sums, views)
         return sums, views
 
 
 def spread(views: Ints, sessions: int) -> dict[str, Any]:
-    """Return the ads seen in a session `by_gap`, where 0 is a first ad, and `by_slot` from 1."""
-    by_gap, by_slot = np.split(views * _UNIT / sessions, [WIDE + 1])
-    return {"by_gap": by_gap, "by_slot": by_slot}
+    """Return the ads seen in a session `by_gap`, where 0 is a first ad, and `by_slot` from 1.
+
+    `earned_by_gap` has the shares of a session's reward.
+    """
+    by_gap, by_slot, earned = np.split(views * _UNIT / sessions, [WIDE + 1, _SHARES])
+    return {"by_gap": by_gap, "by_slot": by_slot, "earned_by_gap": earned / (earned.sum() or 1)}
 
 
 @kernel
@@ -61,6 +65,9 @@ def _add_up(
     end = 0
     for session in range(len(sessions)):
         start, end, above = end, end + sessions[session]["ads_placed"], 0.0
+        total = 0.0
+        for k in range(start, end):
+            total += placed[k]["reward"] * (1.0 if is_seen else placed[k]["reach"])
         for k in range(start, end if viewing.kept[session] else start):
             slot, reward = placed[k]["slot"], placed[k]["reward"]
             reach = 1.0 if is_seen else placed[k]["reach"]
@@ -68,6 +75,8 @@ def _add_up(
             views[gap] += int(reach / _UNIT + 0.5)
             if 1 <= slot <= _DEEPEST:
                 views[WIDE + slot] += int(reach / _UNIT + 0.5)
+            if total > 0:
+                views[_SHARES + gap] += int(reach * reward / total / _UNIT + 0.5)
             if 0 < gap < viewing.least_gap:
                 sums[session, 0] += reach * reward
             clicks = viewing.click_rates[placed[k]["row"]] * viewing.tired[gap]

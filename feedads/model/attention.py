@@ -155,6 +155,7 @@ def as_attention(q: ArrayLike | Attention, settings: Scoring) -> Attention:
         rates._effects,
         fatigue=tuple(settings.fatigue or rates.fatigue),
         fatigue_odds=tuple(settings.fatigue_odds or rates.fatigue_odds),
+        fatigue_margin=() if settings.fatigue else rates._effects.fatigue_margin,
     )
     return Attention(rates.q, rates.q_ad, rates.open_ended, _effects=effects)
 

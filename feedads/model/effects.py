@@ -34,6 +34,7 @@ class Effects:
     # From this gap on, the fit has evidence of what a close ad costs in reward and in leaving.
     least_gap: int | None = None
     least_odds_gap: int | None = None  # the same for leaving alone, which needs no clicks
+    fatigue_margin: tuple[float, ...] = ()  # by gap, of the 95% interval of its logarithm
     has_q_ad: bool = True  # or else the one rate is a placeholder, as each edge has its own
     fixed_q_ad: bool = False  # the user set it, so `by` leaves it as it is
     doubts: tuple[str, ...] = ()  # which every output that rests on the rates has to repeat

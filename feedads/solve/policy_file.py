@@ -51,6 +51,7 @@ def _plain_rates(attention: Attention) -> dict[str, Any]:
         "fatigue_odds": list(effects.fatigue_odds) or None,
         "least_gap": effects.least_gap,
         "least_odds_gap": effects.least_odds_gap,
+        "fatigue_margin": list(effects.fatigue_margin),
         "warnings": list(effects.doubts),
         "ad_warnings": list(effects.ad_doubts),
     }
@@ -118,6 +119,7 @@ def _attention(stored: dict[str, Any]) -> Attention:
         parts["fatigue_odds"] or (),
         parts["least_gap"],
         parts["least_odds_gap"],
+        parts["fatigue_margin"],
         doubts=parts["warnings"],
         ad_doubts=parts["ad_warnings"],
     )
@@ -149,6 +151,7 @@ _PARTS: dict[str, tuple[Any, Any]] = {
     "fatigue": (list | None, partial(checked_fatigue, "it")),
     "fatigue_odds": (list | None, partial(checked_fatigue_odds, "it")),
     "least_gap": (int | None, _gap),
+    "fatigue_margin": (list, lambda stored: tuple(number("it", each, 0) for each in stored)),
     "least_odds_gap": (int | None, _gap),
     "warnings": (list, _sentences),
     "ad_warnings": (list, _sentences),

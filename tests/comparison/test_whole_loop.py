@@ -104,3 +104,22 @@ def test_the_predicted_lift_is_within_two_points_of_the_true_one(tmp_path):
     assert reading == pytest.approx(0, abs=0.015)
     predicted, lift, _ = predicted_and_true(fatigue=[1], fatigue_odds=[1])
     assert predicted > lift + 0.05
+
+
+def test_the_interval_of_a_lift_allows_for_the_error_of_a_small_fit():
+    random, options = np.random.default_rng(0), {"low": 2, "high": 9}
+    trial = serve(candidates(8000, random), algorithm="random-interval", options=options)
+    rates = feedads.fit_attention(log_of(trial, 8000, random), clicks="clicked", pctr="pctr")
+    offers, given = candidates(200, random), {"intervals": [3, 9], "n_slots": SLOTS, "quick": True}
+    fitted, typed = (
+        feedads.compare(offers, rates, algorithms=[], baseline="fixed-interval-9", **given, **more)
+        for more in ({}, {"fatigue": rates.fatigue})
+    )
+    close, wide = (
+        serve(offers, algorithm="fixed-interval", options={"interval": g}) for g in (3, 9)
+    )
+    lift = truth(close, 200)[0] / truth(wide, 200)[0] - 1
+    low, high = fitted.policies["lift_low", "lift_high"].row(0)
+    narrow = typed.policies["lift_low", "lift_high"].row(0)
+    assert low < lift < high
+    assert high - low > 2 * (narrow[1] - narrow[0])

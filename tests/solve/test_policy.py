@@ -128,7 +128,8 @@ def ways(**arguments):
     yield lambda: feedads.allocate_budgeted(frame, budgets, **arguments).placements.rows()
     if not {"algorithm", "options", "page_size"} & arguments.keys():
         yield lambda: feedads.expected_reward(instance, [0, 1], [2, 9], **arguments)
-        yield lambda: feedads.compare(frame, n_slots=12, **arguments).headline["reward"]
+        given = {"n_slots": 12, "baseline": "refined"}  # whose gaps then have evidence
+        yield lambda: feedads.compare(frame, **given, **arguments).headline["reward"]
 
 
 def test_every_function_takes_a_policy_and_arguments_that_agree_with_it():

@@ -23,6 +23,7 @@ q:
   fatigue_odds: null
   least_gap: null
   least_odds_gap: null
+  fatigue_margin: []
   warnings: []
   ad_warnings: []
 max_ads: null
