@@ -24,6 +24,15 @@ def _why(evidence: Evidence) -> str:
     return f"{whose} has a mean gap of about {evidence.gap}, and nothing says what closer ads lose"
 
 
+def _goes(share: float) -> str:
+    if share >= 1:
+        return "vanishes only if the closer ads drive readers away, whatever reward they lose."
+    return (
+        f"vanishes if the closer ads lose {share:.1%} of their reward, and sooner if they drive "
+        "readers away."
+    )
+
+
 def beside(headline: Headline, evidence: Evidence, taken: Taken) -> list[str]:
     """Say what the headline leaves out, what that is worth, and how to find out."""
     if not (closer := headline["closer"]):
@@ -44,8 +53,8 @@ def beside(headline: Headline, evidence: Evidence, taken: Taken) -> list[str]:
     rules = as_flags(taken.settings(), {})
     flags = f"--algorithm random-interval --option low={low} --option high={high} {rules}".strip()
     return [
-        f"{kept} Gaps down to {low} could {adds} if readers do not tire of them. That vanishes if "
-        f"the closer ads lose {share:.1%} of their reward, and sooner if they drive readers away.",
+        f"{kept} Gaps down to {low} could {adds} if readers do not tire of them. "
+        f"That {_goes(share)}",
         "To find out, serve a share of readers what feedads allocate gives with your rates, your "
         f"rules and {flags}. Then fit their log with feedads fit-attention --clicks COLUMN --pctr "
         "COLUMN. Or assume a curve with --fatigue, where 1 says that close ads cost nothing.",
@@ -56,7 +65,7 @@ def warnings(headline: Headline, evidence: Evidence) -> list[str]:
     if headline["within_evidence"]:
         return []
     share = headline["break_even_fatigue"]
-    stake = f" Its lift vanishes if they lose {share:.1%} of their reward." if share else ""
+    stake = f" Its lift {_goes(share)}" if share else ""
     return [
         f"Your policy puts ads closer than there is evidence for: {_why(evidence)}.{stake} For a "
         "headline within the evidence, give the settings in place of the policy."
