@@ -12,20 +12,8 @@ from feedads.model.errors import InputError
 def allocate(
     file: shared.Candidates,
     policy: shared.PolicyFile = None,
-    algorithm: Annotated[
-        str | None,
-        shared.option(
-            "Algorithm",
-            "refined (the default), optimal, fixed-interval, random-interval, or one of the "
-            "paper's: backward-greedy, backward-proxy, global-greedy, forward-greedy, online, "
-            "matching, flow, flow-greedy.",
-            "NAME",
-        ),
-    ] = None,
-    option: Annotated[
-        list[str] | None,
-        shared.option("Algorithm", "An algorithm's own option, such as interval=4.", "KEY=VALUE"),
-    ] = None,
+    algorithm: shared.AlgorithmName = None,
+    option: shared.AlgorithmOptions = None,
     out: Annotated[
         Path | None,
         shared.option("Output", "Write the placements: .csv, .tsv, .parquet or .json.", "FILE"),

@@ -154,6 +154,8 @@ def _print_summary(totals: _Totals, policy: Policy, has_budgets: bool) -> None:
     print(
         f"Per session: {placed} ads placed, {seen} seen, {read} items read of the feed's {length}"
     )
+    if not sums["ads_placed"] and (policy.reserve or policy.floor):
+        print("No ad is placed. --reserve and --floor are in the reward's units, for each view.")
     if has_budgets:
         return
     if sums["reward"] and not math.isnan(paid := sums["payments"]):

@@ -220,6 +220,8 @@ def compare(
             write_table([result.policies], out)
     for doubt in beside_the_policy(bool(items), bool(budgets)) if write_policy else ():
         logging.getLogger("feedads").warning("%s", doubt)
+    if write_policy and result.policy and result.policy.item_value and not result.policy.page_size:
+        logging.getLogger("feedads").warning("%s", shared.FOR_WHOLE_FEEDS)
     if json:
         print(dumps(result.to_dict()))
         return

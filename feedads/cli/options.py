@@ -18,6 +18,10 @@ if TYPE_CHECKING:
     from feedads import Attention, Policy
 
 _MONEY, INPUT_FILES = "Revenue", "Input files"
+FOR_WHOLE_FEEDS = (
+    "This policy's item value is for whole feeds. Served in pages, it places other ads and may "
+    "lose its lift. If your feed comes in pages, write the policy with compare --page-size."
+)
 _HOW_TO_WRITE = "Write one number as 0.1, and several as 0.2,0.1,0.1."
 
 
@@ -48,6 +52,20 @@ Q = Annotated[
 PolicyFile = Annotated[
     Path | None,
     option("Policy", "The rates, algorithm and settings that compare saved.", "FILE", "--policy"),
+]
+AlgorithmName = Annotated[
+    str | None,
+    option(
+        "Algorithm",
+        "refined (the default), optimal, fixed-interval, random-interval, or one of the paper's: "
+        "backward-greedy, backward-proxy, global-greedy, forward-greedy, online, matching, flow, "
+        "flow-greedy.",
+        "NAME",
+    ),
+]
+AlgorithmOptions = Annotated[
+    list[str] | None,
+    option("Algorithm", "An algorithm's own option, such as interval=4.", "KEY=VALUE"),
 ]
 Rates = Annotated[Path | None, option("Attention", "Rates from fit-attention.", "FILE")]
 Items = Annotated[

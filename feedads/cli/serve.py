@@ -41,6 +41,8 @@ def serve(
         int, _seconds("To go on serving after a stop signal, while clients move away.", 0)
     ] = 5,
     policy: shared.PolicyFile = None,
+    algorithm: shared.AlgorithmName = None,
+    option: shared.AlgorithmOptions = None,
     q: shared.Q = None,
     attention: shared.Rates = None,
     exact_ids: Annotated[
@@ -59,9 +61,8 @@ def serve(
 
     address, log = resolve(host, port), logging.getLogger("feedads")
     token = token_for(address, no_token)
-    chosen = policy_of(
-        shared.policy_in(policy), shared.rates_of(q, attention), None, None, settings
-    )
+    options, rates = shared.algorithm_options_of(option) or None, shared.rates_of(q, attention)
+    chosen = policy_of(shared.policy_in(policy), rates, algorithm, options, settings)
     if isinstance(chosen.q, Assumed):
         raise InputError(
             "The best layout depends on how soon your readers leave. Give their quit rate with --q "
@@ -74,6 +75,8 @@ def serve(
         )
     for doubt in Pages(chosen).doubts:
         log.warning("%s", doubt)
+    if policy and chosen.item_value and not chosen.page_size:
+        log.warning("%s", shared.FOR_WHOLE_FEEDS)
     if needs_rates := not chosen._attention._effects.has_q_ad:
         log.warning("--q is by slot and there is no --q-ad, so every candidate needs its q_ad.")
     described = chosen._described(needs_rates)

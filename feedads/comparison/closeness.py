@@ -35,6 +35,8 @@ def _goes(share: float) -> str:
 
 def beside(headline: Headline, evidence: Evidence, taken: Taken) -> list[str]:
     """Say what the headline leaves out, what that is worth, and how to find out."""
+    if evidence.source == "fit" and evidence.gap < (taken.min_gap or 0):
+        return [f"The fit has evidence for closer ads than today's. Try --min-gap {evidence.gap}."]
     if not (closer := headline["closer"]):
         return []
     kept = f"The headline keeps ads at least {evidence.gap} slots apart, as {_why(evidence)}."
@@ -55,8 +57,8 @@ def beside(headline: Headline, evidence: Evidence, taken: Taken) -> list[str]:
     return [
         f"{kept} Gaps down to {low} could {adds} if readers do not tire of them. "
         f"That {_goes(share)}",
-        "To find out, serve a share of readers what feedads allocate gives with your rates, your "
-        f"rules and {flags}. Then fit their log with feedads fit-attention --clicks COLUMN --pctr "
+        "To find out, serve a share of readers what feedads allocate or serve gives with your "
+        f"rates, your rules and {flags}. Then fit their log with feedads fit-attention --clicks COLUMN --pctr "
         "COLUMN. Or assume a curve with --fatigue, where 1 says that close ads cost nothing.",
     ]
 

@@ -76,9 +76,11 @@ def _unmatched(counts: Counts) -> int:
 def served_warnings(counts: Counts, log: ServedLog) -> list[str]:
     warnings, broken = [], breaches(counts)
     if max(broken.values(), default=0) > _MANY_BREACHES * counts.of[Found.ROWS_USED]:
+        by_place = broken.keys() - {"floor", "reserve"}
         warnings.append(
             f"Many served ads break {' and '.join(broken)}, which the other layouts obey, so the "
-            "lift includes what that costs. Check the rules, and whether positions start at 0."
+            "lift includes what that costs. Check the rules"
+            + (", and whether positions start at 0." if by_place else ", and their units.")
         )
     if not _unmatched(counts):
         return warnings

@@ -191,7 +191,7 @@ def _split(headline: Headline) -> list[str]:
     fixed = every(mix[0]["interval"], mix[0]["first_slot"])
     if len(mix) > 1:
         rest = every(mix[1]["interval"], mix[1]["first_slot"])
-        fixed += f" {100 * mix[0]['share']:.3g}% of the time, and otherwise {rest}"
+        fixed += f" in {100 * mix[0]['share']:.3g}% of sessions, and otherwise {rest}"
     if headline["is_tie"]:
         tie = "In reward it is a tie" if _has_revenue(headline) else "It is a tie"
         return [f"{tie} with a fixed interval ({fixed}), so the optimiser adds nothing."]

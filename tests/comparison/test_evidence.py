@@ -130,6 +130,12 @@ def test_a_fit_and_the_log_each_give_evidence(fitted, gap):
     ]
 
 
+def test_a_fit_that_supports_closer_ads_than_todays_rule_says_so():
+    rates = Attention(Q, Q_AD, _effects=Effects(fatigue=(0.9,) * 4, least_gap=3))
+    result = feedads.compare(BIDS, rates, n_slots=SLOTS, served=every(5))
+    assert (result.policy.min_gap, "Try --min-gap 3." in " ".join(result.answer)) == (5, True)
+
+
 def test_a_log_of_single_ads_has_evidence_for_no_second_one():
     served = every(5).filter(slot=1)
     assert compare(BIDS, served=served).headline["closer"] is None

@@ -71,6 +71,18 @@ def test_the_flags_are_the_policy_and_it_needs_a_quit_rate(start):
     assert "Give their quit rate with --q" in start("", rates="")
 
 
+def test_a_trial_at_random_gaps_is_served_by_flags(start):
+    policy = start("--algorithm random-interval --option low=3").policy
+    assert (policy.algorithm, policy.options) == ("random-interval", {"low": 3})
+
+
+@pytest.mark.parametrize("page_size", [None, 10])
+def test_an_item_value_for_whole_feeds_is_warned_of(start, tmp_path, caplog, page_size):
+    Policy(0.2, item_value=0.1, page_size=page_size).write(tmp_path / "p.yaml")
+    start(f"--policy {tmp_path}/p.yaml", rates="")
+    assert ("compare --page-size" in caplog.text) == (not page_size)
+
+
 def test_an_idle_connection_outlasts_a_load_balancers_unless_a_flag_says_otherwise(start):
     assert start("").timeouts.idle > 600
     assert start("--read-timeout 1 --idle-timeout 2 --drain 3").timeouts == (1, 2, 3)

@@ -61,6 +61,7 @@ def test_a_day_with_no_equilibrium_in_whole_sessions_says_how_far_it_is():
     day = one_slot_day(np.array([[10.0, 4.0]]), [2.0, 1e6], payments="vcg")
     assert day.placements["ad"].to_list() == [1]
     assert day.equilibrium_gap > 0.1
+    assert "from a pacing equilibrium" in day.warnings[-1]
 
 
 @RULES

@@ -71,7 +71,7 @@ def allocate_budgeted(
 
     `budgets` has the columns advertiser and budget, in the reward's units. An advertiser with no
     row has no limit. A row with no candidates is refused, unless `allow_absent` is set. The rest is
-    as in `allocate_sessions`. It never bills less than serving until spent,
+    as in `allocate_sessions`. Its objective is never below that of serving until spent. It
     reads the input once, and goes through it at most 17 times.
 
     Under `payments`, spend is what is paid, and never passes a budget. It then looks for a pacing

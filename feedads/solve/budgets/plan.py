@@ -7,6 +7,7 @@ from feedads.model.arrays import Floats
 from feedads.solve.budgets.serving import DayPass, Schedule
 
 _OTHER_UNITS = 100  # a CPM is 1,000 times too large, and demand may be ten times the budgets
+_FAR = 0.1
 
 
 class Plan(NamedTuple):
@@ -30,6 +31,14 @@ class Plan(NamedTuple):
         return float(self.demand.sum())
 
     def doubts(self) -> list[str]:
+        if (self.equilibrium_gap or 0) < _FAR:
+            return self._other_units()
+        return self._other_units() or [
+            f"The day is {self.equilibrium_gap:.0%} from a pacing equilibrium, so other pacing may "
+            "bill more or less. That is usual where a budget pays for only a few views."
+        ]
+
+    def _other_units(self) -> list[str]:
         """Tell of budgets so far from the rewards that they may be in other units."""
         budget = self.schedule.ledger.budget
         if not (limited := (budget > 0) & (budget < math.inf)).any() or not self.unconstrained:
