@@ -52,11 +52,11 @@ def test_the_sessions_at_the_prompt_are_true(page, monkeypatch):
     assert results.attempted > results.failed == 0
 
 
-def test_the_server_of_the_budgets_page_paces_and_stops_an_advertiser():
-    names = {}
-    for example in doctest.DocTestParser().get_examples(*blocks(DOCS / "budgets.md", "pycon")):
+def test_the_server_of_the_pricing_page_paces_and_stops_an_advertiser():
+    names, page = {}, DOCS / "pricing.md"
+    for example in doctest.DocTestParser().get_examples("\n".join(blocks(page, "pycon"))):
         exec(example.source, names)
-    exec(*blocks(DOCS / "budgets.md", "python"), names)
+    exec(*blocks(page, "python"), names)
     serve = names["serve"]
     assert serve([("a", "x", 40.0), ("b", "y", 3.0)], 1, None).ads.tolist() == ["a"]
     assert serve([("a", "x", 3.1), ("b", "y", 3.0)], 1, None).ads.tolist() == ["b"]
