@@ -58,8 +58,9 @@ def beside(headline: Headline, evidence: Evidence, taken: Taken) -> list[str]:
         f"{kept} Gaps down to {low} could {adds} if readers do not tire of them. "
         f"That {_goes(share)}",
         "To find out, serve a share of readers what feedads allocate or serve gives with your "
-        f"rates, your rules and {flags}. Then fit their log with feedads fit-attention --clicks COLUMN --pctr "
-        "COLUMN. Or assume a curve with --fatigue, where 1 says that close ads cost nothing.",
+        f"rates, your rules and {flags}. Then fit their log with feedads fit-attention --clicks "
+        "COLUMN --pctr COLUMN. Or assume a curve with --fatigue, where 1 says that close ads cost "
+        "nothing.",
     ]
 
 
