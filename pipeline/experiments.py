@@ -28,7 +28,11 @@ def theorems() -> None:
 
 def experiment(name: Annotated[str, typer.Argument(help="Such as one-rate, or pages.")]) -> None:
     """Run one of the experiments that have a section in params.yaml."""
+    from feedads.study.compiling import compile_kernels
+
     with stage("experiment", name) as run:
+        if run.params.scheduler is None:
+            compile_kernels()
         _experiment(run, name)
 
 

@@ -51,7 +51,7 @@ def python():
 def pytest_sessionstart(session):
     """Each worker would otherwise compile the same kernels."""
     if session.config.getoption("numprocesses"):
-        code = "from feedads.solve.warming import compile_algorithms as run; run()"
+        code = "from feedads.study.compiling import compile_kernels as run; run()"
         lazily = os.environ | {"FEEDADS_ALWAYS_COMPILE": ""}
         subprocess.run([sys.executable, "-c", code], env=lazily, check=True)
 

@@ -12,12 +12,13 @@ def compile_kernels() -> None:
     from feedads.algorithms.registry import ALGORITHMS, RATE_PER_EDGE
     from feedads.runtime.kernel import always_compile
     from feedads.runtime.kernel_cache import kernel_folder
-    from feedads.solve.warming import compile_algorithms, example
+    from feedads.solve.warming import example
+    from feedads.study import compiling
 
     always_compile()
     feedads.Instance.from_matrix([[1.0]])  # one kernel shows whether the cache can be written
     _check_kept()
-    compile_algorithms()
+    compiling.compile_kernels()
     for per_edge in (True, False):
         instance = example(per_edge, 20, 50)
         rows = instance.to_frame().with_columns(session=1)

@@ -71,7 +71,7 @@ def score(
         codes = _keys(chunk, ads) if isinstance(ads, pl.Series) else ads.copy()
         given = cuts - cuts[first], codes, layouts.slots[own].copy(), by_key, chunk.rows.ad_key
         sets_prices = by_key and solver.policy.payments == NEXT_PRICE
-        return bind(_as_given, _Given(*given, layouts.paid[own], sets_prices, variant, facts))
+        return bind(as_given, _Given(*given, layouts.paid[own], sets_prices, variant, facts))
 
     run = Run.of(part, solver, level_for)._replace(rewards=column)
     return run.gathered(run.in_threads(), lambda share: None), facts
@@ -101,7 +101,7 @@ class _Given(NamedTuple):
 
 
 @kernel
-def _as_given(given: _Given, feed: Feed, terms: Terms) -> Outcome:
+def as_given(given: _Given, feed: Feed, terms: Terms) -> Outcome:
     """A level that chooses nothing, and only scores."""
     session, variant = terms.position.session, given.variant
     low, high = given.cuts[session], given.cuts[session + 1]

@@ -10,9 +10,7 @@ from feedads.model.instance import Instance
 from feedads.model.reduction import Reduced, reduce
 from feedads.model.scorer import finish
 from feedads.model.terms import Traits
-from feedads.runtime.child import Child
 from feedads.runtime.kernel import always_compile, is_cached
-from feedads.runtime.threads import map_in_threads
 from feedads.solve.builder import Solver
 from feedads.solve.policy import Policy
 from feedads.solve.single import solve
@@ -60,16 +58,3 @@ def _compile(choose: Callable[[Reduced], object], feed: Reduced) -> None:
 def compile_the_scorer() -> None:
     warm_up(Solver(Policy(algorithm="forward-greedy")), per_edge=False)
     Instance.from_edges([0], [1], [1.0])
-
-
-def compile_algorithms() -> None:
-    """Compile every built-in algorithm that the cache lacks, on all cores."""
-
-    def in_a_child(jobs: list[Job]) -> None:
-        with Child() as child:
-            for job in jobs:
-                child.call(job)
-
-    plain, rated = (compiling_jobs(ALGORITHMS, per_edge) for per_edge in (False, True))
-    # The first of each is a search, and the two take as long as all the rest.
-    list(map_in_threads(in_a_child, [plain[:1] + rated[1:], plain[1:] + rated[:1]]))
