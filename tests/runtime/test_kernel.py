@@ -95,13 +95,23 @@ print(json.dumps(answers()))
             "solve/test_pages.py",
             "comparison/test_compare.py",
         ],
+        [
+            "algorithms/test_fatigue.py::test_both_are_exact_under_every_rule",
+            "algorithms/test_random_interval.py::test_feeds_with_no_id_differ_by_their_rewards",
+            "solve/test_payments.py::test_payments_agree_with_enumeration",
+            "solve/test_payments.py::test_an_ad_that_few_readers_reach_still_pays_the_second_price",
+            "solve/test_payments.py::test_under_the_next_price_a_lower_bid_can_pay",
+            "solve/test_budgets.py::test_without_advertisers_a_budget_is_an_ads",
+            "solve/test_priced_days.py::test_a_day_with_no_equilibrium_in_whole_sessions_says_how_far_it_is",
+        ],
     ],
-    ids=["one feed", "sessions"],
+    ids=["one feed", "sessions", "fatigue, prices and budgets"],
 )
 def test_the_kernels_pass_as_plain_python_which_checks_every_index(files):
     paths = [ROOT / "tests" / file for file in files]
     command = [sys.executable, "-m", "pytest", "-q", "-p", "no:cacheprovider", *paths]
-    command += ["-m", "not slow"]
+    # These take a third of the time, and run no kernel that the others do not.
+    command += ["-m", "not slow", "-k", "not (each_cap or cap_never or own_options or bootstraps)"]
     plain = os.environ | {"NUMBA_DISABLE_JIT": "1", "FEEDADS_EXAMPLES": "25"}
     done = subprocess.run(command, env=plain, capture_output=True, text=True)
     assert done.returncode == 0, done.stdout
