@@ -132,9 +132,12 @@ def id_notes(ids: pl.Series, written: pl.Series, place: Place) -> list[str]:
 
 def merge_spellings(ids: pl.Series) -> tuple[pl.Series, RowError | None]:
     """Give each id that is spelt in two ways its plain spelling, and describe those, if any."""
-    if ids.dtype != pl.String or not ids.str.contains(_NOT_PLAIN).any():
+    if ids.dtype != pl.String:
         return ids, None
-    distinct = ids.unique(maintain_order=True)
+    runs = ids.filter(ids.ne_missing(ids.shift()))  # ids mostly come in runs, and a search is slow
+    if not runs.str.contains(_NOT_PLAIN).any():
+        return ids, None
+    distinct = runs.unique(maintain_order=True)
     plain = plain_spelling(distinct)
     if not (twice := plain.is_duplicated()).any():
         return ids, None
