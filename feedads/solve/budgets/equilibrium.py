@@ -17,7 +17,7 @@ from feedads.solve.budgets.serving import DayPass, serve_day
 from feedads.solve.builder import Solver
 from feedads.solve.sessions.prepared import Parts
 
-_ROUNDS = 30
+_ROUNDS, _PATIENCE = 30, 3  # the rounds also end once so many bring it no closer
 _SETTLED, _CLOSE_ENOUGH = 0.002, 0.01  # gaps that end the rounds, and the search
 
 
@@ -34,10 +34,12 @@ def find_equilibrium(parts: Parts, solver: Solver, ledger: Ledger) -> Plan:
         return Plan(free, _multipliers(free), free.total, free.billed, equilibrium_gap=0.0)
     rounds, is_in = Rounds(free), ledger.budget > 0
     until_spent = serve(free.schedule.pacing._replace(stops=True), "Serving until spent")
+    gaps = []
     for _ in range(_ROUNDS):
         multiplier = rounds.next_multipliers() * is_in
         rounds.add(serve(fixed(ledger, multiplier), "Finding the multipliers"))
-        if _gap(rounds.latest) <= _SETTLED:
+        gaps.append(_gap(rounds.latest))
+        if gaps[-1] <= _SETTLED or min(gaps) not in gaps[-_PATIENCE:]:
             break
     tried = [until_spent, serve(fixed(ledger, multiplier)._replace(stops=True), "Pacing")]
     for gain in GAINS:
