@@ -87,7 +87,8 @@ class Solver:
             # A run with one rate for all ads never waits for the other kernels to compile.
             rated = (key[0] and entry.choose_rated) or entry.choose
             traits = policy._traits._replace(care=self.care)
-            policy._solves[key] = bind(solve, Method(chooser(entry.choose), chooser(rated), traits))
+            plain = rated if self._states > 1 else entry.choose  # under fatigue every feed is rated
+            policy._solves[key] = bind(solve, Method(chooser(plain), chooser(rated), traits))
         return policy._solves[key]
 
     def _varies(self, per_edge: bool) -> bool:
