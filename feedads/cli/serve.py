@@ -51,7 +51,7 @@ def serve(
     ] = False,
     **settings: Any,
 ) -> None:
-    """Choose the ads of a feed over HTTP, a page at a time: POST /v1/allocate."""
+    """Choose the ads of a feed over HTTP, a page at a time, by any algorithm but optimal."""
     _check_extra()
     from feedads.model.settings import Assumed
     from feedads.service.access import resolve, token_for
@@ -80,6 +80,7 @@ def serve(
     if needs_rates := not chosen._attention._effects.has_q_ad:
         log.warning("--q is by slot and there is no --q-ad, so every candidate needs its q_ad.")
     described = chosen._described(needs_rates)
+    described += "" if chosen._name == "refined" else f", by {chosen._name}"
 
     def announce(url: str) -> None:
         print(f"Ready at {url} with {printable(described)}", flush=True)

@@ -41,8 +41,9 @@ def assemble(
     log = measurer.log
     lengths = counts.histogram(LENGTH)
     if margins := policy._attention._effects.fatigue_margin:
-        base, rows = rows[lineup.baseline], lead.with_gaps_derived(rows) if lead else rows
-        rows = {key: with_fit_error(row, base, margins) for key, row in rows.items()}
+        today = rows[lineup.baseline]
+        rows = lead.with_gaps_derived(rows) if lead else rows
+        rows = {key: with_fit_error(row, today, margins) for key, row in rows.items()}
     measured = None
     if log and log.is_impressions and lineup.baseline == SERVED:
         measured = measured_items(counts, log, policy._attention)

@@ -276,7 +276,7 @@ def test_a_datasets_row_has_its_sizes_its_hash_and_the_depth_of_its_reward(tmp_p
     [
         ([1.0, 1.0], "lose to matching on feed by 25.0 points (75.00% and 50.00% against 100%)"),
         ([0.7, 0.7], "No baseline beats"),  # it beats only one of them
-        ([1.0, 0.7], "No baseline beats"),  # its lead is in doubt
+        ([1.0, 0.7], "cannot tell whether matching beats"),
     ],
 )
 def test_the_report_says_where_a_baseline_beats_both_of_the_papers(tmp_path, matching, sentence):

@@ -89,6 +89,10 @@ def upsets(evidence: Evidence) -> Statement | None:
     two, datasets = listed(paper.BACKWARD), counted(both["dataset"].n_unique(), "dataset")
     lost = both.filter(pl.col("sure") > TIE).sort("lead", descending=True, maintain_order=True)
     if (lost := lost.unique("dataset", keep="first", maintain_order=True)).is_empty():
+        if (ahead := both.filter(pl.col("lead") > TIE)).height:
+            dataset, name = ahead.sort("lead")["dataset", "algorithm"].row(-1)
+            where = f"on {evidence.label(dataset)}, though it is ahead on average."
+            return Statement(f"These seeds cannot tell whether {name} beats {two}", where)
         return Statement(f"No baseline beats the paper's two algorithms, {two},", f"on {datasets}.")
     margins = [
         f"to {name} on {evidence.label(dataset)} by {100 * lead:.1f} points"
