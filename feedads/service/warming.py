@@ -2,6 +2,8 @@
 
 import json
 from contextlib import suppress
+from dataclasses import replace
+from itertools import product
 
 from feedads.model.rates import for_reader
 from feedads.runtime.kernel import always_compile
@@ -17,9 +19,10 @@ def load_kernels(policy: Policy) -> None:
     policy's, which might leave these pages empty or refuse them.
     """
     always_compile()
-    pages = Pages(Policy(0.1, policy.algorithm, options=policy.options, payments=policy.payments))
+    plain = Policy(0.1, policy.algorithm, options=policy.options, payments=policy.payments)
     for_reader(policy._terms.rates, 2.0, False)
-    for rated in (False, True):
+    for fatigue, rated in product((None, [0.5]), (False, True)):
+        pages = Pages(replace(plain, fatigue=fatigue))
         candidates = [
             {"ad": ad, "slot": ad % 4 + 1, "reward": 1e6 + ad, "q_ad": ad / 10 if rated else None}
             for ad in range(8)
